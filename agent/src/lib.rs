@@ -1,0 +1,1 @@
+//! The agent that reads a node's metrics and delivers them.

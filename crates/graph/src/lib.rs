@@ -1,0 +1,1 @@
+//! Graphs and exports of RRD files, in rrdtool's language.

@@ -1,0 +1,1 @@
+//! Typed readings of /proc, /sys and cgroupfs under a given root.

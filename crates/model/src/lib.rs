@@ -1,0 +1,1 @@
+//! Series, samples, types, notifications and their wire formats.

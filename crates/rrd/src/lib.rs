@@ -1,0 +1,1 @@
+//! RRD files in rrdtool's own format, with a write cache and a journal.

@@ -1,0 +1,1 @@
+//! Installs the chart on a real cluster and tries it as a user would.

@@ -1,0 +1,1 @@
+//! The operator that turns Pollard's resources into each node's configuration.
