@@ -1,1 +1,66 @@
 //! RRD files in rrdtool's own format, with a write cache and a journal.
+//!
+//! The files, their locks, the arithmetic and the error texts are rrdtool's, so both programs can
+//! take turns on one file. No librrd is involved.
+//!
+//! ```
+//! use pollard_rrd::{Archive, Definition, Function, Rrd, Source};
+//!
+//! # let directory = tempfile::tempdir()?;
+//! # let path = directory.path().join("room.rrd");
+//! Definition::new(60)
+//!     .start(1_800_000_000)
+//!     .source(Source::gauge("celsius", 120).min(-50.0))
+//!     .archive(Archive::new(Function::Average, 1, 1440))
+//!     .create(&path)?;
+//!
+//! let mut rrd = Rrd::open_writable(&path)?;
+//! rrd.update(1_800_000_060, &[("celsius", 21.5.into())])?;
+//!
+//! let fetched = rrd.fetch(Function::Average, 1_800_000_000, 1_800_000_059, 60)?;
+//! assert_eq!(fetched.rows().next(), Some((1_800_000_060, &[21.5][..])));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! | To | Use |
+//! |---|---|
+//! | store values with no set-up | [`Simple`] |
+//! | create a file | [`Definition`], or [`Create`] for rrdtool's arguments |
+//! | read, update or tune a file | [`Rrd`] |
+//! | restore, resize or copy a file | [`Image`], [`restore`] |
+//! | talk to rrdcached | [`client::Client`] |
+
+pub mod client;
+mod create;
+mod definition;
+mod error;
+mod fetch;
+mod file;
+mod format;
+mod image;
+mod info;
+pub mod number;
+mod prefill;
+pub mod protocol;
+pub mod rpn;
+mod simple;
+mod time;
+mod tune;
+mod update;
+mod xml;
+
+pub use create::Create;
+pub use definition::{Archive, Definition, Function, Kind, Retention, Source, parse_duration};
+pub use error::{Error, Result};
+pub use fetch::Fetched;
+pub use file::Rrd;
+pub use image::Image;
+pub use info::{Info, InfoValue};
+pub use simple::{OnMissing, Simple};
+pub use time::Time;
+pub use tune::{Rows, Tune};
+pub use update::{Batch, TextUpdate, Value};
+pub use xml::{XmlHeader, restore};
+
+/// An unknown value. Any NaN means the same; this is the one that rrdtool writes on x86.
+pub const UNKNOWN: f64 = f64::from_bits(0xfff8 << 48);
