@@ -72,5 +72,5 @@ impl Expression {
 
 fn number(word: &str) -> Option<f64> {
     let plain = word.bytes().all(|byte| byte.is_ascii_digit() || b".e+-".contains(&byte));
-    plain.then(|| word.parse().ok()).flatten()
+    plain.then(|| crate::number::parse(word).ok()).flatten()
 }

@@ -21,15 +21,14 @@ pub use compute::Compute;
 pub use expression::{Expression, Operand};
 pub use machine::{Clock, Column, Machine};
 
+use crate::UNKNOWN;
+
 /// The most words in one expression.
 pub const MAX_WORDS: usize = 50_000;
 /// The most values on the stack at once.
 pub const MAX_DEPTH: usize = 50_000;
 /// The most values that one [`Machine`] handles over all its runs.
 pub const MAX_WORK: u64 = 500_000_000;
-
-/// The NaN that rrdtool uses on x86, which C prints as `-nan`.
-const UNKNOWN: f64 = f64::from_bits(0xfff8 << 48);
 
 /// Why an expression cannot be read or evaluated. The texts are rrdtool's, where it has one.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]

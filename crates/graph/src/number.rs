@@ -1,0 +1,246 @@
+//! Numbers as text: the part of `printf` that rrdtool allows, SI prefixes and durations.
+
+use crate::{Result, invalid};
+
+/// The most characters of a field's width or precision.
+const MAX_FIELD: usize = 500;
+pub(crate) const DEFAULT_DURATION: &str = "%H:%02m:%02s";
+const NUMBER_PATTERN: &str = "^(?:[^%]+|%%)*%[-+ 0#]?[0-9]*(?:[.][0-9]+)?l[eEfFgG](?:[^%]+|%%)*";
+
+/// A number as rrdtool reads it, so that it equals the same digits in an update.
+pub(crate) fn parse(text: &str) -> Option<f64> {
+    pollard_rrd::number::parse(text).ok()
+}
+
+/// Text with one conversion such as `%6.2lf`, and perhaps `%s` or `%S` after it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct NumberFormat {
+    before: String,
+    flag: Option<char>,
+    width: usize,
+    precision: usize,
+    conversion: char,
+    between: String,
+    pub(crate) prefix: Option<PrefixUse>,
+    after: String,
+    unknown: Option<&'static str>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum PrefixUse {
+    /// `%s`: the one that suits this value.
+    Own,
+    /// `%S`: the one last used.
+    Shared,
+}
+
+/// Splits off the text before the first conversion, with `%%` undone; the rest follows its `%`.
+fn literal(mut text: &str) -> (String, Option<&str>) {
+    let mut plain = String::new();
+    while let Some((before, after)) = text.split_once('%') {
+        plain += before;
+        let Some(after) = after.strip_prefix('%') else { return (plain, Some(after)) };
+        plain.push('%');
+        text = after;
+    }
+    (plain + text, None)
+}
+
+/// Splits off `width.precision`, either of which may be missing.
+fn field_sizes(text: &str) -> Option<(usize, Option<usize>, &str)> {
+    let digits = |text| {
+        let rest = str::trim_start_matches(text, |c: char| c.is_ascii_digit());
+        (&text[..text.len() - rest.len()], rest)
+    };
+    let size = |digits: &str| digits.parse().ok().filter(|&size| size <= MAX_FIELD);
+    let (width, rest) = digits(text);
+    let width = if width.is_empty() { 0 } else { size(width)? };
+    match rest.strip_prefix('.').map(digits) {
+        Some((precision, rest)) => Some((width, Some(size(precision)?), rest)),
+        None => Some((width, None, rest)),
+    }
+}
+
+impl NumberFormat {
+    /// Reads the format of a `PRINT`.
+    pub fn parse(text: &str) -> Result<Self> {
+        Self::read(text).ok_or_else(|| invalid!("invalid format string '{text}' (should match '{NUMBER_PATTERN}(?:%[sS])?(?:[^%]+|%%)*$')"))
+    }
+
+    /// Reads the format of an axis, which has no `%s`.
+    pub fn parse_plain(text: &str) -> Result<Self> {
+        let format = Self::read(text).filter(|format| format.prefix.is_none());
+        format.ok_or_else(|| {
+            invalid!("invalid format string '{text}' (should match '{NUMBER_PATTERN}$')")
+        })
+    }
+
+    fn read(text: &str) -> Option<Self> {
+        let (before, rest) = literal(text);
+        let flag = rest?.chars().next().filter(|flag| "-+ 0#".contains(*flag));
+        let (width, precision, rest) = field_sizes(&rest?[usize::from(flag.is_some())..])?;
+        let conversion =
+            rest.strip_prefix('l')?.chars().next().filter(|c| "eEfFgG".contains(*c))?;
+        let (between, rest) = literal(&rest[2..]);
+        let (prefix, rest) = match rest {
+            None => (None, ""),
+            Some(rest) if rest.starts_with('s') => (Some(PrefixUse::Own), &rest[1..]),
+            Some(rest) => (Some(PrefixUse::Shared), rest.strip_prefix('S')?),
+        };
+        let (after, None) = literal(rest) else { return None };
+        let precision = precision.unwrap_or(6);
+        Some(Self {
+            before,
+            flag,
+            width,
+            precision,
+            conversion,
+            between,
+            prefix,
+            after,
+            unknown: None,
+        })
+    }
+
+    /// Prints `text` for an unknown value, in place of `-nan`.
+    pub fn with_unknown(self, text: &'static str) -> Self {
+        Self { unknown: Some(text), ..self }
+    }
+
+    pub(crate) fn apply(&self, value: f64, symbol: &str) -> String {
+        let Self { before, between, after, width, .. } = self;
+        // rrdtool's unknown value is a NaN with its sign bit set.
+        let sign = match self.flag {
+            _ if value.is_nan() || value.is_sign_negative() => "-",
+            Some('+') => "+",
+            Some(' ') => " ",
+            _ => "",
+        };
+        let mut digits = self.digits(value.abs());
+        if self.conversion.is_ascii_uppercase() {
+            digits.make_ascii_uppercase();
+        }
+        let number = match self.flag {
+            _ if let Some(text) = self.unknown.filter(|_| value.is_nan()) => {
+                format!("{text:>width$}")
+            }
+            Some('-') => format!("{:<width$}", format!("{sign}{digits}")),
+            Some('0') if value.is_finite() => {
+                format!("{sign}{digits:0>0$}", width.saturating_sub(sign.len()))
+            }
+            _ => format!("{:>width$}", format!("{sign}{digits}")),
+        };
+        let symbol = if self.prefix.is_some() { symbol } else { "" };
+        format!("{before}{number}{between}{symbol}{after}")
+    }
+
+    fn digits(&self, size: f64) -> String {
+        if !size.is_finite() {
+            return if size.is_nan() { "nan" } else { "inf" }.into();
+        }
+        let keep_point = self.flag == Some('#');
+        let conversion = self.conversion.to_ascii_lowercase();
+        let significant = self.precision.max(1);
+        let (mut digits, exponent) = match conversion {
+            'f' => (format!("{size:.*}", self.precision), None),
+            'e' => scientific(size, self.precision),
+            _ => match scientific(size, significant - 1) {
+                (_, Some(exponent)) if (-4..significant as i32).contains(&exponent) => {
+                    (format!("{size:.*}", (significant as i32 - 1 - exponent) as usize), None)
+                }
+                other => other,
+            },
+        };
+        if keep_point && !digits.contains('.') {
+            digits.push('.');
+        } else if conversion == 'g' && !keep_point && digits.contains('.') {
+            digits.truncate(digits.trim_end_matches('0').trim_end_matches('.').len());
+        }
+        exponent.map_or(digits.clone(), |exponent| format!("{digits}e{exponent:+03}"))
+    }
+}
+
+fn scientific(size: f64, precision: usize) -> (String, Option<i32>) {
+    let text = format!("{size:.precision$e}");
+    let (digits, exponent) = text.split_once('e').unwrap_or((&text, ""));
+    (digits.into(), exponent.parse().ok())
+}
+
+/// A power of 1000 or 1024, such as kilo or mega.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Prefix {
+    pub power: i32,
+    pub factor: f64,
+}
+
+impl Prefix {
+    pub fn new(power: i32, base: f64) -> Self {
+        Self { power, factor: base.powf(power.into()) }
+    }
+
+    /// The one that brings `value` between 1 and `base`.
+    pub fn of(value: f64, base: f64) -> Self {
+        match value.abs() {
+            f64::INFINITY => Self { power: i32::MAX, factor: 1.0 },
+            size if size > 0.0 => Self::new((size.ln() / base.ln()).floor() as i32, base),
+            _ => Self::new(0, base),
+        }
+    }
+
+    /// One letter, or a space for no prefix, or `?` beyond atto and exa.
+    pub fn symbol(self) -> &'static str {
+        let index = usize::try_from(self.power.saturating_add(6)).ok();
+        index.and_then(|index| "afpnum kMGTPE".get(index..=index)).unwrap_or("?")
+    }
+}
+
+/// Formats `milliseconds` with fields such as `%H:%02m:%02s`.
+pub(crate) fn duration(pattern: &str, milliseconds: f64) -> Result<String> {
+    let wrong = || invalid!("Wrong duration format");
+    let seconds = milliseconds.abs() / 1000.0;
+    let mut text = String::from(if milliseconds < 0.0 { "-" } else { "" });
+    let mut rest = pattern;
+    loop {
+        let (plain, field) = literal(rest);
+        text += &plain;
+        let Some(field) = field else { return Ok(text) };
+        let (width, precision, tail) = field_sizes(field).ok_or_else(wrong)?;
+        let value = match tail.chars().next() {
+            Some('W') => seconds / 604_800.0,
+            Some('d') => seconds % 604_800.0 / 86_400.0,
+            Some('D') => seconds / 86_400.0,
+            Some('h') => seconds % 86_400.0 / 3600.0,
+            Some('H') => seconds / 3600.0,
+            Some('m') => seconds % 3600.0 / 60.0,
+            Some('M') => seconds / 60.0,
+            Some('s') => seconds % 60.0,
+            Some('S') => seconds,
+            Some('f') => milliseconds.abs() % 1000.0,
+            _ => return Err(wrong()),
+        };
+        let precision = precision.unwrap_or(0);
+        let scale = 10f64.powi(precision as i32);
+        let value = (value * scale).floor() / scale;
+        text += &match field.starts_with('0') {
+            true => format!("{value:0width$.precision$}"),
+            false => format!("{value:width$.precision$}"),
+        };
+        rest = &tail[1..];
+    }
+}
+
+/// The text of `--imginfo`, which holds `%s`, `%lu` and `%lu` in this order.
+pub fn image_info(pattern: &str, file: &str, width: u32, height: u32) -> Result<String> {
+    let fill = || {
+        let (mut text, mut rest) = literal(pattern);
+        for (conversion, value) in
+            [("s", file), ("lu", &width.to_string()), ("lu", &height.to_string())]
+        {
+            let (plain, tail) = literal(rest?.strip_prefix(conversion)?);
+            (text, rest) = (text + value + &plain, tail);
+        }
+        rest.is_none().then_some(text)
+    };
+    let plain = "(?:[^%]+|%%)*";
+    fill().ok_or_else(|| invalid!("invalid format string '{pattern}' (should match '^{plain}%s{plain}%lu{plain}%lu{plain}$')"))
+}

@@ -1,0 +1,87 @@
+//! A graph whose data has been calculated.
+
+use crate::data::Data;
+use crate::number::{self, Prefix, PrefixUse};
+use crate::script::{Element, Label, PrintFormat, Scalar};
+use crate::summary::Figure;
+use crate::{Graph, Options, Result, time};
+
+/// The data and the printed texts of a [`Graph`], ready to be drawn or exported.
+#[derive(Debug)]
+pub struct Report<'a> {
+    pub(crate) graph: &'a Graph,
+    pub(crate) data: Data,
+    /// The text of each element, in the order of the script.
+    pub(crate) labels: Vec<Label>,
+}
+
+impl<'a> Report<'a> {
+    pub(crate) fn new(graph: &'a Graph, data: Data) -> Result<Self> {
+        let mut printer = Printer { options: &graph.options, shared: None };
+        let labels = graph.script.elements.iter().map(|element| {
+            Ok(match element {
+                Element::Print { value, format, end, .. } => {
+                    Label { text: printer.print(data.figure(*value), format)?, end: *end }
+                }
+                Element::Plot(plot) => plot.label.clone(),
+                Element::Comment(label) | Element::Column(_, label) => label.clone(),
+                Element::Align(_) => Label::default(),
+            })
+        });
+        Ok(Self { graph, labels: labels.collect::<Result<_>>()?, data })
+    }
+
+    /// The text of each `PRINT`.
+    pub fn prints(&self) -> impl Iterator<Item = &str> {
+        let prints = self
+            .elements()
+            .filter(|(element, _)| matches!(element, Element::Print { legend: false, .. }));
+        prints.map(|(_, label)| label.text.as_str())
+    }
+
+    /// The value of a `VDEF`; NaN if it is unknown.
+    pub fn value(&self, scalar: Scalar) -> f64 {
+        self.data.figure(scalar).value
+    }
+
+    pub(crate) fn elements(&self) -> impl Iterator<Item = (&Element, &Label)> {
+        self.graph.script.elements.iter().zip(&self.labels)
+    }
+}
+
+struct Printer<'a> {
+    options: &'a Options,
+    /// The prefix for `%S`, which carries over from one statement to the next.
+    shared: Option<Prefix>,
+}
+
+impl Printer<'_> {
+    fn print(&mut self, Figure { value, time }: Figure, format: &PrintFormat) -> Result<String> {
+        let zone = &self.options.clock.zone;
+        Ok(match format {
+            PrintFormat::Time(pattern) => match time {
+                Some(time) => time::format(pattern, time, zone),
+                None => time::format_unknown(pattern),
+            },
+            PrintFormat::ValueAsTime(_) | PrintFormat::Duration(_) if value.is_nan() => {
+                "-nan".into()
+            }
+            PrintFormat::ValueAsTime(_) | PrintFormat::Duration(_) if value.is_infinite() => {
+                value.to_string()
+            }
+            PrintFormat::ValueAsTime(pattern) => time::format(pattern, value as i64, zone),
+            PrintFormat::Duration(pattern) => number::duration(pattern, value)?,
+            PrintFormat::Number(format) => {
+                let prefix = match (format.prefix, self.shared) {
+                    (None, _) => return Ok(format.apply(value, "")),
+                    (Some(PrefixUse::Shared), Some(prefix)) => prefix,
+                    _ => Prefix::of(value, self.options.base),
+                };
+                if format.prefix == Some(PrefixUse::Own) || value != 0.0 {
+                    self.shared = Some(prefix);
+                }
+                format.apply(value / prefix.factor, prefix.symbol())
+            }
+        })
+    }
+}
