@@ -104,11 +104,40 @@ impl fmt::Display for Scientific {
     }
 }
 
-/// A value as `info` and `dump` print it.
+/// A value as `info` prints it.
 pub(crate) struct Listed(pub f64);
 
 impl fmt::Display for Listed {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if self.0.is_nan() { f.write_str("NaN") } else { Scientific(self.0, 10).fmt(f) }
+    }
+}
+
+/// A value as `dump` prints it. rrdtool scales it in floating point there, which decides the last
+/// digit of a near tie and drops the sign of zero.
+pub(crate) struct Dumped(pub f64);
+
+impl fmt::Display for Dumped {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        const DECIMALS: u64 = 10_000_000_000;
+        let size = self.0.abs();
+        if !(1e-99..1e99).contains(&size) {
+            return Listed(self.0 + 0.0).fmt(f);
+        }
+        let (mut probe, mut power, mut exponent) = (size, 1.0, 0);
+        while probe < 1.0 {
+            (probe, power, exponent) = (probe * 10.0, power / 10.0, exponent - 1);
+        }
+        while probe >= 10.0 {
+            (probe, power, exponent) = (probe / 10.0, power * 10.0, exponent + 1);
+        }
+        let scaled = size / power;
+        let mut digits =
+            scaled as u64 * DECIMALS + (scaled.fract() * DECIMALS as f64).round() as u64;
+        if digits >= 10 * DECIMALS {
+            (digits, exponent) = (digits / 10, exponent + 1);
+        }
+        let sign = if self.0 < 0.0 { "-" } else { "" };
+        write!(f, "{sign}{}.{:010}e{exponent:+03}", digits / DECIMALS, digits % DECIMALS)
     }
 }

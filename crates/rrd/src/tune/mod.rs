@@ -220,7 +220,6 @@ impl Image {
                 cell[slot::GAP..=slot::LAST_GAP].fill(1);
             } else if archive.function.is_seasonal() {
                 forget([slot::SEASONAL, slot::LAST_SEASONAL]);
-                cell[slot::SEASONS] = 1;
                 (0..archive.rows)
                     .for_each(|age| self.set_value(index, age, source, crate::UNKNOWN));
             } else if archive.function == Function::Failures {

@@ -27,7 +27,7 @@ impl Batch<'_> {
             before: (boundary - last.seconds) as f64 - last.fraction(),
             after: (time.seconds - boundary) as f64 + time.fraction(),
             steps: final_step - open_step,
-            open_step,
+            end: time.seconds,
         };
 
         // A step that was partly filled closes alone, so that its past is not spread over the rest.
@@ -35,12 +35,17 @@ impl Batch<'_> {
         if head > 0.0 {
             let whole = self.amounts.clone();
             self.amounts.iter_mut().for_each(|amount| *amount = *amount * head / seconds);
-            self.close(Stretch { seconds: head, before: head, after: 0.0, steps: 1, open_step })?;
+            self.close(Stretch {
+                seconds: head,
+                before: head,
+                after: 0.0,
+                steps: 1,
+                end: last.seconds + head as i64,
+            })?;
             self.amounts.iter_mut().zip(whole).for_each(|(share, whole)| *share = whole - *share);
             stretch.seconds -= head;
             stretch.before -= head;
             stretch.steps -= 1;
-            stretch.open_step += 1;
         }
         self.close(stretch)
     }
@@ -81,12 +86,12 @@ impl Batch<'_> {
                 beyond => (beyond / archive.steps, beyond % archive.steps),
             };
             self.needed[index] = archive.steps - carried;
-            self.write_rows(index, (further + 1).min(archive.rows))?;
+            self.write_rows(index, (further + 1).min(archive.rows), stretch.end)?;
         }
         Ok(())
     }
 
-    fn write_rows(&mut self, index: usize, count: u64) -> Result<()> {
+    fn write_rows(&mut self, index: usize, count: u64, end: i64) -> Result<()> {
         let archive = &self.rrd.shape.archives[index];
         // A season keeps what it has learned of the steps that were passed over.
         if archive.function.is_seasonal() && count > 1 {
@@ -101,7 +106,7 @@ impl Batch<'_> {
             let values = self.state.cells_of(index).iter().map(|cell| cell.get(slot));
             if let Some(report) = &mut self.report {
                 // rrdtool stamps every row after the first one row late; scripts see the same here.
-                let newest = self.rrd.shape.extent(index, self.state.last_update.seconds).1;
+                let newest = self.rrd.shape.extent(index, end).1;
                 let rows_back = count as i64 - written as i64 - if written == 0 { 1 } else { 2 };
                 let time = newest - rows_back * self.rrd.shape.span(index);
                 report.extend(self.rrd.shape.sources.iter().zip(values.clone()).map(

@@ -189,9 +189,12 @@ impl Learner<'_> {
 
     /// 1 if enough of the latest points were outside the confidence band, else 0.
     fn judge(&mut self, archive: &Archive, observed: f64) -> f64 {
-        let deviation = self.seasonal(archive.partner());
-        let prediction =
-            self.prediction(self.shape.archives[archive.partner()].partner()).unwrap_or(UNKNOWN);
+        let forecast = self.shape.archives[archive.partner()].partner();
+        // rrdtool goes by the place of the SEASONAL archive here, not by that of the deviations.
+        let has_learned = self.shape.archives[forecast].partner() < self.archive;
+        let slot = if has_learned { slot::LAST_SEASONAL } else { slot::SEASONAL };
+        let deviation = self.state.cells_of(archive.partner())[self.source].get(slot);
+        let prediction = self.prediction(forecast).unwrap_or(UNKNOWN);
         let outside = observed
             > prediction + archive.slots.get(parameter::DELTA_POSITIVE) * deviation
             || observed < prediction - archive.slots.get(parameter::DELTA_NEGATIVE) * deviation;

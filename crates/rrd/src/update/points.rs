@@ -13,8 +13,8 @@ pub(super) struct Stretch {
     pub after: f64,
     /// Steps that it ends.
     pub steps: u64,
-    /// The number since 1970 of the step that was open.
-    pub open_step: u64,
+    /// When it ends, in whole seconds.
+    pub end: i64,
 }
 
 /// Adds amounts that end no step.

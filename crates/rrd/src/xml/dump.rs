@@ -6,7 +6,7 @@ use quick_xml::escape::partial_escape;
 use super::{Field, cell_fields, parameter_fields};
 use crate::definition::parameter;
 use crate::format::Slots;
-use crate::number::Listed;
+use crate::number::Dumped;
 use crate::{Function, Image, Result, Rrd};
 
 /// What a dump declares before its root element.
@@ -83,13 +83,13 @@ impl<W: Write> Dump<'_, W> {
             writeln!(
                 out,
                 "\t\t<min>{}</min>\n\t\t<max>{}</max>",
-                Listed(source.min),
-                Listed(source.max)
+                Dumped(source.min),
+                Dumped(source.max)
             )?;
         }
         writeln!(out, "\n\t\t<!-- PDP Status -->")?;
         writeln!(out, "\t\t<last_ds>{}</last_ds>", partial_escape(point.reading.as_str()))?;
-        writeln!(out, "\t\t<value>{}</value>", Listed(point.sum))?;
+        writeln!(out, "\t\t<value>{}</value>", Dumped(point.sum))?;
         writeln!(out, "\t\t<unknown_sec> {} </unknown_sec>\n\t</ds>\n", point.unknown_seconds)
     }
 
@@ -128,7 +128,7 @@ impl<W: Write> Dump<'_, W> {
             let time = newest - age as i64 * span;
             write!(self.out, "\t\t\t<!-- {} / {time} --> <row>", self.local(time))?;
             for source in 0..shape.sources.len() {
-                write!(self.out, "<v>{}</v>", Listed(self.image.value(index, age, source)))?;
+                write!(self.out, "<v>{}</v>", Dumped(self.image.value(index, age, source)))?;
             }
             writeln!(self.out, "</row>")?;
         }
@@ -138,7 +138,7 @@ impl<W: Write> Dump<'_, W> {
     fn field(&mut self, indent: &str, field: Field, slots: &Slots) -> io::Result<()> {
         match field {
             Field::Number(tag, slot) => {
-                writeln!(self.out, "{indent}<{tag}>{}</{tag}>", Listed(slots.get(slot)))
+                writeln!(self.out, "{indent}<{tag}>{}</{tag}>", Dumped(slots.get(slot)))
             }
             Field::Count(tag, slot) => writeln!(self.out, "{indent}<{tag}>{}</{tag}>", slots[slot]),
         }
