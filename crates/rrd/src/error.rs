@@ -24,6 +24,9 @@ pub enum Error {
     /// An argument, a definition or a value is wrong.
     #[error("{0}")]
     Invalid(String),
+    /// A path leads out of the base directory.
+    #[error("{0}: Permission denied")]
+    Outside(String),
     /// A limit on memory or disk space is reached.
     #[error("{0}")]
     Full(String),

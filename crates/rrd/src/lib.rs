@@ -28,11 +28,15 @@
 //! | create a file | [`Definition`], or [`Create`] for rrdtool's arguments |
 //! | read, update or tune a file | [`Rrd`] |
 //! | restore, resize or copy a file | [`Image`], [`restore`] |
+//! | write many files with few disk writes | [`cache::Cache`] |
+//! | keep series that come and go | [`volume::Volume`] |
 //! | talk to rrdcached | [`client::Client`] |
 
+pub mod cache;
 pub mod client;
 mod create;
 mod definition;
+mod directory;
 mod error;
 mod fetch;
 mod file;
@@ -47,10 +51,12 @@ mod simple;
 mod time;
 mod tune;
 mod update;
+pub mod volume;
 mod xml;
 
 pub use create::Create;
 pub use definition::{Archive, Definition, Function, Kind, Retention, Source, parse_duration};
+pub use directory::{Directory, Found};
 pub use error::{Error, Result};
 pub use fetch::Fetched;
 pub use file::Rrd;
