@@ -1,0 +1,5 @@
+//! Inputs for what is not in the kernel.
+
+use super::Plugin;
+
+pub const PLUGINS: &[Plugin] = &[];

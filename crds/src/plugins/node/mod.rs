@@ -1,0 +1,5 @@
+//! The rest of /proc and /sys.
+
+use super::Plugin;
+
+pub const PLUGINS: &[Plugin] = &[];
