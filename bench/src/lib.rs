@@ -1,1 +1,0 @@
-//! Side-by-side benchmarks against the systems that Pollard succeeds.

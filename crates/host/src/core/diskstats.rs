@@ -1,0 +1,62 @@
+//! /proc/diskstats.
+
+use crate::text::numbers;
+
+/// The kernel counts in these whatever a disk's own sectors are.
+pub const SECTOR_BYTES: u64 = 512;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Transfers {
+    pub operations: u64,
+    pub merged: u64,
+    pub sectors: u64,
+    pub millis: u64,
+}
+
+impl Transfers {
+    pub fn bytes(&self) -> u64 {
+        self.sectors.wrapping_mul(SECTOR_BYTES)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Disk<'a> {
+    pub major: &'a str,
+    pub minor: &'a str,
+    pub name: &'a str,
+    pub reads: Transfers,
+    pub writes: Transfers,
+    pub in_progress: u64,
+    pub busy_millis: u64,
+    pub weighted_millis: u64,
+    /// Since Linux 4.18.
+    pub discards: Option<Transfers>,
+    /// Requests and their milliseconds, since Linux 5.5.
+    pub flushes: Option<[u64; 2]>,
+}
+
+pub fn disks(text: &str) -> impl Iterator<Item = Disk<'_>> {
+    text.lines().filter_map(|line| {
+        let mut words = line.split_ascii_whitespace();
+        let (major, minor, name) = (words.next()?, words.next()?, words.next()?);
+        let (n, count) = numbers::<17>(words)?;
+        let transfers = |at: usize| Transfers {
+            operations: n[at],
+            merged: n[at + 1],
+            sectors: n[at + 2],
+            millis: n[at + 3],
+        };
+        (count >= 11).then(|| Disk {
+            major,
+            minor,
+            name,
+            reads: transfers(0),
+            writes: transfers(4),
+            in_progress: n[8],
+            busy_millis: n[9],
+            weighted_millis: n[10],
+            discards: (count >= 15).then(|| transfers(11)),
+            flushes: (count >= 17).then_some([n[15], n[16]]),
+        })
+    })
+}

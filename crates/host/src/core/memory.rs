@@ -1,0 +1,59 @@
+//! /proc/meminfo and /proc/swaps.
+
+use std::borrow::Cow;
+
+use crate::text::unescape;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Field<'a> {
+    pub name: &'a str,
+    pub value: u64,
+    /// Otherwise a count, as for huge pages.
+    pub in_bytes: bool,
+}
+
+pub fn fields(meminfo: &str) -> impl Iterator<Item = Field<'_>> {
+    meminfo.lines().filter_map(|line| {
+        let (name, rest) = line.split_at(line.bytes().position(|byte| byte == b':')?);
+        let rest = rest[1..].trim_ascii();
+        let (number, in_bytes) =
+            rest.strip_suffix(" kB").map_or((rest, false), |number| (number, true));
+        let value = number.parse::<u64>().ok()?.checked_mul(if in_bytes { 1024 } else { 1 })?;
+        Some(Field { name, value, in_bytes })
+    })
+}
+
+/// The values of the named fields.
+pub fn pick<const N: usize>(meminfo: &str, names: [&str; N]) -> [Option<u64>; N] {
+    let (mut values, mut missing) = ([None; N], N);
+    for field in fields(meminfo) {
+        if let Some(index) = names.iter().position(|name| *name == field.name) {
+            missing -= usize::from(values[index].replace(field.value).is_none());
+            if missing == 0 {
+                break;
+            }
+        }
+    }
+    values
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct SwapDevice<'a> {
+    pub path: Cow<'a, str>,
+    pub size_bytes: u64,
+    pub used_bytes: u64,
+}
+
+pub fn swap_devices(swaps: &str) -> impl Iterator<Item = SwapDevice<'_>> {
+    swaps.lines().skip(1).filter_map(|line| {
+        let mut words = line.split_ascii_whitespace();
+        let path = words.next()?;
+        let path = if path.contains('\\') {
+            unescape(path.as_bytes()).to_string_lossy().into_owned().into()
+        } else {
+            path.into()
+        };
+        let mut bytes = words.skip(1).map(|word| word.parse::<u64>().ok()?.checked_mul(1024));
+        Some(SwapDevice { path, size_bytes: bytes.next()??, used_bytes: bytes.next()?? })
+    })
+}
