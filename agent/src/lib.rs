@@ -1,1 +1,20 @@
-//! The agent that reads a node's metrics and delivers them.
+//! The agent: it reads a node's metrics and delivers them. docs/architecture.md has the overview.
+
+mod agent;
+pub mod cli;
+mod collector;
+pub mod config;
+pub mod emit;
+pub mod http;
+pub mod inputs;
+mod once;
+pub mod outputs;
+mod own_metrics;
+pub mod page;
+pub mod permissions;
+pub mod pipeline;
+mod run;
+pub mod status;
+mod supervisor;
+
+pub use agent::{Agent, Context, Settings};

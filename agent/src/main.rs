@@ -1,3 +1,5 @@
-//! The agent.
+//! The `pollard-agent` program.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    pollard_agent::cli::main()
+}

@@ -1,0 +1,54 @@
+//! The user's own types, from the resource and from types.db files.
+
+use std::io::Read;
+use std::path::Path;
+
+use anyhow::{Context, Error, Result, anyhow};
+use pollard_crds::files::{MAX_FILE_BYTES, decode};
+use pollard_crds::plugins::Globals;
+use pollard_model::{DataSet, Types};
+
+use crate::permissions::Permissions;
+
+/// The types that could be read, and what was wrong with the rest.
+pub(crate) fn types(globals: &Globals, permissions: &Permissions) -> (Types, Vec<Error>) {
+    let (mut types, mut problems) = (Types::default(), Vec::new());
+    for path in &globals.types_dbs {
+        let text = read(path.as_ref(), permissions)
+            .map_err(|error| problems.push(error.context("spec.typesDbs")))
+            .unwrap_or_default();
+        for (index, line) in text.lines().enumerate() {
+            let line = line.split('#').next().unwrap_or_default().trim();
+            let (name, sources) = line.split_once(char::is_whitespace).unwrap_or((line, ""));
+            match DataSet::parse(name, sources) {
+                Ok(data_set) => types.insert(data_set),
+                Err(_) if line.is_empty() => {}
+                Err(error) => problems.push(anyhow!("{path}:{}: {error}", index + 1)),
+            }
+        }
+    }
+    // These were checked with their resource.
+    globals
+        .types
+        .iter()
+        .filter_map(|(name, sources)| DataSet::parse(name, sources).ok())
+        .for_each(|data_set| types.insert(data_set));
+    (types, problems)
+}
+
+fn read(path: &Path, permissions: &Permissions) -> Result<String> {
+    let mut bytes = Vec::new();
+    permissions
+        .open(path)?
+        .take(MAX_FILE_BYTES + 1)
+        .read_to_end(&mut bytes)
+        .with_context(|| path.display().to_string())?;
+    anyhow::ensure!(
+        bytes.len() as u64 <= MAX_FILE_BYTES,
+        "{} is larger than {} MiB",
+        path.display(),
+        MAX_FILE_BYTES >> 20
+    );
+    // Only a comment can hold a letter that is not ASCII.
+    Ok(decode(&bytes).unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into_owned()))
+}

@@ -1,0 +1,5 @@
+//! The inputs that nearly every node runs.
+
+use super::InputKind;
+
+pub const INPUTS: &[InputKind] = &[];

@@ -1,0 +1,5 @@
+//! The rest of /proc and /sys.
+
+use super::InputKind;
+
+pub const INPUTS: &[InputKind] = &[];

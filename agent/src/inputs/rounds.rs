@@ -1,0 +1,66 @@
+//! What inputs keep from round to round, and share within one.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use foldhash::HashMap;
+use parking_lot::{MappedMutexGuard, Mutex, MutexGuard};
+use pollard_host::TextFile;
+use pollard_model::{Naming, Namings, Time};
+
+use crate::Context;
+use crate::emit::Round;
+
+pub(crate) fn next_round(page: Option<Naming>, wanted: Namings) -> Round {
+    static ROUNDS: AtomicU64 = AtomicU64::new(1);
+    Round { id: ROUNDS.fetch_add(1, Relaxed), page, wanted, time: Time::now() }
+}
+
+/// A previous reading, kept apart for the interval and for each page. A percentage then covers
+/// the whole time since its own consumer last looked, whoever has scraped in between.
+#[derive(Debug, Default)]
+pub struct PerReader<T> {
+    interval: T,
+    pages: [Option<T>; 4],
+}
+
+impl<T: Clone> PerReader<T> {
+    /// A page's first scrape starts from the interval's last reading.
+    pub fn get(&mut self, round: &Round) -> &mut T {
+        match round.page {
+            None => &mut self.interval,
+            Some(naming) => {
+                self.pages[naming as usize].get_or_insert_with(|| self.interval.clone())
+            }
+        }
+    }
+}
+
+/// A file that several inline inputs need, such as /proc/stat. It is read once in a round.
+#[derive(Clone)]
+pub struct SharedFile(Arc<Mutex<(TextFile, u64)>>);
+
+#[derive(Default)]
+struct SharedFiles(Mutex<HashMap<PathBuf, SharedFile>>);
+
+impl SharedFile {
+    /// `path` is the host's.
+    pub fn new(context: &Context, path: &str) -> Self {
+        let files = context.agent.shared::<SharedFiles>();
+        let mut files = files.0.lock();
+        files
+            .entry(path.into())
+            .or_insert_with(|| Self(Arc::new(Mutex::new((context.host().file(path), 0)))))
+            .clone()
+    }
+
+    pub fn read(&self, round: &Round) -> pollard_host::Result<MappedMutexGuard<'_, TextFile>> {
+        let mut shared = self.0.lock();
+        if shared.1 != round.id {
+            shared.0.read()?;
+            shared.1 = round.id;
+        }
+        Ok(MutexGuard::map(shared, |shared| &mut shared.0))
+    }
+}

@@ -1,0 +1,47 @@
+//! The agent's account of itself, on /metrics.
+
+use crate::emit::Emitter;
+use crate::metrics;
+use crate::status::{Role, State, Status};
+
+metrics! {
+    BUILD = gauge("pollard_build_info{version}", "Always 1; the label is the agent's version.");
+    EXPORTER = gauge("node_exporter_build_info{branch,version}", "Always 1. Dashboards find their nodes by this name.");
+    COLLECTOR_SUCCESS = gauge("node_scrape_collector_success{collector}", "1 unless the input's last reading failed.");
+    COLLECTOR_DURATION = gauge("node_scrape_collector_duration_seconds{collector}", "How long the input's last reading took.");
+    DURATION = gauge("pollard_input_duration_seconds{input}", "How long the input's last reading took.");
+    INPUT_ERRORS = counter("pollard_input_errors_total{input}", "Readings that failed.");
+    REJECTED = counter("pollard_input_rejected_total{input}", "Messages that a listener skipped. Absent until the first.");
+    SENT = counter("pollard_output_sent_total{output}", "Samples that the peer has taken.");
+    QUEUED = gauge("pollard_output_queued{output}", "Samples that wait to be sent or acknowledged.");
+    DROPPED = counter("pollard_output_dropped_total{output}", "Samples that were given up.");
+    OUTPUT_ERRORS = counter("pollard_output_errors_total{output}", "Attempts to connect or send that failed.");
+    CONNECTED = gauge("pollard_output_connected{output}", "1 while the output reaches its peer.");
+    REFUSED = counter("pollard_config_refused_total", "Reloads that were refused, leaving the old configuration in force.");
+}
+
+pub(crate) fn collect(status: &Status, out: &mut Emitter) {
+    let version = env!("CARGO_PKG_VERSION");
+    out.put(&BUILD, &[version], 1.0);
+    out.put(&EXPORTER, &["pollard", version], 1.0);
+    out.put(&REFUSED, &[], status.refused_reloads.get());
+    for (health, _) in status.applied().iter().flat_map(|applied| &applied.parts) {
+        let (name, counts, state) = (&[health.name.as_str()], &health.counts, health.state());
+        if health.role == Role::Input {
+            let seconds = counts.duration_nanos.get() as f64 / 1e9;
+            out.put(&COLLECTOR_SUCCESS, name, u64::from(!matches!(state, State::Failing(_))));
+            out.put(&COLLECTOR_DURATION, name, seconds);
+            out.put(&DURATION, name, seconds);
+            out.put(&INPUT_ERRORS, name, counts.errors.get());
+            if counts.rejected.get() > 0 {
+                out.put(&REJECTED, name, counts.rejected.get());
+            }
+        } else {
+            out.put(&SENT, name, counts.sent.get());
+            out.put(&QUEUED, name, counts.queued.get());
+            out.put(&DROPPED, name, counts.dropped.get());
+            out.put(&OUTPUT_ERRORS, name, counts.errors.get());
+            out.put(&CONNECTED, name, u64::from(state == State::Working));
+        }
+    }
+}

@@ -1,0 +1,61 @@
+//! The agent's life: start, follow the configuration, and drain on SIGTERM.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use anyhow::{Context, Result};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use tokio::net::TcpListener;
+use tokio::signal::unix::{SignalKind, signal};
+use tracing::info;
+
+use crate::cli::Flags;
+use crate::config::{ConfigSender, FileSource};
+use crate::supervisor::Supervisor;
+use crate::{Agent, collector, http};
+
+pub(crate) async fn run(agent: Arc<Agent>, flags: &Flags) -> Result<()> {
+    let (mut terminate, mut interrupt) =
+        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    allow_many_open_files();
+    let sender = ConfigSender::default();
+    let mut configs = sender.subscribe();
+    tokio::spawn(FileSource::start(agent.clone(), flags.config.clone(), sender)?.run());
+
+    let listener = TcpListener::bind(flags.listen).await;
+    let listener = listener.with_context(|| {
+        format!("cannot listen on {}; choose another address with --listen", flags.listen)
+    })?;
+    info!("metrics are at http://{}/metrics", listener.local_addr()?);
+    let served = agent.clone();
+    tokio::spawn(http::serve(listener, http::Limits::default(), move |request| {
+        http::route(served.clone(), request)
+    }));
+    tokio::spawn(collector::run(agent.clone()));
+
+    let mut supervisor = Supervisor::new(agent);
+    loop {
+        tokio::select! {
+            Ok(()) = configs.changed() => {
+                let config = configs.borrow_and_update().clone();
+                if let Some(config) = config {
+                    supervisor.apply(&config).await;
+                }
+            }
+            _ = terminate.recv() => break,
+            _ = interrupt.recv() => break,
+        }
+    }
+    info!("stopping");
+    supervisor.shut_down(Instant::now() + flags.drain_timeout.0).await;
+    Ok(())
+}
+
+/// Kernel files stay open, and a node's cgroups have thousands.
+fn allow_many_open_files() {
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    let _ = setrlimit(
+        Resource::Nofile,
+        Rlimit { current: Some(maximum.unwrap_or(u64::MAX).min(1 << 20)), maximum },
+    );
+}

@@ -1,0 +1,245 @@
+//! Makes the running inputs and outputs match a configuration, restarting only what changed.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context as _, Result};
+use pollard_crds::outputs::Shaping;
+use pollard_crds::plugins::Globals;
+use pollard_crds::{NodeConfig, NodeOutput, NodePlugin};
+use pollard_model::Types;
+use serde::Deserialize;
+use serde_json::Value;
+use tokio::task::{JoinHandle, JoinSet};
+use tracing::{info, warn};
+
+use crate::collector::Inline;
+use crate::emit::Emitter;
+use crate::inputs::{Feed, InputKind, Pace, Started};
+use crate::outputs::{Closing, OutputKind};
+use crate::pipeline::Outlet;
+use crate::status::{Applied, Health, Role};
+use crate::{Agent, Context, config};
+
+/// How long an output that a reload removes may take to deliver what it holds.
+const RELOAD_DRAIN: Duration = Duration::from_secs(5);
+/// The longest wait before a plugin that could not start or has ended is tried again.
+const LONGEST_RESTART_WAIT: Duration = Duration::from_secs(60);
+
+pub(crate) struct Supervisor {
+    agent: Arc<Agent>,
+    globals: Option<Globals>,
+    types: Arc<Types>,
+    inputs: Vec<(NodePlugin, Arc<Health>, Option<JoinHandle<()>>)>,
+    outputs: Vec<(NodeOutput, Arc<Health>)>,
+    closing: JoinSet<()>,
+}
+
+impl Supervisor {
+    pub fn new(agent: Arc<Agent>) -> Self {
+        Self {
+            agent,
+            globals: None,
+            types: Arc::default(),
+            inputs: Vec::new(),
+            outputs: Vec::new(),
+            closing: JoinSet::new(),
+        }
+    }
+
+    pub async fn apply(&mut self, config: &NodeConfig) {
+        let new = &config.globals;
+        let same = |field: fn(&Globals, &Globals) -> bool| {
+            self.globals.as_ref().is_some_and(|old| field(old, new))
+        };
+        let same_host = same(|old, new| old.hostname == new.hostname);
+        let same_types =
+            same(|old, new| (&old.types, &old.types_dbs) == (&new.types, &new.types_dbs));
+        let keep_inputs = same_host
+            && same_types
+            && same(|old, new| old.max_read_interval == new.max_read_interval);
+        if !same_types {
+            let (types, problems) = config::types(new, &self.agent.settings.permissions);
+            problems.iter().for_each(|problem| warn!("{problem:#}"));
+            self.types = Arc::new(types);
+        }
+        self.globals = Some(new.clone());
+        self.stop_inputs(if keep_inputs { &config.plugins } else { &[] }).await;
+        // Nothing is awaited from here on, so no sample falls between an output and its successor.
+        self.apply_outputs(config, same_host);
+        self.start_inputs(config);
+
+        let running = |name: &str| {
+            self.inputs.iter().find(|input| input.0.name == name).map(|input| input.1.clone())
+        };
+        let inputs = config
+            .plugins
+            .iter()
+            .filter_map(|plugin| Some((running(plugin.name)?, plugin.resources.clone())));
+        let outputs =
+            self.outputs.iter().map(|(output, health)| (health.clone(), vec![output.name.clone()]));
+        self.agent.status.set_applied(Applied {
+            revision: config.revision.clone(),
+            parts: inputs.chain(outputs).collect(),
+        });
+        self.agent.reschedule.notify_one();
+        info!("running {} inputs and {} outputs", self.inputs.len(), self.outputs.len());
+    }
+
+    /// Stops the inputs, and gives the outputs until the deadline to deliver what they hold.
+    pub async fn shut_down(mut self, deadline: Instant) {
+        self.stop_inputs(&[]).await;
+        for outlet in std::mem::take(&mut self.agent.pipeline.lock().outlets) {
+            self.closing.spawn(outlet.output.close(Closing::Shutdown, deadline));
+        }
+        // An output that has reached the deadline still needs a moment to save what is left.
+        if tokio::time::timeout_at(
+            (deadline + Duration::from_secs(1)).into(),
+            self.closing.join_all(),
+        )
+        .await
+        .is_err()
+        {
+            warn!("an output did not finish in time");
+        }
+    }
+
+    fn context(&self, globals: &Globals, interval: Duration, health: Arc<Health>) -> Context {
+        let hostname = globals.hostname.as_deref().unwrap_or(&self.agent.settings.node_name);
+        Context {
+            agent: self.agent.clone(),
+            hostname: pollard_model::Identifier::field(hostname).into(),
+            types: self.types.clone(),
+            interval,
+            max_read_interval: globals.max_read_interval.0,
+            health,
+        }
+    }
+
+    async fn stop_inputs(&mut self, keep: &[NodePlugin]) {
+        let unchanged = |old: &NodePlugin| {
+            keep.iter().any(|new| {
+                (new.name, new.interval, &new.options) == (old.name, old.interval, &old.options)
+            })
+        };
+        for (_, health, task) in
+            self.inputs.extract_if(.., |input| !unchanged(&input.0)).collect::<Vec<_>>()
+        {
+            if let Some(task) = task {
+                task.abort();
+                // Its successor may need its port.
+                let _ = task.await;
+            }
+            self.agent
+                .collector
+                .lock()
+                .inputs
+                .retain(|inline| !Arc::ptr_eq(&inline.pace.health, &health));
+        }
+    }
+
+    fn start_inputs(&mut self, config: &NodeConfig) {
+        for plugin in &config.plugins {
+            let Some(kind) = InputKind::named(plugin.name)
+                .filter(|_| self.inputs.iter().all(|input| input.0.name != plugin.name))
+            else {
+                continue;
+            };
+            let health = self.agent.status.health(Role::Input, kind.name, kind.name);
+            let context = self.context(&config.globals, plugin.interval, health.clone());
+            let task = match (kind.start)(&plugin.options, &context) {
+                Ok(Started::Inline(input)) => {
+                    add_inline(kind, input, &context);
+                    None
+                }
+                started => {
+                    Some(tokio::spawn(keep_running(kind, plugin.options.clone(), context, started)))
+                }
+            };
+            self.inputs.push((plugin.clone(), health, task));
+        }
+        let mut collector = self.agent.collector.lock();
+        collector.upkeep =
+            self.inputs.iter().any(|input| input.2.is_some()).then_some(config.globals.interval.0);
+        collector.forget_pages();
+    }
+
+    fn apply_outputs(&mut self, config: &NodeConfig, keep_unchanged: bool) {
+        while self.closing.try_join_next().is_some() {}
+        let agent = self.agent.clone();
+        let mut pipeline = agent.pipeline.lock();
+        self.outputs.retain(|(old, _)| keep_unchanged && config.outputs.contains(old));
+        for outlet in pipeline
+            .outlets
+            .extract_if(.., |outlet| self.outputs.iter().all(|kept| kept.0.name != outlet.name))
+        {
+            let replaced = config
+                .outputs
+                .iter()
+                .any(|new| (&new.name, new.kind) == (&outlet.name, outlet.kind));
+            let why = if replaced { Closing::Replaced } else { Closing::Removed };
+            self.closing.spawn(outlet.output.close(why, Instant::now() + RELOAD_DRAIN));
+        }
+        // One that could not start has no outlet, and is tried again.
+        self.outputs
+            .retain(|(old, _)| pipeline.outlets.iter().any(|outlet| outlet.name == old.name));
+        for output in &config.outputs {
+            if self.outputs.iter().all(|kept| kept.0.name != output.name) {
+                let health = agent.status.health(Role::Output, &output.name, output.kind);
+                match start_output(
+                    output,
+                    &self.context(&config.globals, config.globals.interval.0, health.clone()),
+                ) {
+                    Ok(outlet) => pipeline.outlets.push(outlet),
+                    Err(error) => health.failing(error),
+                }
+                self.outputs.push((output.clone(), health));
+            }
+        }
+        pipeline.outlets.sort_by_key(|outlet| {
+            config.outputs.iter().position(|output| output.name == outlet.name)
+        });
+        pipeline.configure(config);
+    }
+}
+
+fn start_output(output: &NodeOutput, context: &Context) -> Result<Outlet> {
+    let kind = OutputKind::all()
+        .find(|kind| kind.name == output.kind)
+        .context("this agent has no such output")?;
+    let shaping = Shaping::deserialize(&output.options)?;
+    Ok(Outlet::new(&output.name, kind.name, shaping, (kind.start)(&output.options, context)?))
+}
+
+fn add_inline(kind: &InputKind, input: Box<dyn crate::inputs::Input>, context: &Context) {
+    let inline =
+        Inline { input, out: Emitter::new(context, kind.metrics), pace: Pace::new(context) };
+    context.agent.collector.lock().inputs.push(inline);
+    context.agent.reschedule.notify_one();
+}
+
+/// Runs a plugin that has a task of its own, or that failed to start, for as long as it is wanted.
+async fn keep_running(
+    kind: &'static InputKind,
+    options: Value,
+    context: Context,
+    mut started: Result<Started>,
+) {
+    let mut wait = Duration::from_secs(1);
+    loop {
+        let since = Instant::now();
+        let ended = match started {
+            Ok(Started::Inline(input)) => return add_inline(kind, input, &context),
+            Ok(Started::Task(run)) => run(Feed::new(context.clone(), kind.metrics)).await,
+            Err(error) => Err(error),
+        };
+        context.health.failing(ended.err().unwrap_or_else(|| anyhow::anyhow!("it ended")));
+        if since.elapsed() > LONGEST_RESTART_WAIT {
+            wait = Duration::from_secs(1);
+        }
+        // The jitter keeps the agents of a cluster from coming back in the same instant.
+        tokio::time::sleep(wait.mul_f64(0.5 + fastrand::f64() / 2.0)).await;
+        wait = (wait * 2).min(LONGEST_RESTART_WAIT);
+        started = (kind.start)(&options, &context);
+    }
+}
