@@ -1,1 +1,23 @@
-//! Runs the built programs against real peers.
+//! Starts the built programs and their real peers on loopback, for the tests and the benchmarks.
+//!
+//! A test that needs a peer is `#[ignore]`d with the peer's name; `cargo xtask test` installs the
+//! packages in each `tests/*/packages.txt` and runs those too.
+
+#![allow(clippy::unwrap_used, reason = "a test that cannot set itself up should fail there")]
+
+mod agent;
+mod collectd;
+pub mod http;
+mod mosquitto;
+mod page;
+mod process;
+mod prometheus;
+mod wait;
+
+pub use agent::{Agent, resource};
+pub use collectd::Collectd;
+pub use mosquitto::{Message, Mosquitto, Subscriber};
+pub use page::Page;
+pub use process::{Process, corpus, free_port, program, run};
+pub use prometheus::{NodeExporter, Prometheus};
+pub use wait::{wait_for, wait_for_port, wait_until};

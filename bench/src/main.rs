@@ -1,0 +1,40 @@
+//! Side-by-side benchmarks. Each runs Pollard and a peer on this machine, in one run, and prints
+//! the ratio beside its target. A missed target is printed, and is no error.
+
+#![allow(clippy::unwrap_used, reason = "a benchmark that cannot set itself up should stop there")]
+
+pub mod measure;
+mod node;
+
+use anyhow::{Result, ensure};
+use clap::Parser;
+
+type Benchmark = (&'static str, fn(&Options) -> Result<()>);
+
+const BENCHMARKS: &[Benchmark] = &[("scrape", node::scrape), ("mqtt", node::mqtt)];
+
+#[derive(Parser)]
+#[command(name = "cargo xtask bench")]
+pub struct Options {
+    /// The benchmarks to run [default: all]
+    #[arg(value_parser = BENCHMARKS.iter().map(|benchmark| benchmark.0).collect::<Vec<_>>())]
+    names: Vec<String>,
+    /// How many cycles of one second are measured, where a benchmark runs in cycles
+    #[arg(long, default_value = "30", value_parser = clap::value_parser!(u32).range(1..=3600))]
+    pub cycles: u32,
+}
+
+fn main() -> Result<()> {
+    let options = Options::parse();
+    ensure!(
+        !cfg!(debug_assertions),
+        "a debug build measures nothing useful; use `cargo xtask bench`"
+    );
+    for (name, run) in BENCHMARKS.iter().filter(|(name, _)| {
+        options.names.is_empty() || options.names.iter().any(|wanted| wanted == name)
+    }) {
+        println!("\n## {name}\n");
+        run(&options)?;
+    }
+    Ok(())
+}
