@@ -210,11 +210,36 @@ impl<'a> Table<'a> {
     }
 }
 
+/// A value as `%.10e`. rrdtool's exports scale it in floating point and round halves up, so their
+/// last digit is not always the C library's.
 struct Cell(f64);
 
 impl fmt::Display for Cell {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        if self.0.is_nan() { out.write_str("NaN") } else { Scientific(self.0, 10).fmt(out) }
+        const DECIMALS: u64 = 10_000_000_000;
+        let size = self.0.abs();
+        if !size.is_normal() || size < 1e-300 {
+            return if size.is_nan() {
+                out.write_str("NaN")
+            } else {
+                Scientific(self.0, 10).fmt(out)
+            };
+        }
+        let (mut scaled, mut power, mut exponent) = (size, 1.0, 0);
+        while scaled < 1.0 {
+            (scaled, power, exponent) = (scaled * 10.0, power / 10.0, exponent - 1);
+        }
+        while scaled >= 10.0 {
+            (scaled, power, exponent) = (scaled / 10.0, power * 10.0, exponent + 1);
+        }
+        let mantissa = size / power;
+        let mut digits =
+            mantissa as u64 * DECIMALS + (mantissa.fract() * DECIMALS as f64).round() as u64;
+        if digits >= 10 * DECIMALS {
+            (digits, exponent) = (digits / 10, exponent + 1);
+        }
+        let sign = if self.0 < 0.0 { "-" } else { "" };
+        write!(out, "{sign}{}.{:010}e{exponent:+03}", digits / DECIMALS, digits % DECIMALS)
     }
 }
 

@@ -17,6 +17,7 @@ pub(crate) fn parse(text: &str) -> Option<f64> {
 pub struct NumberFormat {
     before: String,
     flag: Option<char>,
+    zero_padded: bool,
     width: usize,
     precision: usize,
     conversion: char,
@@ -78,7 +79,9 @@ impl NumberFormat {
     fn read(text: &str) -> Option<Self> {
         let (before, rest) = literal(text);
         let flag = rest?.chars().next().filter(|flag| "-+ 0#".contains(*flag));
-        let (width, precision, rest) = field_sizes(&rest?[usize::from(flag.is_some())..])?;
+        let sizes = &rest?[usize::from(flag.is_some())..];
+        let zero_padded = flag == Some('0') || sizes.starts_with('0');
+        let (width, precision, rest) = field_sizes(sizes)?;
         let conversion =
             rest.strip_prefix('l')?.chars().next().filter(|c| "eEfFgG".contains(*c))?;
         let (between, rest) = literal(&rest[2..]);
@@ -92,6 +95,7 @@ impl NumberFormat {
         Some(Self {
             before,
             flag,
+            zero_padded,
             width,
             precision,
             conversion,
@@ -125,7 +129,7 @@ impl NumberFormat {
                 format!("{text:>width$}")
             }
             Some('-') => format!("{:<width$}", format!("{sign}{digits}")),
-            Some('0') if value.is_finite() => {
+            _ if self.zero_padded && value.is_finite() => {
                 format!("{sign}{digits:0>0$}", width.saturating_sub(sign.len()))
             }
             _ => format!("{:>width$}", format!("{sign}{digits}")),

@@ -1,5 +1,7 @@
 //! A graph whose data has been calculated.
 
+use jiff::tz::TimeZone;
+
 use crate::data::Data;
 use crate::number::{self, Prefix, PrefixUse};
 use crate::script::{Element, Label, PrintFormat, Scalar};
@@ -69,7 +71,9 @@ impl Printer<'_> {
             PrintFormat::ValueAsTime(_) | PrintFormat::Duration(_) if value.is_infinite() => {
                 value.to_string()
             }
-            PrintFormat::ValueAsTime(pattern) => time::format(pattern, value as i64, zone),
+            PrintFormat::ValueAsTime(pattern) => {
+                time::format(pattern, value as i64, &TimeZone::UTC)
+            }
             PrintFormat::Duration(pattern) => number::duration(pattern, value)?,
             PrintFormat::Number(format) => {
                 let prefix = match (format.prefix, self.shared) {

@@ -3,7 +3,7 @@
 //! Lines break where rrdtool breaks them. Where it would cut a line off at the image's edge, the
 //! legend shrinks a little instead, or failing that the line is broken once more.
 
-use super::svg::{Anchor, Path, Svg};
+use super::svg::{Anchor, Path, Stroke, Svg};
 use super::text::{Font, MIN_SHRINK, shown, wrap};
 use super::{LegendItem, Rectangle, plots};
 use crate::options::LegendOrder;
@@ -95,10 +95,10 @@ impl<'a> Legend<'a> {
         })
     }
 
-    /// The runs of `text` between tabs with their offsets, if it starts at `x`.
-    fn runs<'t>(&self, text: &'t str, x: f64) -> impl Iterator<Item = (f64, &'t str)> {
+    /// The runs of `text` between tabs  with their offsets.
+    fn runs<'t>(&self, text: &'t str) -> impl Iterator<Item = (f64, &'t str)> {
         let (tab, font) = (self.options.tab_width, self.font);
-        let first_stop = tab - x.rem_euclid(tab) + self.gap;
+        let first_stop = tab + self.gap;
         text.split('\t').scan(None, move |end: &mut Option<f64>, run| {
             let offset = end.map_or(0.0, |end| {
                 first_stop + (((end - first_stop) / tab).floor() + 1.0).max(0.0) * tab
@@ -108,8 +108,8 @@ impl<'a> Legend<'a> {
         })
     }
 
-    fn text_width(&self, text: &str, x: f64) -> f64 {
-        self.runs(text, x).last().map_or(0.0, |(offset, run)| offset + self.font.width(run))
+    fn text_width(&self, text: &str) -> f64 {
+        self.runs(text).last().map_or(0.0, |(offset, run)| offset + self.font.width(run))
     }
 
     fn gap_of(&self, item: &Item) -> f64 {
@@ -122,7 +122,7 @@ impl<'a> Legend<'a> {
             return fill;
         }
         let start = if fill > 0.0 { fill + self.gap_of(item) } else { 0.0 };
-        start + self.text_width(&item.text, start + self.gap)
+        start + self.text_width(&item.text)
     }
 
     /// The width that needs no line to be broken.
@@ -204,7 +204,7 @@ impl<'a> Legend<'a> {
         let mut x = (self.gap + indent).max(EDGE);
         for mut item in line.drain(..) {
             item.position = (x, top);
-            x += self.text_width(&item.text, x) + self.gap_of(&item) + glue;
+            x += self.text_width(&item.text) + self.gap_of(&item) + glue;
             self.placed.push(item);
         }
         match code {
@@ -236,16 +236,14 @@ impl<'a> Legend<'a> {
         options: &Options,
         (left, top): (f64, f64),
     ) -> Vec<LegendItem> {
-        let ends = self
-            .placed
-            .iter()
-            .map(|item| item.position.0 + self.text_width(item.text.trim_end(), item.position.0));
+        let ends =
+            self.placed.iter().map(|item| item.position.0 + self.text_width(item.text.trim_end()));
         let shrink = ((self.width - EDGE) / ends.fold(1.0, f64::max)).min(1.0);
         let font = self.font.scaled(shrink);
         let draw = |item: &Item| {
             let (x, bottom) = (left + item.position.0 * shrink, top + item.position.1 + self.gap);
             let baseline = bottom - font.descent;
-            for (offset, run) in self.runs(&item.text, item.position.0) {
+            for (offset, run) in self.runs(&item.text) {
                 let text = run.trim_start_matches(' ');
                 let indent = (run.len() - text.len()) as f64 * font.cell;
                 svg.text(
@@ -269,7 +267,7 @@ impl<'a> Legend<'a> {
                     },
                 );
             }
-            let (width, height) = (self.text_width(&item.text, 0.0) * shrink, font.height());
+            let (width, height) = (self.text_width(&item.text) * shrink, font.height());
             LegendItem {
                 text: item.text.clone(),
                 bounds: Rectangle { left: x, top: bottom - height, width, height },
@@ -313,9 +311,5 @@ fn draw_mark(svg: &mut Svg, options: &Options, plot: &Plot, area: Rectangle) {
         return svg.stroke("mark", &Path::of(points), plots::stroke_of(plot));
     }
     svg.fill("mark", &Path::rectangle(area), plot.color);
-    svg.stroke(
-        "frame",
-        &Path::rectangle(area),
-        super::svg::Stroke::solid(options.palette.frame, 1.0),
-    );
+    svg.stroke("frame", &Path::rectangle(area), Stroke::solid(options.palette.frame, 1.0));
 }

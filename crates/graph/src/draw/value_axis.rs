@@ -1,5 +1,7 @@
 //! The horizontal grid lines and their labels, on the left and the right.
 
+use jiff::tz::TimeZone;
+
 use super::layout::Layout;
 use super::scale::Scale;
 use super::svg::{Anchor, Path, Stroke, Svg};
@@ -187,9 +189,7 @@ fn labels(
     let label = |&value: &f64| {
         let text = match format {
             AxisFormat::Number(format) => format.apply(value, ""),
-            AxisFormat::Timestamp(pattern) => {
-                time::format(pattern, value as i64, &options.clock.zone)
-            }
+            AxisFormat::Timestamp(pattern) => time::format(pattern, value as i64, &TimeZone::UTC),
             AxisFormat::Duration(pattern) => number::duration(pattern, value)?,
             AxisFormat::Automatic if decades && options.si_units => {
                 let prefix = Prefix::of(value * (1.0 + 1e-9), 1000.0);

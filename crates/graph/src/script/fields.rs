@@ -49,7 +49,7 @@ impl<'a> Fields<'a> {
     }
 
     /// Fails if a field is left.
-    pub fn finish(mut self) -> Result<()> {
+    pub fn finish(&mut self) -> Result<()> {
         self.fields.retain(|field| !field.is_empty());
         match self.fields.is_empty() {
             true => Ok(()),

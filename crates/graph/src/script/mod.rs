@@ -146,7 +146,7 @@ pub enum PrintFormat {
     Number(NumberFormat),
     /// The scalar's time, for this `strftime` pattern.
     Time(String),
-    /// The value as seconds since the epoch.
+    /// The value as seconds since the epoch, in UTC.
     ValueAsTime(String),
     /// The value as milliseconds.
     Duration(String),

@@ -216,6 +216,7 @@ impl Parser<'_> {
             _ => return Err(invalid!("undefined vname {name}")),
         };
         let written = fields.keyed_or_next("format").ok_or_else(missing)?;
+        fields.finish()?;
         let Label { text, end } =
             if legend { Label::parse(&written) } else { Label::plain(&written) };
         let or = |default: &str| if written.is_empty() { default.into() } else { text.clone() };

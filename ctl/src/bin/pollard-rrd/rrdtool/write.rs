@@ -161,15 +161,10 @@ fn in_file_order(
 
 pub fn updatev(session: &mut Session, arguments: &[String]) -> Result<()> {
     let arguments = Arguments::parse(arguments, &[TEMPLATE, SKIP_PAST])?;
-    if daemon::address(None).is_some() {
-        bail!(
-            "The \"{}\" environment variable is defined, but \"updatev\" cannot work with rrdcached. \
-             Either unset the environment variable or use \"update\" instead.",
-            daemon::VARIABLE
-        );
-    }
     let mut rows = Vec::new();
     let outcome = with_updates(&arguments, |file, updates| {
+        // The daemon cannot report rows, so the file is written directly, after what it holds.
+        session.daemons.flush(None, file)?;
         update_file(&arguments, file, updates, Some(&mut rows))
     });
     if arguments.words.len() > 1 {

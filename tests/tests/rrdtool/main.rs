@@ -1,0 +1,7 @@
+//! `pollard-rrd` beside Debian's rrdtool: the same commands must give the same results.
+
+mod alone;
+mod daemon;
+mod pair;
+mod rpn;
+mod table;
