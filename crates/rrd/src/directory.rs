@@ -79,6 +79,13 @@ impl Directory {
         patiently(|| self.open_rrd(&name, Some(Lock::Shared)))
     }
 
+    pub fn exists(&self, path: &str) -> Result<bool> {
+        match self.open_inside(&self.name(path)?, OFlags::PATH | OFlags::CLOEXEC, "opening") {
+            Err(error) if error.is_not_found() => Ok(false),
+            opened => opened.map(|_| true),
+        }
+    }
+
     pub(crate) fn open_rrd(&self, name: &str, lock: Option<Lock>) -> Result<Rrd> {
         let handle = self.open_inside(name, lock.unwrap_or(Lock::Shared).flags(), "opening")?;
         Rrd::from_file(handle.into(), self.root.join(name), lock)
@@ -142,9 +149,7 @@ impl Directory {
     /// Writes a new file, as [`Image::save`] does.
     pub fn save(&self, path: &str, image: &Image, overwrite: bool) -> Result<()> {
         let name = self.name(path)?;
-        if let Err(outside @ Error::Outside(_)) =
-            self.open_inside(&name, OFlags::PATH | OFlags::CLOEXEC, "creating")
-        {
+        if let Err(outside @ Error::Outside(_)) = self.exists(&name) {
             return Err(outside);
         }
         let (parent, last) = self.parent(&name, "creating")?;
