@@ -16,7 +16,7 @@ use futures_util::future::BoxFuture;
 pub(crate) use pace::{Pace, next_tick};
 use pollard_crds::plugins::PluginOptions;
 pub(crate) use rounds::next_round;
-pub use rounds::{PerReader, SharedFile};
+pub use rounds::{ByName, PerReader, SharedFile};
 use serde_json::Value;
 
 use crate::Context;

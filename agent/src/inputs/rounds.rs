@@ -64,3 +64,33 @@ impl SharedFile {
         Ok(MutexGuard::map(shared, |shared| &mut shared.0))
     }
 }
+
+/// State for each of the things that a kernel file lists, such as disks, for as long as it does.
+#[derive(Debug)]
+pub struct ByName<T> {
+    /// With whether each has been asked for in this round.
+    entries: hashbrown::HashMap<Box<str>, (T, bool)>,
+}
+
+impl<T> Default for ByName<T> {
+    fn default() -> Self {
+        Self { entries: Default::default() }
+    }
+}
+
+impl<T> ByName<T> {
+    pub fn get(&mut self, name: &str, make: impl FnOnce() -> T) -> &mut T {
+        let (_, (state, seen)) = self
+            .entries
+            .raw_entry_mut()
+            .from_key(name)
+            .or_insert_with(|| (name.into(), (make(), true)));
+        *seen = true;
+        state
+    }
+
+    /// Ends a round.
+    pub fn forget_unseen(&mut self) {
+        self.entries.retain(|_, (_, seen)| std::mem::take(seen));
+    }
+}

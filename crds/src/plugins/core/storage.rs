@@ -14,7 +14,7 @@ pub struct Df {
     /// The mount points to report, by name or /regex/.
     pub mount_points: Vec<Match>,
     /// The types of file system to report, by name or /regex/. A mount must be in each of the
-    /// three lists that is set. With none set, /metrics leaves out what node_exporter does.
+    /// three lists that is set. Unless they select it, /metrics leaves out what node_exporter does.
     pub fs_types: Vec<Match>,
     /// Reports all but the mounts that are in any of the lists.
     pub ignore_selected: bool,

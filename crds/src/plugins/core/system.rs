@@ -44,11 +44,13 @@ pub struct Memory {
     pub values_absolute: bool,
     /// Amounts as percentages of all memory.
     pub values_percentage: bool,
+    /// In shh's naming, every field of /proc/meminfo in place of the main ones.
+    pub full: bool,
 }
 
 impl Default for Memory {
     fn default() -> Self {
-        Self { values_absolute: true, values_percentage: false }
+        Self { values_absolute: true, values_percentage: false, full: false }
     }
 }
 
