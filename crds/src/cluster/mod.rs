@@ -1,0 +1,18 @@
+//! What the operator, the agents and pollardctl exchange through the API server.
+//!
+//! The operator writes the [`Bundle`], each agent answers with a [`Report`], and the operator sums
+//! those into each resource's [`Status`].
+
+mod agent_pod;
+mod bundle;
+mod definitions;
+mod report;
+mod status;
+mod watch;
+
+pub use agent_pod::{AGENT_LABELS, AgentPod, PodHealth};
+pub use bundle::{BUNDLE_KEY, Bundle, BundleError, DEFAULTS_KEY, Defaults, Entry, Revision};
+pub use definitions::{api_resource, definitions};
+pub use report::{AgentReport, Fault, Report, shorten};
+pub use status::{ACCEPTED, FailingNode, NodeCounts, OverriddenField, READY, Status};
+pub use watch::{Backoff, client, explain, follow};

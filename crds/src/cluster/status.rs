@@ -1,0 +1,70 @@
+//! The status that all three kinds share.
+
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::Condition;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// The condition that says whether the operator took the current generation.
+pub const ACCEPTED: &str = "Accepted";
+/// The condition that says whether it works on every node that it selects.
+pub const READY: &str = "Ready";
+
+/// What became of the resource. The operator writes it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", default)]
+pub struct Status {
+    /// The generation that this status describes.
+    pub observed_generation: i64,
+    /// The generation that the nodes are given. It is an older one while the current one is not Accepted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub accepted_generation: Option<i64>,
+    /// Accepted: the spec is valid and its Secrets exist. Ready: it works on every node that it selects.
+    pub conditions: Vec<Condition>,
+    /// How far the accepted generation has come.
+    pub nodes: NodeCounts,
+    /// The first few nodes on which it does not work, and why.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub failing_nodes: Vec<FailingNode>,
+    /// The first few fields that have no effect on some nodes, because a resource of higher priority sets them too.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub overridden: Vec<OverriddenField>,
+}
+
+impl Status {
+    /// The condition of that type.
+    pub fn condition(&self, kind: &str) -> Option<&Condition> {
+        self.conditions.iter().find(|condition| condition.type_ == kind)
+    }
+}
+
+/// Numbers of nodes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct NodeCounts {
+    /// Nodes that have an agent and that nodeSelector matches.
+    pub matched: u32,
+    /// Matched nodes on which it is in force and works.
+    pub applied: u32,
+    /// Matched nodes on which it does not work. The rest have not answered yet.
+    pub failing: u32,
+}
+
+/// A node on which the resource does not work.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct FailingNode {
+    /// The node's name.
+    pub node: String,
+    /// What goes wrong there.
+    pub message: String,
+}
+
+/// A field that another resource overrides.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct OverriddenField {
+    /// The field's path in the spec.
+    pub field: String,
+    /// The resource whose value is in force.
+    pub by: String,
+    /// On how many nodes.
+    pub nodes: u32,
+}
