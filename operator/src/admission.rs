@@ -1,0 +1,198 @@
+//! Decides which version of each resource the agents get. Each is judged on its own, and one that
+//! is refused keeps its last accepted version.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+use pollard_crds::cluster::{Bundle, Entry, Revision};
+use pollard_crds::fields::{SecretKey, SecretSource};
+use pollard_crds::{Problem, Resource};
+
+use crate::world::World;
+
+/// Why the current generation of a resource is not in the bundle.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Refusal {
+    pub reason: &'static str,
+    pub message: String,
+}
+
+#[derive(Default)]
+pub struct Admission {
+    pub entries: Vec<Entry>,
+    /// By the resource's uid.
+    pub refusals: HashMap<String, Refusal>,
+}
+
+/// `previous` is what the agents have now; `bundle` is the name of its Secret.
+pub fn admit(world: &World, previous: &[Entry], bundle: &str) -> Admission {
+    let mut revisions: HashSet<Revision> = previous.iter().map(|entry| entry.revision).collect();
+    let previous: HashMap<_, _> =
+        previous.iter().map(|entry| (entry.uid.as_str(), entry)).collect();
+    let mut refusals = HashMap::new();
+    let (mut entries, mut changes) = (BTreeMap::new(), Vec::new());
+
+    for (kind, name, written) in world.resources() {
+        let old = previous.get(written.uid.as_str()).copied();
+        let with_secrets = |resource: Resource, generation| {
+            let secrets = look_up_secrets(world, bundle, &resource)?;
+            let revision = old.map_or(0, |old| old.revision);
+            Ok(Entry { resource, uid: written.uid.clone(), generation, revision, secrets })
+        };
+        let current = Resource::validated(kind, name, written.spec.clone())
+            .map_err(|problems| refusal("Invalid", &problems))
+            .and_then(|resource| with_secrets(resource, written.generation));
+        let wanted = current.map_err(|refusal| refusals.insert(written.uid.clone(), refusal)).ok();
+        // The version that stays in force still follows its Secrets.
+        let wanted = wanted.or_else(|| with_secrets(old?.resource.clone(), old?.generation).ok());
+
+        entries.extend(old.map(|old| ((kind, name), old.clone())));
+        if let Some(mut entry) = wanted.filter(|entry| Some(entry) != old) {
+            // Within i32, which every JSON reader keeps exact and every schema takes.
+            while entry.revision == 0 || !revisions.insert(entry.revision) {
+                entry.revision = fastrand::u32(1..1 << 31);
+            }
+            changes.push((
+                entry.size() as isize - old.map_or(0, Entry::size) as isize,
+                (kind, name),
+                entry,
+            ));
+        }
+    }
+
+    // What is in force is never pushed out, and what shrinks makes room first.
+    let mut room =
+        Bundle::LIMIT as isize - entries.values().map(Entry::size).sum::<usize>() as isize;
+    changes.sort_by_key(|(growth, ..)| *growth);
+    for (growth, key, entry) in changes {
+        if growth <= room.max(0) {
+            room -= growth;
+            entries.insert(key, entry);
+        } else {
+            let message = format!(
+                "all resources with their secrets may take {} KiB; this one needs {growth} bytes more, and {room} are left",
+                Bundle::LIMIT / 1024
+            );
+            refusals.entry(entry.uid).or_insert(Refusal { reason: "BundleFull", message });
+        }
+    }
+    Admission { entries: entries.into_values().collect(), refusals }
+}
+
+fn refusal(reason: &'static str, problems: &[Problem]) -> Refusal {
+    Refusal {
+        reason,
+        message: problems.iter().map(Problem::to_string).collect::<Vec<_>>().join("; "),
+    }
+}
+
+fn look_up_secrets(
+    world: &World,
+    bundle: &str,
+    resource: &Resource,
+) -> Result<BTreeMap<String, String>, Refusal> {
+    let mut secrets = BTreeMap::new();
+    let mut look_up = |source: &SecretSource| {
+        let SecretSource::SecretKeyRef(SecretKey { name, key }) = source else {
+            return Err("only secretKeyRef works in a cluster".to_owned());
+        };
+        if name == bundle {
+            return Err(format!("the Secret {name:?} is Pollard's own"));
+        }
+        let secret = world
+            .secrets
+            .get(name)
+            .ok_or_else(|| format!("no Secret {name:?} in the operator's namespace"))?;
+        let bytes = secret
+            .data
+            .get(key)
+            .ok_or_else(|| format!("the Secret {name:?} has no key {key:?}"))?;
+        let text = str::from_utf8(&bytes.0)
+            .map_err(|_| format!("the key {key:?} of the Secret {name:?} is not UTF-8"))?;
+        secrets.insert(format!("{name}/{key}"), text.to_owned());
+        Ok(String::new())
+    };
+    resource
+        .clone()
+        .resolve_secrets(&mut look_up)
+        .map_err(|problems| refusal("SecretUnavailable", &problems))?;
+    Ok(secrets)
+}
+
+#[cfg(test)]
+mod tests {
+    use pollard_crds::Kind::{OutputConfig, PluginConfig};
+    use serde_json::{Value, json};
+
+    use super::*;
+
+    fn mqtt(secret: &str) -> Value {
+        json!({"mqtt": {"host": "broker", "user": "u", "password": {"secretKeyRef": {"name": secret, "key": "k"}}}})
+    }
+
+    #[test]
+    fn a_bad_edit_leaves_the_last_accepted_version_and_the_others() {
+        let mut world = World::default();
+        world.with_resource(PluginConfig, "a", 1, json!({"interval": 5})).with_resource(
+            PluginConfig,
+            "b",
+            1,
+            json!({}),
+        );
+        let first = admit(&world, &[], "bundle");
+        world.with_resource(PluginConfig, "a", 2, json!({"timeout": -5}));
+        let second = admit(&world, &first.entries, "bundle");
+        assert!(second.entries == first.entries);
+        assert_eq!(second.refusals.len(), 1);
+        assert!(second.refusals["uid-a"].message.starts_with("spec.timeout: must be at least 2"));
+    }
+
+    #[test]
+    fn a_rotated_secret_is_a_new_revision_even_under_a_refused_edit() {
+        let mut world = World::default();
+        world.with_resource(OutputConfig, "a", 1, mqtt("s")).with_secret("s", "k", b"old");
+        let first = admit(&world, &[], "bundle");
+        world.with_resource(OutputConfig, "a", 2, mqtt("missing")).with_secret("s", "k", b"new");
+        let second = admit(&world, &first.entries, "bundle");
+        assert_eq!(second.refusals["uid-a"].reason, "SecretUnavailable");
+        assert_eq!(
+            (second.entries[0].generation, second.entries[0].secrets["s/k"].as_str()),
+            (1, "new")
+        );
+        assert_ne!(second.entries[0].revision, first.entries[0].revision);
+        assert_eq!(
+            second.entries[0].resolved().unwrap().spec["mqtt"]["password"],
+            json!({"resolved": "new"})
+        );
+    }
+
+    #[test]
+    fn the_bundle_itself_and_binary_data_are_no_secrets() {
+        let mut world = World::default();
+        world.with_resource(OutputConfig, "a", 1, mqtt("bundle")).with_secret("bundle", "k", b"x");
+        world
+            .with_resource(OutputConfig, "b", 1, mqtt("binary"))
+            .with_secret("binary", "k", b"\xff");
+        let admission = admit(&world, &[], "bundle");
+        assert!(admission.entries.is_empty());
+        assert!(admission.refusals["uid-b"].message.ends_with("is not UTF-8"));
+    }
+
+    #[test]
+    fn what_does_not_fit_is_refused_until_there_is_room() {
+        let mut world = World::default();
+        world
+            .with_secret("big", "k", &vec![b'x'; Bundle::LIMIT * 2 / 3])
+            .with_secret("small", "k", b"x");
+        let first = admit(world.with_resource(OutputConfig, "z", 1, mqtt("big")), &[], "bundle");
+        let second =
+            admit(world.with_resource(OutputConfig, "a", 1, mqtt("big")), &first.entries, "bundle");
+        assert!(second.entries == first.entries);
+        assert_eq!(second.refusals["uid-a"].reason, "BundleFull");
+        let third = admit(
+            world.with_resource(OutputConfig, "z", 2, mqtt("small")),
+            &second.entries,
+            "bundle",
+        );
+        assert_eq!((third.entries.len(), third.refusals.len()), (2, 0));
+    }
+}

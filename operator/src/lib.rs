@@ -1,1 +1,0 @@
-//! The operator that turns Pollard's resources into each node's configuration.

@@ -1,0 +1,176 @@
+//! The operator: it turns resources into the bundle that agents watch, and their reports into each resource's status.
+
+mod admission;
+mod conditions;
+mod http;
+mod leader;
+mod metrics;
+mod mirror;
+mod overrides;
+mod publish;
+mod reconcile;
+mod tally;
+mod verify;
+mod world;
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use clap::{Args, Parser};
+use kube::{Api, Client};
+use tokio::net::TcpListener;
+use tokio::signal::unix::{SignalKind, signal};
+use tracing::Level;
+
+use crate::leader::Election;
+use crate::metrics::Metrics;
+
+/// Our name as the owner of fields, and as the source of Events.
+const MANAGER: &str = "pollard-operator";
+
+/// Turns Pollard's resources into each node's configuration. The chart runs it.
+#[derive(Parser)]
+#[command(version)]
+enum Command {
+    /// Run the operator.
+    Run(Run),
+    /// Wait until an operator leads and every agent works; this is `helm test`.
+    Verify {
+        #[command(flatten)]
+        release: Release,
+        /// Seconds to wait.
+        #[arg(long, env = "POLLARD_TIMEOUT", default_value_t = 120)]
+        timeout: u64,
+    },
+    /// Give a folder, but not its content, to a user; this is the agent's init container.
+    Chown {
+        folder: PathBuf,
+        /// The user's id.
+        #[arg(long)]
+        user: u32,
+    },
+}
+
+/// The objects of one installation, which are all in the namespace that we run in.
+#[derive(Args, Clone)]
+struct Release {
+    /// The Secret that agents take their configuration from.
+    #[arg(long, env = "POLLARD_BUNDLE", default_value = "pollard-bundle")]
+    bundle: String,
+    /// The Lease that elects the leader.
+    #[arg(long, env = "POLLARD_LEASE", default_value = "pollard-operator")]
+    lease: String,
+    /// The label selector of the agents' pods.
+    #[arg(long, env = "POLLARD_AGENTS", default_value = pollard_crds::cluster::AGENT_LABELS)]
+    agents: String,
+}
+
+#[derive(Args)]
+struct Run {
+    #[command(flatten)]
+    release: Release,
+    /// This replica's name, in the Lease and in Events.
+    #[arg(long, env = "POLLARD_POD_NAME")]
+    pod_name: String,
+    /// Seconds after a leader's last sign of life at which another takes over.
+    #[arg(long, env = "POLLARD_LEASE_DURATION", default_value_t = 15, value_parser = clap::value_parser!(u64).range(4..=3600))]
+    lease_duration: u64,
+    /// Where to serve /metrics, /healthz and /readyz. [::] stands for IPv4 too.
+    #[arg(long, env = "POLLARD_LISTEN", default_value = "[::]:9104")]
+    listen: SocketAddr,
+    /// error, warn, info or debug.
+    #[arg(long, env = "POLLARD_LOG_LEVEL", default_value = "info")]
+    log_level: Level,
+}
+
+fn main() -> ExitCode {
+    let work = async {
+        match Command::parse() {
+            Command::Run(options) => run(options).await,
+            Command::Verify { release, timeout } => {
+                verify::verify(connect().await?, &release, timeout).await
+            }
+            Command::Chown { folder, user } => std::os::unix::fs::chown(&folder, Some(user), None)
+                .with_context(|| {
+                    format!(
+                        "cannot give {} to user {user}; try state.type=emptyDir",
+                        folder.display()
+                    )
+                }),
+        }
+    };
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+    match runtime.map_err(Into::into).and_then(|runtime| runtime.block_on(work)) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("pollard-operator: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+async fn connect() -> Result<Client> {
+    Ok(pollard_crds::cluster::client(kube::Config::infer().await?)?)
+}
+
+async fn run(options: Run) -> Result<()> {
+    start_logging(options.log_level);
+    let (client, metrics) = (connect().await?, Arc::new(Metrics::new()?));
+    tokio::spawn(http::serve(listen(options.listen).await?, metrics.clone()));
+
+    let (leases, duration) =
+        (Api::default_namespaced(client.clone()), Duration::from_secs(options.lease_duration));
+    let mut election = Election::new(
+        leases,
+        options.release.lease.clone(),
+        options.pod_name.clone(),
+        duration,
+        metrics.clone(),
+    );
+    let terms = async {
+        loop {
+            let won = election.win().await;
+            metrics.leader.set(1);
+            // Dropping the work ends its watches and any write under way.
+            tokio::select! {
+                () = election.hold(won) => {}
+                () = reconcile::lead(&client, &options.release, &options.pod_name, &metrics) => {}
+            }
+            metrics.stand_by();
+        }
+    };
+    let (mut terminate, mut interrupt) =
+        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    tokio::select! {
+        () = terms => {}
+        _ = terminate.recv() => {}
+        _ = interrupt.recv() => {}
+    }
+    election.resign().await;
+    Ok(())
+}
+
+async fn listen(address: SocketAddr) -> Result<TcpListener> {
+    let listener = match TcpListener::bind(address).await {
+        // The kernel may have no IPv6.
+        Err(_) if address.ip().is_unspecified() => {
+            TcpListener::bind(("0.0.0.0", address.port())).await
+        }
+        other => other,
+    };
+    listener.with_context(|| format!("cannot listen on {address}"))
+}
+
+fn start_logging(level: Level) {
+    use tracing_subscriber::{filter::Targets, prelude::*};
+    // The client's own messages repeat ours, and may quote a Secret that it could not decode.
+    let ours = Targets::new().with_target("pollard", level);
+    tracing_subscriber::registry()
+        .with(tracing_subscriber::fmt::layer().with_target(false))
+        .with(ours)
+        .init();
+}

@@ -1,0 +1,70 @@
+//! Finds the fields of PluginConfigs that a higher priority overrides, with the agent's own merge.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, HashMap};
+
+use pollard_crds::cluster::{Entry, OverriddenField, Revision};
+use pollard_crds::{Kind, NodeConfig, Override};
+
+use crate::tally::Group;
+
+/// Each different set of PluginConfigs on a node costs a merge, so only the commonest sets are looked at.
+const MOST_SETS: usize = 256;
+/// A status names this many fields.
+const NAMED_FIELDS: usize = 10;
+
+/// Remembers the outcome for each set of revisions that is in use.
+#[derive(Default)]
+pub struct Overrides(HashMap<Vec<Revision>, Vec<Override>>);
+
+impl Overrides {
+    /// The overridden fields, by the name of the PluginConfig.
+    pub fn find(
+        &mut self,
+        entries: &[Entry],
+        groups: &[Group],
+    ) -> HashMap<String, Vec<OverriddenField>> {
+        let plugin_configs = |group: &Group| -> Vec<&Entry> {
+            group
+                .entries
+                .iter()
+                .map(|&entry| &entries[entry])
+                .filter(|it| it.resource.kind == Kind::PluginConfig)
+                .collect()
+        };
+        let mut sets = BTreeMap::<Vec<Revision>, (u32, &Group)>::new();
+        for group in groups {
+            sets.entry(plugin_configs(group).iter().map(|entry| entry.revision).collect())
+                .or_insert((0, group))
+                .0 += group.nodes;
+        }
+        let mut sets: Vec<_> = sets.into_iter().collect();
+        sets.sort_by_key(|(_, (nodes, _))| Reverse(*nodes));
+        sets.truncate(MOST_SETS);
+
+        let mut known = std::mem::take(&mut self.0);
+        for (revisions, (_, group)) in &sets {
+            let merge = || {
+                NodeConfig::merge(
+                    plugin_configs(group).into_iter().map(|it| &it.resource),
+                    &group.labels,
+                )
+                .overrides
+            };
+            self.0.insert(revisions.clone(), known.remove(revisions).unwrap_or_else(merge));
+        }
+
+        let mut counts = BTreeMap::<&Override, u32>::new();
+        for (revisions, (nodes, _)) in &sets {
+            self.0[revisions].iter().for_each(|lost| *counts.entry(lost).or_default() += nodes);
+        }
+        let mut found = HashMap::<_, Vec<_>>::new();
+        for (Override { resource, field, winner }, nodes) in counts {
+            let fields = found.entry(resource.clone()).or_default();
+            if fields.len() < NAMED_FIELDS {
+                fields.push(OverriddenField { field: field.clone(), by: winner.clone(), nodes });
+            }
+        }
+        found
+    }
+}

@@ -1,0 +1,133 @@
+//! The leader's writes: the bundle, statuses and Events.
+
+use std::time::Duration;
+
+use anyhow::{Result, anyhow};
+use k8s_openapi::ByteString;
+use k8s_openapi::api::core::v1::Secret;
+use kube::api::{ApiResource, DynamicObject, GroupVersionKind, Patch, PatchParams, PostParams};
+use kube::{Api, Client};
+use pollard_crds::cluster::{BUNDLE_KEY, READY, Status, api_resource, explain};
+use pollard_crds::{API_VERSION, Kind};
+use serde_json::json;
+use tracing::{info, warn};
+
+use crate::MANAGER;
+use crate::conditions::PENDING;
+use crate::metrics::Metrics;
+
+const DEADLINE: Duration = Duration::from_secs(30);
+
+pub struct Publisher<'a> {
+    pub client: &'a Client,
+    pub identity: &'a str,
+    pub metrics: &'a Metrics,
+}
+
+/// A status to be written.
+pub struct Update {
+    pub kind: Kind,
+    pub name: String,
+    pub uid: String,
+    pub old: Status,
+    pub new: Status,
+}
+
+impl Update {
+    /// Whether more has changed than counts and their wording.
+    pub fn is_news(&self) -> bool {
+        let gist = |status: &Status| {
+            (
+                status.observed_generation,
+                status.conditions.iter().map(|it| it.reason.clone()).collect::<Vec<_>>(),
+            )
+        };
+        gist(&self.old) != gist(&self.new)
+    }
+}
+
+impl Publisher<'_> {
+    /// Writes unless the Secret has changed since `version`, so a leader that was replaced unawares does no harm.
+    /// None means that it has changed, and the watch will bring that.
+    pub async fn bundle(
+        &self,
+        name: &str,
+        version: Option<&str>,
+        bytes: &[u8],
+    ) -> Result<Option<Secret>> {
+        let metadata = json!({"name": name, "resourceVersion": version});
+        let data = json!({BUNDLE_KEY: ByteString(bytes.into())});
+        let patch = Patch::Apply(
+            json!({"apiVersion": "v1", "kind": "Secret", "metadata": metadata, "data": data}),
+        );
+        let api = Api::default_namespaced(self.client.clone());
+        self.write("bundle", api.patch(name, &PatchParams::apply(MANAGER).force(), &patch)).await
+    }
+
+    /// None means that the resource is gone.
+    pub async fn status(&self, update: &Update) -> Result<Option<DynamicObject>> {
+        let Update { kind, name, uid, new, .. } = update;
+        let metadata = json!({"name": name, "uid": uid});
+        let patch = Patch::Apply(
+            json!({"apiVersion": API_VERSION, "kind": kind, "metadata": metadata, "status": new}),
+        );
+        let api = Api::all_with(self.client.clone(), &api_resource(*kind));
+        let written = self
+            .write("status", api.patch_status(name, &PatchParams::apply(MANAGER).force(), &patch))
+            .await?;
+        if written.is_some()
+            && update.is_news()
+            && let Err(error) = self.event(update).await
+        {
+            warn!("cannot record an Event for {kind}/{name}: {error}");
+        }
+        Ok(written)
+    }
+
+    async fn event(&self, Update { kind, name, uid, old, new }: &Update) -> Result<()> {
+        let Some(ready) = new.condition(READY).filter(|ready| ready.reason != PENDING) else {
+            return Ok(());
+        };
+        let was_pending = old.condition(READY).is_some_and(|old| old.reason == PENDING);
+        // Every node that joins makes every resource Pending for a moment; only faults and recoveries are Events.
+        if ready.status == "True" && (was_pending || old.conditions.is_empty()) {
+            return Ok(());
+        }
+        info!("{kind}/{name}: {}: {}", ready.reason, ready.message);
+        let resource =
+            ApiResource::from_gvk(&GroupVersionKind::gvk("events.k8s.io", "v1", "Event"));
+        let event = serde_json::from_value(json!({
+            "apiVersion": resource.api_version,
+            "kind": resource.kind,
+            "metadata": {"generateName": format!("{}-", kind.name().to_lowercase())},
+            "eventTime": format!("{:.6}", jiff::Timestamp::now()),
+            "type": if ready.status == "True" { "Normal" } else { "Warning" },
+            "action": "Reconcile",
+            "reason": ready.reason,
+            "note": ready.message,
+            "regarding": {"apiVersion": API_VERSION, "kind": kind, "name": name, "uid": uid},
+            "reportingController": "pollard.dev/operator",
+            "reportingInstance": self.identity,
+        }))?;
+        // That is where Kubernetes keeps Events about objects that have no namespace.
+        let api = Api::<DynamicObject>::namespaced_with(self.client.clone(), "default", &resource);
+        self.write("event", api.create(&PostParams::default(), &event)).await.map(drop)
+    }
+
+    async fn write<T>(
+        &self,
+        object: &str,
+        request: impl Future<Output = kube::Result<T>>,
+    ) -> Result<Option<T>> {
+        let (result, outcome) = match tokio::time::timeout(DEADLINE, request).await {
+            Ok(Ok(written)) => ("ok", Ok(Some(written))),
+            Ok(Err(kube::Error::Api(status))) if status.is_conflict() || status.is_not_found() => {
+                ("outdated", Ok(None))
+            }
+            Ok(Err(error)) => ("error", Err(anyhow!(explain(&error)))),
+            Err(_) => ("error", Err(anyhow!("the API server did not answer"))),
+        };
+        self.metrics.writes.with_label_values(&[object, result]).inc();
+        outcome
+    }
+}

@@ -1,0 +1,259 @@
+//! What the leader knows of the cluster, and the watches that keep it current.
+
+use std::collections::BTreeMap;
+use std::fmt::Debug;
+
+use futures_util::future::{LocalBoxFuture, join_all};
+use futures_util::{FutureExt, StreamExt};
+use k8s_openapi::ByteString;
+use k8s_openapi::api::core::v1::{Node, Secret};
+use kube::api::{DynamicObject, PartialObjectMeta};
+use kube::runtime::watcher::{Config, Event};
+use kube::{Api, Client, Resource};
+use parking_lot::Mutex;
+use pollard_crds::Kind;
+use pollard_crds::cluster::{
+    AgentPod, AgentReport, PodHealth, Report, Status, api_resource, follow,
+};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+use tokio::sync::Notify;
+use tracing::{info, warn};
+
+use crate::Release;
+use crate::metrics::Metrics;
+use crate::mirror::Mirror;
+
+/// Whole pods are decoded a page at a time, so this bounds the peak of memory.
+const PAGE_SIZE: u32 = 250;
+
+/// A resource as the user wrote it. It stays JSON here, so no spec can stop the watch for the others.
+#[derive(PartialEq)]
+pub struct Written {
+    pub uid: String,
+    pub generation: i64,
+    pub spec: Value,
+}
+
+#[derive(PartialEq)]
+pub struct SecretData {
+    pub version: Option<String>,
+    pub data: BTreeMap<String, ByteString>,
+}
+
+/// A node's labels as `key=value` lines: a map for each of thousands of nodes would take several times the memory.
+#[derive(PartialEq)]
+pub struct Labels(Box<str>);
+
+#[derive(PartialEq)]
+pub struct Agent {
+    pub node: Option<String>,
+    pub health: PodHealth,
+}
+
+#[derive(Default)]
+pub struct World {
+    /// Both are indexed by [`Kind`].
+    specs: [Mirror<Written>; 3],
+    pub statuses: [Mirror<Status>; 3],
+    pub secrets: Mirror<SecretData>,
+    pub nodes: Mirror<Labels>,
+    /// Both go by the name of the pod.
+    pub agents: Mirror<Agent>,
+    pub reports: Mirror<Report>,
+    /// Whether a spec or a Secret has changed since this was last cleared.
+    pub needs_admission: bool,
+}
+
+impl World {
+    pub fn is_synced(&self) -> bool {
+        self.specs.iter().all(Mirror::is_synced)
+            && self.secrets.is_synced()
+            && self.nodes.is_synced()
+            && self.agents.is_synced()
+            && self.reports.is_synced()
+    }
+
+    /// Every resource, by kind and then by name.
+    pub fn resources(&self) -> impl Iterator<Item = (Kind, &str, &Written)> {
+        let of_kind = |kind: Kind| {
+            self.specs[kind as usize].iter().map(move |(name, written)| (kind, name, written))
+        };
+        Kind::ALL.into_iter().flat_map(of_kind)
+    }
+
+    pub fn see_resource(&mut self, kind: Kind, event: Event<DynamicObject>) -> bool {
+        let status_changed = self.statuses[kind as usize].apply(event.clone(), status_of);
+        let spec_changed = self.specs[kind as usize].apply(event, |mut object| Written {
+            uid: object.metadata.uid.unwrap_or_default(),
+            generation: object.metadata.generation.unwrap_or_default(),
+            spec: object.data.get_mut("spec").map(Value::take).unwrap_or_default(),
+        });
+        self.needs_admission |= spec_changed;
+        spec_changed || status_changed
+    }
+
+    pub fn see_secret(&mut self, event: Event<Secret>) -> bool {
+        let changed = self.secrets.apply(event, SecretData::of);
+        self.needs_admission |= changed;
+        changed
+    }
+
+    pub fn see_node(&mut self, event: Event<PartialObjectMeta<Node>>) -> bool {
+        self.nodes.apply(event, |node| {
+            Labels(
+                node.metadata
+                    .labels
+                    .iter()
+                    .flatten()
+                    .map(|(key, value)| format!("{key}={value}\n"))
+                    .collect::<String>()
+                    .into(),
+            )
+        })
+    }
+
+    pub fn see_agent(&mut self, event: Event<AgentPod>) -> bool {
+        self.agents
+            .apply(event, |pod| Agent { node: pod.node().map(String::from), health: pod.health() })
+    }
+
+    pub fn see_report(&mut self, event: Event<AgentReport>) -> bool {
+        self.reports.apply(event, |report| report.spec)
+    }
+}
+
+pub fn status_of(object: DynamicObject) -> Status {
+    Status::deserialize(&object.data["status"]).unwrap_or_default()
+}
+
+impl SecretData {
+    pub fn of(secret: Secret) -> Self {
+        Self { version: secret.metadata.resource_version, data: secret.data.unwrap_or_default() }
+    }
+}
+
+impl Labels {
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.0.lines().filter_map(|line| line.split_once('='))
+    }
+}
+
+/// The world, and word of its changes.
+#[derive(Default)]
+pub struct Watched {
+    pub world: Mutex<World>,
+    pub changed: Notify,
+}
+
+impl Watched {
+    /// Keeps the world current until dropped.
+    pub async fn watch(&self, client: &Client, release: &Release, metrics: &Metrics) {
+        let all = || Config::default().page_size(PAGE_SIZE);
+        // Helm's own Secrets are large, and nothing refers to them.
+        let secrets = all().fields("type!=helm.sh/release.v1");
+        let agents = all().labels(&release.agents);
+        let mut watches = vec![
+            self.feed(
+                "secrets",
+                Api::default_namespaced(client.clone()),
+                secrets,
+                metrics,
+                World::see_secret,
+            ),
+            self.feed("nodes", Api::all(client.clone()), all(), metrics, World::see_node),
+            self.feed(
+                "pods",
+                Api::default_namespaced(client.clone()),
+                agents,
+                metrics,
+                World::see_agent,
+            ),
+            self.feed(
+                "agentreports",
+                Api::default_namespaced(client.clone()),
+                all(),
+                metrics,
+                World::see_report,
+            ),
+        ];
+        for kind in Kind::ALL {
+            let api = Api::all_with(client.clone(), &api_resource(kind));
+            watches.push(self.feed(kind.name(), api, all(), metrics, move |world, event| {
+                world.see_resource(kind, event)
+            }));
+        }
+        join_all(watches).await;
+    }
+
+    fn feed<'a, K: Resource + Clone + DeserializeOwned + Debug + Send + 'static>(
+        &'a self,
+        what: &'static str,
+        api: Api<K>,
+        config: Config,
+        metrics: &'a Metrics,
+        see: impl Fn(&mut World, Event<K>) -> bool + 'a,
+    ) -> LocalBoxFuture<'a, ()> {
+        let on_failure = move |error: Option<String>| match (
+            &error,
+            metrics.set_health(what, error.is_none()),
+        ) {
+            (Some(error), true) => warn!("cannot watch {what}: {error}"),
+            (None, true) => info!("watching {what} again"),
+            _ => {}
+        };
+        let each = move |event| {
+            if see(&mut self.world.lock(), event) {
+                self.changed.notify_one();
+            }
+            std::future::ready(())
+        };
+        follow(api, config, on_failure).for_each(each).boxed_local()
+    }
+}
+
+#[cfg(test)]
+pub mod testing {
+    use serde_json::{from_value, json};
+
+    use super::*;
+
+    impl World {
+        pub fn with_resource(
+            &mut self,
+            kind: Kind,
+            name: &str,
+            generation: i64,
+            spec: Value,
+        ) -> &mut Self {
+            let metadata =
+                json!({"name": name, "uid": format!("uid-{name}"), "generation": generation});
+            self.see_resource(
+                kind,
+                Event::Apply(from_value(json!({"metadata": metadata, "spec": spec})).unwrap()),
+            );
+            self
+        }
+
+        pub fn with_secret(&mut self, name: &str, key: &str, value: &[u8]) -> &mut Self {
+            let secret =
+                json!({"metadata": {"name": name}, "data": {key: ByteString(value.into())}});
+            self.see_secret(Event::Apply(from_value(secret).unwrap()));
+            self
+        }
+
+        /// A node whose agent is Ready.
+        pub fn with_node(&mut self, name: &str, labels: Value, report: Report) -> &mut Self {
+            self.see_node(Event::Apply(
+                from_value(json!({"metadata": {"name": name, "labels": labels}})).unwrap(),
+            ));
+            let status = json!({"conditions": [{"type": "Ready", "status": "True"}]});
+            let pod =
+                json!({"metadata": {"name": name}, "spec": {"nodeName": name}, "status": status});
+            self.see_agent(Event::Apply(from_value(pod).unwrap()));
+            self.see_report(Event::Apply(AgentReport::new(name, report)));
+            self
+        }
+    }
+}
