@@ -1,0 +1,200 @@
+//! `pollardctl status`: resources, nodes and what is wrong, at a glance.
+
+use std::collections::{BTreeMap, HashMap};
+use std::io::Write;
+use std::process::ExitCode;
+
+use anyhow::{Result, bail};
+use kube::api::{DynamicObject, ListParams};
+use kube::{Api, ResourceExt};
+use pollard_crds::Kind;
+use pollard_crds::cluster::{
+    AgentPod, AgentReport, PodHealth, READY, Report, Status, api_resource,
+};
+use serde::Deserialize;
+
+use crate::cluster::{Cluster, ClusterArgs, failure};
+
+/// A problem names this many of its nodes.
+const NAMED_NODES: usize = 3;
+
+/// Show a cluster's resources and nodes, and what is wrong. Exits with 1 if anything is.
+#[derive(clap::Args)]
+pub struct Args {
+    /// List every node.
+    #[arg(long)]
+    nodes: bool,
+    #[command(flatten)]
+    cluster: ClusterArgs,
+}
+
+pub fn run(args: Args) -> Result<ExitCode> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let overview =
+        runtime.block_on(async { Overview::read(&args.cluster.connect().await?).await })?;
+    // A reader that has seen enough is no error.
+    let _ = std::io::stdout().write_all(overview.text(args.nodes).as_bytes());
+    Ok(if overview.problems().is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
+
+#[derive(Default)]
+struct Overview {
+    /// Name, generation and status.
+    resources: Vec<(String, i64, Status)>,
+    /// The agent's version and what is wrong, by node.
+    nodes: BTreeMap<String, (String, Vec<String>)>,
+}
+
+impl Overview {
+    async fn read(cluster: &Cluster) -> Result<Self> {
+        let (mut overview, all) = (Self::default(), ListParams::default());
+        for kind in Kind::ALL {
+            let objects =
+                match Api::<DynamicObject>::all_with(cluster.client.clone(), &api_resource(kind))
+                    .list(&all)
+                    .await
+                {
+                    Err(kube::Error::Api(status)) if status.code == 404 => {
+                        bail!("Pollard is not installed in this cluster")
+                    }
+                    other => other.map_err(failure("list the resources"))?,
+                };
+            overview.resources.extend(objects.iter().map(|object| {
+                let name = format!("{}/{}", kind.name().to_lowercase(), object.name_any());
+                (
+                    name,
+                    object.metadata.generation.unwrap_or(0),
+                    Status::deserialize(&object.data["status"]).unwrap_or_default(),
+                )
+            }));
+        }
+        let reports = cluster
+            .api::<AgentReport>()
+            .list(&all)
+            .await
+            .map_err(failure("list the agents' reports"))?;
+        let reports: HashMap<_, _> =
+            reports.iter().map(|it| ((it.namespace(), it.name_any()), &it.spec)).collect();
+        for pod in cluster.agents().await? {
+            overview.add_agent(&pod, reports.get(&(pod.namespace(), pod.name_any())).copied());
+        }
+        Ok(overview)
+    }
+
+    fn add_agent(&mut self, pod: &AgentPod, report: Option<&Report>) {
+        let problems = match (pod.health(), report) {
+            (PodHealth::Broken(why), _) => vec![why],
+            (PodHealth::NotReady, _) => vec!["the agent is not Ready".into()],
+            (PodHealth::Ready, None) => vec!["the agent has not reported".into()],
+            (PodHealth::Ready, Some(report)) => {
+                report.problems.iter().map(|fault| fault.message.clone()).collect()
+            }
+        };
+        let version = report.map_or("-".into(), |report| report.version.clone());
+        self.nodes.extend(pod.node().map(|node| (node.into(), (version, problems))));
+    }
+
+    /// One line for each, however many nodes have it.
+    fn problems(&self) -> Vec<String> {
+        let mut problems = Vec::new();
+        for (name, generation, status) in &self.resources {
+            match status.condition(READY).filter(|_| status.observed_generation == *generation) {
+                None => problems
+                    .push(format!("{name}: the operator has not looked at it; is it running?")),
+                Some(ready) if ready.status != "True" => {
+                    problems.push(format!("{name}: {}", ready.message))
+                }
+                Some(_) => {}
+            }
+        }
+        let mut nodes_with = BTreeMap::<_, Vec<&str>>::new();
+        for (node, (_, messages)) in &self.nodes {
+            messages.iter().for_each(|message| nodes_with.entry(message).or_default().push(node));
+        }
+        problems.extend(nodes_with.into_iter().map(|(message, nodes)| {
+            match nodes.split_at_checked(NAMED_NODES) {
+                Some((named, rest @ [_, ..])) => {
+                    format!("{} and {} more: {message}", named.join(", "), rest.len())
+                }
+                _ => format!("{}: {message}", nodes.join(", ")),
+            }
+        }));
+        problems.extend(self.nodes.is_empty().then(|| "no node has an agent".into()));
+        problems
+    }
+
+    fn text(&self, every_node: bool) -> String {
+        let resources = self.resources.iter().map(|(name, _, status)| {
+            let (ready, reason) =
+                status.condition(READY).map_or(("-", "-"), |it| (&it.status, &it.reason));
+            [
+                name.clone(),
+                ready.into(),
+                format!("{}/{}", status.nodes.applied, status.nodes.matched),
+                reason.into(),
+            ]
+        });
+        let mut text = table(["RESOURCE", "READY", "NODES", "REASON"], resources);
+        if every_node {
+            let nodes = self
+                .nodes
+                .iter()
+                .map(|(node, (version, it))| [node.clone(), version.clone(), it.len().to_string()]);
+            text += &table(["NODE", "AGENT", "PROBLEMS"], nodes);
+        }
+        let well = self.nodes.values().filter(|(_, problems)| problems.is_empty()).count();
+        text += &format!("Agents: {well} of {} without problems\n", self.nodes.len());
+        let problems = self.problems();
+        if !problems.is_empty() {
+            text += "\nProblems:\n";
+        }
+        // Messages quote brokers, whose text must not steer the terminal.
+        text.extend(
+            problems
+                .iter()
+                .map(|problem| format!("  {}\n", problem.replace(char::is_control, " "))),
+        );
+        text
+    }
+}
+
+/// Columns as kubectl prints them, and an empty line; nothing if there are no rows.
+fn table<const N: usize>(head: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
+    let rows: Vec<_> = [head.map(String::from)].into_iter().chain(rows).collect();
+    let widths: [_; N] = std::array::from_fn(|column| {
+        rows.iter().map(|row| row[column].len()).max().unwrap_or(0) + 3
+    });
+    let line = |row: &[String; N]| {
+        row.iter()
+            .zip(widths)
+            .map(|(cell, width)| format!("{cell:width$}"))
+            .collect::<String>()
+            .trim_end()
+            .to_owned()
+            + "\n"
+    };
+    if rows.len() == 1 { String::new() } else { rows.iter().map(line).collect::<String>() + "\n" }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_problem_on_many_nodes_is_one_line() {
+        let nodes = (1..=5)
+            .map(|number| (format!("n{number}"), ("0.1.0".into(), vec!["no\x1b broker".into()])));
+        let overview = Overview {
+            resources: vec![("outputconfig/new".into(), 1, Status::default())],
+            nodes: nodes.collect(),
+        };
+        assert_eq!(
+            overview.text(false),
+            "RESOURCE           READY   NODES   REASON\n\
+             outputconfig/new   -       0/0     -\n\n\
+             Agents: 0 of 5 without problems\n\n\
+             Problems:\n  outputconfig/new: the operator has not looked at it; is it running?\n  \
+             n1, n2, n3 and 2 more: no  broker\n"
+        );
+    }
+}
