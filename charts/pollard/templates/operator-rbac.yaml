@@ -1,0 +1,26 @@
+{{- $name := include "pollard.fullname" . -}}
+{{ include "pollard.account" (list $ "operator") }}
+{{- if .Values.rbac.create }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  {{- include "pollard.clusterMetadata" (list $ "operator") | nindent 2 }}
+rules:
+  - {apiGroups: [pollard.dev], resources: [pluginconfigs, outputconfigs, ruleconfigs], verbs: [list, watch]}
+  - {apiGroups: [pollard.dev], resources: [pluginconfigs/status, outputconfigs/status, ruleconfigs/status], verbs: [patch]}
+  - {apiGroups: [""], resources: [nodes], verbs: [list, watch]}
+  - {apiGroups: [events.k8s.io], resources: [events], verbs: [create]}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  {{- include "pollard.metadata" (list $ "operator") | nindent 2 }}
+rules:
+  # The Secrets that resources name, the agents' pods, and what the agents report.
+  - {apiGroups: [""], resources: [secrets, pods], verbs: [list, watch]}
+  - {apiGroups: [pollard.dev], resources: [agentreports], verbs: [list, watch]}
+  # With a name, `create` allows only a server-side apply of that object: it brings back what was deleted.
+  - {apiGroups: [""], resources: [secrets], resourceNames: [{{ $name }}-bundle], verbs: [create, patch]}
+  - {apiGroups: [coordination.k8s.io], resources: [leases], resourceNames: [{{ $name }}-operator], verbs: [get, create, patch]}
+{{- end }}

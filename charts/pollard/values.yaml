@@ -1,0 +1,150 @@
+# Values at the top level are the agent's, under the names that the node-exporter chart uses.
+# What to collect and where to send it is not set here, but in PluginConfig, OutputConfig and RuleConfig resources.
+
+# One image holds the agent, the operator and the RRD store. None is published: build it, then load or push it.
+image:
+  registry: localhost
+  repository: pollard
+  # The chart's appVersion if empty.
+  tag: ""
+  # sha256:..., used instead of the tag.
+  digest: ""
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+
+nameOverride: ""
+fullnameOverride: ""
+commonLabels: {}
+
+# The spec of a PluginConfig below all others, such as {interval: 30s, plugins: {irq: {}}}. Changing it restarts no pod.
+config: {}
+# Whether the default inputs run beside those that `config` and PluginConfigs name.
+defaultInputs: true
+
+# What resources may make the agents do. Whoever can write a resource gets this on every node.
+allow:
+  # Programs that may be run.
+  programs: []
+  # Files and folders that may be read.
+  paths: []
+
+# Access to the node. docs/chart.md says what is lost without each.
+hostNetwork: true
+hostPID: false
+hostRootFsMount:
+  enabled: true
+  # None where the node's / is a private mount, as on Docker Desktop.
+  mountPropagation: HostToContainer
+hostProcFsMount:
+  enabled: true
+hostSysFsMount:
+  enabled: true
+
+# Holds the last good configuration, undelivered values and local RRD files.
+state:
+  # hostPath outlives the pod, and needs an init container that runs as root with CHOWN alone. emptyDir needs neither.
+  type: hostPath
+  hostPath: /var/lib/pollard
+  emptyDir: {}
+
+resources:
+  requests: {cpu: 10m, memory: 32Mi}
+  limits: {memory: 256Mi}
+nodeSelector:
+  kubernetes.io/os: linux
+# Fargate and virtual nodes have no kernel to read.
+affinity:
+  nodeAffinity:
+    requiredDuringSchedulingIgnoredDuringExecution:
+      nodeSelectorTerms:
+        - matchExpressions:
+            - {key: eks.amazonaws.com/compute-type, operator: NotIn, values: [fargate]}
+            - {key: type, operator: NotIn, values: [virtual-kubelet]}
+tolerations:
+  - operator: Exists
+priorityClassName: ""
+podLabels: {}
+podAnnotations: {}
+extraArgs: []
+# Names and values.
+env: {}
+extraVolumes: []
+extraVolumeMounts: []
+updateStrategy:
+  type: RollingUpdate
+  rollingUpdate:
+    maxUnavailable: 10%
+livenessProbe: {periodSeconds: 20, timeoutSeconds: 5, failureThreshold: 3}
+readinessProbe: {periodSeconds: 5, timeoutSeconds: 5, failureThreshold: 3}
+
+# These two apply to the operator as well.
+securityContext:
+  runAsNonRoot: true
+  runAsUser: 65532
+  runAsGroup: 65532
+  seccompProfile: {type: RuntimeDefault}
+containerSecurityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities:
+    drop: [ALL]
+
+# "[::]" where pods have IPv6 addresses.
+listenAddress: 0.0.0.0
+service:
+  enabled: true
+  type: ClusterIP
+  # The agent listens on it too; with hostNetwork it must be free on every node.
+  port: 9103
+  annotations: {}
+
+# For the Prometheus operator. Turn on one of the two.
+prometheus:
+  monitor:
+    enabled: false
+    additionalLabels: {}
+    interval: ""
+    scrapeTimeout: ""
+    relabelings: []
+    metricRelabelings: []
+  podMonitor:
+    enabled: false
+    additionalLabels: {}
+    interval: ""
+    scrapeTimeout: ""
+    relabelings: []
+    metricRelabelings: []
+
+# Admits only scrapes to the agents and the operator. Most network plugins apply it to agents only without hostNetwork.
+networkPolicy:
+  enabled: false
+  # Who may scrape, as NetworkPolicy peers. Everyone if empty.
+  from: []
+  # More ingress rules for the agents, for inputs that listen.
+  extraIngress: []
+
+operator:
+  # One leads; the others stand by.
+  replicas: 1
+  # How long after a leader's last sign of life another takes over, in seconds.
+  leaseDuration: 15
+  resources:
+    requests: {cpu: 10m, memory: 32Mi}
+    limits: {memory: 256Mi}
+  nodeSelector:
+    kubernetes.io/os: linux
+  affinity: {}
+  tolerations: []
+  priorityClassName: ""
+  podLabels: {}
+  podAnnotations: {}
+  extraArgs: []
+  env: {}
+  livenessProbe: {periodSeconds: 20, timeoutSeconds: 5, failureThreshold: 3}
+  readinessProbe: {periodSeconds: 5, timeoutSeconds: 5, failureThreshold: 3}
+
+crds:
+  # They are upgraded with the release and kept, with your resources, when it is uninstalled.
+  install: true
+rbac:
+  create: true
