@@ -1,0 +1,111 @@
+//! Thousands of agents in one process, for the scale scenario. Each has a Node and a Pod, and runs the agent's own
+//! watches, validation, merge and reports; only its inputs and outputs are not started.
+
+use anyhow::{Context, Result};
+use clap::Parser;
+use futures_util::{StreamExt, TryStreamExt, stream};
+use k8s_openapi::api::core::v1::{Node, Pod};
+use kube::api::{ApiResource, DynamicObject, ListParams, Patch, PatchParams, PostParams};
+use kube::{Api, Client, Config, ResourceExt};
+use pollard_agent::cluster::Link;
+use pollard_agent::config::ConfigSender;
+use pollard_agent::status::{Applied, Status};
+use pollard_crds::cluster::{AGENT_LABELS, client};
+use pollard_e2e::cluster::NAMESPACE;
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use serde_json::{Map, Value, from_value, json};
+use std::time::Duration;
+
+#[derive(Parser)]
+struct Options {
+    #[arg(long)]
+    nodes: usize,
+    /// Nodes get the label `pool`, from 0 to one less than this.
+    #[arg(long)]
+    pools: usize,
+    /// The token of the agents' service account, so that the API server treats them as it does real ones.
+    #[arg(long, env = "AGENT_TOKEN", hide_env_values = true)]
+    token: String,
+}
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() -> Result<()> {
+    let options = Options::parse();
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum })?;
+    let mut config = Config::infer().await?;
+    config.default_namespace = NAMESPACE.into();
+    let admin = Client::try_from(config.clone())?;
+    config.auth_info = from_value(json!({"token": options.token}))?;
+    let agents = client(config)?;
+
+    let pods = Api::<DynamicObject>::default_namespaced_with(
+        admin.clone(),
+        &ApiResource::erase::<Pod>(&()),
+    );
+    let real = pods
+        .list(&ListParams::default().labels(AGENT_LABELS))
+        .await?
+        .items
+        .pop()
+        .context("no agent to copy")?;
+    let create = |number| create(&admin, &pods, &real, number, options.pools);
+    let created: Vec<_> =
+        stream::iter(0..options.nodes).map(create).buffered(16).try_collect().await?;
+    for (node, pod_uid) in created {
+        let (client, bundle, pod_name) = (agents.clone(), "pollard-bundle".into(), node.clone());
+        tokio::spawn(run(Link { client, bundle, node, pod_name, pod_uid, saved: None }));
+        // A DaemonSet's pods do not start in the same instant either.
+        tokio::time::sleep(Duration::from_millis(10)).await;
+    }
+    std::future::pending().await
+}
+
+/// Creates a Node and a Ready copy of the real agent's Pod, both of the name returned, and returns the Pod's uid too.
+async fn create(
+    admin: &Client,
+    pods: &Api<DynamicObject>,
+    real: &DynamicObject,
+    number: usize,
+    pools: usize,
+) -> Result<(String, String)> {
+    let name = format!("simulated-{number:04}");
+    // As many labels as a cloud's node has. Without kubernetes.io/os, the DaemonSet leaves it alone.
+    let mut labels: Map<_, _> = (0..20)
+        .map(|label| (format!("cloud.example.com/label-{label}"), json!("some-value")))
+        .collect();
+    labels.extend([
+        ("kubernetes.io/hostname".into(), json!(name)),
+        ("pool".into(), json!((number % pools).to_string())),
+    ]);
+    let node = from_value(
+        json!({"apiVersion": "v1", "kind": "Node", "metadata": {"name": name, "labels": labels}}),
+    )?;
+    let nodes = Api::<DynamicObject>::all_with(admin.clone(), &ApiResource::erase::<Node>(&()));
+    let node = nodes.create(&PostParams::default(), &node).await?;
+
+    // With a controller of its own, the Pod is not adopted.
+    let owner = json!({"apiVersion": "v1", "kind": "Node", "name": name, "uid": node.uid(), "controller": true});
+    let metadata = json!({"name": name, "labels": real.labels(), "ownerReferences": [owner]});
+    let mut pod =
+        json!({"apiVersion": "v1", "kind": "Pod", "metadata": metadata, "spec": real.data["spec"]});
+    pod["spec"]["nodeName"] = name.clone().into();
+    let pod = pods.create(&PostParams::default(), &from_value(pod)?).await?;
+    let status: Value = json!({"status": real.data["status"]});
+    pods.patch_status(&name, &PatchParams::default(), &Patch::Merge(status)).await?;
+    Ok((name, pod.uid().unwrap_or_default()))
+}
+
+async fn run(link: Link) {
+    let (status, sender) = (Status::default(), ConfigSender::default());
+    let mut configs = sender.subscribe();
+    let apply = async {
+        while configs.changed().await.is_ok() {
+            let revision =
+                configs.borrow_and_update().as_ref().map(|config| config.revision.clone());
+            status
+                .set_applied(Applied { revision: revision.unwrap_or_default(), parts: Vec::new() });
+        }
+    };
+    tokio::join!(link.run(sender, &status), apply);
+}

@@ -1,0 +1,95 @@
+//! Mosquitto in the cluster, with a subscriber beside it that records every message.
+
+use super::{Cluster, PEERS, Peer};
+use crate::process::Run;
+use crate::wait::eventually;
+use anyhow::{Context, Result, ensure};
+use std::process::Command;
+
+const NAME: &str = "mosquitto";
+const CONFIG: &str =
+    "listener 1883\nallow_anonymous false\npassword_file /tmp/passwords\nlog_dest file /tmp/log\n";
+const START: &str =
+    "busybox cp /config/passwords /tmp; mosquitto -c /config/mosquitto.conf & echo $! >/tmp/pid
+    while :; do mosquitto_sub -u watcher -P watcher -t '#' -v 2>/dev/null; busybox sleep 0.1; done";
+
+/// A running broker. Its user `metrics` has the password [`Broker::PASSWORD`], which is also in the Secret `mqtt`.
+pub struct Broker<'a> {
+    cluster: &'a Cluster,
+    /// The name of its Service.
+    pub host: String,
+}
+
+impl<'a> Broker<'a> {
+    pub const PASSWORD: &'static str = "first-password";
+
+    pub fn start(cluster: &'a Cluster) -> Result<Self> {
+        let passwords = tempfile::NamedTempFile::new()?;
+        for (user, password) in [("watcher", "watcher"), ("metrics", Self::PASSWORD)] {
+            Command::new("mosquitto_passwd")
+                .arg("-b")
+                .arg(passwords.path())
+                .args([user, password])
+                .run()?;
+        }
+        let host = cluster.start_peer(&Peer {
+            name: NAME,
+            programs: &["mosquitto", "mosquitto_sub", "mosquitto_passwd"],
+            config: &[
+                ("mosquitto.conf", CONFIG),
+                ("passwords", &std::fs::read_to_string(&passwords)?),
+            ],
+            command: &["busybox", "sh", "-c", START],
+            port: Some(1883),
+            ..Peer::default()
+        })?;
+        cluster.secret("mqtt", "password", Self::PASSWORD)?;
+        Ok(Self { cluster, host })
+    }
+
+    /// The spec of an OutputConfig that publishes here, with more options of `mqtt` such as `qos: 1, prefix: other`.
+    pub fn output(&self, options: &str) -> String {
+        let password = "{secretKeyRef: {name: mqtt, key: password}}";
+        format!("mqtt: {{host: {}, user: metrics, password: {password}, {options}}}\n", self.host)
+    }
+
+    /// Makes the broker want another password from `metrics`. It drops that user's connections.
+    pub fn change_password(&self, password: &str) -> Result<()> {
+        let script = "mosquitto_passwd -b /tmp/passwords metrics \"$0\" && kill -HUP $(busybox cat /tmp/pid)";
+        let mut kubectl = self.cluster.command("kubectl");
+        kubectl
+            .args(["exec", "-n", PEERS, NAME, "--", "busybox", "sh", "-c", script, password])
+            .run()
+            .map(drop)
+    }
+
+    /// Every message so far, as its topic, a space and its payload.
+    pub fn messages(&self) -> Result<Vec<String>> {
+        Ok(self.cluster.peer_log(NAME)?.lines().map(String::from).collect())
+    }
+
+    /// Waits for a message that holds `text` and arrives after this call began, and returns it.
+    pub fn wait_for(&self, text: &str) -> Result<String> {
+        let before = self.messages()?.len();
+        eventually(&format!("a message with {text:?}"), || {
+            let messages = self.messages()?;
+            let found = messages.iter().skip(before).find(|message| message.contains(text));
+            found
+                .cloned()
+                .with_context(|| format!("the last of {} is {:?}", messages.len(), messages.last()))
+        })
+    }
+
+    /// Waits until three messages with `clock` have come and none with `text` among them.
+    pub fn wait_for_silence(&self, text: &str, clock: &str) -> Result<()> {
+        eventually(&format!("messages with {text:?} to stop"), || {
+            let messages = self.messages()?;
+            let since = messages.iter().rev().take_while(|message| !message.contains(text));
+            ensure!(
+                since.filter(|message| message.contains(clock)).count() >= 3,
+                "they still come"
+            );
+            Ok(())
+        })
+    }
+}

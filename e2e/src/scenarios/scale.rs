@@ -1,0 +1,209 @@
+//! 5,000 nodes and 200 resources on the real API server. It prints figures; docs/performance.md holds them.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use crate::cluster::items;
+use crate::prelude::*;
+use crate::process::Daemon;
+use crate::wait::within;
+
+pub const SCENARIOS: &[Scenario] = &[scenario!(five_thousand_nodes).local_only().on_request()];
+
+const POOLS: usize = 50;
+const RESOURCES: usize = 200;
+/// Every watch is renewed within this time.
+const REST: Duration = Duration::from_secs(300);
+const PATIENCE: Duration = Duration::from_secs(1200);
+
+fn five_thousand_nodes(cluster: &Cluster) -> Result<()> {
+    let simulated: usize =
+        std::env::var("POLLARD_E2E_NODES").map_or(Ok(5000), |nodes| nodes.parse())?;
+    let (local, program) = (cluster.local()?, cluster.programs().example("fleet")?);
+    // One machine plays the API server and every node, so the operator may wait long for its Lease.
+    cluster.install(json!({"service": {"enabled": false}, "operator": {"leaseDuration": 120}}))?;
+    let nodes = simulated + cluster.nodes()?.len();
+    let mut audit = local.audit()?;
+    let mut measure = |what: &str, work: &dyn Fn() -> Result<()>| -> Result<Requests> {
+        audit.take()?;
+        let start = Instant::now();
+        work()?;
+        let (seconds, requests) = (start.elapsed().as_secs_f64(), Requests::of(&audit.take()?));
+        println!(
+            "\n{what}: {seconds:.1} s; the operator's peak memory is {:.0} MB",
+            operator_peak(cluster)? / 1e6
+        );
+        requests.counts.iter().for_each(|(request, count)| println!("    {count:6} {request}"));
+        println!("    {:6} reports in the busiest second", requests.busiest_second);
+        Ok(requests)
+    };
+
+    let mut fleet = local.on_network(program);
+    fleet.args([format!("--nodes={simulated}"), format!("--pools={POOLS}")]);
+    fleet.env(
+        "AGENT_TOKEN",
+        cluster
+            .kubectl(&format!("create token -n {NAMESPACE} pollard-agent --duration=2h"))?
+            .trim(),
+    );
+    let _fleet = Daemon::start(&mut fleet, &crate::paths::logs().join("fleet.log"))?;
+    measure(&format!("{nodes} nodes join"), &|| {
+        cluster.configure("PluginConfig", "everywhere", "interval: 10s")?;
+        wait_applied(cluster, "pluginconfig/everywhere", nodes)
+    })?;
+    measure(&format!("{RESOURCES} resources, from apply to Ready"), &|| {
+        cluster.secret("mqtt", "password", "simulated")?;
+        let list = json!({"apiVersion": "v1", "kind": "List", "items": (1..RESOURCES).map(resource).collect::<Vec<_>>()});
+        cluster.apply(&list.to_string())?;
+        wait_all_ready(cluster)
+    })?;
+
+    let everywhere = measure("a change for every node, from apply to Ready", &|| {
+        cluster.configure("PluginConfig", "everywhere", "interval: 20s")?;
+        wait_applied(cluster, "pluginconfig/everywhere", nodes)
+    })?;
+    ensure!(everywhere.busiest_second < nodes / 2, "the agents answered in the same instant");
+    let in_pool = simulated.div_ceil(POOLS);
+    let one_pool = measure(&format!("a change for {in_pool} nodes, from apply to Ready"), &|| {
+        cluster.configure(
+            "PluginConfig",
+            "one-pool",
+            "{timeout: 3, nodeSelector: {matchLabels: {pool: '0'}}}",
+        )?;
+        wait_applied(cluster, "pluginconfig/one-pool", in_pool)
+    })?;
+    ensure!(
+        one_pool.reports <= 2 * in_pool,
+        "nodes reported on a change that did not concern them"
+    );
+
+    let rest = measure("at rest", &|| {
+        std::thread::sleep(REST);
+        Ok(())
+    })?;
+    ensure!(rest.reports == 0, "agents reported with nothing to say");
+    measure("a new operator, until a change for one pool is Ready", &|| {
+        cluster.kubectl(&format!(
+            "delete pod -n {NAMESPACE} -l app.kubernetes.io/component=operator"
+        ))?;
+        cluster.configure(
+            "PluginConfig",
+            "one-pool",
+            "{timeout: 4, nodeSelector: {matchLabels: {pool: '0'}}}",
+        )?;
+        wait_applied(cluster, "pluginconfig/one-pool", in_pool)
+    })?;
+    let operator =
+        cluster.pods_of("operator")?[0]["metadata"]["name"].as_str().unwrap_or_default().to_owned();
+    let page = cluster
+        .api
+        .text(&format!("/api/v1/namespaces/{NAMESPACE}/pods/{operator}:9104/proxy/metrics"))?;
+    let wanted = |line: &&str| {
+        !line.starts_with('#')
+            && ["_bytes ", "_sum ", "_count "].iter().any(|end| line.contains(end))
+    };
+    page.lines().filter(wanted).for_each(|line| println!("{line}"));
+    Ok(())
+}
+
+/// Each pool gets two PluginConfigs and two OutputConfigs.
+fn resource(number: usize) -> Value {
+    let password = json!({"secretKeyRef": {"name": "mqtt", "key": "password"}});
+    let (kind, mut spec) = if (number / POOLS).is_multiple_of(2) {
+        (
+            "PluginConfig",
+            json!({"plugins": {"df": {"fsTypes": ["ext4", "xfs"], "mountPoints": [format!("/data-{number}")]}}}),
+        )
+    } else {
+        (
+            "OutputConfig",
+            json!({"mqtt": {"host": format!("broker-{number}.invalid"), "user": "u", "password": password}}),
+        )
+    };
+    spec["nodeSelector"] = json!({"matchLabels": {"pool": (number % POOLS).to_string()}});
+    json!({"apiVersion": "pollard.dev/v1alpha1", "kind": kind, "metadata": {"name": format!("r{number}")}, "spec": spec})
+}
+
+fn is_ready(resource: &Value) -> bool {
+    let ready = |condition: &Value| condition["type"] == "Ready" && condition["status"] == "True";
+    let status = &resource["status"];
+    status["observedGeneration"] == resource["metadata"]["generation"]
+        && items(&status["conditions"]).iter().any(ready)
+}
+
+fn wait_applied(cluster: &Cluster, name: &str, nodes: usize) -> Result<()> {
+    within(PATIENCE, name, || {
+        let resource = cluster.resource(name)?;
+        ensure!(
+            is_ready(&resource) && resource["status"]["nodes"]["applied"] == nodes,
+            "{}",
+            resource["status"]
+        );
+        Ok(())
+    })
+}
+
+fn wait_all_ready(cluster: &Cluster) -> Result<()> {
+    within(PATIENCE, "all resources", || {
+        for plural in ["pluginconfigs", "outputconfigs"] {
+            let resources = cluster.api.list(&format!("/apis/pollard.dev/v1alpha1/{plural}"))?;
+            ensure!(
+                resources.iter().all(is_ready),
+                "{:?}",
+                resources.iter().find(|resource| !is_ready(resource))
+            );
+        }
+        Ok(())
+    })
+}
+
+/// The most resident memory that the operator has had, in bytes.
+fn operator_peak(cluster: &Cluster) -> Result<f64> {
+    let (local, pods) = (cluster.local()?, cluster.pods_of("operator")?);
+    let node = pods
+        .first()
+        .and_then(|pod| pod["spec"]["nodeName"].as_str())
+        .context("no operator runs")?;
+    let process = local.process_on(node, "pollard-operator")?;
+    let status = local.on_node(node, "cat")?.arg(format!("/proc/{process}/status")).run()?;
+    let kib = status.lines().find_map(|line| {
+        line.strip_prefix("VmHWM:")?.split_whitespace().next()?.parse::<f64>().ok()
+    });
+    Ok(kib.context("no VmHWM")? * 1024.0)
+}
+
+struct Requests {
+    /// By account, verb, resource and status code.
+    counts: BTreeMap<String, usize>,
+    reports: usize,
+    busiest_second: usize,
+}
+
+impl Requests {
+    fn of(records: &[Value]) -> Self {
+        let (mut counts, mut seconds) = (BTreeMap::new(), BTreeMap::new());
+        for record in records {
+            let text =
+                |pointer| record.pointer(pointer).and_then(Value::as_str).unwrap_or_default();
+            let (account, resource) = (
+                text("/user/username").rsplit(':').next().unwrap_or_default(),
+                text("/objectRef/resource"),
+            );
+            let request = format!(
+                "{account} {} {resource} {}",
+                text("/verb"),
+                record["responseStatus"]["code"]
+            );
+            *counts.entry(request).or_default() += 1;
+            if resource == "agentreports" && text("/verb") == "patch" {
+                *seconds.entry(text("/requestReceivedTimestamp").split('.').next()).or_insert(0) +=
+                    1;
+            }
+        }
+        Self {
+            counts,
+            reports: seconds.values().sum(),
+            busiest_second: seconds.into_values().max().unwrap_or(0),
+        }
+    }
+}
