@@ -94,6 +94,8 @@ pub(crate) struct Flags {
     /// error, warn, info or debug [default: info; warn for `once` and `check`]
     #[arg(long, global = true, env = "POLLARD_LOG_LEVEL", value_name = "LEVEL")]
     log_level: Option<LevelFilter>,
+    #[command(flatten)]
+    pub cluster: crate::cluster::Args,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -132,8 +134,9 @@ impl Flags {
             ("kubernetes.io/os".into(), "linux".into()),
         ]);
         node_labels.extend(self.node_label.iter().cloned());
+        let allowed = |list: &Option<_>| list.clone().or(self.cluster.enabled().then(Vec::new));
         let permissions =
-            Permissions::new(host.clone(), self.allow_path.clone(), self.allow_program.clone());
+            Permissions::new(host.clone(), allowed(&self.allow_path), allowed(&self.allow_program));
         Ok(Settings {
             host,
             node_name,

@@ -2,6 +2,7 @@
 
 mod agent;
 pub mod cli;
+pub mod cluster;
 mod collector;
 pub mod config;
 pub mod emit;

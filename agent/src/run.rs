@@ -12,7 +12,7 @@ use tracing::info;
 use crate::cli::Flags;
 use crate::config::{ConfigSender, FileSource};
 use crate::supervisor::Supervisor;
-use crate::{Agent, collector, http};
+use crate::{Agent, cluster, collector, http};
 
 pub(crate) async fn run(agent: Arc<Agent>, flags: &Flags) -> Result<()> {
     let (mut terminate, mut interrupt) =
@@ -20,7 +20,11 @@ pub(crate) async fn run(agent: Arc<Agent>, flags: &Flags) -> Result<()> {
     allow_many_open_files();
     let sender = ConfigSender::default();
     let mut configs = sender.subscribe();
-    tokio::spawn(FileSource::start(agent.clone(), flags.config.clone(), sender)?.run());
+    if flags.cluster.enabled() {
+        cluster::start(agent.clone(), &flags.cluster, sender).await?;
+    } else {
+        tokio::spawn(FileSource::start(agent.clone(), flags.config.clone(), sender)?.run());
+    }
 
     let listener = TcpListener::bind(flags.listen).await;
     let listener = listener.with_context(|| {

@@ -139,7 +139,7 @@ impl Status {
         self.changed.subscribe()
     }
 
-    pub(crate) fn set_applied(&self, applied: Applied) {
+    pub fn set_applied(&self, applied: Applied) {
         *self.applied.lock() = Some(Arc::new(applied));
         self.changed.send_replace(());
     }

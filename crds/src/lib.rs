@@ -4,6 +4,7 @@
 //! the user set. The Rust types give the schema that the JSON is checked against, and are filled
 //! in, with their defaults, when an input or output starts.
 
+pub mod cluster;
 pub mod fields;
 pub mod files;
 mod merge;

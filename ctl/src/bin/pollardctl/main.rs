@@ -1,5 +1,9 @@
 //! `pollardctl`, which also runs as `kubectl pollard`.
 
+#[allow(dead_code, reason = "no subcommand reaches into a node's agent yet")]
+mod cluster;
+mod status;
+
 use std::process::ExitCode;
 
 use anyhow::Result;
@@ -15,12 +19,14 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Status(status::Args),
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
 }
 
 fn run(cli: Cli) -> Result<ExitCode> {
     match cli.command {
+        Command::Status(args) => status::run(args),
         Command::Completions { shell } => {
             clap_complete::generate(shell, &mut Cli::command(), "pollardctl", &mut std::io::stdout());
             Ok(ExitCode::SUCCESS)
