@@ -1,5 +1,6 @@
 //! Where an input puts its numbers. A series is made at its first `put`; later ones only find it.
 
+mod command;
 mod declared;
 mod maker;
 mod table;

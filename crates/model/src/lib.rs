@@ -1,5 +1,6 @@
 //! Series, samples, types, notifications and their wire formats. Nothing here does I/O.
 
+pub mod command;
 mod identifier;
 mod labels;
 mod naming;
