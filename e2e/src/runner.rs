@@ -78,7 +78,7 @@ impl Selection {
                 let (name, cluster) = (format!("{area}::{}", scenario.name), cluster.clone());
                 let run = move || {
                     let cluster = cluster.ok_or("there is no cluster")?;
-                    run_scenario(&cluster, scenario).map_err(|error| format!("{error:?}").into())
+                    run_scenario(&cluster, scenario).map_err(|error| format!("{error:#}").into())
                 };
                 Trial::test(name, run)
                     .with_ignored_flag(scenario.on_request || scenario.local_only && !self.local)

@@ -169,7 +169,7 @@ spec:
                         type: array
                         items:
                           type: string
-                        description: The types of file system to report, by name or /regex/. A mount must be in each of the three lists that is set. With none set, /metrics leaves out what node_exporter does.
+                        description: The types of file system to report, by name or /regex/. A mount must be in each of the three lists that is set. Unless they select it, /metrics leaves out what node_exporter does.
                       ignoreSelected:
                         type: boolean
                         description: 'Reports all but the mounts that are in any of the lists. Default: false.'
@@ -285,6 +285,9 @@ spec:
                       valuesPercentage:
                         type: boolean
                         description: 'Amounts as percentages of all memory. Default: false.'
+                      full:
+                        type: boolean
+                        description: 'In shh''s naming, every field of /proc/meminfo in place of the main ones. Default: false.'
                       enabled:
                         type: boolean
                         description: false turns off a plugin that a lower priority turned on.
