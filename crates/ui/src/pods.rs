@@ -18,7 +18,7 @@ pub(crate) struct Use<'a> {
 /// The pods that are running now. CPU is in cores, and memory is the working set in bytes.
 pub(crate) fn running<'a>(catalog: &Catalog, entries: &'a [Entry]) -> Vec<Pod<'a>> {
     let pod = |group: &'a [Entry]| {
-        let ("pod", instance) = group[0].plugin() else { return None };
+        let ("k8s_pod", instance) = group[0].plugin() else { return None };
         let (namespace, name) = instance.split_once('_')?;
         let measure = |kind, scale: f64| {
             let entry = group.iter().find(|entry| entry.kind() == kind);
@@ -28,7 +28,7 @@ pub(crate) fn running<'a>(catalog: &Catalog, entries: &'a [Entry]) -> Vec<Pod<'a
             }
         };
         let (cpu, memory) =
-            (measure(("cpu", "total"), 0.01), measure(("memory", "working_set"), 1.0));
+            (measure(("total_time_in_ms", "cpu"), 0.001), measure(("memory", "working_set"), 1.0));
         (!cpu.value.is_nan() || !memory.value.is_nan()).then_some(Pod {
             namespace,
             name,

@@ -206,6 +206,26 @@ fn a_search_takes_words_in_any_order_and_comes_in_pages() {
 }
 
 #[test]
+fn running_pods_are_ranked_by_use() {
+    let (_directory, volume) = store(&[
+        ("n/k8s_pod-shop_web-1/total_time_in_ms-cpu", &[1500.0]),
+        ("n/k8s_pod-shop_web-1/memory-working_set", &[GIB]),
+        ("n/k8s_container-shop_web-1_nginx/memory-working_set", &[GIB]),
+        ("n/k8s_pod-shop_db-0/total_time_in_ms-cpu", &[20.0]),
+        ("n/k8s_pod-shop_db-0/memory-working_set", &[2.0 * GIB]),
+        ("n/k8s_pod-shop_ended/memory-working_set", &[f64::NAN]),
+    ]);
+    let links = |query: &str| {
+        let page = get(&volume, &format!("/ui/pods?{query}")).1;
+        let links = page.split("<tbody>").nth(1).unwrap().split("</a>");
+        links.filter_map(|link| Some(link.rsplit_once("\">")?.1)).collect::<Vec<_>>().join(" ")
+    };
+    assert_eq!(links(""), "web-1 1.500 1.00 GiB db-0 0.020 2.00 GiB");
+    assert_eq!(links("sort=memory"), "db-0 0.020 2.00 GiB web-1 1.500 1.00 GiB");
+    assert_eq!(links("q=shop/db"), "db-0 0.020 2.00 GiB");
+}
+
+#[test]
 fn values_read_well() {
     for (unit, value, text) in [
         (Unit::Plain, 0.0, "0"),

@@ -8,6 +8,8 @@ pub(crate) enum Unit {
     Percent,
     Bytes,
     BytesPerSecond,
+    /// Time spent in each second. Of CPU time, a thousand are one core.
+    MillisecondsPerSecond,
 }
 
 impl Unit {
@@ -16,6 +18,7 @@ impl Unit {
         match name {
             "bytes" | "memory" | "swap" | "df_complex" | "ps_rss" | "ps_vm" | "ps_data"
             | "ps_code" => Self::Bytes,
+            "total_time_in_ms" => Self::MillisecondsPerSecond,
             "total_bytes" => Self::BytesPerSecond,
             _ if name.ends_with("_octets") => Self::BytesPerSecond,
             _ if name.starts_with("percent") => Self::Percent,
@@ -33,6 +36,7 @@ impl Unit {
             Self::Plain => "",
             Self::Percent => "percent",
             Self::Bytes => "bytes",
+            Self::MillisecondsPerSecond => "milliseconds per second",
             Self::BytesPerSecond => "bytes per second",
         }
     }
@@ -42,7 +46,8 @@ impl Unit {
         if !value.is_finite() {
             return "–".into();
         }
-        let is_scaled = self != Self::Percent && value.abs() >= 1.0;
+        let is_scaled =
+            !matches!(self, Self::Percent | Self::MillisecondsPerSecond) && value.abs() >= 1.0;
         let prefix = Prefix::of(if is_scaled { value } else { 1.0 }, self.base());
         let (scaled, symbol) = (value / prefix.factor, prefix.symbol().trim());
         let number = match scaled.abs() {
@@ -58,6 +63,7 @@ impl Unit {
         match self {
             Self::Plain => format!("{number} {symbol}").trim_end().into(),
             Self::Percent => format!("{number}%"),
+            Self::MillisecondsPerSecond => format!("{number} ms/s"),
             Self::Bytes if symbol.is_empty() => format!("{number} B"),
             Self::Bytes => format!("{number} {}iB", symbol.to_uppercase()),
             Self::BytesPerSecond => format!("{number} {symbol}B/s"),

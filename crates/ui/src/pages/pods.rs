@@ -42,7 +42,7 @@ pub(super) fn write(page: &mut Page) -> Result<(), Refusal> {
     }
     put!(&mut page.body, "<tbody>");
     for pod in page.rows(&pods) {
-        let link = Query { words: format!("{} {}", pod.namespace, pod.name), ..page.query.kept() }
+        let link = Query { words: format!("-{}_{}", pod.namespace, pod.name), ..page.query.kept() }
             .link("series");
         put!(
             &mut page.body,
