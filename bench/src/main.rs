@@ -3,6 +3,7 @@
 
 #![allow(clippy::unwrap_used, reason = "a benchmark that cannot set itself up should stop there")]
 
+mod graph;
 pub mod measure;
 mod node;
 
@@ -11,7 +12,8 @@ use clap::Parser;
 
 type Benchmark = (&'static str, fn(&Options) -> Result<()>);
 
-const BENCHMARKS: &[Benchmark] = &[("scrape", node::scrape), ("mqtt", node::mqtt)];
+const BENCHMARKS: &[Benchmark] =
+    &[("scrape", node::scrape), ("mqtt", node::mqtt), ("graph", graph::day)];
 
 #[derive(Parser)]
 #[command(name = "cargo xtask bench")]
