@@ -1,0 +1,95 @@
+//! Connections to other programs: TCP, TLS and HTTP, each with a deadline.
+
+mod client;
+mod tls;
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow};
+pub use client::{HttpClient, basic_auth, bearer_auth, describe_status, shown_url};
+use socket2::{SockRef, TcpKeepalive};
+pub use tls::{Tls, acceptor, explain};
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::{TcpStream, UdpSocket, lookup_host};
+
+pub trait Io: AsyncRead + AsyncWrite + Send + Sync + Unpin {}
+
+impl<T: AsyncRead + AsyncWrite + Send + Sync + Unpin> Io for T {}
+
+/// A connection, with or without TLS.
+pub type Stream = Box<dyn Io>;
+
+/// Fails if `work` takes longer than `limit`.
+pub async fn within<T>(limit: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {
+    tokio::time::timeout(limit, work).await.map_err(|_| anyhow!("no answer within {limit:?}"))?
+}
+
+/// `host:port`, with an IPv6 address in brackets.
+pub fn address(host: &str, port: u16) -> String {
+    let host = bare(host);
+    if host.contains(':') { format!("[{host}]:{port}") } else { format!("{host}:{port}") }
+}
+
+fn bare(host: &str) -> &str {
+    host.trim_start_matches('[').trim_end_matches(']')
+}
+
+/// At least one address. Nothing is cached, so a service that moves is found again.
+pub async fn resolve(host: &str, port: u16) -> Result<Vec<SocketAddr>> {
+    let found = lookup_host((bare(host), port)).await;
+    let found: Vec<_> = found.with_context(|| format!("unknown host name {host}"))?.collect();
+    anyhow::ensure!(!found.is_empty(), "the host name {host} has no address");
+    Ok(found)
+}
+
+/// Connects, and makes the handshake if there is `tls`. Each step may take `timeout`.
+pub async fn connect(
+    host: &str,
+    port: u16,
+    tls: Option<&Tls>,
+    timeout: Duration,
+) -> Result<Stream> {
+    secure(tcp(host, port, timeout).await?, host, tls, timeout).await
+}
+
+/// Tries the host's addresses in turn, each for its share of `timeout`.
+pub async fn tcp(host: &str, port: u16, timeout: Duration) -> Result<TcpStream> {
+    let attempt = async {
+        let addresses = within(timeout, resolve(host, port)).await?;
+        let (share, mut outcome) = (timeout / addresses.len() as u32, Err(anyhow!("no address")));
+        for address in addresses {
+            outcome = within(share, async { Ok(TcpStream::connect(address).await?) }).await;
+            if outcome.is_ok() {
+                break;
+            }
+        }
+        let stream = outcome?;
+        stream.set_nodelay(true)?;
+        // Without these, a peer that vanished is noticed only after a quarter of an hour.
+        let (socket, minute) = (SockRef::from(&stream), Duration::from_secs(60));
+        let _ = socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(minute));
+        let _ = socket.set_tcp_user_timeout(Some(timeout.max(minute)));
+        anyhow::Ok(stream)
+    };
+    attempt.await.with_context(|| format!("cannot connect to {}", address(host, port)))
+}
+
+/// Makes the handshake if there is `tls`.
+pub async fn secure(
+    stream: TcpStream,
+    host: &str,
+    tls: Option<&Tls>,
+    timeout: Duration,
+) -> Result<Stream> {
+    let Some(tls) = tls else { return Ok(Box::new(stream)) };
+    let secured = within(timeout, tls.handshake(bare(host), stream)).await;
+    secured.map_err(explain).with_context(|| format!("TLS with {host}"))
+}
+
+/// A socket of the right family that sends to `peer`.
+pub async fn udp(peer: SocketAddr) -> Result<UdpSocket> {
+    let socket = UdpSocket::bind(if peer.is_ipv4() { "0.0.0.0:0" } else { "[::]:0" }).await?;
+    socket.connect(peer).await.with_context(|| format!("cannot reach {peer}"))?;
+    Ok(socket)
+}
