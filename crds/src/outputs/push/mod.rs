@@ -1,5 +1,9 @@
 //! Outputs that send to a broker or a server.
 
+mod queue;
+
+pub use queue::QueueOptions;
+
 use super::Output;
 
 pub const OUTPUTS: &[Output] = &[];
