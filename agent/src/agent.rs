@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use pollard_crds::NodeLabels;
+use pollard_crds::fields::ByteSize;
 use pollard_host::Host;
 use pollard_model::{Naming, Namings, Text, Types};
 use tokio::sync::Notify;
@@ -25,6 +26,8 @@ pub struct Settings {
     pub node_labels: NodeLabels,
     /// May not exist yet: whoever writes there creates it.
     pub state_dir: PathBuf,
+    /// The spool of an output that does not size its own; zero for none.
+    pub spool_size: ByteSize,
     pub permissions: Permissions,
 }
 
@@ -106,6 +109,7 @@ impl Context {
             node_name: "node".into(),
             node_labels: NodeLabels::new(),
             state_dir: root.join("state"),
+            spool_size: ByteSize(0),
         });
         let health = agent.status.health(crate::status::Role::Input, name, "test");
         let interval = Duration::from_secs(10);

@@ -8,7 +8,8 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use pollard_crds::NodeLabels;
-use pollard_crds::fields::Period;
+use pollard_crds::fields::{ByteSize, Period};
+use pollard_crds::outputs::push::QueueOptions;
 use pollard_host::Host;
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
@@ -55,6 +56,9 @@ pub(crate) struct Flags {
     /// Where spools and history are kept [default: /var/lib/pollard for root, else ~/.local/state/pollard]
     #[arg(long, global = true, env = "POLLARD_STATE_DIR", value_name = "DIR")]
     state_dir: Option<PathBuf>,
+    /// The disk spool of each output that does not set `queue.spool`; 0 for none
+    #[arg(long, global = true, env = "POLLARD_SPOOL_SIZE", value_name = "SIZE", default_value = "0", value_parser = spool_size)]
+    spool_size: ByteSize,
     /// A file or directory of the host that resources may name; may be repeated [default: none in a cluster, else all]
     #[arg(
         long,
@@ -110,6 +114,10 @@ fn label(text: &str) -> Result<(String, String), String> {
         .ok_or_else(|| "write KEY=VALUE".to_owned())
 }
 
+fn spool_size(text: &str) -> Result<ByteSize, String> {
+    Ok(QueueOptions::valid_spool(text.parse()?)?)
+}
+
 fn address(text: &str) -> Result<SocketAddr, String> {
     let text = if text.starts_with(':') { format!("0.0.0.0{text}") } else { text.to_owned() };
     text.to_socket_addrs()
@@ -142,6 +150,7 @@ impl Flags {
             node_name,
             node_labels,
             state_dir: self.state_dir.clone().unwrap_or_else(default_state_dir),
+            spool_size: self.spool_size,
             permissions,
         })
     }

@@ -8,6 +8,7 @@ pub mod config;
 pub mod emit;
 pub mod http;
 pub mod inputs;
+pub mod net;
 mod once;
 pub mod outputs;
 mod own_metrics;

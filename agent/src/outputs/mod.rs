@@ -1,5 +1,6 @@
 //! Outputs, and the registry of them.
 
+pub mod delivery;
 pub mod history;
 pub mod push;
 

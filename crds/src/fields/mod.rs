@@ -4,11 +4,13 @@ mod duration;
 mod pattern;
 mod secret;
 mod size;
+mod tls;
 
 pub use duration::Period;
 pub use pattern::{IgnoreList, Match, Regex};
 pub use secret::{Secret, SecretKey, SecretSource};
 pub use size::ByteSize;
+pub use tls::{TlsClient, TlsServer};
 
 /// Makes a type that is written as text a field: it is read with its `FromStr` and written with
 /// its `Display`. `$schema` names the format, which `schema::check` must know.
