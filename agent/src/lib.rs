@@ -20,3 +20,6 @@ pub mod status;
 mod supervisor;
 
 pub use agent::{Agent, Context, Settings};
+
+/// What the agent says about itself on /metrics.
+pub static OWN_METRICS: &[&emit::Declared] = own_metrics::METRICS;

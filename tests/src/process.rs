@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::Mutex;
 
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process, waitid};
 use tempfile::NamedTempFile;
 
 use crate::{wait_for, wait_until};
@@ -90,9 +90,16 @@ impl Process {
         String::from_utf8_lossy(&fs::read(self.log.path()).unwrap_or_default()).into_owned()
     }
 
+    /// Fails at once if it has ended without saying so.
     #[track_caller]
     pub fn wait_for_log(&self, text: &str) {
-        wait_until(&format!("{text:?} in the log of {}", self.name), || self.log().contains(text));
+        wait_until(&format!("{text:?} in the log of {}", self.name), || {
+            let look = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
+            let runs = matches!(waitid(WaitId::Pid(Pid::from_child(&self.child)), look), Ok(None));
+            let said = self.log().contains(text);
+            assert!(said || runs, "{} has ended without logging {text:?}", self.name);
+            said
+        });
     }
 
     /// Waits until it accepts connections, and fails at once if it has ended.

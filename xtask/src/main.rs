@@ -1,3 +1,79 @@
-//! Developer commands.
+//! Developer commands: `cargo xtask <command>`.
 
-fn main() {}
+mod cargo;
+mod packages;
+
+use std::process::ExitCode;
+
+use anyhow::{Result, bail};
+use cargo::{cargo, root, run};
+
+const USAGE: &str = "usage: cargo xtask <command> [arguments]
+
+  test [FILTER]      install the missing peers, and run every test that needs no cluster
+  e2e [FILTER]       start a cluster, install the chart, and run the scenarios
+  cluster            start that cluster and keep it up
+  load ARCHIVE       load an image into it
+  image              build the image as an OCI archive
+  bench [NAME...]    measure Pollard beside its peers
+  generate           rewrite the references in docs/, the CRDs and the manifests
+  manifests          rewrite only the CRDs and the manifests; --check changes nothing";
+
+fn main() -> ExitCode {
+    let arguments: Vec<_> = std::env::args().skip(1).collect();
+    let (command, rest) = arguments
+        .split_first()
+        .map_or(("help", &[][..]), |(command, rest)| (command.as_str(), rest));
+    match execute(command, rest) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn execute(command: &str, arguments: &[String]) -> Result<()> {
+    match command {
+        "test" => test(arguments),
+        "e2e" | "cluster" => {
+            packages::install(&[root().join("e2e/packages.txt")])?;
+            e2e(command, arguments)
+        }
+        "image" | "load" | "manifests" => e2e(command, arguments),
+        "bench" => {
+            packages::install(&packages::of_tests()?)?;
+            run(cargo().args(["build", "--release"]))?;
+            run(cargo()
+                .args(["run", "--quiet", "--release", "--bin", "pollard-bench", "--"])
+                .args(arguments))
+        }
+        "generate" => {
+            run(cargo()
+                .args(["test", "--quiet", "--test", "reference"])
+                .env("POLLARD_GENERATE", "1"))?;
+            e2e("manifests", &[])
+        }
+        "help" | "--help" | "-h" => {
+            println!("{USAGE}");
+            Ok(())
+        }
+        _ => bail!("unknown command {command:?}\n\n{USAGE}"),
+    }
+}
+
+fn test(filters: &[String]) -> Result<()> {
+    packages::install(&packages::of_tests()?)?;
+    run(cargo().arg("build"))?;
+    let mut test = cargo();
+    test.args(["test", "--no-fail-fast", "--", "--include-ignored"]).args(filters);
+    if std::env::var_os("POLLARD_CORPUS").is_none() {
+        eprintln!("POLLARD_CORPUS is not set, so the tests on public data are left out.");
+        test.args(["--skip", "corpus"]);
+    }
+    run(&mut test)
+}
+
+fn e2e(command: &str, arguments: &[String]) -> Result<()> {
+    run(cargo().args(["run", "--quiet", "--bin", "pollard-e2e", "--", command]).args(arguments))
+}
