@@ -48,6 +48,8 @@ mod prefill;
 pub mod protocol;
 pub mod rpn;
 mod simple;
+#[cfg(test)]
+mod tests;
 mod time;
 mod tune;
 mod update;

@@ -13,6 +13,7 @@ use crate::{Error, Result};
 
 /// The longest pause before a failed write is tried again, in milliseconds.
 const MAX_RETRY: u64 = 60_000;
+const MAX_LOCK_RETRY: u64 = 2000;
 
 #[derive(Default)]
 struct Written {
@@ -181,6 +182,7 @@ impl Table {
             }
             self.failing.insert(name.into(), reason);
         }
-        now + (100 << failures.min(10)).min(MAX_RETRY)
+        let longest = if matches!(error, Error::Locked) { MAX_LOCK_RETRY } else { MAX_RETRY };
+now + (100 << failures.min(10)).min(longest)
     }
 }

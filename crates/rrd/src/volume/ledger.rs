@@ -48,6 +48,12 @@ impl Ledger {
         Ok(ledger)
     }
 
+    #[cfg(test)]
+    pub fn pretend_running_for(&mut self, time: Duration) {
+        self.next_tending = Instant::now();
+        self.started -= time;
+    }
+
     pub fn add(&mut self, bytes: u64) {
         self.usage.files += 1;
         self.usage.bytes += bytes;
