@@ -46,6 +46,8 @@ state:
   type: hostPath
   hostPath: /var/lib/pollard
   emptyDir: {}
+  # Disk for each output's undelivered values, which then outlast a restart. "0" keeps them in memory alone.
+  spoolSize: 64Mi
 
 resources:
   requests: {cpu: 10m, memory: 32Mi}

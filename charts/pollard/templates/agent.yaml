@@ -48,6 +48,7 @@ spec:
             # As variables, these reach `kubectl exec ... pollard-agent once` too.
             - {name: POLLARD_HOST_ROOT, value: {{ ternary "/host" "/" $seesNode }}}
             - {name: POLLARD_STATE_DIR, value: /var/lib/pollard}
+            - {name: POLLARD_SPOOL_SIZE, value: {{ .Values.state.spoolSize | toJson | trimAll "\"" | quote }}}
             - {name: POLLARD_SOCKET, value: /run/pollard/control.sock}
           args:
             - --bundle={{ include "pollard.fullname" . }}-bundle
