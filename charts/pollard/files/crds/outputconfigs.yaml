@@ -68,6 +68,233 @@ spec:
             description: One destination for values. Set exactly one output.
             type: object
             properties:
+              mqtt:
+                type: object
+                properties:
+                  host:
+                    type: string
+                    description: 'The broker''s name or address. Default: "localhost".'
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: By default 1883, or 8883 with TLS; over WebSocket 80 or 443.
+                  user:
+                    type: string
+                    description: The user name.
+                    maxLength: 8192
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The user's password.
+                    required:
+                    - secretKeyRef
+                  clientId:
+                    type: string
+                    description: 'The start of the client id. The names of the node and of the output are added, since clients with equal ids evict each other. One that holds `{node}` gets only that filled in. Default: "pollard".'
+                    minLength: 1
+                    maxLength: 512
+                  exactClientId:
+                    type: boolean
+                    description: 'Adds nothing to `clientId`. Only one node may then use it. Default: false.'
+                  version:
+                    type: string
+                    enum:
+                    - v3.1.1
+                    - v5
+                    description: 'The protocol''s version. Default: "v3.1.1".'
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  alpn:
+                    type: array
+                    items:
+                      type: string
+                      minLength: 1
+                      maxLength: 63
+                    description: Application protocols to offer in the TLS handshake.
+                  webSocketPath:
+                    type: string
+                    description: Connects over WebSocket, to this path, such as `/mqtt`.
+                    pattern: ^/[!-~]*$
+                  keepAlive:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'The longest silence before a ping; 1s to 18h. Default: "1m".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long the broker may take to answer or to read. Default: "15s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  qos:
+                    type: integer
+                    minimum: 0
+                    maximum: 2
+                    description: 'With 0, values in transit are lost when the connection is; 1 and 2 wait for the broker. Default: 0.'
+                  retain:
+                    type: boolean
+                    description: 'Asks the broker to keep each topic''s last value. Default: false.'
+                  prefix:
+                    type: string
+                    description: '`{prefix}` in topics. Default: "collectd".'
+                    maxLength: 1024
+                  topic:
+                    type: string
+                    description: By default `{prefix}/{host}/{fullPlugin}/{fullType}`, or `{prefix}/{host}` for batches. Also `{node}`, `{plugin}`, `{pluginInstance}`, `{type}`, `{typeInstance}` and `{labels.NAME}`. What is empty or absent is `_`.
+                    minLength: 1
+                    maxLength: 1024
+                  format:
+                    description: 'The payload. `collectd`: `time:value`, a message for each sample. `json`: collectd''s JSON object, a message for each sample. `jsonBatch`: An array of those objects for each cycle. Default: "collectd".'
+                    type: string
+                    enum:
+                    - collectd
+                    - json
+                    - jsonBatch
+                  trailingNul:
+                    type: boolean
+                    description: 'Ends each payload in a NUL byte, as collectd does. Default: false.'
+                  notifications:
+                    type: boolean
+                    description: 'Publishes notifications too, as JSON. Default: true.'
+                  notificationTopic:
+                    type: string
+                    description: 'Their topic, written as `topic` is. Default: "{prefix}/{host}/notifications".'
+                    minLength: 1
+                    maxLength: 1024
+                  statusTopic:
+                    type: string
+                    description: Keeps `online` or, by last will, `offline` in this topic, such as `{prefix}/{host}/status`.
+                    minLength: 1
+                    maxLength: 1024
+                  maxInflight:
+                    type: integer
+                    minimum: 1
+                    maximum: 4096
+                    description: The most messages that await their acknowledgement. By default 1000, or 20 at QoS 2.
+                  maxPacketSize:
+                    x-kubernetes-int-or-string: true
+                    description: 'The largest packet that the broker takes, 256 bytes or more. Batches are split to fit. Default: "128Ki".'
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: true.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Publishes to an MQTT broker.
+                nullable: true
               nodeSelector:
                 type: object
                 properties:
@@ -109,8 +336,8 @@ spec:
                 type: integer
                 description: 'Where two resources disagree, the higher priority wins; at equal priority, the name that sorts later. Default: 0.'
             x-kubernetes-validations:
-            - rule: '[].exists_one(present, present)'
-              message: 'set exactly one of '
+            - rule: '[has(self.mqtt)].exists_one(present, present)'
+              message: set exactly one of mqtt
           status:
             type: object
             properties:
