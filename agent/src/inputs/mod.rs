@@ -1,8 +1,10 @@
 //! Inputs, and the registry of them.
 
 pub mod apps;
+pub mod cgroups;
 pub mod core;
 mod feed;
+pub mod network;
 pub mod node;
 mod pace;
 pub mod receivers;
@@ -22,7 +24,14 @@ use serde_json::Value;
 use crate::Context;
 use crate::emit::{Declared, Emitter};
 
-const GROUPS: &[&[InputKind]] = &[core::INPUTS, node::INPUTS, apps::INPUTS, receivers::INPUTS];
+const GROUPS: &[&[InputKind]] = &[
+    core::INPUTS,
+    node::INPUTS,
+    cgroups::INPUTS,
+    apps::INPUTS,
+    receivers::INPUTS,
+    network::INPUTS,
+];
 
 /// Ties an input to its options and its metrics.
 pub trait Plugin {

@@ -3,6 +3,7 @@
 pub mod delivery;
 pub mod history;
 pub mod push;
+pub mod servers;
 
 use std::time::{Duration, Instant};
 
@@ -14,7 +15,7 @@ use serde_json::Value;
 
 use crate::Context;
 
-const GROUPS: &[&[OutputKind]] = &[push::OUTPUTS, history::OUTPUTS];
+const GROUPS: &[&[OutputKind]] = &[push::OUTPUTS, servers::OUTPUTS, history::OUTPUTS];
 
 /// Ties an output to its options.
 pub trait Destination {

@@ -2,6 +2,7 @@
 
 pub mod history;
 pub mod push;
+pub mod servers;
 
 use std::collections::BTreeMap;
 
@@ -14,7 +15,7 @@ use serde_json::{Map, Value, json};
 use crate::fields::Match;
 use crate::{Problems, schema};
 
-const GROUPS: &[&[Output]] = &[push::OUTPUTS, history::OUTPUTS];
+const GROUPS: &[&[Output]] = &[push::OUTPUTS, servers::OUTPUTS, history::OUTPUTS];
 
 /// One kind of output's options. Doc comments on the type and its fields are the user's manual.
 pub trait OutputOptions: DeserializeOwned + JsonSchema {

@@ -1,7 +1,9 @@
 //! PluginConfig: which inputs run, and with which options.
 
 pub mod apps;
+pub mod cgroups;
 pub mod core;
+pub mod network;
 pub mod node;
 pub mod receivers;
 
@@ -16,7 +18,14 @@ use serde_json::{Map, Value, json};
 use crate::fields::Period;
 use crate::{Problems, schema};
 
-const GROUPS: &[&[Plugin]] = &[core::PLUGINS, node::PLUGINS, apps::PLUGINS, receivers::PLUGINS];
+const GROUPS: &[&[Plugin]] = &[
+    core::PLUGINS,
+    node::PLUGINS,
+    cgroups::PLUGINS,
+    apps::PLUGINS,
+    receivers::PLUGINS,
+    network::PLUGINS,
+];
 
 /// One plugin's options. Doc comments on the type and its fields are the user's manual.
 pub trait PluginOptions: DeserializeOwned + JsonSchema {

@@ -183,6 +183,6 @@ impl Table {
             self.failing.insert(name.into(), reason);
         }
         let longest = if matches!(error, Error::Locked) { MAX_LOCK_RETRY } else { MAX_RETRY };
-now + (100 << failures.min(10)).min(longest)
+        now + (100 << failures.min(10)).min(longest)
     }
 }

@@ -1,0 +1,5 @@
+//! The listener for collectd's network protocol.
+
+use super::InputKind;
+
+pub const INPUTS: &[InputKind] = &[];

@@ -1,0 +1,5 @@
+//! Containers, pods and other cgroups.
+
+use super::Plugin;
+
+pub const PLUGINS: &[Plugin] = &[];
