@@ -1,6 +1,7 @@
 //! Series, samples, types, notifications and their wire formats. Nothing here does I/O.
 
 pub mod command;
+pub mod exposition;
 mod identifier;
 mod labels;
 mod naming;
