@@ -1,6 +1,7 @@
 //! The agent in a cluster: it takes its configuration from the bundle, and reports how that went.
 
 mod link;
+pub mod pods;
 mod reporter;
 mod selection;
 
@@ -44,6 +45,7 @@ pub(crate) async fn start(agent: Arc<Agent>, args: &Args, configs: ConfigSender)
         kube::Config::infer().await.context("--bundle needs a service account or a kubeconfig")?;
     let client = pollard_crds::cluster::client(config)?;
     agent.shared::<OnceLock<Client>>().get_or_init(|| client.clone());
+    tokio::spawn(pods::watch(agent.clone(), client.clone()));
     let link = Link {
         client,
         bundle: args.bundle.clone().unwrap_or_default(),
