@@ -1,0 +1,1 @@
+//! What RuleConfigs ask for: chains, thresholds and aggregations.
