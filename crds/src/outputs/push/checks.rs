@@ -18,7 +18,7 @@ pub struct ExtraLabels {
 }
 
 impl ExtraLabels {
-    pub(super) fn refuse(&self, problems: &mut Problems, remedy: &str) {
+    pub(crate) fn refuse(&self, problems: &mut Problems, remedy: &str) {
         for (field, labels) in [("labels", &self.labels), ("nodeLabels", &self.node_labels)] {
             if !labels.is_empty() {
                 problems.add_at(field, format!("this format has no place for labels; {remedy}"));
@@ -27,18 +27,18 @@ impl ExtraLabels {
     }
 }
 
-pub(super) fn template(field: &str, text: &str, problems: &mut Problems) -> Option<Template> {
+pub(crate) fn template(field: &str, text: &str, problems: &mut Problems) -> Option<Template> {
     text.parse().map_err(|error| problems.add_at(field, error)).ok()
 }
 
-pub(super) fn timeout(timeout: Period, problems: &mut Problems) {
+pub(crate) fn timeout(timeout: Period, problems: &mut Problems) {
     if !(Period::millis(100)..=Period::secs(3600)).contains(&timeout) {
         problems.add_at("timeout", "must be between 100ms and 1h");
     }
 }
 
 /// Catches a URL or `host:port` where a host belongs.
-pub(super) fn host(field: &str, host: &str, problems: &mut Problems) {
+pub(crate) fn host(field: &str, host: &str, problems: &mut Problems) {
     let is_ipv6 = host.trim_matches(['[', ']']).parse::<std::net::Ipv6Addr>().is_ok();
     if host.is_empty() || (!is_ipv6 && host.contains([':', '/', ' ', '@'])) {
         problems.add_at(field, "write only a host name or an address, with no scheme or port");

@@ -1,6 +1,6 @@
 //! Outputs that send to a broker or a server.
 
-mod checks;
+pub(crate) mod checks;
 mod mqtt;
 mod queue;
 
