@@ -7,6 +7,7 @@ use pollard_rrd::rpn::Column;
 
 use crate::data::{MAX_VALUES, common_step};
 use crate::options::Grid;
+use crate::report::labels;
 use crate::script::{Element, Shape, Value};
 use crate::{Report, Result, invalid, time};
 
@@ -52,9 +53,11 @@ impl Report<'_> {
         Ok((text, table.step))
     }
 
-    fn sections(&self) -> Vec<Section> {
+    fn sections(&self) -> Result<Vec<Section>> {
         let (mut prints, mut legend, mut rules) = (Vec::new(), Vec::new(), Vec::new());
-        for (element, label) in self.elements() {
+        for (element, label) in
+            self.graph.script.elements.iter().zip(labels(self.graph, &self.data, "nan")?)
+        {
             let text = label.written();
             match element {
                 Element::Print { legend: false, .. } => prints.push(("print", text)),
@@ -78,7 +81,7 @@ impl Report<'_> {
         }
         let mut sections = vec![("prints", prints), ("gprints", legend), ("rules", rules)];
         sections.retain(|(_, entries)| !entries.is_empty());
-        sections
+        Ok(sections)
     }
 }
 
@@ -102,7 +105,7 @@ impl<'a> Table<'a> {
         if rows.saturating_mul(columns.len() as i64) > MAX_VALUES {
             return Err(invalid!("the export would hold more than {MAX_VALUES} values"));
         }
-        Ok(Self { start, step, rows, legends, columns, sections: report.sections(), report })
+        Ok(Self { start, step, rows, legends, columns, sections: report.sections()?, report })
     }
 
     fn times(&self) -> impl Iterator<Item = i64> {

@@ -106,16 +106,16 @@ impl NumberFormat {
         })
     }
 
-    /// Prints `text` for an unknown value, in place of `-nan`.
+    /// Prints `text` for an unknown value, unless a text has been chosen already.
     pub fn with_unknown(self, text: &'static str) -> Self {
-        Self { unknown: Some(text), ..self }
+        Self { unknown: self.unknown.or(Some(text)), ..self }
     }
 
     pub(crate) fn apply(&self, value: f64, symbol: &str) -> String {
         let Self { before, between, after, width, .. } = self;
-        // rrdtool's unknown value is a NaN with its sign bit set.
         let sign = match self.flag {
-            _ if value.is_nan() || value.is_sign_negative() => "-",
+            _ if value.is_nan() => "",
+            _ if value.is_sign_negative() => "-",
             Some('+') => "+",
             Some(' ') => " ",
             _ => "",
@@ -125,9 +125,6 @@ impl NumberFormat {
             digits.make_ascii_uppercase();
         }
         let number = match self.flag {
-            _ if let Some(text) = self.unknown.filter(|_| value.is_nan()) => {
-                format!("{text:>width$}")
-            }
             Some('-') => format!("{:<width$}", format!("{sign}{digits}")),
             _ if self.zero_padded && value.is_finite() => {
                 format!("{sign}{digits:0>0$}", width.saturating_sub(sign.len()))
@@ -140,7 +137,7 @@ impl NumberFormat {
 
     fn digits(&self, size: f64) -> String {
         if !size.is_finite() {
-            return if size.is_nan() { "nan" } else { "inf" }.into();
+            return if size.is_nan() { self.unknown.unwrap_or("nan") } else { "inf" }.into();
         }
         let keep_point = self.flag == Some('#');
         let conversion = self.conversion.to_ascii_lowercase();

@@ -4,7 +4,7 @@ use jiff::tz::TimeZone;
 
 use crate::data::Data;
 use crate::number::{self, Prefix, PrefixUse};
-use crate::script::{Element, Label, PrintFormat, Scalar};
+use crate::script::{Element, Label, PrintFormat};
 use crate::summary::Figure;
 use crate::{Graph, Options, Result, time};
 
@@ -19,18 +19,7 @@ pub struct Report<'a> {
 
 impl<'a> Report<'a> {
     pub(crate) fn new(graph: &'a Graph, data: Data) -> Result<Self> {
-        let mut printer = Printer { options: &graph.options, shared: None };
-        let labels = graph.script.elements.iter().map(|element| {
-            Ok(match element {
-                Element::Print { value, format, end, .. } => {
-                    Label { text: printer.print(data.figure(*value), format)?, end: *end }
-                }
-                Element::Plot(plot) => plot.label.clone(),
-                Element::Comment(label) | Element::Column(_, label) => label.clone(),
-                Element::Align(_) => Label::default(),
-            })
-        });
-        Ok(Self { graph, labels: labels.collect::<Result<_>>()?, data })
+        Ok(Self { graph, labels: labels(graph, &data, "-nan")?, data })
     }
 
     /// The text of each `PRINT`.
@@ -41,18 +30,30 @@ impl<'a> Report<'a> {
         prints.map(|(_, label)| label.text.as_str())
     }
 
-    /// The value of a `VDEF`; NaN if it is unknown.
-    pub fn value(&self, scalar: Scalar) -> f64 {
-        self.data.figure(scalar).value
-    }
-
     pub(crate) fn elements(&self) -> impl Iterator<Item = (&Element, &Label)> {
         self.graph.script.elements.iter().zip(&self.labels)
     }
 }
 
+/// The text of each element. rrdtool spells an unknown value `-nan` in a graph and `nan` in an export.
+pub(crate) fn labels(graph: &Graph, data: &Data, unknown: &'static str) -> Result<Vec<Label>> {
+    let mut printer = Printer { options: &graph.options, unknown, shared: None };
+    let labels = graph.script.elements.iter().map(|element| {
+        Ok(match element {
+            Element::Print { value, format, end, .. } => {
+                Label { text: printer.print(data.figure(*value), format)?, end: *end }
+            }
+            Element::Plot(plot) => plot.label.clone(),
+            Element::Comment(label) | Element::Column(_, label) => label.clone(),
+            Element::Align(_) => Label::default(),
+        })
+    });
+    labels.collect()
+}
+
 struct Printer<'a> {
     options: &'a Options,
+    unknown: &'static str,
     /// The prefix for `%S`, which carries over from one statement to the next.
     shared: Option<Prefix>,
 }
@@ -66,7 +67,7 @@ impl Printer<'_> {
                 None => time::format_unknown(pattern),
             },
             PrintFormat::ValueAsTime(_) | PrintFormat::Duration(_) if value.is_nan() => {
-                "-nan".into()
+                self.unknown.into()
             }
             PrintFormat::ValueAsTime(_) | PrintFormat::Duration(_) if value.is_infinite() => {
                 value.to_string()
@@ -76,6 +77,7 @@ impl Printer<'_> {
             }
             PrintFormat::Duration(pattern) => number::duration(pattern, value)?,
             PrintFormat::Number(format) => {
+                let format = format.clone().with_unknown(self.unknown);
                 let prefix = match (format.prefix, self.shared) {
                     (None, _) => return Ok(format.apply(value, "")),
                     (Some(PrefixUse::Shared), Some(prefix)) => prefix,

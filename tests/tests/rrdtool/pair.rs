@@ -33,7 +33,7 @@ impl Tool {
     }
 
     pub fn ours() -> Self {
-        Self::new(std::env::current_exe().unwrap().parent().unwrap().with_file_name("pollard-rrd"))
+        Self::new(pollard_tests::program("pollard-rrd"))
     }
 
     pub fn path(&self, name: &str) -> PathBuf {

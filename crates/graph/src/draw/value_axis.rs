@@ -38,8 +38,10 @@ impl ValueAxis {
         if options.only_graph || matches!(options.y_grid, Grid::Hidden) {
             return Ok(Self::default());
         }
+        let size = scale.low.abs().max(scale.high.abs());
         let prefix = match options.units_exponent {
             Some(exponent) => Prefix::new(exponent.div_euclid(3), options.base),
+            None if size / scale.prefix.factor >= 10_000.0 => Prefix::of(size, options.base),
             None => scale.prefix,
         };
         let label_gap = Font::new(options.fonts.axis).height() + 2.0;

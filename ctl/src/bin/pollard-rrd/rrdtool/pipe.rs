@@ -10,6 +10,7 @@ use super::{Session, describe};
 
 /// The most bytes in one command.
 const MAX_LINE: u64 = 16 << 20;
+const BYTE_ORDER_MARK: char = '\u{feff}';
 
 /// As rrdtool does, root is confined to `directory` and anyone else just starts there.
 pub fn serve(session: &mut Session, directory: Option<&String>) -> Result<()> {
@@ -34,10 +35,10 @@ pub fn serve(session: &mut Session, directory: Option<&String>) -> Result<()> {
                 io::stdin().lock().skip_until(b'\n')?;
                 Err(anyhow!("the line is longer than {MAX_LINE} bytes"))
             }
-            _ => str::from_utf8(&line)
-                .ok()
-                .and_then(split)
-                .ok_or_else(|| anyhow!("creating arguments")),
+            _ => match str::from_utf8(&line).ok().filter(|line| !line.contains('\0')) {
+                Some(line) => split(line).ok_or_else(|| anyhow!("creating arguments")),
+                None => Err(anyhow!("the line is not UTF-8 text")),
+            },
         };
         if words.as_ref().is_ok_and(|words| words == &["quit"]) {
             return Ok(());
@@ -93,7 +94,7 @@ fn execute(session: &mut Session, words: &[String]) -> Result<()> {
 /// Words are separated by spaces, except within single or double quotes. `None` if one is left open.
 fn split(line: &str) -> Option<Vec<String>> {
     let (mut words, mut word, mut quote) = (Vec::new(), None::<String>, None);
-    for character in line.trim_matches(|c| c <= ' ').chars() {
+    for character in line.trim_matches(|c| c <= ' ' || c == BYTE_ORDER_MARK).chars() {
         match (quote, character) {
             (None, ' ') => words.extend(word.take()),
             (None, '"' | '\'') => {
@@ -126,8 +127,25 @@ mod tests {
 
     #[test]
     fn quotes_keep_spaces_and_each_other() {
-        let words = split(" graph  -t \"it's a\"' day' ''\r\n").unwrap();
+        let words = split("\u{feff} graph  -t \"it's a\"' day' ''\r\n").unwrap();
         assert_eq!(words, ["graph", "-t", "it's a day", ""]);
         assert_eq!(split("last 'open"), None);
+    }
+
+    #[test]
+    fn any_quoted_words_come_back() {
+        let mut random = fastrand::Rng::with_seed(8);
+        for _ in 0..1000 {
+            let mut word = || {
+                (0..random.usize(..6))
+                    .filter_map(|_| random.choice(" \"\\\té:a".chars().collect::<Vec<_>>()))
+                    .collect::<String>()
+            };
+            let words = [word(), word(), word()];
+            assert_eq!(
+                split(&words.clone().map(|word| format!("'{word}'")).join(" ")).unwrap(),
+                words
+            );
+        }
     }
 }
