@@ -17,6 +17,7 @@ pub mod arguments;
 mod color;
 mod data;
 mod draw;
+mod escape;
 mod export;
 mod flags;
 pub mod number;

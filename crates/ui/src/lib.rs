@@ -6,6 +6,7 @@
 
 mod catalog;
 mod chart;
+mod file_systems;
 mod html;
 mod pages;
 mod panel;

@@ -4,7 +4,7 @@ use std::fmt::{self, Write};
 
 use super::Rectangle;
 use super::text::Font;
-use crate::export::Xml;
+use crate::escape::Xml;
 use crate::{Color, Options};
 
 pub(super) struct Svg {

@@ -1,6 +1,7 @@
 //! The list of nodes.
 
-use super::{Page, bar_cells};
+use super::Page;
+use super::widgets::bar_cells;
 use crate::html::put;
 use crate::panel::{LOAD, MEMORY, Panel, sum};
 use crate::query::Query;

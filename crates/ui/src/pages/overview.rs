@@ -1,10 +1,12 @@
 //! One node at a glance.
 
-use super::{Page, bar_cells};
+use super::Page;
+use super::widgets::bar_cells;
 use crate::Refusal;
 use crate::catalog::Entry;
+use crate::file_systems::fullest_first;
 use crate::html::put;
-use crate::panel::{PANELS, Panel, file_systems};
+use crate::panel::{PANELS, Panel};
 use crate::query::Query;
 use crate::unit::Unit;
 
@@ -77,7 +79,7 @@ fn write_panel(page: &mut Page, panel: &Panel, entries: &[Entry]) {
 }
 
 fn write_file_systems(page: &mut Page, entries: &[Entry]) {
-    let systems = file_systems(page.catalog, entries);
+    let systems = fullest_first(page.catalog, entries);
     let fullest =
         systems.first().map(|(_, percent)| format!("fullest {}", Unit::Percent.show(*percent)));
     open_card(page, "File systems", "df", &fullest.unwrap_or_default());

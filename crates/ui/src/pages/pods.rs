@@ -1,6 +1,7 @@
 //! A node's pods, ranked by use.
 
 use super::Page;
+use super::widgets::bar;
 use crate::Refusal;
 use crate::html::put;
 use crate::pods::{Pod, Use, running};
@@ -66,7 +67,7 @@ pub(super) fn write(page: &mut Page) -> Result<(), Refusal> {
                 }
                 None => put!(&mut page.body, "<td class=number>{}", figure),
             }
-            super::bar(&mut page.body, used.value / most);
+            bar(&mut page.body, used.value / most);
         }
     }
     put!(&mut page.body, "</table></div>");

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::{Session, graph, list, read, write};
+use super::{Session, graph, list, read, update, write};
 
 pub struct Command {
     pub name: &'static str,
@@ -27,9 +27,9 @@ commands! {
     "create", write::create, "make a new file",
         "FILE [-b START] [-s STEP] [-t TEMPLATE] [-r SOURCE_FILE]... [-O] [-d DAEMON]
     DS:NAME:TYPE:HEARTBEAT:MIN:MAX...  RRA:CF:XFF:STEPS:ROWS...";
-    "update", write::update, "store values",
+    "update", update::update, "store values",
         "FILE [-t NAME:NAME...] [-s] [-d DAEMON] [--] TIME:VALUE[:VALUE]... | AT-TIME@VALUE[:VALUE]...";
-    "updatev", write::updatev, "store values, and print the rows written",
+    "updatev", update::updatev, "store values, and print the rows written",
         "FILE [-t NAME:NAME...] [-s] [--] TIME:VALUE[:VALUE]...";
     "fetch", read::fetch, "print rows", "FILE CF [-r RESOLUTION] [-s START] [-e END] [-a] [-d DAEMON]";
     "info", read::info, "print the header", "FILE [-d DAEMON [-F]]";
@@ -47,7 +47,7 @@ commands! {
         "FILE INDEX GROW|SHRINK ROWS";
     "convert", write::convert, "rewrite files from 32-bit or big-endian machines for this one", "FILE...";
     "list", list::list, "list the files in a directory", "PATH [-r] [-d DAEMON [-F]]";
-    "flushcached", write::flush_cached, "have the daemon write files out", "FILE... [-d DAEMON]";
+    "flushcached", update::flush_cached, "have the daemon write files out", "FILE... [-d DAEMON]";
     "xport", graph::xport, "print calculated rows as XML or JSON",
         "[-s START] [-e END] [-m ROWS] [--step STEP] [--json] [-t] [--enumds] [-d DAEMON]
     DEF:name=FILE:SOURCE:CF  CDEF:name=RPN  XPORT:name[:LEGEND]";

@@ -7,6 +7,7 @@ mod list;
 mod pipe;
 mod png;
 mod read;
+mod update;
 mod write;
 
 use std::io::{self, BufWriter, StdoutLock, Write};

@@ -1,10 +1,14 @@
-//! Numbers as text: the part of `printf` that rrdtool allows, SI prefixes and durations.
+//! Numbers as text: the part of `printf` that rrdtool allows.
+
+mod duration;
+mod prefix;
 
 use crate::{Result, invalid};
+pub(crate) use duration::{DEFAULT_DURATION, duration};
+pub use prefix::Prefix;
 
 /// The most characters of a field's width or precision.
 const MAX_FIELD: usize = 500;
-pub(crate) const DEFAULT_DURATION: &str = "%H:%02m:%02s";
 const NUMBER_PATTERN: &str = "^(?:[^%]+|%%)*%[-+ 0#]?[0-9]*(?:[.][0-9]+)?l[eEfFgG](?:[^%]+|%%)*";
 
 /// A number as rrdtool reads it, so that it equals the same digits in an update.
@@ -165,69 +169,6 @@ fn scientific(size: f64, precision: usize) -> (String, Option<i32>) {
     let text = format!("{size:.precision$e}");
     let (digits, exponent) = text.split_once('e').unwrap_or((&text, ""));
     (digits.into(), exponent.parse().ok())
-}
-
-/// A power of 1000 or 1024, such as kilo or mega.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Prefix {
-    pub power: i32,
-    pub factor: f64,
-}
-
-impl Prefix {
-    pub fn new(power: i32, base: f64) -> Self {
-        Self { power, factor: base.powf(power.into()) }
-    }
-
-    /// The one that brings `value` between 1 and `base`.
-    pub fn of(value: f64, base: f64) -> Self {
-        match value.abs() {
-            f64::INFINITY => Self { power: i32::MAX, factor: 1.0 },
-            size if size > 0.0 => Self::new((size.ln() / base.ln()).floor() as i32, base),
-            _ => Self::new(0, base),
-        }
-    }
-
-    /// One letter, or a space for no prefix, or `?` beyond atto and exa.
-    pub fn symbol(self) -> &'static str {
-        let index = usize::try_from(self.power.saturating_add(6)).ok();
-        index.and_then(|index| "afpnum kMGTPE".get(index..=index)).unwrap_or("?")
-    }
-}
-
-/// Formats `milliseconds` with fields such as `%H:%02m:%02s`.
-pub(crate) fn duration(pattern: &str, milliseconds: f64) -> Result<String> {
-    let wrong = || invalid!("Wrong duration format");
-    let seconds = milliseconds.abs() / 1000.0;
-    let mut text = String::from(if milliseconds < 0.0 { "-" } else { "" });
-    let mut rest = pattern;
-    loop {
-        let (plain, field) = literal(rest);
-        text += &plain;
-        let Some(field) = field else { return Ok(text) };
-        let (width, precision, tail) = field_sizes(field).ok_or_else(wrong)?;
-        let value = match tail.chars().next() {
-            Some('W') => seconds / 604_800.0,
-            Some('d') => seconds % 604_800.0 / 86_400.0,
-            Some('D') => seconds / 86_400.0,
-            Some('h') => seconds % 86_400.0 / 3600.0,
-            Some('H') => seconds / 3600.0,
-            Some('m') => seconds % 3600.0 / 60.0,
-            Some('M') => seconds / 60.0,
-            Some('s') => seconds % 60.0,
-            Some('S') => seconds,
-            Some('f') => milliseconds.abs() % 1000.0,
-            _ => return Err(wrong()),
-        };
-        let precision = precision.unwrap_or(0);
-        let scale = 10f64.powi(precision as i32);
-        let value = (value * scale).floor() / scale;
-        text += &match field.starts_with('0') {
-            true => format!("{value:0width$.precision$}"),
-            false => format!("{value:width$.precision$}"),
-        };
-        rest = &tail[1..];
-    }
 }
 
 /// The text of `--imginfo`, which holds `%s`, `%lu` and `%lu` in this order.
