@@ -15,6 +15,7 @@ mod own_metrics;
 pub mod page;
 pub mod permissions;
 pub mod pipeline;
+pub mod rules;
 mod run;
 pub mod status;
 mod supervisor;
