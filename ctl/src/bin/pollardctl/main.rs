@@ -3,6 +3,7 @@
 #[allow(dead_code, reason = "no subcommand reaches into a node's agent yet")]
 mod cluster;
 mod status;
+mod ui;
 
 use std::process::ExitCode;
 
@@ -20,6 +21,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Status(status::Args),
+    Ui(ui::Args),
     /// Print a shell's completion script
     Completions {
         shell: clap_complete::Shell,
@@ -29,6 +31,7 @@ enum Command {
 fn run(cli: Cli) -> Result<ExitCode> {
     match cli.command {
         Command::Status(args) => status::run(args),
+        Command::Ui(args) => ui::run(args),
         Command::Completions { shell } => {
             clap_complete::generate(
                 shell,
