@@ -1,0 +1,49 @@
+//! A pod's network counters. They belong to no cgroup, but to the namespace of its processes.
+
+use std::fs::{self, File};
+use std::io::Read;
+
+use rustix::fs::{Mode, OFlags, openat};
+
+use super::kubepods::container_id;
+use crate::Host;
+
+/// A few thousand interfaces.
+const MAX_BYTES: u64 = 1 << 20;
+
+/// Each process of the host that is in a container, with that container's ID. `cgroup.procs` would
+/// be quicker, but hides the processes outside the reader's PID namespace.
+pub fn container_processes(host: &Host, mut see: impl FnMut(&str, u32)) {
+    for entry in fs::read_dir(host.path("proc")).into_iter().flatten().flatten() {
+        let Some(pid) = entry.file_name().to_str().and_then(|name| name.parse().ok()) else {
+            continue;
+        };
+        let cgroups = fs::read_to_string(entry.path().join("cgroup")).unwrap_or_default();
+        // The innermost, as a node may itself be a container.
+        if let Some(id) = cgroups.lines().find_map(|line| line.rsplit('/').find_map(container_id)) {
+            see(id, pid);
+        }
+    }
+}
+
+/// A process's directory in /proc, which never comes to mean a later process with its number. An
+/// open `net/dev` would keep the namespace alive after its pod.
+#[derive(Debug)]
+pub struct NetworkNamespace(File);
+
+impl NetworkNamespace {
+    pub fn of(host: &Host, pid: u32) -> Option<Self> {
+        File::open(host.path(format!("proc/{pid}"))).ok().map(Self)
+    }
+
+    /// Replaces `text` with its `net/dev`. `None` once the process has ended.
+    pub fn read(&self, text: &mut String) -> Option<()> {
+        let file = openat(&self.0, "net/dev", OFlags::RDONLY | OFlags::CLOEXEC, Mode::empty());
+        let mut bytes = std::mem::take(text).into_bytes();
+        bytes.clear();
+        File::from(file.ok()?).take(MAX_BYTES).read_to_end(&mut bytes).ok()?;
+        *text = String::from_utf8(bytes)
+            .unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned());
+        Some(())
+    }
+}
