@@ -17,6 +17,11 @@ use crate::permissions::Permissions;
 use crate::pipeline::Pipeline;
 use crate::status::{Health, Status};
 
+/// How long inputs go on being read after someone has looked at the cache.
+const ATTENTION: Duration = Duration::from_secs(15 * 60);
+/// A rate needs two readings; the first two are this far apart.
+const FIRST_RATES: Duration = Duration::from_millis(250);
+
 /// What the command line fixes for the life of the process.
 #[derive(Clone, Debug)]
 pub struct Settings {
@@ -41,6 +46,7 @@ pub struct Agent {
     /// Tells the collector that its schedule may have changed.
     pub(crate) reschedule: Notify,
     shared: Mutex<http::Extensions>,
+    filling: tokio::sync::Mutex<()>,
 }
 
 impl Agent {
@@ -52,6 +58,7 @@ impl Agent {
             pipeline: Mutex::default(),
             reschedule: Notify::new(),
             shared: Mutex::default(),
+            filling: Default::default(),
         })
     }
 
@@ -66,6 +73,19 @@ impl Agent {
     pub fn keep_collecting(&self, namings: Namings, duration: Option<Duration>) {
         self.pipeline.lock().demand.hold(namings, duration);
         self.reschedule.notify_one();
+    }
+
+    /// For a reader of the cache: returns once it holds every input's values and rates in
+    /// collectd's naming, and keeps it so for a while.
+    pub async fn fill_cache(&self) {
+        let _turn = self.filling.lock().await;
+        let was_idle = !self.pipeline.lock().wanted().contains(Naming::Collectd);
+        self.keep_collecting(Namings::COLLECTD, Some(ATTENTION));
+        if was_idle {
+            self.collector.lock().cycle(self, true);
+            tokio::time::sleep(FIRST_RATES).await;
+            self.collector.lock().cycle(self, true);
+        }
     }
 
     /// The page of one naming, read afresh unless that was done a moment ago.

@@ -16,7 +16,7 @@ use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
 use crate::permissions::Permissions;
-use crate::{Agent, Settings, config, once, run};
+use crate::{Agent, Settings, config, control, once, run};
 
 /// Reads this machine's metrics, serves them to Prometheus and sends them to its outputs.
 #[derive(Parser)]
@@ -34,6 +34,8 @@ enum Command {
     Once(once::Flags),
     /// Validate the configuration and exit
     Check,
+    /// Join standard input and output to a running agent's --socket; `pollardctl --node` runs this
+    Relay,
 }
 
 #[derive(Args)]
@@ -53,6 +55,9 @@ pub(crate) struct Flags {
     /// The address of the scrape port; `:9103` is every IPv4 address
     #[arg(long, global = true, env = "POLLARD_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:9103", value_parser = address)]
     pub listen: SocketAddr,
+    /// Answer collectd's plain-text commands on this Unix socket
+    #[arg(long, global = true, env = "POLLARD_SOCKET", value_name = "PATH")]
+    pub socket: Option<PathBuf>,
     /// Where spools and history are kept [default: /var/lib/pollard for root, else ~/.local/state/pollard]
     #[arg(long, global = true, env = "POLLARD_STATE_DIR", value_name = "DIR")]
     state_dir: Option<PathBuf>,
@@ -204,6 +209,7 @@ fn execute(command: Option<Command>, flags: &Flags) -> Result<()> {
     let result = match command {
         None => runtime.block_on(run::run(agent, flags)),
         Some(Command::Once(once)) => runtime.block_on(once::run(agent, &flags.config, &once)),
+        Some(Command::Relay) => control::relay(flags.socket.as_deref()),
         Some(Command::Check) => check(&flags.config, &agent.settings),
     };
     // A thread that hangs in the kernel must not hold up the exit.

@@ -5,6 +5,7 @@ pub mod cli;
 pub mod cluster;
 mod collector;
 pub mod config;
+mod control;
 pub mod emit;
 pub mod http;
 pub mod inputs;

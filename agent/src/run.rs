@@ -12,7 +12,7 @@ use tracing::info;
 use crate::cli::Flags;
 use crate::config::{ConfigSender, FileSource};
 use crate::supervisor::Supervisor;
-use crate::{Agent, cluster, collector, http};
+use crate::{Agent, cluster, collector, control, http};
 
 pub(crate) async fn run(agent: Arc<Agent>, flags: &Flags) -> Result<()> {
     let (mut terminate, mut interrupt) =
@@ -43,7 +43,7 @@ pub(crate) async fn run(agent: Arc<Agent>, flags: &Flags) -> Result<()> {
             Ok(()) = configs.changed() => {
                 let config = configs.borrow_and_update().clone();
                 if let Some(config) = config {
-                    supervisor.apply(&config).await;
+                    supervisor.apply(&control::with_socket(&config, flags.socket.as_deref())).await;
                 }
             }
             _ = terminate.recv() => break,

@@ -3,6 +3,7 @@
 
 #![allow(clippy::unwrap_used, reason = "a benchmark that cannot set itself up should stop there")]
 
+mod control;
 mod graph;
 pub mod measure;
 mod node;
@@ -12,8 +13,13 @@ use clap::Parser;
 
 type Benchmark = (&'static str, fn(&Options) -> Result<()>);
 
-const BENCHMARKS: &[Benchmark] =
-    &[("scrape", node::scrape), ("mqtt", node::mqtt), ("graph", graph::day)];
+const BENCHMARKS: &[Benchmark] = &[
+    ("scrape", node::scrape),
+    ("mqtt", node::mqtt),
+    ("putval", control::putval),
+    ("cirgonus", control::cirgonus),
+    ("graph", graph::day),
+];
 
 #[derive(Parser)]
 #[command(name = "cargo xtask bench")]

@@ -31,6 +31,7 @@ allow:
 # Access to the node. docs/chart.md says what is lost without each.
 hostNetwork: true
 hostPID: false
+hostIPC: false
 hostRootFsMount:
   enabled: true
   # None where the node's / is a private mount, as on Docker Desktop.

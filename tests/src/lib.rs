@@ -12,6 +12,7 @@ mod mosquitto;
 mod page;
 mod process;
 mod prometheus;
+mod socket;
 mod wait;
 
 pub use agent::{Agent, resource};
@@ -20,4 +21,5 @@ pub use mosquitto::{Message, Mosquitto, Subscriber};
 pub use page::Page;
 pub use process::{Process, corpus, free_port, program, run};
 pub use prometheus::{NodeExporter, Prometheus};
+pub use socket::ControlSocket;
 pub use wait::{wait_for, wait_for_port, wait_until};

@@ -43,6 +43,7 @@ fn execute(command: &str, arguments: &[String]) -> Result<()> {
         "image" | "load" | "manifests" => e2e(command, arguments),
         "bench" => {
             packages::install(&packages::of_tests()?)?;
+            packages::install(&[root().join("bench/packages.txt")])?;
             run(cargo().args(["build", "--release"]))?;
             run(cargo()
                 .args(["run", "--quiet", "--release", "--bin", "pollard-bench", "--"])

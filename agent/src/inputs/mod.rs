@@ -31,6 +31,7 @@ const GROUPS: &[&[InputKind]] = &[
     apps::INPUTS,
     receivers::INPUTS,
     network::INPUTS,
+    crate::control::INPUTS,
 ];
 
 /// Ties an input to its options and its metrics.

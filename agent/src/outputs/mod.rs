@@ -1,5 +1,6 @@
 //! Outputs, and the registry of them.
 
+pub mod cirgonus;
 pub mod delivery;
 pub mod history;
 pub mod push;
@@ -15,7 +16,8 @@ use serde_json::Value;
 
 use crate::Context;
 
-const GROUPS: &[&[OutputKind]] = &[push::OUTPUTS, servers::OUTPUTS, history::OUTPUTS];
+const GROUPS: &[&[OutputKind]] =
+    &[push::OUTPUTS, servers::OUTPUTS, history::OUTPUTS, cirgonus::OUTPUTS];
 
 /// Ties an output to its options.
 pub trait Destination {

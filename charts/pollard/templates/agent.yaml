@@ -18,6 +18,7 @@ spec:
     {{- include "pollard.pod" (list $ "agent" .Values) | nindent 4 }}
       hostNetwork: {{ .Values.hostNetwork }}
       hostPID: {{ .Values.hostPID }}
+      hostIPC: {{ .Values.hostIPC }}
       # Brokers are named by their Services.
       dnsPolicy: {{ ternary "ClusterFirstWithHostNet" "ClusterFirst" .Values.hostNetwork }}
       {{- if $hostPathState }}

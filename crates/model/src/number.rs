@@ -53,6 +53,16 @@ pub fn write_g(out: &mut String, value: f64, digits: usize) {
     }
 }
 
+/// C's `%e`.
+pub fn write_e(out: &mut String, value: f64) {
+    match format!("{value:.6e}").split_once('e') {
+        Some((digits, exponent)) => {
+            let _ = write!(out, "{digits}e{:+03}", exponent.parse().unwrap_or(0));
+        }
+        None => write_g(out, value, 6),
+    }
+}
+
 /// The shortest text that reads back as the same number, with Prometheus's `NaN` and `+Inf`.
 pub fn write_shortest(out: &mut String, value: f64) {
     if write_if_whole(out, value) {

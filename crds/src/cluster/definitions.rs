@@ -171,6 +171,7 @@ mod tests {
         fn check(path: &str, schema: &Value) {
             assert!(
                 schema["type"].is_string()
+                    || schema["x-kubernetes-int-or-string"] == true
                     || schema["x-kubernetes-preserve-unknown-fields"] == true,
                 "{path}"
             );

@@ -1,5 +1,6 @@
 //! OutputConfig: one destination for values.
 
+pub mod cirgonus;
 pub mod history;
 pub mod push;
 pub mod servers;
@@ -15,7 +16,8 @@ use serde_json::{Map, Value, json};
 use crate::fields::Match;
 use crate::{Problems, schema};
 
-const GROUPS: &[&[Output]] = &[push::OUTPUTS, servers::OUTPUTS, history::OUTPUTS];
+const GROUPS: &[&[Output]] =
+    &[push::OUTPUTS, servers::OUTPUTS, history::OUTPUTS, cirgonus::OUTPUTS];
 
 /// One kind of output's options. Doc comments on the type and its fields are the user's manual.
 pub trait OutputOptions: DeserializeOwned + JsonSchema {
@@ -129,6 +131,20 @@ impl Output {
         schema["nullable"] = true.into();
         schema
     }
+}
+
+/// Whether this kind of output does the work of one of collectd's write plugins, such as
+/// `rrdtool` or `write_graphite/carbon`.
+pub fn is_kind_for(kind: &str, plugin: &str) -> bool {
+    let plain = |name: &str| {
+        let name = name.split('/').next().unwrap_or_default().to_lowercase().replace('_', "");
+        match name.strip_prefix("write").unwrap_or(&name) {
+            "rrdtool" => "rrd".to_owned(),
+            "influxdbudp" => "influxdb".to_owned(),
+            name => name.to_owned(),
+        }
+    };
+    plain(kind) == plain(plugin)
 }
 
 pub(crate) fn spec_schema(spec: Option<&Value>) -> Value {

@@ -2,6 +2,7 @@
 
 pub mod apps;
 pub mod cgroups;
+pub mod control;
 pub mod core;
 pub mod network;
 pub mod node;
@@ -25,6 +26,7 @@ const GROUPS: &[&[Plugin]] = &[
     apps::PLUGINS,
     receivers::PLUGINS,
     network::PLUGINS,
+    control::PLUGINS,
 ];
 
 /// One plugin's options. Doc comments on the type and its fields are the user's manual.

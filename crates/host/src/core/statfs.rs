@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, Instant};
 
+use rustix::fs::StatVfsMountFlags;
 use rustix::io::Errno;
 
 use crate::{Error, Result};
@@ -24,6 +25,7 @@ pub struct Space {
     pub available_blocks: u64,
     pub inodes: u64,
     pub free_inodes: u64,
+    pub read_only: bool,
     from_memory: bool,
 }
 
@@ -42,6 +44,7 @@ fn statfs(path: &Path) -> Answer {
         available_blocks: ((stat.f_bavail as i64).max(0) as u64).min(free_blocks),
         inodes,
         free_inodes: stat.f_ffree as u64,
+        read_only: stat.f_flags as u64 & StatVfsMountFlags::RDONLY.bits() != 0,
         from_memory: FROM_MEMORY.contains(&(stat.f_type as u32)),
     })
 }

@@ -1,7 +1,6 @@
 //! `pollardctl status`: resources, nodes and what is wrong, at a glance.
 
 use std::collections::{BTreeMap, HashMap};
-use std::io::Write;
 use std::process::ExitCode;
 
 use anyhow::{Result, bail};
@@ -14,6 +13,7 @@ use pollard_crds::cluster::{
 use serde::Deserialize;
 
 use crate::cluster::{Cluster, ClusterArgs, failure};
+use crate::table::{print, table, tame};
 
 /// A problem names this many of its nodes.
 const NAMED_NODES: usize = 3;
@@ -28,12 +28,9 @@ pub struct Args {
     cluster: ClusterArgs,
 }
 
-pub fn run(args: Args) -> Result<ExitCode> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let overview =
-        runtime.block_on(async { Overview::read(&args.cluster.connect().await?).await })?;
-    // A reader that has seen enough is no error.
-    let _ = std::io::stdout().write_all(overview.text(args.nodes).as_bytes());
+pub async fn run(args: Args) -> Result<ExitCode> {
+    let overview = Overview::read(&args.cluster.connect().await?).await?;
+    print(&overview.text(args.nodes));
     Ok(if overview.problems().is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
@@ -148,32 +145,9 @@ impl Overview {
         if !problems.is_empty() {
             text += "\nProblems:\n";
         }
-        // Messages quote brokers, whose text must not steer the terminal.
-        text.extend(
-            problems
-                .iter()
-                .map(|problem| format!("  {}\n", problem.replace(char::is_control, " "))),
-        );
+        text.extend(problems.iter().map(|problem| format!("  {}\n", tame(problem))));
         text
     }
-}
-
-/// Columns as kubectl prints them, and an empty line; nothing if there are no rows.
-fn table<const N: usize>(head: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
-    let rows: Vec<_> = [head.map(String::from)].into_iter().chain(rows).collect();
-    let widths: [_; N] = std::array::from_fn(|column| {
-        rows.iter().map(|row| row[column].len()).max().unwrap_or(0) + 3
-    });
-    let line = |row: &[String; N]| {
-        row.iter()
-            .zip(widths)
-            .map(|(cell, width)| format!("{cell:width$}"))
-            .collect::<String>()
-            .trim_end()
-            .to_owned()
-            + "\n"
-    };
-    if rows.len() == 1 { String::new() } else { rows.iter().map(line).collect::<String>() + "\n" }
 }
 
 #[cfg(test)]

@@ -1,0 +1,129 @@
+//! The socket's file, its limits, and what reaches it from the rest of the agent.
+
+use std::os::unix::fs::MetadataExt;
+use std::os::unix::net::UnixListener;
+
+use pollard_tests::{Agent, ControlSocket, resource, run, wait_until};
+use serde_json::{Value, json};
+
+use crate::{pollardctl, with_socket};
+
+const ONE_PUT: &str = "0 Success: 1 value has been dispatched.\n";
+
+fn plugins(plugins: &str) -> String {
+    resource("PluginConfig", "test", &format!("{{plugins: {{{plugins}}}}}"))
+}
+
+#[test]
+fn an_agent_with_no_output_answers_with_rates_at_once() {
+    let (agent, mut client) = with_socket(&plugins("contextswitch: {}, cpu: {}, memory: {}"));
+    let answer = client.ask("GETVAL node/contextswitch/contextswitch");
+    assert!(answer.starts_with("1 Value found\nvalue=") && !answer.contains("NaN"), "{answer}");
+
+    let top = run(pollardctl().args(["top", "-o", "json", "-s"]).arg(agent.path("control.sock")));
+    let node = &serde_json::from_str::<Value>(&top).unwrap()[0];
+    assert_eq!(node["node"], "node");
+    assert!((0.0..=100.0).contains(&node["cpuPercent"].as_f64().unwrap()), "{top}");
+    assert!(node["memoryBytes"].as_f64().unwrap() > 1e6, "{top}");
+}
+
+#[test]
+fn values_of_a_custom_type_and_notifications_go_through_the_pipeline() {
+    let spec = r#"{plugins: {}, types: {queue: "waiting:GAUGE:0:U, running:GAUGE:0:U"}}"#;
+    let (agent, _) = with_socket(&resource("PluginConfig", "test", spec));
+    let ctl =
+        |words: &[&str]| run(pollardctl().arg("-s").arg(agent.path("control.sock")).args(words));
+    ctl(&["putval", "node/jobs/queue", "N:3:4"]);
+    let got: Value =
+        serde_json::from_str(&ctl(&["getval", "node/jobs/queue", "-o", "json"])).unwrap();
+    assert_eq!(got, json!({"waiting": 3.0, "running": 4.0}));
+    let page = agent.page("/metrics/collectd");
+    assert_eq!(page.named("collectd_jobs_queue_running").map(|it| it.1).collect::<Vec<_>>(), [4.0]);
+
+    ctl(&[
+        "putnotif",
+        "severity=failure",
+        "plugin=jobs",
+        "message=say \"no\"\nPUTVAL a/b/gauge N:1",
+    ]);
+    agent.process.wait_for_log("say \"no\" PUTVAL a/b/gauge N:1");
+    assert_eq!(ctl(&["listval"]), "node/jobs/queue\n");
+}
+
+#[test]
+fn a_bad_line_costs_that_line() {
+    let (_agent, mut client) = with_socket(&plugins("unixsock: {maxSeries: 2}"));
+    client.send(format!("PUTVAL a/b/gauge N:1\r\n{}\n\n", "x".repeat(100_000)));
+    client.send(b"\xff\xfe\nPUTVAL a/b/gauge-2 N:2\nPUTVAL a/b/gauge-3 N:3\nPUTVAL a/b/gauge N:4");
+    client.0.get_ref().shutdown(std::net::Shutdown::Write).unwrap();
+    assert_eq!(
+        [(); 7].map(|()| client.answer()),
+        [
+            ONE_PUT,
+            "-1 Line longer than 16384 bytes.\n",
+            "-1 Unknown command: \u{fffd}\u{fffd}\n",
+            ONE_PUT,
+            "-1 Refused: the limit of 2 series is reached.\n",
+            ONE_PUT,
+            "",
+        ]
+    );
+}
+
+#[test]
+fn clients_past_the_limit_are_told_and_idle_ones_are_dropped() {
+    let (agent, mut first) = with_socket(&plugins("unixsock: {maxConnections: 1}"));
+    assert_eq!(first.ask("PUTVAL a/b/gauge N:1"), ONE_PUT);
+    let mut second = ControlSocket::connect(&agent.path("control.sock"));
+    assert_eq!(second.answer(), "-1 Too many connections.\n");
+
+    let (_agent, mut silent) = with_socket(&plugins("unixsock: {idleTimeout: 100ms}"));
+    assert_eq!(silent.answer(), "");
+}
+
+#[test]
+fn the_file_gets_its_permissions_and_replaces_only_what_it_may() {
+    let directory = tempfile::tempdir().unwrap();
+    let (path, group) = (directory.path().join("s"), rustix::process::getegid().as_raw());
+    let config = |more: &str| {
+        plugins(&format!(
+            "unixsock: {{socketFile: {path:?}, socketPerms: '0640', socketGroup: '{group}'{more}}}"
+        ))
+    };
+    std::fs::write(&path, "precious").unwrap();
+    let mut agent = Agent::start(&config(", deleteSocket: true"));
+    agent.process.wait_for_log("a file that is no socket has that name");
+    assert_eq!(std::fs::read_to_string(&path).unwrap(), "precious");
+
+    agent.reconfigure(&plugins(""));
+    std::fs::remove_file(&path).unwrap();
+    let other = UnixListener::bind(&path).unwrap();
+    agent.reconfigure(&config(""));
+    agent.process.wait_for_log("another program listens there");
+    agent.reconfigure(&config(", deleteSocket: true"));
+    let is_ours =
+        || path.metadata().is_ok_and(|it| (it.mode() & 0o777, it.gid()) == (0o640, group));
+    wait_until("the socket to be replaced", is_ours);
+    drop(other);
+
+    // What kill -9 leaves behind is no obstacle.
+    agent.write_config(&config(""));
+    agent.restart();
+    assert_eq!(ControlSocket::connect(&path).ask("PUTVAL a/b/gauge N:1"), ONE_PUT);
+    assert!(agent.process.terminate().success() && !path.exists());
+}
+
+#[test]
+fn a_resource_cannot_make_a_socket_where_it_is_not_allowed() {
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("s");
+    let agent = Agent::start_with(&plugins(&format!("unixsock: {{socketFile: {path:?}}}")), |it| {
+        it.args(["--socket", "control.sock", "--allow-path", "/nowhere"]);
+    });
+    agent.process.wait_for_log("is not an allowed path");
+    assert!(!path.exists());
+    assert_eq!(
+        ControlSocket::connect(&agent.path("control.sock")).ask("LISTVAL"),
+        "0 Values found\n"
+    );
+}
