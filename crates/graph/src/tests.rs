@@ -44,23 +44,26 @@ fn outline<'a>(picture: &'a Picture, class: &str) -> &'a str {
     line.split(" d=\"").nth(1).unwrap().trim_end_matches("\"/>")
 }
 
-/// The left end, right end and baseline of each level text.
-fn text_spans(picture: &Picture) -> Vec<(f64, f64, f64)> {
-    let texts =
-        picture.svg.lines().filter(|line| line.starts_with("<text") && !line.contains("rotate"));
-    let span = |line: &str| {
+/// The left, right, top and bottom of each text's capitals.
+fn text_boxes(picture: &Picture) -> Vec<[f64; 4]> {
+    let bounds = |line: &str| {
         let number = |name: &str| {
             line.split(&format!(" {name}=\"")).nth(1)?.split('"').next()?.parse::<f64>().ok()
         };
+        let (x, y, size) = (number("x")?, number("y")?, number("font-size")?);
         let text = line.split_once('>')?.1.trim_end_matches("</text>");
-        let width = text.len() as f64 * number("font-size")? * 0.602;
+        let (length, height) = (text.len() as f64 * size * 0.602, size * 0.8);
+        if line.contains("rotate") {
+            return Some([x - height, x, y - length / 2.0, y + length / 2.0]);
+        }
         let before = [("\"middle\"", 0.5), ("\"end\"", 1.0)]
             .iter()
             .find(|(anchor, _)| line.contains(anchor));
-        let left = number("x")? - width * before.map_or(0.0, |(_, share)| *share);
-        Some((left, left + width, number("y")?))
+        let left = x - length * before.map_or(0.0, |(_, share)| *share);
+        Some([left, left + length, y - height, y])
     };
-    texts.map(|line| span(line).unwrap()).collect()
+    let texts = picture.svg.lines().filter(|line| line.starts_with("<text"));
+    texts.map(|line| bounds(line).unwrap()).collect()
 }
 
 #[test]
@@ -97,6 +100,7 @@ fn no_text_is_clipped_or_overlaps_another() {
     for arguments in [
         vec!["-t", &long, &line, &comment],
         vec!["-w", "60", "-h", "30", "LINE:a#000:load", "--right-axis", "1e6:1"],
+        vec!["-h", "50", "-t", &long, "-v", &long[..24], "--right-axis-label", &long[..15], &line],
         vec!["-X", "0", "CDEF:b=a,1e12,*", "LINE:b#000"],
         vec!["-x", "SECOND:1:SECOND:10:SECOND:10:0:%c", "-y", "0.01:1", "LINE:a#000"],
         vec!["-o", "CDEF:b=a,50,POW", "LINE:b#000", "-s", "end-3y", "-n", "DEFAULT:14"],
@@ -110,16 +114,18 @@ fn no_text_is_clipped_or_overlaps_another() {
         ],
     ] {
         let picture = draw(&arguments).unwrap();
-        let spans = text_spans(&picture);
-        assert!(spans.len() >= 3, "{arguments:?}");
-        for (index, a) in spans.iter().enumerate() {
+        let boxes = text_boxes(&picture);
+        assert!(boxes.len() >= 3, "{arguments:?}");
+        for (index, a) in boxes.iter().enumerate() {
             assert!(
-                a.0 >= 0.0 && a.1 <= picture.width.into() && a.2 <= picture.height.into(),
+                a[0].min(a[2]) >= 0.0
+                    && a[1] <= picture.width.into()
+                    && a[3] <= picture.height.into(),
                 "{arguments:?}: {a:?}"
             );
-            for b in &spans[..index] {
+            for b in &boxes[..index] {
                 assert!(
-                    a.0 >= b.1 || b.0 >= a.1 || (a.2 - b.2).abs() >= 8.0,
+                    a[0] >= b[1] || b[0] >= a[1] || a[2] >= b[3] || b[2] >= a[3],
                     "{arguments:?}: {a:?} {b:?}"
                 );
             }

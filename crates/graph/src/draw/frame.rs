@@ -3,7 +3,7 @@
 use super::Rectangle;
 use super::layout::Layout;
 use super::svg::{Anchor, Path, Stroke, Svg};
-use super::text::{Font, shown, title_lines};
+use super::text::{Font, MIN_SHRINK, shown, title_lines};
 use crate::Options;
 use crate::options::Side;
 
@@ -68,15 +68,31 @@ pub(super) fn captions(svg: &mut Svg, options: &Options, layout: &Layout) {
         (&options.left_axis, plot.left - layout.label_room),
         (&options.right_axis, plot.right() + right_room + font.ascent + 2.0),
     ] {
-        let text = shown(&axis.label, options.markup);
-        let font = font.fitting(&text, layout.height - 2.0 * margin);
-        let reach = font.width(&text) / 2.0 + margin;
-        let middle = (plot.top + plot.height / 2.0).min(layout.height - reach).max(reach);
-        svg.text((baseline, middle), font, Anchor::Upward, &text);
+        axis_caption(svg, layout, margin, font, baseline, &shown(&axis.label, options.markup));
     }
 
     let text = shown(&options.watermark, options.markup);
     let font = Font::new(fonts.watermark).fitting(&text, layout.width - 2.0 * margin);
     let position = (layout.width / 2.0, layout.height - margin - font.descent);
     svg.colored_text(position, font, Anchor::Middle, &text, options.palette.font.with_alpha(0x66));
+}
+
+/// Upward text that keeps clear of the title and the legend, in two lines if one would be too small.
+fn axis_caption(svg: &mut Svg, layout: &Layout, margin: f64, font: Font, x: f64, text: &str) {
+    let (top, bottom) = (layout.clear.0.max(margin), layout.clear.1.min(layout.height - margin));
+    let room = (bottom - top).max(1.0);
+    let spaces = text.match_indices(' ').map(|(at, _)| at);
+    let (font, lines) = match spaces.min_by_key(|at| at.abs_diff(text.len() / 2)) {
+        Some(at) if font.width(text) * MIN_SHRINK > room => {
+            let font = font.scaled(MIN_SHRINK);
+            (font, vec![(x - font.em() * 0.7, &text[..at]), (x + font.em() * 0.4, &text[at + 1..])])
+        }
+        _ => (font, vec![(x, text)]),
+    };
+    let font = lines.iter().fold(font, |font, (_, line)| font.fitting(line, room));
+    let reach = lines.iter().map(|(_, line)| font.width(line) / 2.0).fold(0.0, f64::max);
+    let middle = (layout.plot.top + layout.plot.height / 2.0).min(bottom - reach).max(top + reach);
+    for (x, line) in lines {
+        svg.text((x, middle), font, Anchor::Upward, line);
+    }
 }

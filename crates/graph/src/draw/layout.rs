@@ -18,6 +18,8 @@ pub(super) struct Layout {
     pub legend: (f64, f64),
     /// The width beside the plot for the labels of a value axis.
     pub label_room: f64,
+    /// From where down to where neither the title nor a legend crosses the picture.
+    pub clear: (f64, f64),
 }
 
 impl Layout {
@@ -32,6 +34,7 @@ impl Layout {
                 plot,
                 legend: (0.0, 0.0),
                 label_room: 0.0,
+                clear: (0.0, given_height),
             };
         }
         let fonts = options.fonts;
@@ -80,11 +83,16 @@ impl Layout {
             },
             false => Rectangle { left, top, width: given_width, height: given_height },
         };
+        let has_items = !legend.is_empty();
         let legend = match side {
             Some(Side::North | Side::West) => (0.0, title_height),
             Some(Side::East) => (width - beside, title_height),
             _ => (0.0, plot.bottom() + time_labels),
         };
-        Self { width, height, plot, legend, label_room }
+        let clear = (
+            when(!options.title.is_empty() || side == Some(Side::North), top - 4.0),
+            if side == Some(Side::South) && has_items { legend.1 + 2.0 } else { height },
+        );
+        Self { width, height, plot, legend, label_room, clear }
     }
 }

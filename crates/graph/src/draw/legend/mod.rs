@@ -92,6 +92,10 @@ impl<'a> Legend<'a> {
         })
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.items.is_empty()
+    }
+
     /// The runs of `text` between tabs, with their offsets.
     fn runs<'t>(&self, text: &'t str) -> impl Iterator<Item = (f64, &'t str)> {
         let (tab, font) = (self.options.tab_width, self.font);
