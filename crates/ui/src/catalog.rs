@@ -99,27 +99,20 @@ impl<'a> Catalog<'a> {
     pub fn entries_under(&self, node: &str, directory: &str) -> Vec<Entry<'a>> {
         let mut entries: BTreeMap<String, Entry> = BTreeMap::new();
         self.walk(directory, true, |found| {
-            let name = found
-                .name
-                .strip_prefix(node)
-                .and_then(|name| name.strip_prefix('/')?.strip_suffix(".rrd"));
-            if let Some(name) = name.filter(|_| !found.is_directory && entries.len() < MAX_ENTRIES)
-            {
-                entries.insert(
-                    name.into(),
-                    Entry {
-                        file: Some(found.name.into()),
-                        seen: found.modified,
-                        ..Entry::default()
-                    },
-                );
+            let is_listed = !found.is_directory && entries.len() < MAX_ENTRIES;
+            if let Some(name) = series_name(node, found.name).filter(|_| is_listed) {
+                let (file, seen) = (Some(found.name.into()), found.modified);
+                entries.insert(name.into(), Entry { file, seen, ..Entry::default() });
             }
         });
         for sample in self.samples().filter(|sample| &*sample.series.id().host == node) {
-            let entry = entries
-                .entry(sample.series.id().to_string().split_off(node.len() + 1))
-                .or_default();
-            (entry.sample, entry.seen) = (Some(sample), i64::MAX);
+            let id = sample.series.id();
+            let file = self.backend.file_name(id);
+            let stored = series_name(node, &file).and_then(|name| entries.remove(name));
+            let name = id.to_string().split_off(node.len() + 1);
+            let entry =
+                Entry { sample: Some(sample), seen: i64::MAX, ..stored.unwrap_or_default() };
+            entries.insert(name, entry);
         }
         entries.into_iter().map(|(name, entry)| Entry { name, ..entry }).collect()
     }
@@ -161,4 +154,9 @@ impl<'a> Catalog<'a> {
         let (_, row) = fetched.rows().rfind(|(_, row)| row.iter().any(|value| !value.is_nan()))?;
         Some(fetched.names.iter().cloned().zip(row.iter().copied()).collect())
     }
+}
+
+/// The name within `node` of the series that `file` holds.
+fn series_name<'f>(node: &str, file: &'f str) -> Option<&'f str> {
+    file.strip_prefix(node)?.strip_prefix('/')?.strip_suffix(".rrd")
 }

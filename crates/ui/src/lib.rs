@@ -18,7 +18,7 @@ mod unit;
 
 use http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
 use http::{HeaderValue, Response, StatusCode, Uri};
-use pollard_model::Sample;
+use pollard_model::{Identifier, Sample};
 use pollard_rrd::volume::Volume;
 
 use crate::catalog::Catalog;
@@ -30,6 +30,11 @@ const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src 'se
 pub trait Backend {
     /// Where history is kept, in collectd's layout.
     fn volume(&self) -> Option<&Volume>;
+
+    /// Where the volume keeps a series, for the names that cannot be a path as they are.
+    fn file_name(&self, id: &Identifier) -> String {
+        format!("{id}.rrd")
+    }
 
     /// The node whose overview is the first page.
     fn home(&self) -> Option<&str> {

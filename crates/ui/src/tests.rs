@@ -140,6 +140,30 @@ fn a_panel_graph_shows_the_sum() {
 }
 
 #[test]
+fn a_series_whose_file_has_another_name_is_listed_once_with_its_graph() {
+    struct Shortening(Live, Volume);
+
+    impl Backend for Shortening {
+        fn volume(&self) -> Option<&Volume> {
+            Some(&self.1)
+        }
+
+        fn file_name(&self, _: &Identifier) -> String {
+            "n/test/gauge-short.rrd".into()
+        }
+
+        fn samples(&self) -> &[Sample] {
+            self.0.samples()
+        }
+    }
+
+    let (_directory, volume) = store(&[("n/test/gauge-short", &[1.0])]);
+    let agent = Shortening(live(&[("n/test/gauge-long", &[1.0])]), volume);
+    assert!(!get(&agent, "/ui/series").1.contains("gauge-short"));
+    assert_eq!(get(&agent, "/ui/graph?series=n/test/gauge-long").0, 200);
+}
+
+#[test]
 fn a_damaged_file_spoils_no_other() {
     let (directory, volume) = store(NODE);
     std::fs::write(directory.path().join("history/n/disk-sda/disk_octets.rrd"), "junk").unwrap();
