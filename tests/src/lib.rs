@@ -6,6 +6,7 @@
 #![allow(clippy::unwrap_used, reason = "a test that cannot set itself up should fail there")]
 
 mod agent;
+mod cgroups;
 mod collectd;
 pub mod http;
 mod mosquitto;
@@ -16,6 +17,7 @@ mod socket;
 mod wait;
 
 pub use agent::{Agent, resource};
+pub use cgroups::Cgroups;
 pub use collectd::Collectd;
 pub use mosquitto::{Message, Mosquitto, Subscriber};
 pub use page::Page;
