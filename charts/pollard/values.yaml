@@ -101,8 +101,16 @@ service:
   port: 9103
   annotations: {}
 
-# For the Prometheus operator. Turn on one of the two.
+# For the Prometheus operator. Turn on one of the two monitors.
 prometheus:
+  # Whether the monitors scrape /metrics/cadvisor beside /metrics.
+  cadvisor: true
+  # Gives the pages the jobs that kube-prometheus-stack selects. docs/prometheus.md says what to turn off there.
+  kubePrometheusStack: false
+  # A PrometheusRule with the alerts of files/alerts.yaml.
+  rules:
+    enabled: false
+    additionalLabels: {}
   monitor:
     enabled: false
     additionalLabels: {}
@@ -117,6 +125,15 @@ prometheus:
     scrapeTimeout: ""
     relabelings: []
     metricRelabelings: []
+
+# A ConfigMap with files/dashboard.json, for the sidecar of Grafana's chart.
+dashboard:
+  enabled: false
+  # The release's if empty.
+  namespace: ""
+  labels:
+    grafana_dashboard: "1"
+  annotations: {}
 
 # Admits only scrapes to the agents and the operator. Most network plugins apply it to agents only without hostNetwork.
 networkPolicy:
