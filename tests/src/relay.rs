@@ -1,0 +1,100 @@
+//! A TCP relay on loopback that fails on demand, between the agent and a real peer.
+
+use std::io::{Read, Write};
+use std::net::{Shutdown, TcpListener, TcpStream};
+use std::sync::{Arc, Condvar, Mutex};
+use std::thread;
+
+use crate::free_port;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Passage {
+    Open,
+    /// Accepts connections, and neither reads from any nor closes it.
+    Deaf,
+    /// Closes the connections that it has, and each new one at once.
+    Closed,
+}
+
+struct State {
+    passage: Passage,
+    sockets: Vec<TcpStream>,
+    accepted: usize,
+    is_dropped: bool,
+}
+
+type Shared = Arc<(Mutex<State>, Condvar)>;
+
+pub struct Relay {
+    pub port: u16,
+    shared: Shared,
+}
+
+impl Relay {
+    /// Starts open, and leads to this port of loopback.
+    pub fn to(peer: u16) -> Self {
+        let port = free_port();
+        let listener = TcpListener::bind(("127.0.0.1", port)).unwrap();
+        let state =
+            State { passage: Passage::Open, sockets: Vec::new(), accepted: 0, is_dropped: false };
+        let shared = Arc::new((Mutex::new(state), Condvar::new()));
+        let relay = Self { port, shared: shared.clone() };
+        thread::spawn(move || {
+            for client in listener.incoming().flatten() {
+                let mut state = shared.0.lock().unwrap();
+                state.accepted += 1;
+                match state.passage {
+                    _ if state.is_dropped => return,
+                    Passage::Closed => {}
+                    Passage::Deaf => state.sockets.push(client),
+                    Passage::Open => {
+                        let Ok(server) = TcpStream::connect(("127.0.0.1", peer)) else { continue };
+                        pump(&client, &server, &shared);
+                        pump(&server, &client, &shared);
+                        state.sockets.extend([client, server]);
+                    }
+                }
+            }
+        });
+        relay
+    }
+
+    /// What a deaf relay has held back never arrives.
+    pub fn set(&self, passage: Passage) {
+        let mut state = self.shared.0.lock().unwrap();
+        if passage == Passage::Closed || state.passage == Passage::Deaf {
+            state.sockets.drain(..).for_each(|socket| drop(socket.shutdown(Shutdown::Both)));
+        }
+        state.passage = passage;
+        self.shared.1.notify_all();
+    }
+
+    /// How many connections have come so far.
+    pub fn accepted(&self) -> usize {
+        self.shared.0.lock().unwrap().accepted
+    }
+}
+
+impl Drop for Relay {
+    fn drop(&mut self) {
+        self.set(Passage::Closed);
+        self.shared.0.lock().unwrap().is_dropped = true;
+        let _ = TcpStream::connect(("127.0.0.1", self.port));
+    }
+}
+
+fn pump(from: &TcpStream, to: &TcpStream, shared: &Shared) {
+    let (mut from, mut to) = (from.try_clone().unwrap(), to.try_clone().unwrap());
+    let (shared, _) = (shared.clone(), to.set_nodelay(true));
+    thread::spawn(move || {
+        let mut buffer = [0; 16 << 10];
+        loop {
+            let length = from.read(&mut buffer).unwrap_or(0);
+            let is_deaf = |state: &mut State| state.passage == Passage::Deaf;
+            drop(shared.1.wait_while(shared.0.lock().unwrap(), is_deaf));
+            if length == 0 || to.write_all(&buffer[..length]).is_err() {
+                return drop(to.shutdown(Shutdown::Both));
+            }
+        }
+    });
+}
