@@ -2,6 +2,7 @@
 
 mod body;
 mod server;
+pub mod ui;
 
 use std::sync::Arc;
 
@@ -18,6 +19,7 @@ const INDEX: &str = "Pollard
 /metrics           node_exporter's names, and the agent's own metrics
 /metrics/cadvisor  cAdvisor's names
 /metrics/collectd  the names of collectd's write_prometheus
+/ui                graphs, pods, series and status, for a browser
 /healthz           the agent is alive
 /readyz            the agent runs a configuration
 ";
@@ -39,6 +41,7 @@ pub async fn route<B>(agent: Arc<Agent>, request: Request<B>) -> Response<Body> 
         }
         "/healthz" | "/readyz" => text(StatusCode::OK, "ok\n"),
         "/" => text(StatusCode::OK, INDEX),
+        path if pollard_ui::handles(path) => ui::respond(agent, request.uri().clone()).await,
         _ => text(StatusCode::NOT_FOUND, INDEX),
     }
 }
