@@ -1,11 +1,15 @@
 //! A Prometheus page. Its lines are sorted and named only when the set of series changes; a
 //! scrape that finds the same series as the last one only has numbers to print.
 
+pub(crate) mod shaping;
+
 use std::sync::Arc;
 
+use pollard_crds::outputs::Shaping;
 use pollard_model::number::{write_integer, write_shortest};
 use pollard_model::wire::prometheus;
 use pollard_model::{Labels, Naming, Sample, Series, Text};
+use shaping::{Treatment, changes_nothing, treat};
 
 /// write_prometheus leaves out the time of a series that Prometheus would think stale by it.
 const STALENESS: std::time::Duration = std::time::Duration::from_secs(300);
@@ -21,12 +25,17 @@ struct Line {
 
 #[derive(Default)]
 pub struct Page {
-    series: Vec<Arc<Series>>,
+    series: Arc<[Arc<Series>]>,
     lines: Arc<Vec<Line>>,
 }
 
+/// A page with an output's selection and labels.
+#[derive(Default)]
+pub struct Reshaped(Page);
+
 /// The page at one moment.
 pub struct Snapshot {
+    series: Arc<[Arc<Series>]>,
     lines: Arc<Vec<Line>>,
     values: Vec<f64>,
     /// In milliseconds, zero for none. Empty but on collectd's page.
@@ -38,9 +47,10 @@ impl Page {
         let same = |(known, sample): (&Arc<Series>, &Sample)| Arc::ptr_eq(known, &sample.series);
         if self.series.len() != samples.len() || !self.series.iter().zip(samples).all(same) {
             self.series = samples.iter().map(|sample| sample.series.clone()).collect();
-            self.lines = Arc::new(lay_out(&self.series));
+            self.lines = Arc::new(lay_out(&self.series, &Shaping::default()));
         }
         let mut snapshot = Snapshot {
+            series: self.series.clone(),
             lines: self.lines.clone(),
             values: Vec::with_capacity(self.lines.len()),
             times: Vec::new(),
@@ -57,13 +67,38 @@ impl Page {
     }
 }
 
-fn lay_out(all: &[Arc<Series>]) -> Vec<Line> {
-    let sources = all
-        .iter()
-        .flat_map(|series| series.data_set.sources.iter().map(move |source| (series, source)));
+impl Reshaped {
+    pub fn snapshot(&mut self, whole: Arc<Snapshot>, shaping: &Shaping) -> Arc<Snapshot> {
+        if changes_nothing(shaping) {
+            return whole;
+        }
+        let (Self(page), series) = (self, whole.series.clone());
+        if !Arc::ptr_eq(&page.series, &series) {
+            *page = Page { lines: Arc::new(lay_out(&series, shaping)), series: series.clone() };
+        }
+        let (values, times) = (whole.values.clone(), whole.times.clone());
+        Arc::new(Snapshot { series, lines: page.lines.clone(), values, times })
+    }
+}
+
+fn lay_out(all: &[Arc<Series>], shaping: &Shaping) -> Vec<Line> {
+    let shaped = |series: &Arc<Series>| match changes_nothing(shaping) {
+        true => Some(series.clone()),
+        false => match treat(shaping, series) {
+            Treatment::Skip => None,
+            Treatment::Pass => Some(series.clone()),
+            Treatment::Relabel(series) => Some(series),
+        },
+    };
+    let sources = all.iter().flat_map(|series| {
+        let shaped = shaped(series);
+        series.data_set.sources.iter().map(move |source| Some((shaped.clone()?, source)))
+    });
     let mut lines: Vec<_> = sources
         .enumerate()
+        .filter_map(|(number, source)| Some((number, source?)))
         .map(|(number, (series, source))| {
+            let series = &*series;
             let ((name, metric), labels) =
                 (prometheus::name(series, source), prometheus::labels(series));
             let (name, labels) = match series.naming() {

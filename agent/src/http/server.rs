@@ -5,18 +5,25 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
+use anyhow::Result;
 use futures_util::FutureExt;
 use http::{Request, Response};
 use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
-use tokio::net::TcpListener;
-
+use pollard_crds::fields::TlsServer;
+use pollard_model::stable_hash;
+use tokio::net::{TcpListener, TcpStream};
 use tokio::task::{AbortHandle, JoinSet};
+use tokio_rustls::TlsAcceptor;
 use tracing::debug;
 
 use super::Body;
+use crate::net::{self, Stream, within};
+
+/// The first byte of a TLS handshake, which starts no HTTP request.
+const HANDSHAKE: u8 = 0x16;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
@@ -34,9 +41,59 @@ impl Default for Limits {
     }
 }
 
+#[derive(Clone)]
+pub struct ServerTls {
+    acceptor: TlsAcceptor,
+    /// A hash of `clientCa`.
+    authority: Option<u64>,
+}
+
+/// Among the extensions of a request that came over TLS.
+#[derive(Clone)]
+pub struct Secured {
+    /// The authority behind the client's certificate, if it showed one.
+    vouched_by: Option<u64>,
+}
+
+impl ServerTls {
+    pub fn new(options: &TlsServer) -> Result<Self> {
+        let authority = options.client_ca.as_ref().map(|ca| stable_hash(ca.expose().as_bytes()));
+        Ok(Self { acceptor: net::acceptor(options)?, authority })
+    }
+
+    /// A connection may be older than the authority that is asked for now.
+    pub fn admits(&self, secured: &Secured) -> bool {
+        self.authority.is_none() || self.authority == secured.vouched_by
+    }
+
+    async fn accept(&self, stream: TcpStream) -> Result<(Stream, Option<Secured>)> {
+        let mut first = [0];
+        stream.peek(&mut first).await?;
+        if first != [HANDSHAKE] {
+            return Ok((Box::new(stream), None));
+        }
+        let stream = self.acceptor.accept(stream).await?;
+        let vouched_by = stream.get_ref().1.peer_certificates().and(self.authority);
+        Ok((Box::new(stream), Some(Secured { vouched_by })))
+    }
+}
+
 /// Serves until it is dropped, which also closes its connections.
 pub async fn serve<H, F>(listener: TcpListener, limits: Limits, handle: H)
 where
+    H: Fn(Request<Incoming>) -> F + Clone + Send + 'static,
+    F: Future<Output = Response<Body>> + Send + 'static,
+{
+    serve_with_tls(listener, limits, || None, handle).await
+}
+
+/// While `tls` gives settings, a client may speak TLS or not; `handle` tells by [`Secured`].
+pub async fn serve_with_tls<H, F>(
+    listener: TcpListener,
+    limits: Limits,
+    tls: impl Fn() -> Option<ServerTls>,
+    handle: H,
+) where
     H: Fn(Request<Incoming>) -> F + Clone + Send + 'static,
     F: Future<Output = Response<Body>> + Send + 'static,
 {
@@ -63,16 +120,27 @@ where
         }
         let _ = stream.set_nodelay(true);
         let (handle, has_asked) = (handle.clone(), Arc::new(AtomicBool::new(false)));
-        let asked = has_asked.clone();
-        let service = service_fn(move |request| {
-            asked.store(true, Relaxed);
-            handle(request).map(Ok::<_, Infallible>)
-        });
-        let connection = http1::Builder::new()
-            .timer(TokioTimer::new())
-            .header_read_timeout(limits.idle)
-            .max_buf_size(limits.head_bytes)
-            .serve_connection(TokioIo::new(stream), service);
+        let (asked, tls) = (has_asked.clone(), tls());
+        let connection = async move {
+            let (stream, secured) = match tls {
+                // Boxed, or every connection's task would have room for a handshake.
+                Some(tls) => Box::pin(within(limits.idle, tls.accept(stream))).await?,
+                None => (Box::new(stream) as Stream, None),
+            };
+            let service = service_fn(move |mut request| {
+                asked.store(true, Relaxed);
+                if let Some(secured) = &secured {
+                    request.extensions_mut().insert(secured.clone());
+                }
+                handle(request).map(Ok::<_, Infallible>)
+            });
+            let served = http1::Builder::new()
+                .timer(TokioTimer::new())
+                .header_read_timeout(limits.idle)
+                .max_buf_size(limits.head_bytes)
+                .serve_connection(TokioIo::new(stream), service);
+            anyhow::Ok(served.await?)
+        };
         open.push((tasks.spawn(connection), has_asked));
     }
 }
