@@ -14,7 +14,8 @@ pub struct Df {
     /// The mount points to report, by name or /regex/.
     pub mount_points: Vec<Match>,
     /// The types of file system to report, by name or /regex/. A mount must be in each of the
-    /// three lists that is set. Unless they select it, /metrics leaves out what node_exporter does.
+    /// three lists that is set. Unless they select it, /metrics leaves out what node_exporter does,
+    /// and an agent with a `--host-root` leaves out containers' mounts in every naming.
     pub fs_types: Vec<Match>,
     /// Reports all but the mounts that are in any of the lists.
     pub ignore_selected: bool,

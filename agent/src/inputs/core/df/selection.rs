@@ -53,8 +53,12 @@ pub fn watch(
         .map(|mount| mount.point.clone())
         .collect();
     let lists = [&options.devices, &options.mount_points, &options.fs_types];
+    let asked_for = !options.ignore_selected && lists.iter().any(|list| !list.is_empty());
+    // A node's containers bring hundreds of mounts, each for as long as it lives.
+    let is_noise = |mount: &Mount| !host.is_own() && !asked_for && is_a_containers(mount);
     let mut watched = Vec::new();
-    for mount in mounts.into_iter().filter(|mount| !is_in(WITHOUT_SPACE, &mount.fs_type)) {
+    for mount in mounts.into_iter().filter(|it| !is_in(WITHOUT_SPACE, &it.fs_type) && !is_noise(it))
+    {
         let point = as_text(&mount.point);
         let names = [&mount.device, &point, &mount.fs_type];
         if !lists
@@ -70,7 +74,6 @@ pub fn watch(
                 None => (Probe::new(host.path(&mount.point)), false),
             };
         probe.local_path = !mount.point.ancestors().any(|directory| remote.contains(directory));
-        let asked_for = !options.ignore_selected && lists.iter().any(|list| !list.is_empty());
         watched.push(Watched {
             on_node_page: asked_for || is_exported(&mount),
             mount,
@@ -88,10 +91,18 @@ pub fn watch(
     watched
 }
 
+fn within(trees: &str, path: &Path) -> bool {
+    trees.split(' ').any(|tree| path.starts_with(tree))
+}
+
+fn is_a_containers(mount: &Mount) -> bool {
+    mount.point.parent().is_some_and(|parent| within(UNEXPORTED_BELOW, parent))
+}
+
 fn is_exported(mount: &Mount) -> bool {
-    let within = |trees: &str, path: &Path| trees.split(' ').any(|tree| path.starts_with(tree));
-    let below = mount.point.parent().is_some_and(|parent| within(UNEXPORTED_BELOW, parent));
-    !(is_in(UNEXPORTED_TYPES, &mount.fs_type) || within(UNEXPORTED_TREES, &mount.point) || below)
+    !(is_in(UNEXPORTED_TYPES, &mount.fs_type)
+        || within(UNEXPORTED_TREES, &mount.point)
+        || is_a_containers(mount))
 }
 
 /// A byte that is not UTF-8 is written `\xe9`, so that different paths stay different.
