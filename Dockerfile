@@ -2,7 +2,7 @@
 #   docker buildx build --platform linux/amd64,linux/arm64 --tag REGISTRY/pollard:0.1.0 .
 
 # The compiler runs on the builder's own architecture; emulating it would take hours.
-FROM --platform=$BUILDPLATFORM docker.io/library/rust:1.95-bookworm AS build
+FROM --platform=$BUILDPLATFORM rust:1.95-bookworm AS build
 ARG TARGETARCH
 WORKDIR /source
 RUN case "$TARGETARCH" in \

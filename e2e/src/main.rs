@@ -57,17 +57,12 @@ enum Command {
 struct Source {
     /// Take the programs from this folder, such as target/debug, instead of building static ones.
     #[arg(long, env = "POLLARD_E2E_PROGRAMS")]
-    programs: Option<PathBuf>,
+    programs: PathBuf,
 }
 
 impl Source {
-    /// The supervised process finds what its supervisor has built.
     fn programs(&self) -> Result<Programs> {
-        match &self.programs {
-            Some(folder) => Programs::at(folder),
-            None if local::is_supervised() => Programs::at(&Programs::static_folder()),
-            None => Programs::build(),
-        }
+        Programs::at(&self.programs)
     }
 }
 

@@ -2,11 +2,15 @@
 
 mod cargo;
 mod packages;
+mod release;
 
-use std::process::ExitCode;
+use std::process::{Command, ExitCode};
 
 use anyhow::{Result, bail};
 use cargo::{cargo, root, run};
+
+/// Tells `pollard-e2e` where the built programs are.
+const PROGRAMS: &str = "POLLARD_E2E_PROGRAMS";
 
 const USAGE: &str = "usage: cargo xtask <command> [arguments]
 
@@ -15,6 +19,7 @@ const USAGE: &str = "usage: cargo xtask <command> [arguments]
   cluster            start that cluster and keep it up
   load ARCHIVE       load an image into it
   image              build the image as an OCI archive
+  dist               build the release archive
   bench [NAME...]    measure Pollard beside its peers
   generate           rewrite the references in docs/, the CRDs and the manifests
   manifests          rewrite only the CRDs and the manifests; --check changes nothing";
@@ -44,10 +49,12 @@ fn execute(command: &str, arguments: &[String]) -> Result<()> {
         "bench" => {
             packages::install(&packages::of_tests()?)?;
             packages::install(&[root().join("bench/packages.txt")])?;
-            run(cargo().args(["build", "--release"]))?;
-            run(cargo()
-                .args(["run", "--quiet", "--release", "--bin", "pollard-bench", "--"])
-                .args(arguments))
+            let programs = release::build(&["pollard-bench"])?;
+            run(Command::new(programs.join("pollard-bench")).args(arguments))
+        }
+        "dist" => {
+            packages::install(&[root().join("packaging/packages.txt")])?;
+            release::archive()
         }
         "generate" => {
             run(cargo()
@@ -76,5 +83,17 @@ fn test(filters: &[String]) -> Result<()> {
 }
 
 fn e2e(command: &str, arguments: &[String]) -> Result<()> {
-    run(cargo().args(["run", "--quiet", "--bin", "pollard-e2e", "--", command]).args(arguments))
+    let has =
+        |flags: &[&str]| arguments.iter().any(|it| flags.iter().any(|flag| it.starts_with(flag)));
+    let mut e2e = cargo();
+    e2e.args(["run", "--quiet", "--bin", "pollard-e2e", "--", command]).args(arguments);
+    if ["e2e", "cluster", "image"].contains(&command) && std::env::var_os(PROGRAMS).is_none() {
+        let programs = match () {
+            () if has(&["--programs", "--list", "--help"]) => cargo::target(),
+            () if has(&["--ignored", "--include-ignored"]) => release::build(&["pollard-fleet"])?,
+            () => release::build(&[])?,
+        };
+        e2e.env(PROGRAMS, programs);
+    }
+    run(&mut e2e)
 }

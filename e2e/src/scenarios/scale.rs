@@ -19,7 +19,7 @@ const PATIENCE: Duration = Duration::from_secs(1200);
 fn five_thousand_nodes(cluster: &Cluster) -> Result<()> {
     let simulated: usize =
         std::env::var("POLLARD_E2E_NODES").map_or(Ok(5000), |nodes| nodes.parse())?;
-    let (local, program) = (cluster.local()?, cluster.programs().example("fleet")?);
+    let (local, program) = (cluster.local()?, cluster.programs().path("pollard-fleet"));
     // One machine plays the API server and every node, so the operator may wait long for its Lease.
     cluster.install(json!({"service": {"enabled": false}, "operator": {"leaseDuration": 120}}))?;
     let nodes = simulated + cluster.nodes()?.len();

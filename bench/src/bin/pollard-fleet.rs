@@ -11,10 +11,11 @@ use pollard_agent::cluster::Link;
 use pollard_agent::config::ConfigSender;
 use pollard_agent::status::{Applied, Status};
 use pollard_crds::cluster::{AGENT_LABELS, client};
-use pollard_e2e::cluster::NAMESPACE;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use serde_json::{Map, Value, from_value, json};
 use std::time::Duration;
+
+const NAMESPACE: &str = "pollard";
 
 #[derive(Parser)]
 struct Options {
