@@ -136,6 +136,11 @@ impl Loader {
         self.problems.extend(self.origin_of(kind, name).map(|origin| origin.place(problem)));
     }
 
+    /// What is wrong so far, before any secret is looked up.
+    pub fn problems(&self) -> &[FileProblem] {
+        &self.problems
+    }
+
     /// The valid resources so far, with their secrets unresolved.
     pub fn resources(&self) -> impl Iterator<Item = &Resource> {
         self.resources.iter().map(|entry| &entry.0)

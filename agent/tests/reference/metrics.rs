@@ -1,0 +1,58 @@
+//! docs/metrics.md.
+
+use pollard_agent::emit::Declared;
+use pollard_agent::inputs::InputKind;
+use pollard_crds::plugins::Plugin;
+use pollard_model::{MetricKind, Naming};
+
+use crate::cell;
+
+const HEAD: &str = "# Metrics
+
+Every metric that an input declares, in each naming. `<...>` is filled in for each series, and `{...}`
+lists labels. collectd's identifiers start with the host; an instance that is empty is left out.
+
+Where an input has no rows for a naming, its other series stand in. A collectd series is then named
+as write_prometheus or write_graphite would, and any other gets the identifier
+`<input>-<label values>/gauge-<name>`. Inputs whose names come from their configuration or their
+peers are not listed.
+";
+
+pub fn page() -> String {
+    let mut kinds: Vec<_> = InputKind::all().filter(|kind| !kind.metrics.is_empty()).collect();
+    kinds.sort_by_key(|kind| kind.name);
+    let inputs = kinds.iter().map(|kind| {
+        let default =
+            if Plugin::named(kind.name).unwrap().default { "Runs by default.\n\n" } else { "" };
+        format!("\n## {}\n\n{default}{}", kind.name, table(kind.metrics))
+    });
+    format!(
+        "{HEAD}\n## The agent itself\n\nOn `/metrics` only.\n\n{}{}",
+        table(pollard_agent::OWN_METRICS),
+        String::from_iter(inputs)
+    )
+}
+
+fn table(metrics: &[&Declared]) -> String {
+    let mut metrics = metrics.to_vec();
+    metrics.sort_by_key(|metric| metric.naming);
+    let row = |metric: &&Declared| {
+        let naming = match metric.naming {
+            Naming::Collectd => "collectd",
+            Naming::Node => "Prometheus",
+            Naming::Cadvisor => "cAdvisor",
+            Naming::Shh => "shh",
+        };
+        let kind = match metric.kind {
+            _ if metric.naming == Naming::Collectd => "",
+            MetricKind::Counter => " counter",
+            MetricKind::Untyped => "",
+            _ => " gauge",
+        };
+        format!("| {naming}{kind} | `{}` | {} |\n", cell(metric.template), cell(metric.help))
+    };
+    format!(
+        "| Naming | Name | Meaning |\n|---|---|---|\n{}",
+        String::from_iter(metrics.iter().map(row))
+    )
+}
