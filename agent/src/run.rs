@@ -31,10 +31,7 @@ pub(crate) async fn run(agent: Arc<Agent>, flags: &Flags) -> Result<()> {
         format!("cannot listen on {}; choose another address with --listen", flags.listen)
     })?;
     info!("metrics are at http://{}/metrics", listener.local_addr()?);
-    let served = agent.clone();
-    tokio::spawn(http::serve(listener, http::Limits::default(), move |request| {
-        http::route(served.clone(), request)
-    }));
+    tokio::spawn(http::serve_own_port(listener, agent.clone()));
     tokio::spawn(collector::run(agent.clone()));
 
     let mut supervisor = Supervisor::new(agent);
