@@ -1,5 +1,7 @@
 //! `pollard-agent once`: one collection, printed.
 
+mod explained;
+
 use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -10,7 +12,7 @@ use clap::{Args, ValueEnum};
 use foldhash::HashMap;
 use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
-use pollard_crds::outputs::Shaping;
+use pollard_crds::outputs::{NamingChoice, Shaping};
 use pollard_model::wire::json::JsonSeries;
 use pollard_model::wire::text::{quoted_identifier, write_putval, write_value};
 use pollard_model::{Naming, Sample, Series};
@@ -32,6 +34,10 @@ pub(crate) struct Flags {
     /// `prometheus` prints the pages /metrics and /metrics/cadvisor; the others use collectd's names
     #[arg(long, env = "POLLARD_FORMAT", default_value = "table")]
     format: Format,
+    /// Print which rules a series meets and where it goes; name it by its identifier, with or
+    /// without the host, or by its Prometheus name
+    #[arg(long, env = "POLLARD_EXPLAIN", value_name = "IDENTIFIER")]
+    explain: Option<String>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -46,6 +52,12 @@ enum Format {
 #[derive(Clone, Default)]
 struct Capture(Arc<Mutex<HashMap<Arc<Series>, Sample>>>);
 
+impl Capture {
+    fn outlet(&self, name: &str, shaping: Shaping) -> Outlet {
+        Outlet::new(name, "once", shaping, Box::new(self.clone()))
+    }
+}
+
 impl Output for Capture {
     fn write(&mut self, sample: &Sample) {
         self.0.lock().insert(sample.series.clone(), sample.clone());
@@ -58,20 +70,27 @@ impl Output for Capture {
 
 pub(crate) async fn run(agent: Arc<Agent>, paths: &[PathBuf], flags: &Flags) -> Result<()> {
     let mut config = config::load(paths, &agent.settings).config?;
-    config.outputs.clear();
+    let outputs = std::mem::take(&mut config.outputs);
+    // What is explained is a series as its input makes it.
+    let rules = flags.explain.as_ref().map(|_| std::mem::take(&mut config.rules));
     let (mut supervisor, capture) = (Supervisor::new(agent.clone()), Capture::default());
     supervisor.apply(&config).await;
-    agent.pipeline.lock().outlets.push(Outlet::new(
-        "once",
-        "once",
-        Shaping::default(),
-        Box::new(capture.clone()),
-    ));
+    // A rule may write to any of the outputs by its name.
+    let names = outputs.iter().map(|output| output.name.as_str()).chain(["once"]);
+    let namings = match rules {
+        Some(_) => &[NamingChoice::Collectd, NamingChoice::Prometheus, NamingChoice::Shh][..],
+        None => &[NamingChoice::Collectd],
+    };
+    for (name, naming) in names.flat_map(|name| namings.iter().map(move |naming| (name, *naming))) {
+        let outlet = capture.outlet(name, Shaping { naming, ..Shaping::default() });
+        agent.pipeline.lock().outlets.push(outlet);
+    }
 
     agent.collector.lock().cycle(&agent, true);
     tokio::join!(tokio::time::sleep(BETWEEN_READINGS), all_started(&agent));
     let samples = || {
         agent.collector.lock().cycle(&agent, true);
+        agent.pipeline.lock().aggregate();
         let mut samples: Vec<_> = capture.0.lock().values().cloned().collect();
         samples.sort_by(|a, b| {
             (a.series.id(), a.series.labels().pairs())
@@ -80,7 +99,17 @@ pub(crate) async fn run(agent: Arc<Agent>, paths: &[PathBuf], flags: &Flags) -> 
         samples
     };
     let text = match flags.format {
+        _ if let Some((name, rules)) = flags.explain.as_ref().zip(rules) => {
+            let types = config::types(&config.globals, &agent.settings.permissions).0;
+            let host = config.globals.hostname.as_ref().unwrap_or(&agent.settings.node_name);
+            let chosen = explained::choose(name, samples(), host, &types)?;
+            explained::ways(chosen, &rules, &outputs)
+        }
         Format::Prometheus => {
+            if !config.rules.is_empty() {
+                // Aggregates of running totals need a second reading.
+                samples();
+            }
             [Naming::Node, Naming::Cadvisor].map(|naming| agent.scrape(naming).to_text()).concat()
         }
         Format::Table => table(&samples()),

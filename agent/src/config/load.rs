@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, bail};
-use pollard_crds::NodeConfig;
 use pollard_crds::files::Loader;
+use pollard_crds::rules::check_together;
+use pollard_crds::{Kind, NodeConfig};
 
 use crate::Settings;
 
@@ -20,6 +21,9 @@ pub fn load(paths: &[PathBuf], settings: &Settings) -> Loaded {
     let mut loader = Loader::default();
     paths.iter().for_each(|path| loader.add_path(path));
     let resources = loader.resources().count();
+    for (name, problem) in check_together(loader.resources()) {
+        loader.refuse_resource(Kind::RuleConfig, &name, problem);
+    }
     let config = loader.finish().map_err(Into::into).and_then(|resources| {
         let config = NodeConfig::merge(&resources, &settings.node_labels);
         match super::types(&config.globals, &settings.permissions).1.into_iter().next() {

@@ -20,6 +20,20 @@ pub struct Cached {
     pub sample: Sample,
     pub arrived: Instant,
     pub origin: Origin,
+    /// No rule concerns the series. Noting that here spares its values a second look-up.
+    is_plain: bool,
+}
+
+impl Cached {
+    fn update(&mut self, sample: &mut Sample, origin: Origin, now: Instant) -> bool {
+        fill_rates(sample, Some(&self.sample));
+        // An inline input's time goes back only when the clock is set, and then the new one holds.
+        let is_new = sample.time > self.sample.time || origin == Origin::Inline;
+        if is_new {
+            (self.sample, self.arrived, self.origin) = (sample.clone(), now, origin);
+        }
+        is_new
+    }
 }
 
 #[derive(Debug, Default)]
@@ -33,22 +47,45 @@ pub struct Cache {
 
 impl Cache {
     /// Fills in the sample's rates and keeps it. A received sample that is not newer than the
-    /// kept one changes nothing, and gets no rates.
-    pub fn update(&mut self, sample: &mut Sample, origin: Origin, now: Instant) {
+    /// kept one changes nothing and gets no rates; the answer is then false.
+    pub fn update(&mut self, sample: &mut Sample, origin: Origin, now: Instant) -> bool {
         self.has_apart |= origin == Origin::Apart;
-        let Some(kept) = self.entries.get_mut(&sample.series) else {
-            fill_rates(sample, None);
-            self.entries.insert(
-                sample.series.clone(),
-                Cached { sample: sample.clone(), arrived: now, origin },
-            );
-            return;
-        };
-        fill_rates(sample, Some(&kept.sample));
-        // An inline input's time goes back only when the clock is set, and then the new one holds.
-        if sample.time > kept.sample.time || origin == Origin::Inline {
-            *kept = Cached { sample: sample.clone(), arrived: now, origin };
+        if let Some(kept) = self.entries.get_mut(&sample.series) {
+            return kept.update(sample, origin, now);
         }
+        fill_rates(sample, None);
+        let kept = Cached { sample: sample.clone(), arrived: now, origin, is_plain: false };
+        self.entries.insert(sample.series.clone(), kept);
+        true
+    }
+
+    /// As [`Self::update`], but only for a series that is marked as plain. Says whether it is.
+    pub(super) fn update_plain(
+        &mut self,
+        sample: &mut Sample,
+        origin: Origin,
+        now: Instant,
+    ) -> bool {
+        let Some(kept) = self.entries.get_mut(&sample.series).filter(|kept| kept.is_plain) else {
+            return false;
+        };
+        self.has_apart |= origin == Origin::Apart;
+        kept.update(sample, origin, now);
+        true
+    }
+
+    pub(crate) fn mark_plain(&mut self, series: &Series) {
+        self.entries.get_mut(series).into_iter().for_each(|kept| kept.is_plain = true);
+    }
+
+    pub(super) fn forget_marks(&mut self) {
+        self.entries.values_mut().for_each(|kept| kept.is_plain = false);
+    }
+
+    /// How long after this sample its series is missing.
+    pub(crate) fn lifetime(&self, sample: &Sample) -> Duration {
+        // A peer chooses the interval, and the result is added to an `Instant`.
+        sample.interval.saturating_mul(self.timeout).min(Duration::from_secs(u32::MAX.into()))
     }
 
     /// Removes the series that have gone missing, and shows each to `missing`.

@@ -1,0 +1,183 @@
+//! The Alertmanager output. An alert there lasts until the time that it was sent with, so those
+//! of thresholds are repeated while they stand.
+
+use std::sync::{Arc, Weak};
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, anyhow};
+use foldhash::HashMap;
+use futures_util::future::BoxFuture;
+use http::header::{AUTHORIZATION, CONTENT_TYPE};
+use http::{HeaderMap, HeaderValue, Method, StatusCode};
+use jiff::Timestamp;
+use pollard_crds::fields::Secret;
+use pollard_crds::rules as options;
+use pollard_model::wire::alert;
+use pollard_model::wire::prometheus::clean_name;
+use pollard_model::{Identifier, Labels, Notification, Sample, Severity};
+use serde_json::{Map, Value, json};
+use tokio::task::JoinSet;
+use url::Url;
+
+use super::thresholds::ALERT;
+use crate::net::{HttpClient, basic_auth, bearer_auth, describe_status};
+use crate::outputs::delivery::{Failure, Queue, Sink};
+use crate::outputs::{Closing, Destination, Output};
+use crate::{Agent, Context};
+
+const TIMEOUT: Duration = Duration::from_secs(15);
+/// Further alerts fire all the same, but end only when their time is up.
+const MAX_FIRING: usize = 10_000;
+
+pub struct Alertmanager {
+    queue: Queue,
+    labels: Labels,
+    resolve_after: Duration,
+    /// Each alert as it was last sent, and when it ends by itself.
+    firing: HashMap<(Identifier, Labels), (Value, Instant)>,
+    sweep_at: Instant,
+    _repeater: JoinSet<()>,
+}
+
+impl Destination for Alertmanager {
+    type Options = options::Alertmanager;
+
+    fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
+        let mut headers = HeaderMap::new();
+        headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
+        if let Some(user) = &options.user {
+            let password = options.password.as_ref().map_or("", Secret::expose);
+            headers.insert(AUTHORIZATION, basic_auth(user, password)?);
+        } else if let Some(token) = &options.bearer_token {
+            headers.insert(AUTHORIZATION, bearer_auth(token.expose())?);
+        }
+        let poster = Poster {
+            client: HttpClient::new(&options.tls, TIMEOUT, 1 << 20)?,
+            base: format!("{}/", options.url.trim_end_matches('/')).parse()?,
+            headers,
+        };
+        let (resolve_after, mut repeater) = (options.resolve_after.0, JoinSet::new());
+        let (agent, name) = (Arc::downgrade(&context.agent), context.health.name.clone());
+        repeater.spawn(repeat_standing(agent, name, resolve_after / 4));
+        let node = [("node", context.agent.settings.node_name.as_str())];
+        Ok(Box::new(Self {
+            queue: Queue::start(context, &options.queue, poster),
+            labels: Labels::new(node).with(options.labels),
+            resolve_after,
+            firing: HashMap::default(),
+            sweep_at: Instant::now(),
+            _repeater: repeater,
+        }))
+    }
+}
+
+/// Its first round tells a new output of the alerts that began before it.
+async fn repeat_standing(agent: Weak<Agent>, output: String, every: Duration) {
+    while let Some(agent) = agent.upgrade() {
+        {
+            let pipeline = &mut *agent.pipeline.lock();
+            for outlet in pipeline.outlets.iter_mut().filter(|outlet| outlet.name == output) {
+                pipeline.rules.thresholds.standing().for_each(|alert| outlet.output.notify(alert));
+            }
+        }
+        tokio::time::sleep(every).await;
+    }
+}
+
+impl Alertmanager {
+    /// collectd's alert, with names that Alertmanager takes and severities that routes expect.
+    fn alert(&self, notification: &Notification) -> Value {
+        let collectds: Value =
+            serde_json::from_str(&alert::to_json(notification)).unwrap_or_default();
+        let [mut labels, mut annotations] = ["labels", "annotations"].map(|part| {
+            let pairs = collectds[part].as_object().into_iter().flatten();
+            pairs.map(|(name, text)| (clean_name(name).into(), text.clone())).collect::<Map<_, _>>()
+        });
+        let is_failure = notification.severity == Severity::Failure;
+        labels.insert("severity".into(), if is_failure { "critical" } else { "warning" }.into());
+        labels.extend(annotations.remove(ALERT).map(|name| ("alertname".to_owned(), name)));
+        for (name, value) in self.labels.iter() {
+            labels.entry(clean_name(name)).or_insert(value.into());
+        }
+        json!({"labels": labels, "annotations": annotations, "startsAt": Timestamp::now().to_string()})
+    }
+
+    fn send(&mut self, alert: &mut Value, lasting: Duration) {
+        let end = Timestamp::now().checked_add(lasting).unwrap_or(Timestamp::MAX);
+        alert["endsAt"] = end.to_string().into();
+        self.queue.push(1, &[alert.to_string().as_bytes()]);
+    }
+}
+
+impl Output for Alertmanager {
+    fn write(&mut self, _: &Sample) {}
+
+    fn end_batch(&mut self) {
+        let now = Instant::now();
+        if now >= self.sweep_at {
+            self.firing.retain(|_, (_, until)| *until > now);
+            self.sweep_at = now + self.resolve_after;
+        }
+    }
+
+    fn notify(&mut self, notification: &Notification) {
+        let (key, now) = ((notification.id.clone(), notification.labels.clone()), Instant::now());
+        let old = self.firing.remove(&key).filter(|(_, until)| *until > now);
+        let mut new = (notification.severity != Severity::Okay).then(|| self.alert(notification));
+        match (old, &mut new) {
+            (Some((old, _)), Some(new)) if old["labels"] == new["labels"] => {
+                new["startsAt"] = old["startsAt"].clone();
+            }
+            // Another severity makes another alert, so the old one must be ended.
+            (Some((mut old, _)), _) => self.send(&mut old, Duration::ZERO),
+            (None, _) => {}
+        }
+        if let Some(mut new) = new {
+            self.send(&mut new, self.resolve_after);
+            if self.firing.len() < MAX_FIRING {
+                self.firing.insert(key, (new, now + self.resolve_after));
+            }
+        }
+        self.queue.commit();
+    }
+
+    fn close(self: Box<Self>, why: Closing, deadline: Instant) -> BoxFuture<'static, ()> {
+        self.queue.close(why, deadline)
+    }
+}
+
+struct Poster {
+    client: HttpClient,
+    base: Url,
+    headers: HeaderMap,
+}
+
+impl Sink for Poster {
+    fn batch_limits(&self) -> (usize, usize) {
+        (64, 1 << 20)
+    }
+
+    /// An empty list shows that the address and the credentials are right, and changes nothing.
+    async fn connect(&mut self) -> Result<bool> {
+        match self.send(&[]).await {
+            Ok(()) => Ok(true),
+            Err(Failure::Retry(why) | Failure::RetryAfter(why, _) | Failure::Refused(why)) => {
+                Err(why)
+            }
+        }
+    }
+
+    async fn send(&mut self, alerts: &[&[u8]]) -> Result<(), Failure> {
+        let url = self.base.join("api/v2/alerts")?;
+        let body = [b"[", &alerts.join(&b',')[..], b"]"].concat();
+        let answer = self.client.send(Method::POST, &url, &self.headers, body.into()).await?;
+        let why = || anyhow!(describe_status(&url, &answer));
+        match answer.status() {
+            status if status.is_success() => Ok(()),
+            StatusCode::BAD_REQUEST
+            | StatusCode::PAYLOAD_TOO_LARGE
+            | StatusCode::UNPROCESSABLE_ENTITY => Err(Failure::Refused(why())),
+            _ => Err(Failure::Retry(why())),
+        }
+    }
+}
