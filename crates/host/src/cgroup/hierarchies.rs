@@ -42,9 +42,7 @@ impl Hierarchies {
     /// Looks for each controller on its own: in version 1, and failing that in version 2.
     pub fn locate(host: &Host) -> Result<Self> {
         let mut candidates = from_mountinfo(host);
-        if candidates.is_empty() {
-            candidates = from_names(&host.path(USUAL_PLACE));
-        }
+        candidates.extend(from_names(&host.path(USUAL_PLACE)));
         let find = |name: Option<&str>| {
             let fits = |controllers: &Option<String>| match (controllers, name) {
                 (Some(controllers), Some(name)) => controllers.split(',').any(|it| it == name),
@@ -164,7 +162,7 @@ fn from_mountinfo(host: &Host) -> Vec<Candidate> {
     mounts.into_iter().map(candidate).collect()
 }
 
-/// Where the host's mount table cannot be seen, directories are named after their controllers.
+/// For what the host's mount table does not show: directories are named after their controllers.
 fn from_names(place: &Path) -> Vec<Candidate> {
     if place.join("cgroup.controllers").exists() {
         return vec![(place.to_owned(), None)];
