@@ -17,7 +17,7 @@ use pollard_crds::plugins::PluginOptions;
 use pollard_crds::plugins::control::Unixsock;
 use pollard_crds::{NodeConfig, NodePlugin};
 use serde_json::json;
-use socket::Socket;
+pub(crate) use socket::Socket;
 use tokio::task::JoinSet;
 
 use crate::Context;

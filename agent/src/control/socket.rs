@@ -10,7 +10,7 @@ use pollard_crds::plugins::control::Unixsock;
 use socket2::{Domain, SockAddr, Type};
 use tokio::net::{UnixListener, UnixStream};
 
-pub(super) struct Socket {
+pub(crate) struct Socket {
     listener: UnixListener,
     _file: OwnFile,
 }
@@ -28,12 +28,17 @@ impl Drop for OwnFile {
 
 impl Socket {
     pub fn bind(path: &Path, options: &Unixsock) -> Result<Self> {
-        Self::make(path, options).with_context(|| format!("cannot listen on {}", path.display()))
+        Self::bind_as(Type::STREAM, path, options)
     }
 
-    fn make(path: &Path, options: &Unixsock) -> Result<Self> {
+    pub fn bind_as(kind: Type, path: &Path, options: &Unixsock) -> Result<Self> {
+        Self::make(kind, path, options)
+            .with_context(|| format!("cannot listen on {}", path.display()))
+    }
+
+    fn make(kind: Type, path: &Path, options: &Unixsock) -> Result<Self> {
         let address = SockAddr::unix(path)?;
-        let new_socket = || socket2::Socket::new(Domain::UNIX, Type::STREAM.nonblocking(), None);
+        let new_socket = || socket2::Socket::new(Domain::UNIX, kind.nonblocking(), None);
         if let Ok(found) = path.symlink_metadata() {
             ensure!(found.file_type().is_socket(), "a file that is no socket has that name");
             let is_dead = new_socket()?
