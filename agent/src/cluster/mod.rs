@@ -46,6 +46,7 @@ pub(crate) async fn start(agent: Arc<Agent>, args: &Args, configs: ConfigSender)
     let client = pollard_crds::cluster::client(config)?;
     agent.shared::<OnceLock<Client>>().get_or_init(|| client.clone());
     tokio::spawn(pods::watch(agent.clone(), client.clone()));
+    crate::rules::events::start(agent.clone(), client.clone());
     let link = Link {
         client,
         bundle: args.bundle.clone().unwrap_or_default(),

@@ -17,7 +17,7 @@ use serde_json::Value;
 use crate::Context;
 
 const GROUPS: &[&[OutputKind]] =
-    &[push::OUTPUTS, servers::OUTPUTS, history::OUTPUTS, cirgonus::OUTPUTS];
+    &[push::OUTPUTS, servers::OUTPUTS, history::OUTPUTS, cirgonus::OUTPUTS, crate::rules::OUTPUTS];
 
 /// Ties an output to its options.
 pub trait Destination {

@@ -17,7 +17,7 @@ use crate::fields::Match;
 use crate::{Problems, schema};
 
 const GROUPS: &[&[Output]] =
-    &[push::OUTPUTS, servers::OUTPUTS, history::OUTPUTS, cirgonus::OUTPUTS];
+    &[push::OUTPUTS, servers::OUTPUTS, history::OUTPUTS, cirgonus::OUTPUTS, crate::rules::OUTPUTS];
 
 /// One kind of output's options. Doc comments on the type and its fields are the user's manual.
 pub trait OutputOptions: DeserializeOwned + JsonSchema {
