@@ -104,11 +104,14 @@ impl Directory {
 
     /// Resolves links first and then follows none, so one that changes meanwhile leads nowhere.
     fn open_stepwise(&self, name: &str, flags: OFlags, action: &'static str) -> Result<OwnedFd> {
-        let real = self
-            .root
-            .join(name)
-            .canonicalize()
-            .map_err(|cause| self.failed(action, name, cause))?;
+        let path = self.root.join(name);
+        let real = path.canonicalize().map_err(|cause| {
+            // Whether a file outside exists is nobody's business either.
+            match path.ancestors().find_map(|ancestor| ancestor.canonicalize().ok()) {
+                Some(nearest) if !nearest.starts_with(&self.root) => Error::Outside(name.into()),
+                _ => self.failed(action, name, cause),
+            }
+        })?;
         let inside = real.strip_prefix(&self.root).map_err(|_| Error::Outside(name.into()))?;
         let step = |parent: &OwnedFd, part, flags| {
             rustix::fs::openat(parent, part, flags | OFlags::NOFOLLOW, Mode::empty())

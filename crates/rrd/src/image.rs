@@ -73,6 +73,10 @@ impl Image {
         Ok(Self { rings: vec![Vec::new(); shape.archives.len()], shape, state })
     }
 
+    pub fn step(&self) -> u64 {
+        self.shape.step
+    }
+
     pub fn sources(&self) -> &[Source] {
         &self.shape.sources
     }

@@ -1,5 +1,43 @@
-//! Outputs that keep history in RRD files.
+//! Outputs that keep history in RRD files, and the store that some of them send to.
 
-use super::OutputKind;
+mod encoder;
+mod files;
+pub mod line;
+mod node;
+mod queued;
+mod remote;
+mod rrdcached;
+pub mod store;
 
-pub const OUTPUTS: &[OutputKind] = &[];
+use anyhow::{Result, bail};
+use pollard_crds::outputs::history::{self as options, Volume};
+
+use super::delivery::Queue;
+use super::{Destination, Output, OutputKind};
+use crate::Context;
+pub use encoder::file_name;
+pub use node::volume;
+use queued::Queued;
+
+pub const OUTPUTS: &[OutputKind] =
+    &[OutputKind::of::<Rrd>(), OutputKind::of::<rrdcached::Rrdcached>()];
+
+struct Rrd;
+
+impl Destination for Rrd {
+    type Options = options::Rrd;
+
+    fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
+        match &options.volume {
+            Volume::Node {} => Ok(Box::new(node::NodeVolume::start(options, context)?)),
+            Volume::Store(store) => {
+                let sink = remote::Shards::new(store, context)?;
+                Ok(Box::new(Queued::new(Queue::start(context, &options.queue, sink))))
+            }
+            // The operator hands a claim to the agents as the store that it runs for it.
+            Volume::Claim(_) => {
+                bail!("volume.claim needs the operator; here, use volume.node or volume.store")
+            }
+        }
+    }
+}

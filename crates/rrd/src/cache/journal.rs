@@ -53,7 +53,10 @@ impl Journal {
         let failed = |cause| Error::io("opening", &directory.to_string_lossy(), cause);
         let lock = File::open(directory).map_err(failed)?;
         if let Err(std::fs::TryLockError::WouldBlock) = lock.try_lock() {
-            return Err(failed(io::Error::other("another process uses this journal")));
+            return Err(failed(io::Error::new(
+                io::ErrorKind::WouldBlock,
+                "another process uses this journal",
+            )));
         }
         let mut files = Vec::new();
         for entry in std::fs::read_dir(directory).map_err(failed)? {

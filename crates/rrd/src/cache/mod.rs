@@ -227,6 +227,11 @@ impl Cache {
         self.shared.table.lock().stats()
     }
 
+    /// Whether [`Self::close`] has been called.
+    pub fn is_closed(&self) -> bool {
+        self.shared.table.lock().closed
+    }
+
     /// Stops taking updates. With `write`, writes all that is pending, suspended or not, and then
     /// removes the journal; what cannot be written stays in it.
     pub fn close(&self, write: bool) -> Result<()> {

@@ -11,7 +11,6 @@ mod tests;
 mod trouble;
 
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -48,6 +47,8 @@ pub struct Usage {
     pub skipped: u64,
     /// Values since the start that no file could take.
     pub dropped: u64,
+    /// Values since the start that were queued, but whose file was then removed, damaged or changed.
+    pub lost: u64,
     /// What is wrong at present.
     pub problem: Option<String>,
 }
@@ -68,8 +69,8 @@ pub struct Volume {
     ledger: Mutex<Ledger>,
     troubles: Mutex<Troubles>,
     sync: bool,
-    /// Files were made since the last commit.
-    created: AtomicBool,
+    /// Files were made since the last commit. It stays locked until they are on the disk.
+    created: Mutex<bool>,
 }
 
 impl Volume {
@@ -88,7 +89,7 @@ impl Volume {
             ledger,
             troubles: Mutex::default(),
             sync,
-            created: AtomicBool::new(false),
+            created: Mutex::new(false),
         })
     }
 
@@ -158,7 +159,8 @@ impl Volume {
             Err(error) if error.is_already_there() => {}
             Err(error) => return Err(error),
         }
-        self.created.store(true, Ordering::Relaxed);
+        drop(ledger);
+        *self.created.lock() = self.sync;
         Ok(())
     }
 
@@ -201,9 +203,12 @@ impl Volume {
 
     /// Makes the values so far safe, as [`Cache::commit`] does, and removes what has ended.
     pub fn commit(&self) -> Result<()> {
-        if self.created.swap(false, Ordering::Relaxed) && self.sync {
+        let mut created = self.created.lock();
+        if *created {
             self.cache.directory().sync()?;
+            *created = false;
         }
+        drop(created);
         self.cache.commit()?;
         if let Some(mut ledger) = self.ledger.try_lock() {
             ledger.tend(&self.cache, &self.limits);
@@ -217,7 +222,8 @@ impl Volume {
         let problem = stats.failure.or_else(|| troubles.problem());
         Usage {
             skipped: troubles.skipped,
-            dropped: troubles.dropped + stats.updates_dropped,
+            dropped: troubles.dropped,
+            lost: stats.updates_dropped,
             problem,
             ..usage
         }

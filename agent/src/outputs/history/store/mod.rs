@@ -1,0 +1,102 @@
+//! `pollard-agent store`: one shard of the store. It takes the agents' lines over HTTP, and
+//! answers once they are in its journal.
+
+mod routes;
+
+use std::net::SocketAddr;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use pollard_crds::outputs::history::Files;
+use pollard_crds::{Kind, Resource};
+use pollard_rrd::cache;
+use serde::Deserialize;
+use serde_json::{Value, json};
+use tokio::net::TcpListener;
+use tokio::signal::unix::{SignalKind, signal};
+use tracing::{info, warn};
+
+use super::files::{self, Shape};
+use crate::http;
+use routes::Store;
+
+const TOKEN_VARIABLE: &str = "POLLARD_STORE_TOKEN";
+/// Each agent keeps one.
+const MAX_CONNECTIONS: usize = 16_384;
+/// The most bytes of values in the cache; beyond it, files are written sooner.
+const MAX_CACHE: usize = 256 << 20;
+const WRITERS: usize = 4;
+/// With no values at all, ended series are still looked for this often.
+const IDLE: Duration = Duration::from_secs(60);
+
+#[derive(clap::Args)]
+pub struct Flags {
+    /// Options of the `rrd` output that concern its files, as JSON: {"retention": "7d"}
+    #[arg(long, env = "POLLARD_STORE_OPTIONS", value_name = "JSON", default_value = "{}")]
+    options: String,
+}
+
+pub async fn run(directory: &Path, listen: SocketAddr, flags: &Flags) -> Result<()> {
+    let options = parse_options(&flags.options).context("--options")?;
+    let token = std::env::var(TOKEN_VARIABLE).unwrap_or_default();
+    ensure!(!token.trim().is_empty(), "set {TOKEN_VARIABLE} to the token that agents must show");
+    let base = cache::Options {
+        journal: Some(directory.join("journal")),
+        max_bytes: MAX_CACHE,
+        writers: WRITERS,
+        sync: true,
+        ..cache::Options::default()
+    };
+    let volume = Arc::new(files::open(&directory.join("rrd"), &options, base)?);
+    let (mut terminate, mut interrupt) =
+        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let store = Arc::new(Store::new(volume.clone(), Shape::new(&options.archives), token.trim()));
+    let listener = bind(listen).await.with_context(|| format!("cannot listen on {listen}"))?;
+    info!("the store listens on {}", listener.local_addr()?);
+
+    let limits = http::Limits { connections: MAX_CONNECTIONS, ..http::Limits::default() };
+    let tend = async {
+        loop {
+            tokio::time::sleep(IDLE).await;
+            let volume = volume.clone();
+            // A failure shows in the volume's usage.
+            let _ = tokio::task::spawn_blocking(move || volume.commit()).await;
+        }
+    };
+    tokio::select! {
+        () = http::serve(listener, limits, move |request| store.clone().route(request)) => {}
+        () = tend => {}
+        _ = terminate.recv() => {}
+        _ = interrupt.recv() => {}
+    }
+    info!("stopping");
+    if let Err(error) = volume.cache().close(true) {
+        warn!("values stay in the journal: {error}");
+    }
+    Ok(())
+}
+
+async fn bind(address: SocketAddr) -> std::io::Result<TcpListener> {
+    match TcpListener::bind(address).await {
+        // The kernel may have no IPv6.
+        Err(_) if address.is_ipv6() && address.ip().is_unspecified() => {
+            TcpListener::bind(("0.0.0.0", address.port())).await
+        }
+        other => other,
+    }
+}
+
+fn parse_options(text: &str) -> Result<Files> {
+    let options: Value = serde_json::from_str(text)?;
+    let resource = Resource::validated(Kind::OutputConfig, "store", json!({"rrd": options}))
+        .map_err(|problems| {
+            anyhow!(problems.iter().map(ToString::to_string).collect::<Vec<_>>().join("; "))
+        })?;
+    let (options, known) = (&resource.spec["rrd"], json!(Files::default()));
+    for field in options.as_object().into_iter().flat_map(|fields| fields.keys()) {
+        ensure!(known.get(field).is_some(), "{field} is for the agents, and not for the store");
+    }
+    Ok(Files::deserialize(options)?)
+}
