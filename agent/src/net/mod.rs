@@ -9,13 +9,19 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow};
 pub use client::{HttpClient, basic_auth, bearer_auth, describe_status, shown_url};
 use socket2::{SockRef, TcpKeepalive};
-pub use tls::{Tls, acceptor, explain};
+pub use tls::{Tls, acceptor, explain, in_plain_words};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpStream, UdpSocket, lookup_host};
 
 pub trait Io: AsyncRead + AsyncWrite + Send + Unpin {}
 
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Io for T {}
+
+impl std::fmt::Debug for dyn Io {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.write_str("<connection>")
+    }
+}
 
 /// A connection, with or without TLS.
 pub type Stream = Box<dyn Io>;
@@ -65,14 +71,19 @@ pub async fn tcp(host: &str, port: u16, timeout: Duration) -> Result<TcpStream> 
             }
         }
         let stream = outcome?;
-        stream.set_nodelay(true)?;
-        // Without these, a peer that vanished is noticed only after a quarter of an hour.
-        let (socket, minute) = (SockRef::from(&stream), Duration::from_secs(60));
-        let _ = socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(minute));
-        let _ = socket.set_tcp_user_timeout(Some(timeout.max(minute)));
+        tune(&stream, timeout)?;
         anyhow::Ok(stream)
     };
     attempt.await.with_context(|| format!("cannot connect to {}", address(host, port)))
+}
+
+/// Sets the options that [`tcp`] does, on a connection that a library has made.
+pub fn tune(stream: &TcpStream, timeout: Duration) -> std::io::Result<()> {
+    // Without these, a peer that vanished is noticed only after a quarter of an hour.
+    let (socket, minute) = (SockRef::from(stream), Duration::from_secs(60));
+    let _ = socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(minute));
+    let _ = socket.set_tcp_user_timeout(Some(timeout.max(minute)));
+    stream.set_nodelay(true)
 }
 
 /// Makes the handshake if there is `tls`.
@@ -83,7 +94,7 @@ pub async fn secure(
     timeout: Duration,
 ) -> Result<Stream> {
     let Some(tls) = tls else { return Ok(Box::new(stream)) };
-    let secured = within(timeout, tls.handshake(bare(host), stream)).await;
+    let secured = within(timeout, tls.handshake(host, stream)).await;
     secured.map_err(explain).with_context(|| format!("TLS with {host}"))
 }
 

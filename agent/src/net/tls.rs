@@ -74,11 +74,16 @@ impl Tls {
         self
     }
 
+    /// The settings, and the name that the certificate of `host` must have.
+    pub fn for_host(&self, host: &str) -> (Arc<ClientConfig>, String) {
+        (self.config.clone(), self.server_name.as_deref().unwrap_or(super::bare(host)).to_owned())
+    }
+
     pub(super) async fn handshake(&self, host: &str, stream: TcpStream) -> Result<Stream> {
-        let name = self.server_name.as_deref().unwrap_or(host);
-        let name = ServerName::try_from(name.to_owned())
+        let (config, name) = self.for_host(host);
+        let name = ServerName::try_from(name.clone())
             .map_err(|_| anyhow!("{name:?} cannot be the name in a certificate"))?;
-        Ok(Box::new(TlsConnector::from(self.config.clone()).connect(name, stream).await?))
+        Ok(Box::new(TlsConnector::from(config).connect(name, stream).await?))
     }
 }
 
@@ -130,18 +135,16 @@ fn roots(pem: &Secret, field: &str) -> Result<Arc<RootCertStore>> {
 /// Puts a TLS error in plain words, and leaves any other as it is. A server that refuses our
 /// certificate says so only after the handshake, so errors of the first read need this too.
 pub fn explain(error: anyhow::Error) -> anyhow::Error {
-    let tls = error.chain().find_map(|mut cause| {
-        while let Some(inner) = cause.downcast_ref::<io::Error>().and_then(io::Error::get_ref) {
-            cause = inner;
-        }
-        cause.downcast_ref::<Error>()
-    });
-    tls.and_then(in_plain_words).map_or(error, anyhow::Error::msg)
+    error.chain().find_map(in_plain_words).map_or(error, anyhow::Error::msg)
 }
 
-fn in_plain_words(error: &Error) -> Option<String> {
+/// `None` unless this is a well-known TLS error, or an I/O error that holds one.
+pub fn in_plain_words(mut error: &(dyn std::error::Error + 'static)) -> Option<String> {
     use {AlertDescription as Alert, CertificateError as Bad};
-    let words = match error {
+    while let Some(inner) = error.downcast_ref::<io::Error>().and_then(io::Error::get_ref) {
+        error = inner;
+    }
+    let words = match error.downcast_ref::<Error>()? {
         Error::InvalidCertificate(Bad::UnknownIssuer | Bad::BadSignature) => {
             "wrong CA: no authority that is trusted here signed the server's certificate; check tls.ca"
         }

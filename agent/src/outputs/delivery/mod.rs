@@ -6,11 +6,12 @@
 //! Messages outlive reloads and, in the spool, releases: one must say itself whatever is needed to
 //! send it that the options could change, and its layout must stay readable.
 
+mod back_off;
 mod keeper;
 mod record;
 mod sender;
 mod sink;
-mod spool;
+pub mod spool;
 mod store;
 #[cfg(test)]
 mod tests;
@@ -21,6 +22,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
+pub use back_off::BackOff;
 use futures_util::future::BoxFuture;
 use keeper::Keeper;
 use parking_lot::Mutex;

@@ -8,15 +8,10 @@ use anyhow::Result;
 use tokio::sync::watch;
 use tracing::warn;
 
-use super::Shared;
+use super::{BackOff, Shared};
 use crate::net;
 use crate::status::{Health, State};
 
-const FIRST_WAIT: Duration = Duration::from_millis(250);
-const LONGEST_WAIT: Duration = Duration::from_secs(30);
-/// A connection that ends sooner does not reset the back-off: two clients with one id would
-/// evict each other at full speed.
-const STEADY: Duration = Duration::from_secs(30);
 /// How often messages that are given up are logged.
 const COMPLAIN_EVERY: Duration = Duration::from_secs(60);
 
@@ -41,7 +36,7 @@ pub struct Sender {
     phase: watch::Receiver<Phase>,
     health: Arc<Health>,
     in_flight: usize,
-    wait: Duration,
+    back_off: BackOff,
     asked_wait: Option<Duration>,
     last_accepted: Option<Instant>,
     last_complaint: Option<Instant>,
@@ -58,7 +53,7 @@ impl Sender {
             phase,
             health,
             in_flight: 0,
-            wait: FIRST_WAIT,
+            back_off: BackOff::default(),
             asked_wait: None,
             last_accepted: None,
             last_complaint: None,
@@ -157,12 +152,12 @@ impl Sender {
 
     /// The next failure is followed by the shortest wait.
     pub fn reset_back_off(&mut self) {
-        self.wait = FIRST_WAIT;
+        self.back_off = BackOff::default();
     }
 
     /// The peer has asked for at least this wait after the failure that follows.
     pub fn wait_at_least(&mut self, wait: Duration) {
-        self.asked_wait = Some(wait.min(LONGEST_WAIT * 10));
+        self.asked_wait = Some(wait);
     }
 
     pub(super) async fn drive(mut self, mut transport: impl Transport) {
@@ -179,13 +174,10 @@ impl Sender {
             if self.phase() == Phase::Draining && self.shared.keeps_across_restart() {
                 return;
             }
-            if self.last_accepted.is_some_and(|at| at > start + STEADY) {
+            if self.last_accepted.is_some_and(|at| at > start + BackOff::STEADY) {
                 self.reset_back_off();
             }
-            // The jitter keeps the agents of a cluster from coming back in the same instant.
-            let wait = self.wait.max(self.asked_wait.take().unwrap_or_default() * 2);
-            let wait = wait.mul_f64(0.5 + fastrand::f64() / 2.0);
-            self.wait = (self.wait * 2).min(LONGEST_WAIT);
+            let wait = self.back_off.next_wait(self.asked_wait.take().unwrap_or_default());
             if let Ok(changed) = tokio::time::timeout(wait, self.phase.changed()).await {
                 if changed.is_err() {
                     return;

@@ -21,6 +21,18 @@ pub enum Failure {
     Refused(anyhow::Error),
 }
 
+#[derive(Debug, thiserror::Error)]
+#[error("the peer has not taken every message")]
+struct Verdicts(Vec<Result<(), Failure>>);
+
+impl Failure {
+    /// From a verdict on each message, in their order. Those before the first that must be tried
+    /// again are not sent again.
+    pub fn of_each(verdicts: Vec<Result<(), Self>>) -> Result<(), Self> {
+        if verdicts.iter().all(Result::is_ok) { Ok(()) } else { Err(Verdicts(verdicts).into()) }
+    }
+}
+
 impl<E: Into<anyhow::Error>> From<E> for Failure {
     fn from(error: E) -> Self {
         Self::Retry(error.into())
@@ -102,20 +114,32 @@ async fn deliver(sink: &mut impl Sink, messages: &[&[u8]], sender: &mut Sender) 
     let (mut parts, mut splits) = (vec![messages], 0);
     while let Some(part) = parts.pop().filter(|part| !part.is_empty()) {
         match sink.send(part).await {
-            Ok(()) => sender.acknowledged(part.len()),
-            Err(Failure::Retry(error)) => return Err(error),
-            Err(Failure::RetryAfter(error, wait)) => {
-                sender.wait_at_least(wait);
-                return Err(error);
-            }
             Err(Failure::Refused(_)) if part.len() > 1 && splits < MAX_SPLITS => {
                 let (first, second) = part.split_at(part.len() / 2);
                 parts.extend([second, first]);
                 splits += 1;
             }
-            Err(Failure::Refused(why)) => sender.give_up(part.len(), why),
+            verdict => settle(verdict, part.len(), sender)?,
         }
         sender.reset_back_off();
+    }
+    Ok(())
+}
+
+fn settle(verdict: Result<(), Failure>, messages: usize, sender: &mut Sender) -> Result<()> {
+    match verdict {
+        Ok(()) => sender.acknowledged(messages),
+        Err(Failure::Refused(why)) => sender.give_up(messages, why),
+        Err(Failure::RetryAfter(error, wait)) => {
+            sender.wait_at_least(wait);
+            return Err(error);
+        }
+        Err(Failure::Retry(error)) => {
+            // Any other error is passed on.
+            let Verdicts(verdicts) = error.downcast()?;
+            anyhow::ensure!(verdicts.len() == messages, "not every message has had an answer");
+            verdicts.into_iter().try_for_each(|verdict| settle(verdict, 1, sender))?;
+        }
     }
     Ok(())
 }

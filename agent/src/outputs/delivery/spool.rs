@@ -57,7 +57,7 @@ pub struct Save {
 
 impl Spool {
     pub fn open(directory: &Path) -> io::Result<(Self, Recovered)> {
-        DirBuilder::new().recursive(true).mode(0o700).create(directory)?;
+        create_directory(directory)?;
         let spool = Self { directory: directory.to_owned(), handle: File::open(directory)? };
         if let Err(fs::TryLockError::WouldBlock) = spool.handle.try_lock() {
             return Err(io::Error::other("another agent is using it"));
@@ -133,6 +133,10 @@ impl Spool {
         let [settled, complement] =
             [save.settled as u32, !(save.settled as u32)].map(u32::to_le_bytes);
         let is_new = save.offset == 0;
+        if is_new {
+            // Whoever is short of disk may have removed it.
+            create_directory(&self.directory)?;
+        }
         let file =
             File::options().write(true).create(is_new).mode(0o600).open(self.path(save.file));
         let file = match file {
@@ -155,6 +159,10 @@ impl Spool {
     pub fn remove_directory(&self) {
         let _ = fs::remove_dir(&self.directory);
     }
+}
+
+fn create_directory(directory: &Path) -> io::Result<()> {
+    DirBuilder::new().recursive(true).mode(0o700).create(directory)
 }
 
 fn intact(records: &[u8]) -> usize {

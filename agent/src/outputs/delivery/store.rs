@@ -106,6 +106,11 @@ impl Store {
         let chunk_limit = self.limits.chunk();
         for record in record::all(records) {
             let (size, samples) = (record.whole().len(), u64::from(record.samples));
+            // Making room for it would cost all the others, and then it would go too.
+            if size + spool::HEAD > self.limits.memory.min(self.limits.total()) {
+                self.counts.dropped.add(samples);
+                continue;
+            }
             let fits = |last: &Chunk| last.records.is_some() && last.length + size <= chunk_limit;
             if !self.chunks.back().is_some_and(|last| last.serial > 0 && fits(last)) {
                 self.start_chunk();

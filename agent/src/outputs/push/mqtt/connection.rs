@@ -24,7 +24,7 @@ const KEPT_OF_OVERSIZED: usize = 1 << 16 | 4;
 /// The broker has ended the connection, as it does when it dislikes a message.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
-pub struct Closed(String);
+pub struct Closed(pub(super) String);
 
 pub struct Broker {
     options: MqttBroker,
@@ -46,6 +46,10 @@ impl Broker {
 
     pub fn address(&self) -> String {
         net::address(&self.options.host, self.options.port())
+    }
+
+    pub fn timeout(&self) -> Duration {
+        self.options.timeout.0
     }
 
     /// Also gives the limits that an MQTT 5 broker has stated.
@@ -125,7 +129,7 @@ impl Broker {
     }
 }
 
-pub(super) fn granted(packet: Packet, v5: bool) -> Result<Option<ConnAckProperties>> {
+pub fn granted(packet: Packet, v5: bool) -> Result<Option<ConnAckProperties>> {
     match (packet.kind(), packet.body) {
         (packet::CONNACK, [_, 0, rest @ ..]) if v5 => {
             Ok(ConnAckProperties::read(&mut Bytes::copy_from_slice(rest))?)

@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use anyhow::{Result, bail};
 use bytes::BytesMut;
 
+use super::connection::Closed;
 use super::packet::{self, PUBLISH_OVERHEAD, Packet, Publish};
 use super::queued::{Queued, Role};
 use crate::outputs::delivery::Sender;
@@ -129,6 +130,10 @@ impl Flight {
         let Some(sent) = self.packets.get_mut(index) else { return Ok(()) };
         match (packet.kind(), code) {
             (_, packet::QUOTA_EXCEEDED) => bail!("the broker is busy: {}", packet::reason(code)),
+            // These may pass, so the message gets the tries of one that ends the connection.
+            (_, packet::UNSPECIFIED | packet::BROKERS_OWN_ERROR) => {
+                bail!(Closed(format!("a message is declined: {}", packet::reason(code))))
+            }
             (packet::PUBACK | packet::PUBREC, 0x80..) => sent.verdict = Verdict::Refused(code),
             (packet::PUBREC, _) => packet::write_ack(out, packet::PUBREL, id),
             _ => sent.verdict = Verdict::Accepted,

@@ -14,11 +14,12 @@ use futures_util::future::BoxFuture;
 use pollard_crds::outputs::push::{self as options, MqttFormat};
 use pollard_model::wire::json::JsonSeries;
 use pollard_model::wire::template::{Subject, Template};
-use pollard_model::wire::{alert, text};
+use pollard_model::wire::text;
 use pollard_model::{Identifier, Labels, Notification, Sample, SeriesMap, shorten};
 use publisher::Publisher;
 use queued::{Queued, Role};
 
+use super::notice;
 use crate::Context;
 use crate::outputs::delivery::Queue;
 use crate::outputs::{Closing, Destination, Output};
@@ -123,7 +124,7 @@ impl Output for Mqtt {
     fn notify(&mut self, notification: &Notification) {
         let Some(template) = &self.notification_topic else { return };
         let topic = self.topics.render(template, &notification.id, &notification.labels);
-        let payload = format!("[{}]", alert::to_json(notification));
+        let payload = notice::to_json(notification);
         let head = Queued::head(Role::Notification, &topic);
         self.queue.push(1, &[&head, topic.as_bytes(), payload.as_bytes()]);
         self.queue.commit();

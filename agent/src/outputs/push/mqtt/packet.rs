@@ -20,6 +20,8 @@ pub const ACK_BYTES: usize = 4;
 /// What a PUBLISH needs at most beside its topic and payload.
 pub const PUBLISH_OVERHEAD: usize = 10;
 
+pub const UNSPECIFIED: u8 = 0x80;
+pub const BROKERS_OWN_ERROR: u8 = 0x83;
 pub const TOO_LARGE: u8 = 0x95;
 pub const QUOTA_EXCEEDED: u8 = 0x97;
 pub const SESSION_TAKEN_OVER: u8 = 0x8e;
@@ -57,6 +59,11 @@ pub struct Publish<'a> {
 impl<'a> Packet<'a> {
     pub fn kind(self) -> u8 {
         self.first_byte >> 4
+    }
+
+    /// Whether a PUBLISH may have been sent before.
+    pub fn is_repeated(self) -> bool {
+        self.first_byte & 8 != 0
     }
 
     /// The packet id and the reason code of an acknowledgement.
@@ -115,6 +122,7 @@ pub fn reason(code: u8) -> String {
         3 | 0x88 => "the service is unavailable",
         4 | 0x86 => "wrong user name or password",
         5 | 0x87 => "not authorized: wrong user name or password, or no permission",
+        UNSPECIFIED | BROKERS_OWN_ERROR => "the broker gives no reason",
         0x89 => "the broker is busy",
         0x8a => "this client is banned",
         0x8b => "the broker is shutting down",

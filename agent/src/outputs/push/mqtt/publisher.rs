@@ -10,14 +10,12 @@ use tracing::warn;
 use super::connection::{Broker, Closed, Connection};
 use super::flight::{Flight, Terms};
 use super::packet::{ACK_BYTES, Publish};
-use crate::outputs::delivery::{Sender, Transport};
+use crate::outputs::delivery::{BackOff, Sender, Transport};
 
 /// How long acknowledgements may gather before each is read as it comes.
 const GATHER: Duration = Duration::from_millis(250);
 /// A message is given up when the broker has closed this many connections in a row on it alone.
 const STRIKES: u32 = 3;
-/// A connection that lasted this long was hardly closed because of what we sent.
-const STEADY: Duration = Duration::from_secs(30);
 
 pub struct Publisher {
     broker: Broker,
@@ -130,7 +128,9 @@ impl Publisher {
     /// The broker has closed the connection while these packets were in flight.
     fn suspect(&mut self, flight: &Flight, lasted: Duration, sender: &mut Sender) {
         let Some(oldest) = flight.packets.front().filter(|_| self.terms.qos > 0) else { return };
-        self.suspects = if lasted < STEADY { self.suspects.max(flight.packets.len()) } else { 1 };
+        // A connection that lasted was hardly closed because of what we sent.
+        self.suspects =
+            if lasted < BackOff::STEADY { self.suspects.max(flight.packets.len()) } else { 1 };
         self.strikes += u32::from(flight.packets.len() == 1 && oldest.messages > 0);
         if self.strikes < STRIKES {
             return;
