@@ -5,7 +5,8 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use pollard_crds::cluster::{Bundle, Entry, Revision};
 use pollard_crds::fields::{SecretKey, SecretSource};
-use pollard_crds::{Problem, Resource};
+use pollard_crds::rules::check_together;
+use pollard_crds::{Kind, Problem, Resource};
 
 use crate::world::World;
 
@@ -59,6 +60,23 @@ pub fn admit(world: &World, previous: &[Entry], bundle: &str) -> Admission {
         }
     }
 
+    // A change is refused before a RuleConfig in force is blamed for what it would cause.
+    loop {
+        let mut wanted: BTreeMap<_, _> = entries.iter().collect();
+        wanted.extend(changes.iter().map(|(_, key, entry)| (key, entry)));
+        let faulty = faulty_rules(world, wanted.into_values());
+        let refused: Vec<_> =
+            changes.extract_if(.., |change| faulty.contains_key(&change.2.uid)).collect();
+        for (uid, refusal) in faulty {
+            if refused.is_empty() || refused.iter().any(|change| change.2.uid == uid) {
+                refusals.entry(uid).or_insert(refusal);
+            }
+        }
+        if refused.is_empty() {
+            break;
+        }
+    }
+
     // What is in force is never pushed out, and what shrinks makes room first.
     let mut room =
         Bundle::LIMIT as isize - entries.values().map(Entry::size).sum::<usize>() as isize;
@@ -76,6 +94,30 @@ pub fn admit(world: &World, previous: &[Entry], bundle: &str) -> Admission {
         }
     }
     Admission { entries: entries.into_values().collect(), refusals }
+}
+
+/// By uid, the RuleConfigs that loop with others, or name a chain or an output that is not there.
+fn faulty_rules<'a>(
+    world: &World,
+    entries: impl Iterator<Item = &'a Entry>,
+) -> HashMap<String, Refusal> {
+    let rules: Vec<_> = entries.filter(|entry| entry.resource.kind == Kind::RuleConfig).collect();
+    // An output that is refused has a condition of its own, and is not unknown.
+    let outputs: Vec<_> = (world.resources())
+        .filter(|(kind, ..)| *kind == Kind::OutputConfig && !rules.is_empty())
+        .map(|(kind, name, written)| Resource {
+            kind,
+            name: name.into(),
+            spec: written.spec.clone(),
+        })
+        .collect();
+    let found = check_together(rules.iter().map(|entry| &entry.resource).chain(&outputs));
+    let refuse = |entry: &&Entry| {
+        let own = found.iter().filter(|(name, _)| *name == entry.resource.name);
+        let own: Vec<_> = own.map(|(_, problem)| problem.clone()).collect();
+        (!own.is_empty()).then(|| (entry.uid.clone(), refusal("Invalid", &own)))
+    };
+    rules.iter().filter_map(refuse).collect()
 }
 
 fn refusal(reason: &'static str, problems: &[Problem]) -> Refusal {
@@ -120,7 +162,7 @@ fn look_up_secrets(
 
 #[cfg(test)]
 mod tests {
-    use pollard_crds::Kind::{OutputConfig, PluginConfig};
+    use pollard_crds::Kind::{OutputConfig, PluginConfig, RuleConfig};
     use serde_json::{Value, json};
 
     use super::*;
@@ -144,6 +186,24 @@ mod tests {
         assert!(second.entries == first.entries);
         assert_eq!(second.refusals.len(), 1);
         assert!(second.refusals["uid-a"].message.starts_with("spec.timeout: must be at least 2"));
+    }
+
+    #[test]
+    fn the_rule_that_closes_a_loop_is_refused_and_one_waits_for_its_output() {
+        let chain = |name, target| json!({"chains": [{"name": name, "targets": [target]}]});
+        let mut world = World::default();
+        world.with_resource(RuleConfig, "a", 1, chain("A", json!({"jump": {"chain": "B"}})));
+        world.with_resource(RuleConfig, "b", 1, chain("B", json!({"write": {"outputs": ["o"]}})));
+        let waiting = admit(&world, &[], "bundle");
+        assert!(waiting.entries.is_empty());
+        assert!(waiting.refusals["uid-b"].message.contains("outputs[0]: unknown OutputConfig"));
+
+        let first = admit(world.with_resource(OutputConfig, "o", 1, json!({"mqtt": {}})), &[], "b");
+        assert_eq!((first.entries.len(), first.refusals.len()), (3, 0));
+        world.with_resource(RuleConfig, "b", 2, chain("B", json!({"jump": {"chain": "A"}})));
+        let second = admit(&world, &first.entries, "bundle");
+        assert!(second.entries == first.entries && second.refusals.len() == 1);
+        assert!(second.refusals["uid-b"].message.ends_with("loop: B -> A -> B"));
     }
 
     #[test]
