@@ -80,7 +80,7 @@ updateStrategy:
 livenessProbe: {periodSeconds: 20, timeoutSeconds: 5, failureThreshold: 3}
 readinessProbe: {periodSeconds: 5, timeoutSeconds: 5, failureThreshold: 3}
 
-# These two apply to the operator as well.
+# These two apply to the operator and the store as well.
 securityContext:
   runAsNonRoot: true
   runAsUser: 65532
@@ -162,6 +162,19 @@ operator:
   env: {}
   livenessProbe: {periodSeconds: 20, timeoutSeconds: 5, failureThreshold: 3}
   readinessProbe: {periodSeconds: 5, timeoutSeconds: 5, failureThreshold: 3}
+
+# The pods that the operator runs for an rrd output with a claim. docs/rrd.md says how to size them.
+store:
+  resources:
+    requests: {cpu: 50m, memory: 128Mi}
+    limits: {memory: 1Gi}
+  nodeSelector:
+    kubernetes.io/os: linux
+  affinity: {}
+  tolerations: []
+  priorityClassName: ""
+  podLabels: {}
+  podAnnotations: {}
 
 crds:
   # They are upgraded with the release and kept, with your resources, when it is uninstalled.
