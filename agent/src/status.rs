@@ -56,6 +56,8 @@ pub struct Counts {
     pub queued: Count,
     /// Samples that were given up.
     pub dropped: Count,
+    /// The files in a volume on the node, and their bytes.
+    pub volume: Mutex<Option<(u64, u64)>>,
 }
 
 /// One running input or output.
@@ -68,6 +70,7 @@ pub struct Health {
     pub kind: &'static str,
     pub counts: Arc<Counts>,
     state: Mutex<State>,
+    reported_volume: Mutex<Option<(u64, u64)>>,
     changed: watch::Sender<()>,
 }
 
@@ -90,6 +93,21 @@ impl Health {
         let mut reason = format!("{reason:#}");
         reason.truncate(reason.floor_char_boundary(Self::MAX_REASON));
         self.set(State::Failing(reason));
+    }
+
+    /// Files and bytes, as last worth a report.
+    pub fn reported_volume(&self) -> Option<(u64, u64)> {
+        *self.reported_volume.lock()
+    }
+
+    /// Pods come and go all day, so only a change by a tenth is worth a report.
+    pub fn set_volume(&self, files: u64, bytes: u64) {
+        *self.counts.volume.lock() = Some((files, bytes));
+        let mut reported = self.reported_volume.lock();
+        if reported.is_none_or(|(_, old)| old.abs_diff(bytes) > old / 10) {
+            *reported = Some((files, bytes));
+            self.changed.send_replace(());
+        }
     }
 
     pub fn set(&self, new: State) {
@@ -158,6 +176,7 @@ impl Status {
             kind,
             counts: counts.unwrap_or_default(),
             state,
+            reported_volume: Mutex::default(),
             changed,
         })
     }
