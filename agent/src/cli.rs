@@ -15,6 +15,7 @@ use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
+use crate::outputs::history::store;
 use crate::permissions::Permissions;
 use crate::{Agent, Settings, config, control, once, run};
 
@@ -36,6 +37,8 @@ enum Command {
     Check,
     /// Join standard input and output to a running agent's --socket; `pollardctl --node` runs this
     Relay,
+    /// Run one shard of an RRD store, on --listen and in --state-dir; POLLARD_STORE_TOKEN holds its token
+    Store(store::Flags),
 }
 
 #[derive(Args)]
@@ -189,7 +192,8 @@ pub fn main() -> ExitCode {
     #[allow(deprecated, reason = "ring has no post-quantum key exchange, but needs no C library")]
     let _ = rustls::crypto::ring::default_provider().install_default();
     let Cli { command, flags } = Cli::parse();
-    flags.start_log(if command.is_some() { LevelFilter::WARN } else { LevelFilter::INFO });
+    let serves = matches!(command, None | Some(Command::Store(_)));
+    flags.start_log(if serves { LevelFilter::INFO } else { LevelFilter::WARN });
     let Err(error) = execute(command, &flags) else { return ExitCode::SUCCESS };
     for line in format!("{error:#}").lines() {
         match flags.log_format {
@@ -210,6 +214,10 @@ fn execute(command: Option<Command>, flags: &Flags) -> Result<()> {
         None => runtime.block_on(run::run(agent, flags)),
         Some(Command::Once(once)) => runtime.block_on(once::run(agent, &flags.config, &once)),
         Some(Command::Relay) => control::relay(flags.socket.as_deref()),
+        Some(Command::Store(store)) => {
+            run::allow_many_open_files();
+            runtime.block_on(store::run(&agent.settings.state_dir, flags.listen, &store))
+        }
         Some(Command::Check) => check(&flags.config, &agent.settings),
     };
     // A thread that hangs in the kernel must not hold up the exit.

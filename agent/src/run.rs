@@ -53,7 +53,7 @@ pub(crate) async fn run(agent: Arc<Agent>, flags: &Flags) -> Result<()> {
 }
 
 /// Kernel files stay open, and a node's cgroups have thousands.
-fn allow_many_open_files() {
+pub(crate) fn allow_many_open_files() {
     let maximum = getrlimit(Resource::Nofile).maximum;
     let _ = setrlimit(
         Resource::Nofile,
