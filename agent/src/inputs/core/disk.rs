@@ -27,6 +27,7 @@ metrics! {
     SHH_BYTES = shh_counter("disk.<name>.<read|write>.bytes", "Bytes,b", "Bytes.");
     SHH_MILLIS = shh_counter("disk.<name>.<read.ticks|write.ticks|io.ticks|queue.time>", "MilliSeconds,ms", "Time spent.");
     SHH_PENDING = shh_gauge("disk.<name>.in-flight.requests", "Requests,reqs", "Operations under way.");
+    SHH_ERROR = shh_gauge("disk.error", "Errors,errs", "1 when the reading has failed.");
 }
 
 /// How many readings pass before udev is asked again, as a disk may have been formatted.
@@ -75,7 +76,8 @@ impl Plugin for Disk {
 
 impl Input for Disk {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        for disk in diskstats::disks(self.diskstats.read()?) {
+        let text = self.diskstats.read().inspect_err(|_| out.put(&SHH_ERROR, &[], 1_u64))?;
+        for disk in diskstats::disks(text) {
             let known = self.known.get(disk.name, Known::default);
             if known.age == 0 {
                 known.device = BlockDevice::read(&self.host, &disk);

@@ -15,6 +15,7 @@ metrics! {
     RELATIVE = gauge("node_load_relative{window}", "With reportRelative: the load average per processor.");
     SHH_LOAD = shh_float("load.<minutes>m", "Avg,avg", "The load average.");
     SHH_THREADS = shh_gauge("load.scheduling.entities.<executing|total>", "Processes,procs", "Threads that can run, and all threads.");
+    SHH_ERROR = shh_gauge("load.error", "Errors,errs", "1 when the reading has failed.");
 }
 
 pub struct Load {
@@ -35,7 +36,8 @@ impl Plugin for Load {
 
 impl Input for Load {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        let load = self.loadavg.parse("three load averages", system::load)?;
+        let load = self.loadavg.parse("three load averages", system::load);
+        let load = load.inspect_err(|_| out.put(&SHH_ERROR, &[], 1_u64))?;
         for (minutes, average) in ["1", "5", "15"].into_iter().zip(load.averages) {
             out.put(&NODE_LOAD, &[minutes], average);
             out.put(&SHH_LOAD, &[minutes], average);

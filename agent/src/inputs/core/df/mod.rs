@@ -29,6 +29,7 @@ metrics! {
     SHH_BYTES = shh_gauge("df.<mount>.<total|root.free|user.free|used>.bytes", "Bytes,b", "Space.");
     SHH_INODES = shh_gauge("df.<mount>.<total|free>.inodes", "INodes,inodes", "Inodes.");
     SHH_PERCENT = shh_float("df.<mount>.used.perc", "Percent,%", "With valuesPercentage: the share that is used.");
+    SHH_ERROR = shh_gauge("df.error", "Errors,errs", "1 when the reading has failed.");
 }
 
 /// How long a round waits for mounts that have so far been prompt. One that hangs costs this once.
@@ -59,7 +60,7 @@ impl Plugin for Df {
 impl Input for Df {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         let wait = if self.listing.is_empty() { FIRST_WAIT } else { WAIT };
-        self.follow_mounts()?;
+        self.follow_mounts().inspect_err(|_| out.put(&SHH_ERROR, &[], 1_u64))?;
         let [collectd, node, shh] =
             [Naming::Collectd, Naming::Node, Naming::Shh].map(|naming| out.wants(naming));
         let is_wanted = |mount: &&mut Watched| {
