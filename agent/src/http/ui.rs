@@ -1,22 +1,17 @@
 //! The page at /ui. It costs nothing until it is asked for, and keeps nothing afterwards.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use http::{Response, StatusCode, Uri};
-use pollard_model::{Naming, Namings, Sample, Text};
+use pollard_model::{Identifier, Naming, Sample, Text};
 use pollard_rrd::volume::Volume;
 use pollard_ui::{Backend, Delivery, Part};
 use tokio::sync::Semaphore;
 
 use super::{Body, full, text};
 use crate::Agent;
+use crate::outputs::history;
 use crate::status::{Health, Role, State};
-
-/// How long inputs go on being read for the page after its last request.
-const ATTENTION: Duration = Duration::from_secs(300);
-/// The time between the two readings that give the first rates.
-const FIRST_RATES: Duration = Duration::from_secs(1);
 
 /// Requests take turns, so that they hold one thread and one page's memory between them.
 static TURN: Semaphore = Semaphore::const_new(1);
@@ -31,13 +26,7 @@ struct View {
 
 pub async fn respond(agent: Arc<Agent>, uri: Uri) -> Response<Body> {
     let turn = TURN.acquire().await;
-    let was_idle = agent.pipeline.lock().wanted().is_empty();
-    agent.keep_collecting(Namings::COLLECTD, Some(ATTENTION));
-    if was_idle {
-        agent.collector.lock().cycle(&agent, true);
-        tokio::time::sleep(FIRST_RATES).await;
-        agent.collector.lock().cycle(&agent, true);
-    }
+    agent.fill_cache().await;
     let view = View::of(agent);
     // The thread keeps the turn, since it runs on if the client hangs up.
     let render = move || {
@@ -65,7 +54,7 @@ impl View {
             samples.iter().map(|sample| &sample.series.id().host)
         });
         let home = hosts().find(|host| &***host == name).or_else(|| hosts().min()).cloned();
-        let volume = None;
+        let volume = history::volume(&agent);
         Self { home: home.unwrap_or_else(|| name.into()), agent, samples, volume }
     }
 }
@@ -73,6 +62,10 @@ impl View {
 impl Backend for View {
     fn volume(&self) -> Option<&Volume> {
         self.volume.as_deref()
+    }
+
+    fn file_name(&self, id: &Identifier) -> String {
+        history::file_name(id)
     }
 
     fn home(&self) -> Option<&str> {
