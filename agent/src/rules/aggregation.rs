@@ -189,10 +189,10 @@ impl Group {
 /// The results' series, named as collectd names them, and with [`FUNCTION`] for the function.
 fn group_of(options: &Aggregation, series: &Series) -> Series {
     let (id, selector) = (series.id().as_ref(), &options.selector);
-    // A field that is the same in all members.
-    let common = |grouping, pattern: &Option<Match>, field| {
-        let is_exact = matches!(pattern, Some(Match::Exact(_)));
-        (is_exact || options.group_by.contains(&grouping)).then_some(field)
+    // What the members have in common in a field: its text, or else the regex that chose them.
+    let common = |grouping, pattern: &Option<Match>, field: &str| match pattern {
+        _ if options.group_by.contains(&grouping) => Some(field.to_owned()),
+        _ => pattern.as_ref().map(Match::to_string).filter(|pattern| pattern != "/.*/"),
     };
     let labels: Vec<_> = (options.group_by_labels.iter())
         .filter_map(|name| Some((name.as_str(), series.labels().get(name)?)))
@@ -201,7 +201,8 @@ fn group_of(options: &Aggregation, series: &Series) -> Series {
         common(Grouping::Plugin, &selector.plugin, id.plugin),
         common(Grouping::PluginInstance, &selector.plugin_instance, id.plugin_instance),
     ];
-    let words = words.into_iter().flatten().chain(labels.iter().map(|label| label.1));
+    let words =
+        words.iter().flatten().map(String::as_str).chain(labels.iter().map(|label| label.1));
     let words: Vec<_> = words.filter(|word| !word.is_empty()).chain([FUNCTION]).collect();
     let type_instance = match (series.name(), &series.metric) {
         (Some(name), Some(metric)) if metric.kind == MetricKind::Counter => {
@@ -209,15 +210,14 @@ fn group_of(options: &Aggregation, series: &Series) -> Series {
         }
         (Some(name), _) => format!("{name}:{FUNCTION}"),
         _ => (common(Grouping::TypeInstance, &selector.type_instance, id.type_instance))
-            .unwrap_or_default()
-            .to_owned(),
+            .unwrap_or_default(),
     };
     let field = |set: &Option<String>, default: &str| {
         as_field(&set.as_ref().map_or_else(|| default.to_owned(), |text| filled(text, series)))
     };
-    let host = common(Grouping::Host, &selector.host, id.host).unwrap_or("global");
+    let host = common(Grouping::Host, &selector.host, id.host).unwrap_or("global".into());
     let id = Identifier {
-        host: field(&options.set_host, host),
+        host: field(&options.set_host, &host),
         plugin: field(&options.set_plugin, "aggregation"),
         plugin_instance: field(&options.set_plugin_instance, &words.join("-")),
         type_name: series.id().type_name.clone(),

@@ -4,28 +4,24 @@
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, anyhow};
+use anyhow::Result;
 use foldhash::HashMap;
 use futures_util::future::BoxFuture;
-use http::header::{AUTHORIZATION, CONTENT_TYPE};
-use http::{HeaderMap, HeaderValue, Method, StatusCode};
 use jiff::Timestamp;
-use pollard_crds::fields::Secret;
 use pollard_crds::rules as options;
 use pollard_model::wire::alert;
 use pollard_model::wire::prometheus::clean_name;
 use pollard_model::{Identifier, Labels, Notification, Sample, Severity};
 use serde_json::{Map, Value, json};
 use tokio::task::JoinSet;
-use url::Url;
 
 use super::thresholds::ALERT;
-use crate::net::{HttpClient, basic_auth, bearer_auth, describe_status};
-use crate::outputs::delivery::{Failure, Queue, Sink};
+use crate::outputs::delivery::Queue;
+use crate::outputs::servers::{Content, Poster};
 use crate::outputs::{Closing, Destination, Output};
 use crate::{Agent, Context};
 
-const TIMEOUT: Duration = Duration::from_secs(15);
+const ALERTS_PER_REQUEST: u16 = 64;
 /// Further alerts fire all the same, but end only when their time is up.
 const MAX_FIRING: usize = 10_000;
 
@@ -43,25 +39,14 @@ impl Destination for Alertmanager {
     type Options = options::Alertmanager;
 
     fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
-        let mut headers = HeaderMap::new();
-        headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
-        if let Some(user) = &options.user {
-            let password = options.password.as_ref().map_or("", Secret::expose);
-            headers.insert(AUTHORIZATION, basic_auth(user, password)?);
-        } else if let Some(token) = &options.bearer_token {
-            headers.insert(AUTHORIZATION, bearer_auth(token.expose())?);
-        }
-        let poster = Poster {
-            client: HttpClient::new(&options.tls, TIMEOUT, 1 << 20)?,
-            base: format!("{}/", options.url.trim_end_matches('/')).parse()?,
-            headers,
-        };
+        let mut poster = Poster::new(&options.endpoint_for_alerts(), ALERTS_PER_REQUEST)?;
+        poster.probes = true;
         let (resolve_after, mut repeater) = (options.resolve_after.0, JoinSet::new());
         let (agent, name) = (Arc::downgrade(&context.agent), context.health.name.clone());
         repeater.spawn(repeat_standing(agent, name, resolve_after / 4));
         let node = [("node", context.agent.settings.node_name.as_str())];
         Ok(Box::new(Self {
-            queue: Queue::start(context, &options.queue, poster),
+            queue: Queue::with_transport(context, &options.endpoint.queue, poster),
             labels: Labels::new(node).with(options.labels),
             resolve_after,
             firing: HashMap::default(),
@@ -105,7 +90,7 @@ impl Alertmanager {
     fn send(&mut self, alert: &mut Value, lasting: Duration) {
         let end = Timestamp::now().checked_add(lasting).unwrap_or(Timestamp::MAX);
         alert["endsAt"] = end.to_string().into();
-        self.queue.push(1, &[alert.to_string().as_bytes()]);
+        Content::Alert.push(&mut self.queue, alert.to_string().as_bytes());
     }
 }
 
@@ -143,41 +128,5 @@ impl Output for Alertmanager {
 
     fn close(self: Box<Self>, why: Closing, deadline: Instant) -> BoxFuture<'static, ()> {
         self.queue.close(why, deadline)
-    }
-}
-
-struct Poster {
-    client: HttpClient,
-    base: Url,
-    headers: HeaderMap,
-}
-
-impl Sink for Poster {
-    fn batch_limits(&self) -> (usize, usize) {
-        (64, 1 << 20)
-    }
-
-    /// An empty list shows that the address and the credentials are right, and changes nothing.
-    async fn connect(&mut self) -> Result<bool> {
-        match self.send(&[]).await {
-            Ok(()) => Ok(true),
-            Err(Failure::Retry(why) | Failure::RetryAfter(why, _) | Failure::Refused(why)) => {
-                Err(why)
-            }
-        }
-    }
-
-    async fn send(&mut self, alerts: &[&[u8]]) -> Result<(), Failure> {
-        let url = self.base.join("api/v2/alerts")?;
-        let body = [b"[", &alerts.join(&b',')[..], b"]"].concat();
-        let answer = self.client.send(Method::POST, &url, &self.headers, body.into()).await?;
-        let why = || anyhow!(describe_status(&url, &answer));
-        match answer.status() {
-            status if status.is_success() => Ok(()),
-            StatusCode::BAD_REQUEST
-            | StatusCode::PAYLOAD_TOO_LARGE
-            | StatusCode::UNPROCESSABLE_ENTITY => Err(Failure::Refused(why())),
-            _ => Err(Failure::Retry(why())),
-        }
     }
 }

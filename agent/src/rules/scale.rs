@@ -70,8 +70,10 @@ impl Scaler {
                     self.sources.resize(self.sources.len().max(index + 1), Default::default());
                     let (previous, total) = &mut self.sources[index];
                     let rate = count.rate(*previous, seconds) * factor + offset;
-                    *previous = Some(count).filter(|_| !forgets);
-                    total.add(rate * seconds, count)
+                    let scaled = total.add(rate * seconds, count);
+                    (*previous, *total) =
+                        if forgets { Default::default() } else { (Some(count), *total) };
+                    scaled
                 }
             };
             // Before the cache the rates are the last value's, which has been scaled already.

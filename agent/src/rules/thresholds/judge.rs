@@ -21,18 +21,18 @@ pub(super) fn judge<'a>(
     let sum: f64 = sample.rates.iter().filter(|rate| !rate.is_nan()).sum();
     let findings = thresholds.flat_map(|threshold| {
         let sources = sample.series.data_set.sources.iter().zip(&sample.rates).enumerate();
-        sources.map(move |(source, (about, rate))| {
+        let wanted = threshold.data_source.as_deref();
+        let checked =
+            sources.filter(move |(_, (it, _))| wanted.is_none_or(|name| *name == *it.name));
+        checked.map(move |(source, (_, rate))| {
             let compared = match threshold.percentage {
                 true if sum == 0.0 => f64::NAN,
                 true => 100.0 * rate / sum,
                 false => *rate,
             };
-            let is_checked =
-                threshold.data_source.as_ref().is_none_or(|name| **name == *about.name);
             let is_bad = |severity: &Severity| {
                 let slack = if reported == Some(*severity) { threshold.hysteresis } else { 0.0 };
-                is_checked
-                    && is_bad(compared, bounds(threshold, *severity), threshold.invert, slack)
+                is_bad(compared, bounds(threshold, *severity), threshold.invert, slack)
             };
             let severity = [Severity::Failure, Severity::Warning].into_iter().find(is_bad);
             Finding { threshold, severity: severity.unwrap_or(Severity::Okay), source, compared }
