@@ -1,0 +1,99 @@
+//! The aggregations of collectd.conf(5), with every function.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use pollard_model::Time;
+use pollard_tests::wait_until;
+
+use crate::pair::Pair;
+use crate::put;
+
+/// The results that a side has sent, by identifier, with their times.
+fn results(lines: &[(String, f64)]) -> BTreeMap<&str, Vec<(f64, f64)>> {
+    let mut results = BTreeMap::<_, Vec<_>>::new();
+    for (line, time) in lines {
+        let (id, value) = line.split_once(' ').unwrap();
+        results.entry(id).or_default().push((*time, value.parse().unwrap()));
+    }
+    results
+}
+
+/// Results are made on each side's own clock, and collectd's cover the values that came since its
+/// last. So the values are repeated until each side has had one round with exactly one of each.
+#[test]
+#[ignore = "needs collectd and mosquitto"]
+fn the_manuals_examples_and_every_function() {
+    let all = ["Num", "Sum", "Average", "Minimum", "Maximum", "Stddev"];
+    let mut pair = Pair::with_interval(
+        1,
+        &format!(
+            r#"<Plugin aggregation>
+            <Aggregation>;Plugin "cpu";Type "cpu";GroupBy "Host";GroupBy "TypeInstance"
+              CalculateSum true;CalculateAverage true;</Aggregation>
+            <Aggregation>;Plugin "cpu";PluginInstance "/[0,2,4,6,8]$/";Type "cpu";SetPlugin "cpu"
+              SetPluginInstance "even-%{{aggregation}}";GroupBy "Host";GroupBy "TypeInstance"
+              CalculateAverage true;</Aggregation>
+            <Aggregation>;Type "gauge";Host "/^db/";GroupBy "Plugin";{};</Aggregation>
+            <Aggregation>;Type "gauge";GroupBy "PluginInstance";SetHost "all";SetTypeInstance "t"
+              CalculateMaximum true;</Aggregation>
+            </Plugin>
+            <Chain "PostCache">;<Rule>;<Match "regex">;PluginInstance "^[0-9]$";</Match>
+              <Target "write">;Plugin "aggregation";</Target>;Target "stop";</Rule>;Target "write";</Chain>"#,
+            all.map(|name| format!("Calculate{name} true")).join(";")
+        ),
+        &format!(
+            "{{aggregations: [
+              {{plugin: cpu, type: cpu, groupBy: [host, typeInstance], calculateSum: true, calculateAverage: true}},
+              {{plugin: cpu, pluginInstance: '/[0,2,4,6,8]$/', type: cpu, setPlugin: cpu, groupBy: [host, typeInstance],
+                setPluginInstance: 'even-%{{aggregation}}', calculateAverage: true}},
+              {{type: gauge, host: /^db/, groupBy: [plugin], {}}},
+              {{type: gauge, groupBy: [pluginInstance], setHost: all, setTypeInstance: t, calculateMaximum: true}}],
+             chains: [{{name: PostCache, rules: [{{matches: [regex: {{pluginInstance: '^[0-9]$'}}],
+               targets: [write: {{aggregations: true}}, stop: {{}}]}}]}}]}}",
+            all.map(|name| format!("calculate{name}: true")).join(", ")
+        ),
+    );
+    let expected = BTreeMap::from([
+        ("all/aggregation-0-max/gauge-t", 2.0),
+        ("all/aggregation-1-max/gauge-t", 50.0),
+        ("^db_/aggregation-p-average/gauge", 5.0),
+        ("^db_/aggregation-p-max/gauge", 8.0),
+        ("^db_/aggregation-p-min/gauge", 2.0),
+        ("^db_/aggregation-p-num/gauge", 2.0),
+        ("^db_/aggregation-p-stddev/gauge", 3.0),
+        ("^db_/aggregation-p-sum/gauge", 10.0),
+        ("h/aggregation-cpu-average/cpu-idle", 30_000.0),
+        ("h/aggregation-cpu-sum/cpu-idle", 90_000.0),
+        ("h/cpu-even-average/cpu-idle", 35_000.0),
+    ]);
+    let has = |sent: &[(f64, f64)], id: &str, wanted: f64| {
+        let rate = |two: &[(f64, f64)]| (two[1].1 - two[0].1) / (two[1].0 - two[0].0);
+        match id.ends_with("cpu-idle") {
+            // The payload has the time to a thousandth of a second.
+            true => sent.windows(2).any(|two| (rate(two) / wanted - 1.0).abs() < 0.005),
+            false => sent.iter().any(|one| one.1 == wanted),
+        }
+    };
+    let (start, mut round) = (Time::now().rounded_secs(), 0);
+    wait_until("both to have every result", || {
+        round += 1;
+        let levels = [("db1/p-0", 2), ("db2/p-1", 8), ("web/p-1", 50)]
+            .map(|(id, level)| (id, "gauge", level));
+        let totals = [("h/cpu-0", 10_000), ("h/cpu-1", 20_000), ("h/cpu-2", 60_000)];
+        for (id, kind, value) in
+            levels.into_iter().chain(totals.map(|(id, rate)| (id, "cpu-idle", rate * round)))
+        {
+            let line = format!("{id}/{kind} interval=600 {}:{value}", start + round);
+            pair.sockets.iter_mut().for_each(|socket| put(socket, &line));
+        }
+        std::thread::sleep(Duration::from_secs(1));
+        pair.values("first").iter().all(|lines| {
+            let sent = results(lines);
+            assert!(sent.keys().all(|id| expected.contains_key(id)), "{:?}", sent.keys());
+            expected
+                .iter()
+                .all(|(id, wanted)| sent.get(id).is_some_and(|sent| has(sent, id, *wanted)))
+        })
+    });
+}
