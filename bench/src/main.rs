@@ -7,6 +7,7 @@ mod control;
 mod graph;
 pub mod measure;
 mod node;
+mod rules;
 
 use anyhow::{Result, ensure};
 use clap::Parser;
@@ -19,6 +20,7 @@ const BENCHMARKS: &[Benchmark] = &[
     ("putval", control::putval),
     ("cirgonus", control::cirgonus),
     ("graph", graph::day),
+    ("rules", rules::regex),
 ];
 
 #[derive(Parser)]
