@@ -87,6 +87,13 @@ impl Permissions {
         real
     }
 
+    /// The allowed programs and paths, as this process reaches them. `None` if any program may run.
+    pub fn shown_to_programs(&self) -> Option<Vec<PathBuf>> {
+        let paths = self.paths.clone().unwrap_or_else(|| vec!["/".into()]).into_iter();
+        let paths = paths.filter_map(|path| Some(self.host.path(self.resolve(&path).ok()?)));
+        Some(self.programs.clone()?.into_iter().chain(paths).collect())
+    }
+
     /// Follows links as the host would: an absolute one starts again at the host's root.
     fn resolve(&self, path: &Path) -> Result<PathBuf> {
         let (mut real, mut rest, mut links) = (PathBuf::from("/"), path.to_owned(), 0);

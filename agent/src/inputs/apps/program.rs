@@ -14,6 +14,7 @@ use rustix::process::{DumpableBehavior, Pid, Signal, geteuid, kill_process_group
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt};
 use tokio::process::{Child, Command};
 
+use super::confine::confine;
 use crate::Context;
 
 const PATH: &str = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
@@ -42,6 +43,12 @@ impl Program {
         Self { executable, arguments: words.collect(), ..Self::default() }
     }
 
+    /// Fails if it would not be started.
+    pub fn check(&self, context: &Context) -> Result<()> {
+        context.permissions().program(&self.located())?;
+        identity(self.user.as_deref()).map(drop)
+    }
+
     /// Starts it with all three streams piped. The permission is checked anew each time.
     pub fn spawn(&self, context: &Context) -> Result<Running> {
         let named = self.located();
@@ -53,6 +60,7 @@ impl Program {
         if let Some((user, group)) = identity(self.user.as_deref())? {
             command.uid(user).gid(group);
         }
+        confine(&mut command, &context.agent.settings)?;
         // Closes /proc/<agent>/environ and /proc/<agent>/mem to a program of the same user.
         rustix::process::set_dumpable_behavior(DumpableBehavior::NotDumpable)?;
         let child = command.spawn().with_context(|| format!("cannot start {}", self.executable))?;
