@@ -1,0 +1,62 @@
+//! /proc/mdstat.
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Array<'a> {
+    pub name: &'a str,
+    /// `active` or `inactive`, or what it is busy with: `recovery`, `resync`, `reshape` or `check`.
+    pub state: &'a str,
+    /// Disks that it is made for.
+    pub required: u64,
+    /// Disks that it has, in any state.
+    pub present: u64,
+    pub active: u64,
+    pub failed: u64,
+    pub spare: u64,
+    pub blocks: u64,
+    pub synced_blocks: u64,
+}
+
+pub fn arrays(text: &str) -> impl Iterator<Item = Array<'_>> {
+    let mut lines = text.lines().peekable();
+    std::iter::from_fn(move || {
+        let heading =
+            lines.find_map(|line| line.split_once(" : ").filter(|_| line.starts_with("md")));
+        let (name, members) = heading?;
+        let count = |mark| members.matches(mark).count() as u64;
+        let state = members.split(' ').next()?;
+        let (present, failed, spare) = (count("["), count("(F)"), count("(S)"));
+        let mut array = Array { name, state, present, failed, spare, ..Array::default() };
+        // Levels without redundancy do not print [required/active].
+        if state == "active" {
+            (array.required, array.active) = (present, present.saturating_sub(failed + spare));
+        }
+        while let Some(line) = lines.next_if(|line| line.starts_with([' ', '\t'])) {
+            array.add(line);
+        }
+        Some(array)
+    })
+}
+
+impl Array<'_> {
+    fn add(&mut self, line: &str) {
+        let fraction = |open, close| {
+            line.split_ascii_whitespace().find_map(|word| {
+                let (a, b) = word.strip_prefix(open)?.strip_suffix(close)?.split_once('/')?;
+                Some((a.parse().ok()?, b.parse().ok()?))
+            })
+        };
+        if let Some((blocks, _)) = line.split_once(" blocks") {
+            self.blocks = blocks.trim().parse().unwrap_or(0);
+            self.synced_blocks = self.blocks;
+            if self.state == "active" {
+                (self.required, self.active) =
+                    fraction('[', ']').unwrap_or((self.required, self.active));
+            }
+        } else if let Some(work) =
+            ["recovery", "resync", "reshape", "check"].into_iter().find(|work| line.contains(work))
+        {
+            // Work that is delayed or pending has no progress.
+            (self.state, self.synced_blocks) = (work, fraction('(', ')').map_or(0, |done| done.0));
+        }
+    }
+}
