@@ -44,7 +44,7 @@ macro_rules! plugins {
 }
 
 /// The defaults are those that node_exporter has.
-const DEFAULT: bool = false;
+const DEFAULT: bool = true;
 const OPT_IN: bool = false;
 
 plugins! {
@@ -92,7 +92,7 @@ plugins! {
         Ipvs = "ipvs", DEFAULT;
         /// Memory and allocations of each NUMA node.
         Numa = "numa", OPT_IN;
-        /// NVMe controllers and their namespaces.
+        /// Model, firmware and state of NVMe controllers.
         Nvme = "nvme", DEFAULT;
         /// The host's distribution, from its os-release file.
         Os = "os", DEFAULT;

@@ -1,0 +1,36 @@
+//! What the firmware says about the machine.
+
+use anyhow::{Result, ensure};
+use pollard_host::node::read_text;
+use pollard_model::Labels;
+
+use super::common::{plugin, renamed};
+use crate::emit::Emitter;
+use crate::inputs::{Input, Started, Unsupported};
+use crate::metrics;
+
+metrics! {
+    INFO = gauge("node_dmi_info", "Always 1; the labels describe the BIOS, board, chassis and product. Only root gets serial numbers.");
+}
+
+const FILES: &str = "bios_date bios_release bios_vendor bios_version board_asset_tag board_name board_serial \
+                     board_vendor board_version chassis_asset_tag chassis_serial chassis_vendor chassis_version \
+                     product_family product_name product_serial product_sku product_uuid product_version \
+                     sys_vendor=system_vendor";
+
+/// It cannot change while the machine runs, so it is read once.
+pub struct Dmi(Labels);
+
+plugin!(Dmi, Started::inline, |_, context| {
+    let directory = context.host().path("sys/class/dmi/id");
+    let read = |(file, label)| Some((label, read_text(directory.join(file)).ok()?));
+    Self(Labels::new(renamed(FILES).filter_map(read)))
+});
+
+impl Input for Dmi {
+    fn collect(&mut self, out: &mut Emitter) -> Result<()> {
+        ensure!(!self.0.is_empty(), Unsupported("the firmware has no DMI table".into()));
+        out.put_in(&self.0, &INFO, &[], 1.0);
+        Ok(())
+    }
+}

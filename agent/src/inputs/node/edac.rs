@@ -1,0 +1,43 @@
+//! Memory errors.
+
+use std::convert::identity;
+
+use anyhow::Result;
+use pollard_host::node::Directory;
+
+use super::common::{directory, plugin, put_files};
+use crate::emit::Emitter;
+use crate::inputs::{Input, Started, unless_absent};
+use crate::metrics;
+
+metrics! {
+    ERRORS = counter("node_edac_<correctable|uncorrectable>_errors_total{controller}", "Memory errors of the controller.");
+    ROW_ERRORS = counter("node_edac_csrow_<correctable|uncorrectable>_errors_total{controller,csrow}", "Memory errors of a chip-select row.");
+}
+
+const COUNTS: &str = "ce_count=correctable ue_count=uncorrectable";
+const COUNTS_OF_NO_ROW: &str = "ce_noinfo_count=correctable ue_noinfo_count=uncorrectable";
+
+pub struct Edac(Directory);
+
+plugin!(Edac, Started::inline, |_, context| Self(directory(context, "sys/devices/system/edac/mc")));
+
+impl Input for Edac {
+    fn collect(&mut self, out: &mut Emitter) -> Result<()> {
+        for (number, controller) in self.0.numbered("mc").map_err(unless_absent)? {
+            put_files(out, &ERRORS, &[number], controller, COUNTS, identity);
+            put_files(
+                out,
+                &ROW_ERRORS,
+                &[number, "unknown"],
+                controller,
+                COUNTS_OF_NO_ROW,
+                identity,
+            );
+            for (row_number, row) in controller.numbered("csrow").into_iter().flatten() {
+                put_files(out, &ROW_ERRORS, &[number, row_number], row, COUNTS, identity);
+            }
+        }
+        Ok(())
+    }
+}

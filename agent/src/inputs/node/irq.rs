@@ -1,0 +1,55 @@
+//! Interrupts.
+
+use anyhow::Result;
+use pollard_crds::fields::IgnoreList;
+use pollard_crds::plugins::node as options;
+use pollard_host::TextFile;
+use pollard_host::node::kernel;
+use pollard_model::Naming;
+
+use super::common::plugin;
+use crate::emit::Emitter;
+use crate::inputs::{Input, Started, unless_absent};
+use crate::metrics;
+
+metrics! {
+    COUNT = collectd("irq/irq-<name>", "Interrupts, summed over the processors.");
+    NODE_COUNT = counter("node_interrupts_total{cpu,type,info,devices}", "Interrupts on this processor.");
+}
+
+pub struct Irq {
+    options: options::Irq,
+    file: TextFile,
+    about: String,
+}
+
+plugin!(Irq, Started::inline, |options, context| Self {
+    options,
+    file: context.host().file("proc/interrupts"),
+    about: String::new(),
+});
+
+impl Input for Irq {
+    fn collect(&mut self, out: &mut Emitter) -> Result<()> {
+        let selection = IgnoreList(&self.options.irqs, self.options.ignore_selected);
+        let rows = kernel::interrupts(self.file.read().map_err(unless_absent)?);
+        for row in rows.filter(|row| selection.keeps(row.name)) {
+            if let Some(sum) = row.counts().map(|(_, count)| count).reduce(u64::wrapping_add) {
+                out.put(&COUNT, &[row.name], sum);
+            }
+            // Those without a description are not counted by processor.
+            if !out.wants(Naming::Node) || row.about.is_empty() {
+                continue;
+            }
+            self.about.clear();
+            self.about
+                .extend(row.about.split_ascii_whitespace().flat_map(|word| [" ", word]).skip(1));
+            let of_device = self.about.split_once(' ').filter(|_| row.name.parse::<u32>().is_ok());
+            let (info, devices) = of_device.unwrap_or((&self.about, ""));
+            for (cpu, count) in row.counts() {
+                out.put(&NODE_COUNT, &[cpu, row.name, info, devices], count);
+            }
+        }
+        Ok(())
+    }
+}

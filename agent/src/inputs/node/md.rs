@@ -1,0 +1,76 @@
+//! Software RAID.
+
+use anyhow::Result;
+use pollard_crds::fields::IgnoreList;
+use pollard_crds::plugins::node as options;
+use pollard_host::node::{Directory, mdstat};
+use pollard_host::{Host, TextFile};
+
+use super::common::{apart, plugin, unless_nothing};
+use crate::emit::Emitter;
+use crate::inputs::{ByName, Input, unless_absent};
+use crate::metrics;
+
+metrics! {
+    DISKS = collectd("md-<minor>/md_disks-<active|failed|spare|missing>", "Disks in this state.");
+    NODE_DISKS = gauge("node_md_disks{device,state}", "Disks that are active, failed or spare.");
+    FIGURE = gauge("node_md_<disks_required|blocks|blocks_synced>{device}", "The disks that the array is made for, its size, and how much of that is in step.");
+    FROM_SYSFS = gauge("node_md_<raid_disks|degraded>{device}", "The disks that the array is made for, and how many it lacks.");
+    STATE = gauge("node_md_state{device,state}", "1 for what the array is: active, inactive, recovering, resync or check.");
+}
+
+pub struct Md {
+    options: options::Md,
+    mdstat: TextFile,
+    host: Host,
+    devices: ByName<Directory>,
+}
+
+plugin!(Md, apart, |options, context| Self {
+    options,
+    mdstat: context.host().file("proc/mdstat"),
+    host: context.host().clone(),
+    devices: ByName::default(),
+});
+
+impl Input for Md {
+    fn collect(&mut self, out: &mut Emitter) -> Result<()> {
+        let selection = IgnoreList(&self.options.devices, self.options.ignore_selected);
+        let arrays = mdstat::arrays(self.mdstat.read().map_err(unless_absent)?);
+        for array in arrays.filter(|array| selection.keeps(array.name)) {
+            let name = array.name;
+            let device =
+                self.devices.get(name, || Directory::new(self.host.path("sys/block").join(name)));
+            if let Some(disks) = device.number("md/raid_disks") {
+                out.put(&FROM_SYSFS, &["raid_disks", name], disks);
+                out.put(
+                    &FROM_SYSFS,
+                    &["degraded", name],
+                    device.number("md/degraded").unwrap_or(0.0),
+                );
+            }
+            let numbers = device.read("dev").ok().and_then(|numbers| numbers.split_once(':'));
+            let minor = numbers.map_or(name.trim_start_matches("md"), |(_, minor)| minor);
+            out.put(&DISKS, &[minor, "missing"], array.required.saturating_sub(array.present));
+            for (state, disks) in
+                [("active", array.active), ("failed", array.failed), ("spare", array.spare)]
+            {
+                out.put(&DISKS, &[minor, state], disks);
+                out.put(&NODE_DISKS, &[name, state], disks);
+            }
+            out.put(&FIGURE, &["disks_required", name], array.required);
+            out.put(&FIGURE, &["blocks", name], array.blocks);
+            out.put(&FIGURE, &["blocks_synced", name], array.synced_blocks);
+            let present = match array.state {
+                "recovery" => "recovering",
+                "reshape" => "resync",
+                state => state,
+            };
+            for state in ["active", "inactive", "recovering", "resync", "check"] {
+                out.put(&STATE, &[name, state], u64::from(state == present));
+            }
+        }
+        self.devices.forget_unseen();
+        unless_nothing(out, "there is no RAID array to report")
+    }
+}

@@ -1,0 +1,55 @@
+//! Sockets by protocol.
+
+use anyhow::Result;
+use pollard_crds::fields::IgnoreList;
+use pollard_crds::plugins::node as options;
+use pollard_host::TextFile;
+use pollard_host::core::system::page_bytes;
+use pollard_host::node::net;
+use pollard_model::Naming;
+
+use super::common::{net_file, plugin};
+use crate::emit::Emitter;
+use crate::inputs::{Input, Started, unless_absent};
+use crate::metrics;
+
+metrics! {
+    FIELD = gauge("node_sockstat_<protocol>_<field>", "A field of /proc/net/sockstat or sockstat6. mem is in pages, beside mem_bytes.");
+    SHH_SOCKETS = shh_gauge("sockstat.<protocol>.<field>", "Sockets,socks", "Sockets in this state.");
+    SHH_MEMORY = shh_gauge("sockstat.<protocol>.mem", "", "Pages of memory.");
+}
+
+pub struct SockStat {
+    options: options::SockStat,
+    files: [TextFile; 2],
+}
+
+plugin!(SockStat, Started::inline, |options, context| Self {
+    options,
+    files: ["sockstat", "sockstat6"].map(|name| net_file(context, name)),
+});
+
+impl Input for SockStat {
+    fn collect(&mut self, out: &mut Emitter) -> Result<()> {
+        let (selected, [v4, v6]) = (&self.options.protocols, &mut self.files);
+        let texts = [v4.read().map_err(unless_absent)?, v6.read().unwrap_or_default()];
+        let counts = texts.into_iter().flat_map(net::socket_counts);
+        for (protocol, field, value) in counts.filter(|it| IgnoreList(selected, false).keeps(it.0))
+        {
+            out.put(&FIELD, &[protocol, field], value);
+            if field == "mem" {
+                out.put(&FIELD, &[protocol, "mem_bytes"], value.saturating_mul(page_bytes()));
+            }
+            if out.wants(Naming::Shh)
+                && (!selected.is_empty() || matches!(protocol, "TCP" | "UDP" | "TCP6" | "UDP6"))
+            {
+                let protocol = &protocol.to_lowercase();
+                match field {
+                    "mem" => out.put(&SHH_MEMORY, &[protocol], value),
+                    _ => out.put(&SHH_SOCKETS, &[protocol, field], value),
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,46 @@
+//! Users who are logged in.
+
+use anyhow::Result;
+use pollard_host::Host;
+use pollard_host::node::read_text;
+use pollard_host::node::system::logins;
+
+use super::common::{apart, plugin, read_host_file};
+use crate::emit::Emitter;
+use crate::inputs::Input;
+use crate::metrics;
+
+metrics! {
+    USERS = collectd("users/users", "Sessions of users.");
+}
+
+pub struct Users(Host);
+
+plugin!(Users, apart, |_, context| Self(context.host().clone()));
+
+impl Input for Users {
+    fn collect(&mut self, out: &mut Emitter) -> Result<()> {
+        let utmp = ["/run/utmp", "/var/run/utmp"]
+            .into_iter()
+            .find_map(|path| read_host_file(&self.0, path));
+        out.put(
+            &USERS,
+            &[],
+            utmp.map_or_else(|| self.logind_sessions(), |utmp| logins(&utmp)) as u64,
+        );
+        Ok(())
+    }
+}
+
+impl Users {
+    /// Newer distributions keep no utmp.
+    fn logind_sessions(&self) -> usize {
+        let entries =
+            self.0.path("run/systemd/sessions").read_dir().into_iter().flatten().flatten();
+        // Each session also has a pipe there, which would block.
+        let files = entries.filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_file()));
+        let is_login =
+            |text: &String| text.contains("\nCLASS=user") && !text.contains("\nSTATE=closing");
+        files.filter_map(|file| read_text(file.path()).ok()).filter(is_login).count()
+    }
+}
