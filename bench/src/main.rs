@@ -5,6 +5,7 @@
 
 mod control;
 mod graph;
+mod inputs;
 pub mod measure;
 mod node;
 mod rules;
@@ -17,6 +18,8 @@ type Benchmark = (&'static str, fn(&Options) -> Result<()>);
 const BENCHMARKS: &[Benchmark] = &[
     ("scrape", node::scrape),
     ("mqtt", node::mqtt),
+    ("defaults", inputs::defaults),
+    ("tcpconns", inputs::tcpconns),
     ("putval", control::putval),
     ("cirgonus", control::cirgonus),
     ("graph", graph::day),
