@@ -118,6 +118,11 @@ prometheus:
     scrapeTimeout: ""
     relabelings: []
     metricRelabelings: []
+    # For agents whose port has TLS or a password.
+    scheme: ""
+    tlsConfig: {}
+    authorization: {}
+    basicAuth: {}
   podMonitor:
     enabled: false
     additionalLabels: {}
@@ -125,6 +130,11 @@ prometheus:
     scrapeTimeout: ""
     relabelings: []
     metricRelabelings: []
+    # For agents whose port has TLS or a password.
+    scheme: ""
+    tlsConfig: {}
+    authorization: {}
+    basicAuth: {}
 
 # A ConfigMap with files/dashboard.json, for the sidecar of Grafana's chart.
 dashboard:
