@@ -79,7 +79,8 @@ impl Format for Influx {
         }
         if before[0].is_empty() {
             out.push(' ');
-            write_integer(out, sample.time.0 / self.nanos_per_tick.max(1));
+            let tick = self.nanos_per_tick.max(1);
+            write_integer(out, sample.time.0.saturating_add(tick / 2) / tick);
             out.push('\n');
         }
     }
