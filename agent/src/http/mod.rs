@@ -44,11 +44,6 @@ pub async fn serve_site(listener: TcpListener, agent: Arc<Agent>, site: Arc<Site
     serve_with_tls(listener, Limits::default(), move || tls.clone(), handle).await
 }
 
-pub async fn route<B>(agent: Arc<Agent>, request: Request<B>) -> Response<Body> {
-    let site = agent.shared::<OwnPort>().site();
-    answer(agent, site, true, request).await
-}
-
 async fn answer<B>(
     agent: Arc<Agent>,
     site: Arc<Site>,
