@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail};
 use http::header::AUTHORIZATION;
-use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
+use http::{HeaderMap, HeaderName, HeaderValue, Method};
 use pollard_crds::outputs::servers::HttpEndpoint;
 use pollard_model::wire::remote_write;
 use url::Url;
@@ -79,7 +79,7 @@ impl Poster {
 
     /// Settles the messages, or fails if some are to be sent again.
     async fn post(&mut self, content: Content, all: &[&[u8]], sender: &mut Sender) -> Result<()> {
-        let mut parts = vec![all];
+        let (mut parts, mut splits) = (vec![all], 0);
         while let Some(part) = parts.pop() {
             let mut headers = self.headers.clone();
             let body = request::body(content, part, self.gzip, &mut headers)?;
@@ -93,7 +93,8 @@ impl Poster {
                 sender.give_up(refused.min(part.len()), why);
             } else if status.is_success() {
                 sender.acknowledged(part.len());
-            } else if status == StatusCode::PAYLOAD_TOO_LARGE && part.len() > 1 {
+            } else if part.len() > 1 && splits < request::most_splits(content, status) {
+                splits += 1;
                 let (first, second) = part.split_at(part.len() / 2);
                 parts.extend([second, first]);
             } else if request::is_final(content, status)

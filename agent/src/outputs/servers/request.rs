@@ -57,6 +57,16 @@ pub(super) fn is_final(content: Content, status: StatusCode) -> bool {
     }
 }
 
+/// How often a batch may be halved after this status, to get the rest of it through.
+pub(super) fn most_splits(content: Content, status: StatusCode) -> usize {
+    match (content, status.as_u16()) {
+        (_, 413) => usize::MAX,
+        // It may refuse a whole request over one point, and a point that comes twice does no harm.
+        (Content::Influx, 400 | 422) => 32,
+        _ => 0,
+    }
+}
+
 /// If the server has taken only a part: how many points it has not, and why.
 pub(super) fn partly_refused(
     content: Content,
