@@ -1,0 +1,106 @@
+//! The line protocol into InfluxDB.
+
+use std::process::Command;
+
+use pollard_tests::numbered::{fed_agent, tell};
+use pollard_tests::{Pki, Process, free_port, http, wait_for, wait_until};
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use crate::{ODD_NAME, VALUES, named_output, output, wait_for_count};
+
+struct InfluxDb {
+    port: u16,
+    udp_port: u16,
+    _process: Process,
+    _directory: TempDir,
+}
+
+impl InfluxDb {
+    /// It has the user `u` with the password `right`, and puts datagrams in the database `udp`.
+    fn start() -> Self {
+        let ([port, udp_port, backup], directory) =
+            ([(); 3].map(|()| free_port()), TempDir::new().unwrap());
+        let config = format!(
+            "reporting-enabled = false\nreporting-disabled = true\nbind-address = '127.0.0.1:{backup}'\n\
+             [meta]\ndir = 'meta'\n[data]\ndir = 'data'\nwal-dir = 'wal'\n[monitor]\nstore-enabled = false\n\
+             [http]\nbind-address = '127.0.0.1:{port}'\nauth-enabled = true\n\
+             [[udp]]\nenabled = true\nbind-address = '127.0.0.1:{udp_port}'\ndatabase = 'udp'\n\
+             precision = 'ms'\nbatch-timeout = '50ms'\n"
+        );
+        std::fs::write(directory.path().join("config"), config).unwrap();
+        let process = Process::start(
+            Command::new("influxd").current_dir(&directory).args(["-config", "config"]),
+        );
+        process.wait_for_log("Listening for signals");
+        let server = Self { port, udp_port, _process: process, _directory: directory };
+        server.query("", "CREATE USER u WITH PASSWORD 'right' WITH ALL PRIVILEGES");
+        server
+    }
+
+    /// The rows of the first series.
+    fn query(&self, database: &str, query: &str) -> Value {
+        let url = format!("http://127.0.0.1:{}/query?u=u&p=right&epoch=ms", self.port);
+        let mut response =
+            http::client().post(url).send_form([("db", database), ("q", query)]).unwrap();
+        let answer: Value = serde_json::from_reader(response.body_mut().as_reader()).unwrap();
+        assert_eq!(response.status(), 200, "{answer}");
+        answer["results"][0]["series"][0]["values"].clone()
+    }
+
+    fn output(&self, name: &str, password: &str, options: &str) -> String {
+        let url = format!("url: 'http://127.0.0.1:{}/write?db={name}'", self.port);
+        named_output(name, "influxdb", &format!("{url}, user: u, password: {password}, {options}"))
+    }
+}
+
+#[test]
+#[ignore = "needs influxdb"]
+fn influxdb_stores_what_comes_over_http_and_udp() {
+    let (server, secrets) = (InfluxDb::start(), Pki::generate());
+    let (right, wrong) = (secrets.password("right"), secrets.password("wrong"));
+    let udp =
+        format!("host: 127.0.0.1, port: {}, integers: false, labels: {{zone: a}}", server.udp_port);
+    let agent = fed_agent(&String::from_iter([
+        server.output("late", &right, "labels: {zone: a}"),
+        server.output("whole", &right, "integers: true, gzip: false, include: [p]"),
+        server.output("refused", &wrong, ""),
+        output("influxdbUdp", &udp),
+    ]));
+    let last = r#"PUTVAL "h/last-ends\\/gauge" 1700000000:1"#;
+    // A time that a float holds exactly.
+    let values = VALUES.replace("0.6:", "0.5:");
+    tell(&agent, &format!("{values}{ODD_NAME}PUTVAL h/p/gauge-huge 1700000000:inf\n{last}"));
+
+    // Values are kept for as long as the fault is not theirs.
+    agent.process.wait_for_log("/write answers 404 Not Found");
+    agent.process.wait_for_log("wrong user, password or token");
+    server.query("", "CREATE DATABASE late; CREATE DATABASE whole");
+    wait_for_count(&agent, "late", "sent_total", 12);
+    wait_for_count(&agent, "late", "dropped_total", 1);
+    wait_for_count(&agent, "refused", "queued", 12);
+
+    for database in ["late", "udp"] {
+        let rows =
+            |query| wait_for(query, || Some(server.query(database, query)).filter(Value::is_array));
+        assert_eq!(
+            rows("SELECT instance, value FROM last"),
+            json!([[1_700_000_000_000_u64, "ends_", 1]])
+        );
+        assert_eq!(
+            rows("SELECT host, zone, shortterm, midterm FROM load WHERE host = 'a.b.c'"),
+            json!([[1_700_000_000_500_u64, "a.b.c", "a", 1.5, null]])
+        );
+        assert_eq!(
+            rows("SELECT instance, type_instance, value FROM p WHERE type = 'gauge'"),
+            json!([[1_700_000_000_000_u64, r"a b,c=d(e)!^~\f", "x\"y:z", 1]])
+        );
+        assert_eq!(rows("SELECT tx FROM interface").as_array().unwrap().len(), 2);
+        assert_eq!(rows("SELECT value FROM uptime")[0][1], 1.0 / 3.0);
+    }
+
+    // The plugin's totals made its field an integer, so its gauge is refused, and only that.
+    wait_until("the refusal", || agent.process.log().contains("field type conflict"));
+    wait_for_count(&agent, "whole", "sent_total", 3);
+    wait_for_count(&agent, "whole", "dropped_total", 2);
+}

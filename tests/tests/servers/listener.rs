@@ -1,0 +1,123 @@
+//! The network listener's limits, and forwarding.
+
+use std::net::UdpSocket;
+
+use pollard_tests::numbered::{fed_agent, tell};
+use pollard_tests::{Agent, free_port};
+use rustix::process::Signal;
+
+use crate::mock::Capture;
+use crate::network::listening_agent;
+use crate::{NOTIFICATION, named_output, output, plugins, wait_for_count};
+
+const REJECTED: &str = r#"pollard_input_rejected_total{input="network"}"#;
+
+fn part(kind: u16, body: &[u8]) -> Vec<u8> {
+    [&kind.to_be_bytes(), &(body.len() as u16 + 4).to_be_bytes(), body].concat()
+}
+
+/// One gauge, with its time in whole seconds as collectd 4 sends it.
+fn datagram(plugin: &[u8], type_name: &str) -> Vec<u8> {
+    let names = [(0, &b"h"[..]), (2, plugin), (4, type_name.as_bytes())];
+    let names = names.map(|(kind, name)| part(kind, &[name, b"\0"].concat())).concat();
+    let value = [&[0, 1, 1][..], &1.5_f64.to_le_bytes()].concat();
+    [names, part(1, &1_700_000_000_u64.to_be_bytes()), part(6, &value)].concat()
+}
+
+fn send(port: u16, datagram: &[u8]) {
+    UdpSocket::bind("127.0.0.1:0").unwrap().send_to(datagram, ("127.0.0.1", port)).unwrap();
+}
+
+#[test]
+fn what_is_malformed_or_past_the_series_limit_is_counted_and_skipped() {
+    let port = free_port();
+    let agent = listening_agent(&format!("listeners: [{{port: {port}}}], maxSeries: 3"), "");
+    let bad = [
+        vec![],
+        vec![0xff; 60_000],
+        datagram(b"p", "gauge")[..30].to_vec(),
+        datagram(b"p", "no_such_type"),
+        datagram(&[b'x'; 5000], "gauge"),
+    ];
+    bad.iter().for_each(|datagram| send(port, datagram));
+    for plugin in [&b"caf\xe9"[..], b"b", b"c", b"fourth", b"fifth", b"b"] {
+        send(port, &datagram(plugin, "gauge"));
+    }
+    agent.wait_for_metric(REJECTED, |rejected| rejected == 7.0);
+    wait_for_count(&agent, "log", "sent_total", 4);
+    let log = agent.process.log();
+    assert!(log.contains("caf\u{fffd}") && !log.contains("fourth"), "{log}");
+    assert!(log.contains("the type \"no_such_type\" is not defined"), "{log}");
+    assert_eq!(log.matches("is skipped").count(), 2, "each cause is logged once a minute");
+}
+
+#[test]
+fn what_the_kernel_had_no_room_for_is_counted() {
+    let port = free_port();
+    let agent = listening_agent(&format!("listeners: [{{port: {port}}}], interval: 100ms"), "");
+    agent.process.signal(Signal::STOP);
+    // Together they are more than the largest buffer that the listener can get.
+    let large = part(0x7777, &[0; 60_000]);
+    (0..400).for_each(|_| send(port, &large));
+    agent.process.signal(Signal::CONT);
+    agent.process.wait_for_log("datagrams come faster than they are read");
+    agent.wait_for_metric(REJECTED, |rejected| (1.0..400.0).contains(&rejected));
+}
+
+#[test]
+fn only_forward_passes_on_what_was_received_and_a_ring_ends() {
+    let [first, second] = [(); 2].map(|()| free_port());
+    let to = |name, port, options| {
+        named_output(name, "network", &format!("host: 127.0.0.1, port: {port}, {options}"))
+    };
+    let beside = Capture::udp(free_port());
+    let start = listening_agent(
+        &format!("listeners: [{{port: {first}}}], reportStats: true, interval: 100ms"),
+        &to("on", second, "forward: true, exclude: [network]"),
+    );
+    let middle = listening_agent(
+        &format!("listeners: [{{port: {second}}}]"),
+        &(to("on", first, "forward: true") + &to("beside", beside.port, "")),
+    );
+    tell(&start, &format!("{NOTIFICATION}PUTVAL h/travels/gauge N:1"));
+    let echoes =
+        r#"collectd_network_total_values_total{instance="node",network="dispatch-rejected"}"#;
+    start.wait_for_metric(echoes, |echoes| echoes == 1.0);
+    wait_for_count(&middle, "on", "sent_total", 2);
+    wait_for_count(&start, "on", "sent_total", 2);
+
+    tell(&middle, "PUTVAL h/own/gauge N:1");
+    let sent = beside.wait_for("own");
+    assert!(!sent.contains("travels") && !sent.contains("nearly full"));
+}
+
+#[test]
+fn values_wait_while_nobody_listens_and_then_come_in_datagrams_that_fit() {
+    let port = free_port();
+    let agent = fed_agent(&output(
+        "network",
+        &format!("host: 127.0.0.1, port: {port}, maxPacketSize: 1024"),
+    ));
+    let line = |number| format!("PUTVAL h/p/gauge-n{number}{} N:1\n", "x".repeat(120));
+    tell(&agent, &String::from_iter((0..100).map(line)));
+    agent.process.wait_for_log("Connection refused");
+    let server = Capture::udp(port);
+    let sent = server.wait_for("n99x");
+    assert!((0..100).all(|number| sent.contains(&format!("n{number}x"))));
+    assert!(server.pieces().len() > 10 && server.pieces().iter().all(|piece| piece.len() <= 1024));
+    wait_for_count(&agent, "network", "sent_total", 100);
+}
+
+#[test]
+fn a_port_that_is_taken_is_named_and_tried_again() {
+    let port = free_port();
+    let squatter = UdpSocket::bind(("127.0.0.1", port)).unwrap();
+    let agent = Agent::start(&plugins(&format!(
+        "{{plugins: {{network: {{listeners: [{{port: {port}}}]}}}}}}"
+    )));
+    agent
+        .process
+        .wait_for_log(&format!("cannot listen on 127.0.0.1:{port}: Address already in use"));
+    drop(squatter);
+    agent.process.wait_for_log("input network works again");
+}

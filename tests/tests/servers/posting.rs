@@ -1,0 +1,142 @@
+//! What the outputs that post do with each answer.
+
+use std::time::Duration;
+
+use pollard_tests::numbered::{fed_agent, tell};
+use pollard_tests::{Passage, Pki, Relay, free_port};
+
+use crate::mock::Web;
+use crate::{NOTIFICATION, named_output, output, wait_for_count};
+
+/// The first two rows are those of the remote write 1.0 and OTLP specifications.
+#[test]
+fn each_protocol_retries_the_statuses_that_it_should_and_no_others() {
+    const STATUSES: [u16; 12] = [307, 400, 401, 403, 404, 408, 413, 429, 500, 502, 503, 504];
+    let protocols: [(&str, &str, &[u16]); 4] = [
+        ("remoteWrite", "", &[307, 429, 500, 502, 503, 504]),
+        ("otlp", "", &[307, 429, 502, 503, 504]),
+        ("otlp", "retryStatuses: [401]", &[307, 401, 429, 502, 503, 504]),
+        ("http", "", &[307, 401, 403, 404, 408, 429, 500, 502, 503, 504]),
+    ];
+    for (kind, options, retried) in protocols {
+        let webs = STATUSES.map(|status| (status, format!("s{status}"), Web::start()));
+        let agent = fed_agent(&String::from_iter(webs.iter().map(|(status, name, web)| {
+            web.reply_once(&format!("{status} Reply\r\nLocation: /elsewhere"), "");
+            named_output(name, kind, &format!("url: '{}', {options}", web.url("/")))
+        })));
+        tell(&agent, "PUTVAL h/p/gauge N:1");
+        for (status, name, web) in &webs {
+            let is_retried = usize::from(retried.contains(status));
+            wait_for_count(&agent, name, ["dropped_total", "sent_total"][is_retried], 1);
+            let requests = web.requests();
+            assert_eq!(requests.len(), 1 + is_retried, "{kind} after {status}");
+            assert!(
+                requests.iter().all(|again| again.body == requests[0].body && again.path == "/")
+            );
+        }
+    }
+}
+
+#[test]
+fn remote_write_has_its_headers_and_waits_as_long_as_it_is_asked_to() {
+    let (web, secrets) = (Web::start(), Pki::generate());
+    web.reply_once("429 Slow Down\r\nRetry-After: 2", "");
+    let [token, key] = ["t0ken\n", "k3y"].map(|text| secrets.password(text));
+    let agent = fed_agent(&output(
+        "remoteWrite",
+        &format!(
+            "url: '{}', bearerToken: {token}, headers: {{X-Scope-OrgID: me}}, secretHeaders: {{X-Key: {key}}}",
+            web.url("/push?key=qu3ry")
+        ),
+    ));
+    tell(&agent, "PUTVAL h/p/gauge N:1");
+    let requests = web.wait_for(2);
+    assert!(requests[1].at - requests[0].at >= Duration::from_secs(2));
+    for (name, value) in [
+        ("content-encoding", "snappy"),
+        ("content-type", "application/x-protobuf"),
+        ("x-prometheus-remote-write-version", "0.1.0"),
+        ("authorization", "Bearer t0ken"),
+        ("x-scope-orgid", "me"),
+        ("x-key", "k3y"),
+    ] {
+        assert_eq!(requests[0].headers[name], value);
+    }
+    let log = agent.process.log();
+    assert!(
+        log.contains("429") && ["t0ken", "k3y", "qu3ry"].iter().all(|secret| !log.contains(secret))
+    );
+}
+
+#[test]
+fn a_backlog_fits_the_buffer_is_halved_if_too_large_and_keeps_its_format_over_a_reload() {
+    let web = Web::start();
+    let config = |url: String, format| {
+        output(
+            "http",
+            &format!("url: '{url}', format: {format}, notifications: true, bufferSize: 1Ki"),
+        )
+    };
+    let agent = fed_agent(&config(format!("http://127.0.0.1:{}/", free_port()), "json"));
+    let lines = String::from_iter((1..=20).map(|time| format!("PUTVAL h/p/gauge {time}:{time}\n")));
+    tell(&agent, &format!("{lines}{NOTIFICATION}"));
+    web.reply_once("413 Too Large", "");
+    let none = pollard_tests::resource("PluginConfig", "none", "{plugins: {}}");
+    agent.reconfigure(&(none + &config(web.url("/"), "command")));
+    tell(&agent, "PUTVAL h/p/gauge 21:21");
+    wait_for_count(&agent, "http", "sent_total", 22);
+
+    let [_refused, values @ .., alert, line] = &web.requests()[..] else { panic!() };
+    assert!(values.iter().all(|request| request.body.len() <= 1024));
+    let arrays = values
+        .iter()
+        .map(|request| serde_json::from_slice::<Vec<serde_json::Value>>(&request.body));
+    let numbers =
+        arrays.flat_map(Result::unwrap).map(|sample| sample["values"][0].as_u64().unwrap());
+    assert_eq!(Vec::from_iter(numbers), Vec::from_iter(1..=20));
+    assert!(alert.text().starts_with(r#"[{"labels":"#));
+    assert_eq!(line.text(), "PUTVAL h/p/gauge interval=10.000 21.000:21\r\n");
+}
+
+#[test]
+fn an_output_for_notifications_alone_knows_its_state_before_the_first() {
+    let relay = Relay::to(free_port());
+    relay.set(Passage::Deaf);
+    let only = |name, port| {
+        named_output(
+            name,
+            "http",
+            &format!("url: 'http://127.0.0.1:{port}/', metrics: false, notifications: true"),
+        )
+    };
+    let agent = fed_agent(&(only("there", relay.port) + &only("away", free_port())));
+    agent.process.wait_for_log("output there works");
+    agent.process.wait_for_log("output away is failing: cannot connect");
+}
+
+#[test]
+fn librato_and_influxdb_2_get_their_credentials() {
+    let ([librato, influxdb], secrets) = ([(); 2].map(|()| Web::start()), Pki::generate());
+    let token = secrets.password("t");
+    let agent = fed_agent(&String::from_iter([
+        output(
+            "librato",
+            &format!("url: '{}', user: u, password: {token}, prefix: app", librato.url("/")),
+        ),
+        output(
+            "influxdb",
+            &format!("url: '{}', token: {token}", influxdb.url("/api/v2/write?bucket=b")),
+        ),
+    ]));
+    tell(&agent, "PUTVAL h/p/counter 1700000004:5");
+    let [librato, influxdb] = [librato, influxdb].map(|web| web.wait_for(1).remove(0));
+    assert_eq!(
+        [&librato, &influxdb].map(|request| &*request.headers["authorization"]),
+        ["Basic dTp0", "Token t"]
+    );
+    assert_eq!(
+        librato.text(),
+        r#"{"counters":[{"name":"app.p.counter","value":5,"measure_time":1700000000,"source":"h","attributes":{}}]}"#
+    );
+    assert_eq!(influxdb.text(), "p,host=h,type=counter value=5 1700000004000000000\n");
+}

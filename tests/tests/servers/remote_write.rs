@@ -1,0 +1,172 @@
+//! Remote write into Prometheus.
+
+use std::process::Command;
+
+use pollard_tests::numbered::{self, Peer, Stream, fed_agent, tell};
+use pollard_tests::{Agent, Passage, Pki, Process, Prometheus, free_port, run, wait_until};
+
+use crate::{named_output, output, plugins, wait_for_count};
+
+const RECEIVER: &str = "--web.enable-remote-write-receiver";
+
+struct Receiver(Prometheus);
+
+impl Receiver {
+    fn start() -> Self {
+        Self(Prometheus::start("{}", &[RECEIVER]))
+    }
+
+    fn url(port: u16) -> String {
+        format!("url: 'http://127.0.0.1:{port}/api/v1/write'")
+    }
+}
+
+impl Peer for Receiver {
+    fn port(&self) -> u16 {
+        self.0.port
+    }
+
+    fn output(&self, port: u16, options: &str) -> String {
+        format!("{{remoteWrite: {{{}, {options}}}}}", Self::url(port))
+    }
+
+    fn kill(&mut self) {
+        self.0.process.kill();
+    }
+
+    fn start_again(&mut self) {
+        self.0.restart();
+    }
+
+    fn received(&mut self, stream: &str) -> Vec<(u64, u64)> {
+        let series = self.0.query(&format!("collectd_{stream}_gauge[1h]"));
+        let samples = series.iter().flat_map(|series| series["values"].as_array().unwrap());
+        let millis = |seconds: f64| (seconds * 1000.0).round() as u64;
+        samples
+            .map(|pair| {
+                (pair[1].as_str().unwrap().parse().unwrap(), millis(pair[0].as_f64().unwrap()))
+            })
+            .collect()
+    }
+}
+
+#[test]
+#[ignore = "needs prometheus"]
+fn the_stream_survives_a_killed_and_a_deaf_prometheus() {
+    let mut peer = Receiver::start();
+    numbered::survives_a_killed_peer(&mut peer);
+    numbered::survives_a_peer_that_never_reads(&mut peer);
+}
+
+#[test]
+#[ignore = "needs prometheus"]
+fn the_stream_survives_kill_9_and_loses_only_a_damaged_tail() {
+    let mut peer = Receiver::start();
+    numbered::survives_kill_9(&mut peer);
+    numbered::loses_only_a_damaged_tail(&mut peer);
+}
+
+#[test]
+#[ignore = "needs prometheus"]
+fn the_stream_counts_what_overflows() {
+    numbered::counts_what_overflows(&mut Receiver::start());
+}
+
+/// Prometheus refuses a whole request for one sample that is older than its latest.
+#[test]
+#[ignore = "needs prometheus"]
+fn samples_that_a_spool_repeats_take_no_new_ones_with_them() {
+    let mut peer = Receiver::start();
+    let mut stream = Stream::start(&mut peer, "{spool: 1Mi}");
+    let copy = |agent: &Agent, from: &str, to: &str| {
+        let _ = std::fs::remove_dir_all(agent.path(to));
+        run(Command::new("cp").arg("-r").args([from, to].map(|name| agent.path(name))));
+    };
+    stream.relay.set(Passage::Closed);
+    for name in ["shorter", "longer"] {
+        stream.feed(50);
+        stream.agent.process.terminate();
+        copy(&stream.agent, "state", name);
+        stream.agent.restart();
+    }
+    // As if it had crashed after sending the first half, and before noting that.
+    for name in ["shorter", "longer"] {
+        stream.agent.process.kill();
+        copy(&stream.agent, name, "state");
+        stream.relay.set(Passage::Open);
+        stream.agent.restart();
+        stream.count("sent_total", |sent| sent >= 50.0);
+    }
+    assert_eq!(stream.missing(&mut peer), [0; 0]);
+    stream.agent.process.wait_for_log("out of order sample");
+}
+
+#[test]
+#[ignore = "needs prometheus"]
+fn a_nodes_series_arrive_with_their_labels_and_end_when_they_are_gone() {
+    let Receiver(prometheus) = Receiver::start();
+    let options = format!(
+        "{}, labels: {{job: node, zone: 'a\"b'}}, exclude: [node_load5]",
+        Receiver::url(prometheus.port)
+    );
+    let config = |inputs| {
+        plugins(&format!("{{interval: 100ms, plugins: {{{inputs}}}}}"))
+            + &output("remoteWrite", &options)
+    };
+    let agent = Agent::start(&config("load: {}, cpu: {}"));
+    prometheus.wait_for_value(r#"node_load1{instance="node",job="node",zone="a\"b"}"#);
+    prometheus.wait_for_value(r#"rate(node_cpu_seconds_total{cpu="0",mode="idle"}[1m])"#);
+    assert!(prometheus.query("node_load5").is_empty());
+
+    agent.reconfigure(&config("cpu: {}"));
+    // Without a stale marker it would stay for five minutes, which is longer than this waits.
+    wait_until("the series to end", || prometheus.query("node_load1").is_empty());
+    wait_for_count(&agent, "remotewrite", "dropped_total", 0);
+}
+
+#[test]
+#[ignore = "needs prometheus"]
+fn a_wrong_ca_host_name_or_password_is_named() {
+    /// bcrypt of `right`.
+    const HASH: &str = "$2b$04$gLpquMHSsYqxyM1aZCEGN.dEQwwnkUSNu4RvYjvDZ/f93u46SJsyK";
+    let ([pki, stranger], port) = ([(); 2].map(|()| Pki::generate()), free_port());
+    let web = format!(
+        "{{basic_auth_users: {{u: '{HASH}'}}, tls_server_config: {{cert_file: server.pem, key_file: server.key, \
+         client_ca_file: ca.pem, client_auth_type: RequireAndVerifyClientCert}}}}"
+    );
+    std::fs::write(pki.path("web.yml"), web).unwrap();
+    let mut command = Command::new("prometheus");
+    command.current_dir(pki.path("")).args([
+        "--config.file=/dev/null",
+        "--web.config.file=web.yml",
+        RECEIVER,
+    ]);
+    command.args(["--storage.tsdb.path=data", &format!("--web.listen-address=127.0.0.1:{port}")]);
+    let prometheus = Process::start(&mut command);
+    prometheus.wait_for_log("Server is ready");
+
+    let (tls, only_ca) = (pki.client_tls(), format!("{{ca: {}}}", pki.secret("ca.pem")));
+    let cases = [
+        ("right", "localhost", &tls, "right", "works"),
+        ("ca", "localhost", &stranger.client_tls(), "right", "wrong CA"),
+        ("name", "127.0.0.1", &tls, "right", "wrong host name"),
+        ("anonymous", "localhost", &only_ca, "right", "is failing"),
+        ("password", "localhost", &tls, "n0t-right", "wrong user, password or token"),
+    ];
+    let agent = fed_agent(&String::from_iter(cases.map(|(name, host, tls, password, _)| {
+        let url = format!("url: 'https://{host}:{port}/api/v1/write'");
+        named_output(
+            name,
+            "remoteWrite",
+            &format!("{url}, tls: {tls}, user: u, password: {}", pki.password(password)),
+        )
+    })));
+    tell(&agent, "PUTVAL h/p/gauge N:1");
+    for (name, .., reason) in cases {
+        let says_so =
+            |line: &str| line.contains(&format!("output {name} ")) && line.contains(reason);
+        wait_until(reason, || agent.process.log().lines().any(says_so));
+        wait_for_count(&agent, name, "connected", usize::from(name == "right"));
+    }
+    assert!(!agent.process.log().contains("n0t-right"));
+}
