@@ -3,6 +3,7 @@
 
 #![allow(clippy::unwrap_used, reason = "a benchmark that cannot set itself up should stop there")]
 
+mod cgroups;
 mod control;
 mod graph;
 mod inputs;
@@ -22,6 +23,8 @@ const BENCHMARKS: &[Benchmark] = &[
     ("tcpconns", inputs::tcpconns),
     ("putval", control::putval),
     ("cirgonus", control::cirgonus),
+    ("pods", cgroups::pods),
+    ("churn", cgroups::churn),
     ("graph", graph::day),
     ("rules", rules::regex),
 ];
