@@ -8,6 +8,7 @@ mod control;
 mod graph;
 mod inputs;
 pub mod measure;
+mod network;
 mod node;
 mod rules;
 
@@ -19,6 +20,7 @@ type Benchmark = (&'static str, fn(&Options) -> Result<()>);
 const BENCHMARKS: &[Benchmark] = &[
     ("scrape", node::scrape),
     ("mqtt", node::mqtt),
+    ("network", network::listener),
     ("defaults", inputs::defaults),
     ("tcpconns", inputs::tcpconns),
     ("putval", control::putval),
