@@ -202,6 +202,12 @@ impl<'a> Table<'a> {
         })
     }
 
+    /// Prints figures with this many decimals and no SI prefix.
+    pub fn without_prefixes(self, decimals: usize) -> Result<Self> {
+        let format = NumberFormat::parse(&format!("%6.{decimals}lf "))?.with_unknown("-");
+        Ok(Self { format, ..self })
+    }
+
     pub fn push(&mut self, mut plot: Plot) {
         plot.label.text = format!("{:1$}", plot.label.text, self.name_length);
         let value = plot.value;

@@ -15,12 +15,14 @@ use crate::query::Query;
 use crate::unit::Unit;
 
 /// The image's width and height, for a card or a phone and for a large screen.
-pub(crate) const NARROW: (i64, i64) = (440, 250);
+pub(crate) const NARROW: (i64, i64) = (380, 230);
 pub(crate) const WIDE: (i64, i64) = (1040, 400);
+/// The most of that width that is not plot.
+const MARGINS: i64 = 80;
 /// A legend of more lines would leave no room for the plot.
 const MAX_LINES: usize = 8;
 const SUMMARIES: [Summary; 3] = [Summary::Average, Summary::Maximum, Summary::Last];
-const DARK: &str = "@media(prefers-color-scheme:dark){.font{fill:#aab4c0}.grid,.mgrid{stroke:#39424e}.axis{stroke:#5b6674}}";
+const DARK: &str = "@media(prefers-color-scheme:dark){.font{fill:#aab4c0}.axis{stroke:#5b6674}}";
 
 impl Reader for &Catalog<'_> {
     fn read(
@@ -56,7 +58,7 @@ pub(crate) fn draw(catalog: &Catalog, query: &Query) -> Result<String, Refusal> 
             (Unit::of_type(entry.kind().0), source_lines(catalog, entry).map_err(failed)?, false)
         }
     };
-    picture(catalog, options(catalog, query, unit), &lines, stacked).map_err(failed)
+    picture(catalog, query, unit, &lines, stacked).map_err(failed)
 }
 
 /// A line for each source of one series.
@@ -76,9 +78,11 @@ fn source_lines<'a>(catalog: &Catalog, entry: &'a Entry) -> pollard_graph::Resul
 fn options(catalog: &Catalog, query: &Query, unit: Unit) -> Options {
     let plain = Options::new(catalog.clock.clone());
     let (width, height) = if query.wide { WIDE } else { NARROW };
-    let (clear, grid) = (Color::CLEAR, Color::rgb(0xc9d0d9));
+    let (clear, grid) = (Color::CLEAR, Color(0x8a94a350));
     Options {
         start: plain.end - query.period.seconds,
+        // With more rows than pixels, some rows would be left out, and a spike with them.
+        step: query.period.seconds / (width - MARGINS),
         width,
         height,
         full_size: true,
@@ -87,7 +91,7 @@ fn options(catalog: &Catalog, query: &Query, unit: Unit) -> Options {
         lower_limit: Some(0.0),
         tight: (false, true),
         base: unit.base(),
-        units_exponent: (unit == Unit::Percent).then_some(0),
+        units_exponent: unit.fixed_decimals().map(|_| 0),
         units_length: Some(5),
         grid_dash: [1.0, 0.0],
         slope_mode: true,
@@ -112,12 +116,18 @@ fn options(catalog: &Catalog, query: &Query, unit: Unit) -> Options {
 
 fn picture(
     catalog: &Catalog,
-    options: Options,
+    query: &Query,
+    unit: Unit,
     lines: &[Line],
     stacked: bool,
 ) -> pollard_graph::Result<String> {
     let names: Vec<_> = lines.iter().map(|line| line.name.as_str()).collect();
     let mut table = Table::new(&names, &SUMMARIES)?;
+    if let Some(decimals) = unit.fixed_decimals() {
+        table = table.without_prefixes(decimals)?;
+    }
+    // Lines come after all areas, so that the grid lies under each of them.
+    let mut strokes = Vec::new();
     for (line, color) in lines.iter().zip(COLORS) {
         let files = line.entries.iter().filter_map(|entry| entry.file.as_ref());
         let fetch =
@@ -143,8 +153,12 @@ fn picture(
                 color.with_alpha(0x24),
                 Label::default(),
             )));
-            table.push(Plot::new(Shape::Line { width: 1.5 }, value, color, label));
+            strokes.push(Plot::new(Shape::Line { width: 1.5 }, value, color, label));
         }
     }
-    Ok(Graph::new(options, table.script).evaluate(&mut { catalog })?.draw()?.svg)
+    strokes.into_iter().for_each(|plot| table.push(plot));
+    Ok(Graph::new(options(catalog, query, unit), table.script)
+        .evaluate(&mut { catalog })?
+        .draw()?
+        .svg)
 }

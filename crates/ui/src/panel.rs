@@ -41,7 +41,7 @@ pub(crate) const MEMORY: Panel = Panel {
 pub(crate) const LOAD: Panel = Panel {
     plugin: "load",
     title: "Load",
-    types: &[("load", Unit::Plain)],
+    types: &[("load", Unit::Load)],
     lines: &[
         ("1 min", &["", "relative"], 0),
         ("5 min", &["", "relative"], 1),

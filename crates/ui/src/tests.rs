@@ -140,6 +140,30 @@ fn a_panel_graph_shows_the_sum() {
 }
 
 #[test]
+fn a_load_and_a_percentage_get_no_prefix() {
+    let (_directory, volume) = store(&[NODE, &[("n/cpu-0/cpu-wait", &[0.4])]].concat());
+    for (panel, figure) in [("load", ">0.25</text>"), ("cpu", ">0.2</text>")] {
+        let (_, svg) = get(&volume, &format!("/ui/graph?series=n/{panel}"));
+        assert!(svg.contains(figure) && !svg.contains("0m<") && !svg.contains(" m<"), "{svg}");
+    }
+}
+
+#[test]
+fn rows_are_averaged_where_there_are_more_than_pixels() {
+    let ((directory, volume), now) = (store(NODE), pollard_graph::Clock::system().now / 10 * 10);
+    let path = directory.path().join("history/n/load/gauge.rrd");
+    let definition = Definition::new(10).start(now - 600).source(Source::gauge("value", 1000));
+    definition.archive(Archive::new(Function::Average, 1, 400)).create(&path).unwrap();
+    let mut rrd = Rrd::open_writable(&path).unwrap();
+    for (time, value) in [(now - 300, 0.0), (now - 290, 80.0), (now, 0.0)] {
+        rrd.update(time, &[("value", value.into())]).unwrap();
+    }
+    drop(rrd);
+    let graph = |size| get(&volume, &format!("/ui/graph?series=n/load/gauge{size}")).1;
+    assert!(graph("").contains(">40.0</text>") && graph("&size=wide").contains(">80.0</text>"));
+}
+
+#[test]
 fn a_series_whose_file_has_another_name_is_listed_once_with_its_graph() {
     struct Shortening(Live, Volume);
 

@@ -5,6 +5,7 @@ use pollard_graph::number::Prefix;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Unit {
     Plain,
+    Load,
     Percent,
     Bytes,
     BytesPerSecond,
@@ -18,6 +19,7 @@ impl Unit {
         match name {
             "bytes" | "memory" | "swap" | "df_complex" | "ps_rss" | "ps_vm" | "ps_data"
             | "ps_code" => Self::Bytes,
+            "load" => Self::Load,
             "total_time_in_ms" => Self::MillisecondsPerSecond,
             "total_bytes" => Self::BytesPerSecond,
             _ if name.ends_with("_octets") => Self::BytesPerSecond,
@@ -30,10 +32,19 @@ impl Unit {
         if self == Self::Bytes { 1024.0 } else { 1000.0 }
     }
 
+    /// The decimals in a legend, for units that nobody writes with a prefix.
+    pub fn fixed_decimals(self) -> Option<usize> {
+        match self {
+            Self::Load => Some(2),
+            Self::Percent | Self::MillisecondsPerSecond => Some(1),
+            Self::Plain | Self::Bytes | Self::BytesPerSecond => None,
+        }
+    }
+
     /// For the caption of a graph.
     pub fn name(self) -> &'static str {
         match self {
-            Self::Plain => "",
+            Self::Plain | Self::Load => "",
             Self::Percent => "percent",
             Self::Bytes => "bytes",
             Self::MillisecondsPerSecond => "milliseconds per second",
@@ -46,8 +57,7 @@ impl Unit {
         if !value.is_finite() {
             return "–".into();
         }
-        let is_scaled =
-            !matches!(self, Self::Percent | Self::MillisecondsPerSecond) && value.abs() >= 1.0;
+        let is_scaled = self.fixed_decimals().is_none() && value.abs() >= 1.0;
         let prefix = Prefix::of(if is_scaled { value } else { 1.0 }, self.base());
         let (scaled, symbol) = (value / prefix.factor, prefix.symbol().trim());
         let number = match scaled.abs() {
@@ -62,6 +72,7 @@ impl Unit {
         };
         match self {
             Self::Plain => format!("{number} {symbol}").trim_end().into(),
+            Self::Load => format!("{value:.2}"),
             Self::Percent => format!("{number}%"),
             Self::MillisecondsPerSecond => format!("{number} ms/s"),
             Self::Bytes if symbol.is_empty() => format!("{number} B"),

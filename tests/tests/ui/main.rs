@@ -68,6 +68,8 @@ fn assert_whole(browser: &Browser) {
         "[...document.images].every(image => image.naturalWidth > 0)",
         "performance.getEntriesByType('resource').every(entry => entry.name.startsWith(location.origin))",
         "document.documentElement.scrollWidth <= innerWidth",
+        "[...document.querySelectorAll('.card')].every(card => card.scrollWidth <= card.clientWidth)",
+        "document.querySelector('header').offsetHeight < 60",
         "document.scripts.length == 0",
     ] {
         assert_eq!(

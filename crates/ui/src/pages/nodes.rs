@@ -30,7 +30,7 @@ pub(super) fn write(page: &mut Page) {
             "<tr><th scope=row><a href=\"{}\">{}</a><td class=number>{}",
             link,
             node,
-            Unit::Plain.show(load)
+            Unit::Load.show(load)
         );
         bar_cells(&mut page.body, used / total, &Unit::Percent.show(100.0 * used / total));
     }

@@ -47,7 +47,7 @@ pub(super) fn write(page: &mut Page) -> Result<(), Refusal> {
             .link("series");
         put!(
             &mut page.body,
-            "<tr><th scope=row><span class=quiet>{}/</span><a href=\"{}\">{}</a>",
+            "<tr><th scope=row><span class=\"quiet namespace\">{}/</span><a href=\"{}\">{}</a>",
             pod.namespace,
             link,
             pod.name

@@ -42,8 +42,9 @@ pub(super) fn write(page: &mut Page) {
 fn open_table(out: &mut String, title: &str, counts: &[&str]) {
     put!(
         out,
-        "<section class=\"card status\" tabindex=0><h2>{}</h2><table><thead><tr><th>Name<th>State",
-        title
+        "<section class=\"card status\" tabindex=0><h2>{}</h2><table class=\"{}\"><thead><tr><th>Name<th>State",
+        title,
+        if counts.len() > 1 { "counts" } else { "" }
     );
     counts.iter().for_each(|count| put!(out, "<th class=number>{}", count));
     put!(out, "<tbody>");
