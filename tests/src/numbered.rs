@@ -182,8 +182,8 @@ pub fn survives_kill_9(peer: &mut impl Peer) {
     stream.agent.restart();
     stream.feed(500);
     wait_until("the numbers to be spooled", || stream.spooled().iter().sum::<u64>() == 1500);
-    stream.relay.set(Passage::Open);
     stream.agent.process.kill();
+    stream.relay.set(Passage::Open);
     stream.agent.restart();
     stream.feed(100);
     stream.assert_complete(peer);
