@@ -31,6 +31,50 @@
 //! | write many files with few disk writes | [`cache::Cache`] |
 //! | keep series that come and go | [`volume::Volume`] |
 //! | talk to rrdcached | [`client::Client`] |
+//!
+//! # Locks
+//!
+//! An [`Rrd`] holds a lock on its file until it is dropped: a shared one from [`Rrd::open`], and an
+//! exclusive one from [`Rrd::open_writable`]. rrdtool fails at once on a locked file, so keep one no
+//! longer than needed. A lock that another holds for long is [`Error::Locked`].
+//!
+//! # Changing a file
+//!
+//! Sources are added and renamed with their data kept, and [`Tune`] has all that `rrdtool tune` has.
+//! [`Retention`] has presets for the archives.
+//!
+//! ```
+//! use pollard_rrd::{Definition, Function, Retention, Rrd, Source};
+//!
+//! # let directory = tempfile::tempdir()?;
+//! # let path = directory.path().join("link.rrd");
+//! Definition::new(60)
+//!     .start(1_800_000_000)
+//!     .source(Source::gauge("in", 120))
+//!     .retention(Retention::Week, &[Function::Average])
+//!     .create(&path)?;
+//! let mut rrd = Rrd::open_writable(&path)?;
+//! rrd.update(1_800_000_060, &[("in", 4.into())])?;
+//!
+//! rrd.rename_source("in", "received")?;
+//! rrd.add_source(Source::gauge("sent", 120))?;
+//!
+//! let fetched = rrd.fetch(Function::Average, 1_800_000_000, 1_800_000_060, 60)?;
+//! let known: Vec<_> = fetched.known("received").into_iter().flatten().collect();
+//! assert_eq!(known, [(1_800_000_060, 4.0)]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! # Files of other machines
+//!
+//! rrdtool writes its structures as they lie in memory, so a file differs with the machine's byte
+//! order, word size and alignment. [`Rrd::open`] tells the layouts apart, [`Rrd::is_foreign`] says
+//! whether rrdtool here would refuse the file, and [`Rrd::convert`] rewrites it.
+//!
+//! # Damage
+//!
+//! A file that is cut short or contradicts itself is [`Error::Damaged`], and is never written to. A
+//! new file is written under a temporary name and then renamed, so a full disk leaves no part of one.
 
 pub mod cache;
 pub mod client;

@@ -27,6 +27,8 @@ pub(super) struct Troubles {
     files: HashMap<String, Trouble>,
     common_seen: Option<Instant>,
     clock_seen: Option<Instant>,
+    /// A clock that is behind keeps pushing this on; a backlog that is delivered twice does not.
+    clock_until: Option<Instant>,
     step_noted: bool,
     heartbeat_noted: Option<u64>,
     pub skipped: u64,
@@ -77,9 +79,12 @@ impl Troubles {
     /// Two values in one second, or one delivered twice, are ordinary; a clock that went back is not.
     pub fn skip(&mut self, name: &str, time: Time, last: Time, heartbeat: u64) -> Outcome {
         self.skipped += 1;
-        if last.seconds.abs_diff(time.seconds) > heartbeat
-            && recurs_after_quiet(&mut self.clock_seen)
-        {
+        if last.seconds.abs_diff(time.seconds) <= heartbeat {
+            return Outcome::Skipped;
+        }
+        let until = Instant::now() + Duration::from_secs(heartbeat).min(QUIET);
+        self.clock_until = self.clock_until.max(Some(until));
+        if recurs_after_quiet(&mut self.clock_seen) {
             let (time, last) = (time.seconds, last.seconds);
             tracing::warn!(
                 "values for {name} are skipped: their time {time} is before the file's last update at {last}"
@@ -108,7 +113,7 @@ impl Troubles {
     pub fn problem(&mut self) -> Option<String> {
         self.files.retain(|_, trouble| trouble.seen.elapsed() < QUIET);
         let file = self.files.values().min_by_key(|trouble| (!trouble.is_common, &trouble.reason));
-        let clock = self.clock_seen.filter(|seen| seen.elapsed() < QUIET);
+        let clock = self.clock_until.filter(|until| Instant::now() < *until);
         let skipping =
             || "values are skipped, since their time is before their file's last update".into();
         file.map(|trouble| trouble.reason.clone()).or_else(|| clock.map(|_| skipping()))
