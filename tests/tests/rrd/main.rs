@@ -13,3 +13,4 @@ mod peers;
 mod random;
 mod rrdtool;
 mod sending;
+mod store;
