@@ -3,6 +3,7 @@
 
 #![allow(clippy::unwrap_used, reason = "a benchmark that cannot set itself up should stop there")]
 
+mod brokers;
 mod cgroups;
 mod control;
 mod graph;
@@ -23,6 +24,8 @@ const BENCHMARKS: &[Benchmark] = &[
     ("network", network::listener),
     ("defaults", inputs::defaults),
     ("tcpconns", inputs::tcpconns),
+    ("mosquitto", brokers::mosquitto),
+    ("rabbitmq", brokers::rabbitmq),
     ("putval", control::putval),
     ("cirgonus", control::cirgonus),
     ("pods", cgroups::pods),
