@@ -11,6 +11,7 @@ mod inputs;
 pub mod measure;
 mod network;
 mod node;
+mod rrd;
 mod rules;
 
 use anyhow::{Result, ensure};
@@ -30,6 +31,9 @@ const BENCHMARKS: &[Benchmark] = &[
     ("cirgonus", control::cirgonus),
     ("pods", cgroups::pods),
     ("churn", cgroups::churn),
+    ("rrd", rrd::output),
+    ("rrdcached", rrd::batch),
+    ("store", rrd::sizing),
     ("graph", graph::day),
     ("rules", rules::regex),
 ];
