@@ -22,6 +22,8 @@ type Benchmark = (&'static str, fn(&Options) -> Result<()>);
 const BENCHMARKS: &[Benchmark] = &[
     ("scrape", node::scrape),
     ("mqtt", node::mqtt),
+    ("mosquitto", brokers::mosquitto),
+    ("rabbitmq", brokers::rabbitmq),
     ("network", network::listener),
     ("defaults", inputs::defaults),
     ("tcpconns", inputs::tcpconns),
