@@ -2,8 +2,9 @@
 
 use std::borrow::Cow;
 
+use pollard_crds::fields::Match;
 use pollard_model::command::{Command, CommandError, Flush};
-use pollard_model::number::{write_e, write_millis_as_seconds};
+use pollard_model::number::{write_e, write_g, write_millis_as_seconds};
 use pollard_model::wire::json::JsonSeries;
 use pollard_model::{Identifier, Labels, Naming, Sample, Series};
 
@@ -115,8 +116,31 @@ async fn snapshot(plugins: &[Cow<'_, str>], context: &Context) -> String {
     found(lines.collect())
 }
 
-fn threshold(id: &Identifier, _context: &Context) -> Answer {
-    Err(CommandError(format!("No threshold found for identifier {id}")))
+fn threshold(id: &Identifier, context: &Context) -> Answer {
+    let pipeline = context.agent.pipeline.lock();
+    let none = || CommandError(format!("No threshold found for identifier {id}"));
+    let found = pipeline.threshold_for(id).ok_or_else(none)?;
+    let names = ["Host", "Plugin", "Plugin Instance", "Type", "Type Instance"];
+    let selected =
+        names.into_iter().zip(found.selector.fields().map(|it| it.map(Match::to_string)));
+    let numbers = [
+        ("Warning Min", found.warning_min),
+        ("Warning Max", found.warning_max),
+        ("Failure Min", found.failure_min),
+        ("Failure Max", found.failure_max),
+        ("Hysteresis", Some(found.hysteresis).filter(|it| *it > 0.0)),
+        ("Hits", Some(found.hits.into()).filter(|it| *it > 1.0)),
+    ];
+    let shown = |number| {
+        let mut text = String::new();
+        write_g(&mut text, number, 6);
+        text
+    };
+    let fields = selected
+        .chain([("Data Source", found.data_source.clone())])
+        .chain(numbers.map(|(name, number)| (name, number.map(shown))));
+    let lines = fields.filter_map(|(name, text)| Some(format!("{name}: {}", text?)));
+    Ok(counted("Threshold", lines.collect()))
 }
 
 fn flushed(flush: &Flush, context: &Context) -> String {
