@@ -74,6 +74,10 @@ pub struct CirgonusMetric {
     pub command: Vec<String>,
     /// For json_poll: where to GET JSON.
     pub url: Option<String>,
+    /// For json_poll: the user, for basic authentication.
+    pub user: Option<String>,
+    /// For json_poll: the user's password.
+    pub password: Option<Secret>,
     /// For record: the name that a PUT gives. By default the metric's name.
     pub record: Option<String>,
 }
@@ -90,6 +94,9 @@ impl CirgonusMetric {
         let Some(kind) = self.kind(name) else {
             return problems.add("set `type`, or name the metric after one");
         };
+        if self.url.is_none() && (self.user.is_some() || self.password.is_some()) {
+            problems.add("user and password belong to a url");
+        }
         for (field, is_set, belongs) in [
             ("device", self.device.is_some(), matches!(kind, NetUsage | IoUsage)),
             ("path", self.path.is_some(), kind == FsUsage),

@@ -105,8 +105,10 @@ fn a_record_is_served_polled_by_another_agent_and_passed_on() {
     assert_eq!(inner.curl(&["-d", r#"{ "Name": "record_example" }"#]), "1 200");
     put(r#"{"key": "value", "other": ["data", 2.5]}"#);
 
-    let url = format!("http://cirgonus:cirgonus@127.0.0.1:{}", inner.port);
-    let outer = Api::start(&format!("json_poll example: {{type: json_poll, url: '{url}'}}"));
+    let url = format!("http://127.0.0.1:{}", inner.port);
+    let outer = Api::start(&format!(
+        "json_poll example: {{type: json_poll, url: '{url}', user: cirgonus, password: {{env: PASSWORD}}}}"
+    ));
     let expected = json!({"record_example": {"key": "value", "other": ["data", 2.5]}});
     assert_eq!(outer.wait_for("json_poll example"), expected);
     let stat =

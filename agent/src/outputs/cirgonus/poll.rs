@@ -5,8 +5,10 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result};
 use bytes::Bytes;
+use http::header::AUTHORIZATION;
 use http::{HeaderMap, Method};
-use pollard_crds::outputs::cirgonus::{Cirgonus, CirgonusType};
+use pollard_crds::fields::Secret;
+use pollard_crds::outputs::cirgonus::{Cirgonus, CirgonusMetric, CirgonusType};
 use pollard_model::IdentifierRef;
 use serde_json::Value;
 use tokio::task::JoinSet;
@@ -17,7 +19,7 @@ use super::{json, kernel};
 use crate::Context;
 use crate::inputs::apps::program::Program;
 use crate::inputs::{Feed, next_tick};
-use crate::net::HttpClient;
+use crate::net::{HttpClient, basic_auth};
 
 /// For a command's output, a polled answer and a request's body.
 pub(super) const MAX_JSON: usize = 1 << 20;
@@ -27,7 +29,7 @@ const MAX_SERIES: usize = 10_000;
 enum Source {
     Kernel(kernel::Reading),
     Command(Program),
-    Url(Box<HttpClient>, Url),
+    Url(Box<HttpClient>, Url, HeaderMap),
     Record,
 }
 
@@ -53,6 +55,7 @@ pub(super) fn spawn(
             (None, Some(url)) => Source::Url(
                 Box::new(HttpClient::new(&None, timeout, MAX_JSON)?),
                 url.parse().with_context(|| format!("the url of metric {name:?}"))?,
+                credentials(metric)?,
             ),
             _ if kind == CirgonusType::Command => Source::Command(Program::new(&metric.command)),
             _ => Source::Record,
@@ -64,6 +67,12 @@ pub(super) fn spawn(
         );
     }
     Ok(())
+}
+
+fn credentials(metric: &CirgonusMetric) -> Result<HeaderMap> {
+    let password = metric.password.as_ref().map_or("", Secret::expose);
+    let header = metric.user.as_ref().map(|user| Ok((AUTHORIZATION, basic_auth(user, password)?)));
+    header.into_iter().collect()
 }
 
 impl Poller {
@@ -89,8 +98,8 @@ impl Poller {
                 program.run(&self.feed.context, b"", self.timeout, MAX_JSON).await?.into()
             }
             // cirgonus reads the body whatever the status.
-            Source::Url(client, url) => {
-                client.send(Method::GET, url, &HeaderMap::new(), Bytes::new()).await?.into_body()
+            Source::Url(client, url, headers) => {
+                client.send(Method::GET, url, headers, Bytes::new()).await?.into_body()
             }
         };
         serde_json::from_slice(&text).context("the answer is no JSON")
