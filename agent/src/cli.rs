@@ -43,7 +43,7 @@ enum Command {
 
 #[derive(Args)]
 pub(crate) struct Flags {
-    /// A file of resources, or a directory of such files; may be repeated
+    /// A file of resources, a directory of such files, or collectd's *.conf; may be repeated
     #[arg(long, global = true, env = "POLLARD_CONFIG", value_name = "PATH", value_delimiter = ',')]
     pub config: Vec<PathBuf>,
     /// The directory that holds the host's proc/, sys/ and mounts

@@ -23,7 +23,7 @@ mod wait;
 
 pub use agent::{Agent, resource};
 pub use cgroups::Cgroups;
-pub use collectd::Collectd;
+pub use collectd::{Collectd, collectd_examples, collectd_manual};
 pub use mosquitto::{Message, Mosquitto, Subscriber};
 pub use namespace::isolate;
 pub use page::Page;

@@ -1,11 +1,14 @@
 //! Reads the files that `--config` names.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use pollard_crds::files::Loader;
 use pollard_crds::rules::check_together;
 use pollard_crds::{Kind, NodeConfig};
+use pollard_import::collectd;
+use pollard_import::conf::Files;
+use tracing::warn;
 
 use crate::Settings;
 
@@ -19,7 +22,22 @@ pub struct Loaded {
 
 pub fn load(paths: &[PathBuf], settings: &Settings) -> Loaded {
     let mut loader = Loader::default();
-    paths.iter().for_each(|path| loader.add_path(path));
+    let mut also_read = Vec::new();
+    for path in paths {
+        if !is_collectds(path) {
+            loader.add_path(path);
+            continue;
+        }
+        match collectd::import(path, Files { root: "/".as_ref() }, "collectd") {
+            Ok(import) => {
+                import.notes.iter().for_each(|note| warn!("{note}"));
+                let name = format!("the import of {}", path.display());
+                loader.add_text(name.as_ref(), &import.yaml("pollard"));
+                also_read.extend(import.files);
+            }
+            Err(error) => return Loaded { config: Err(error.into()), resources: 0, also_read },
+        }
+    }
     let resources = loader.resources().count();
     for (name, problem) in check_together(loader.resources()) {
         loader.refuse_resource(Kind::RuleConfig, &name, problem);
@@ -31,5 +49,10 @@ pub fn load(paths: &[PathBuf], settings: &Settings) -> Loaded {
             None => Ok(config),
         }
     });
-    Loaded { config, resources, also_read: loader.secret_files().to_vec() }
+    also_read.extend_from_slice(loader.secret_files());
+    Loaded { config, resources, also_read }
+}
+
+fn is_collectds(path: &Path) -> bool {
+    path.extension().is_some_and(|ending| ending == "conf") && !path.is_dir()
 }

@@ -135,7 +135,10 @@ impl Changes {
     async fn next(&self) -> Option<()> {
         // A mounted ConfigMap changes by a swap of its `..data` link.
         let matters = |name: &Path| {
-            is_config_name(name) || name == "..data" || self.files.iter().any(|file| file == name)
+            is_config_name(name)
+                || name.extension().is_some_and(|ending| ending == "conf")
+                || name == "..data"
+                || self.files.iter().any(|file| file == name)
         };
         loop {
             let mut ready = self.inotify.readable().await.ok()?;

@@ -5,15 +5,18 @@
 mod configuration;
 mod manual;
 mod metrics;
+mod plugins;
 
 use std::path::Path;
 
+const MARK: &str = "<!-- From here on, made by `cargo xtask generate`; edit the Rust source. -->";
+
+/// What stands before the mark is written by hand.
 fn assert_current(name: &str, generated: &str) {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs").join(name);
-    let text = format!(
-        "<!-- Made by `cargo xtask generate`; edit the Rust source. -->\n\n{}\n",
-        generated.trim_end()
-    );
+    let stored = std::fs::read_to_string(&path).unwrap_or_default();
+    let head = stored.split_once(MARK).unwrap_or_default().0;
+    let text = format!("{head}{MARK}\n\n{}\n", generated.trim_end());
     if std::env::var_os("POLLARD_GENERATE").is_some() {
         std::fs::write(&path, &text).unwrap();
     }
@@ -36,4 +39,9 @@ fn the_configuration_reference_is_current() {
 #[test]
 fn the_metric_reference_is_current() {
     assert_current("metrics.md", &metrics::page());
+}
+
+#[test]
+fn the_table_of_collectds_plugins_is_current() {
+    assert_current("migrating.md", &plugins::table());
 }

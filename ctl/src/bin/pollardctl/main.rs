@@ -1,6 +1,7 @@
 //! `pollardctl`, which also runs as `kubectl pollard`.
 
 mod cluster;
+mod import;
 mod link;
 mod repeat;
 mod stat;
@@ -35,6 +36,8 @@ enum Command {
     Ui(ui::Args),
     #[command(flatten)]
     Values(values::Command),
+    Import(import::Args),
+    Generate(import::Generate),
     /// Print a shell's completion script
     Completions {
         shell: clap_complete::Shell,
@@ -67,6 +70,8 @@ fn run(Cli { socket, mut command }: Cli) -> Result<ExitCode> {
         Command::Stat(args) => block_on(stat::run(args)),
         Command::Ui(args) => ui::run(args),
         Command::Values(command) => block_on(async { Ok(command.run().await) }),
+        Command::Import(args) => import::run(args),
+        Command::Generate(args) => import::generate(args),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "pollardctl", &mut script);
