@@ -1,0 +1,85 @@
+//! The statsd listener.
+
+use std::net::UdpSocket;
+
+use pollard_tests::{Agent, free_port, wait_until};
+
+use crate::printed::{Pair, Printed, wait_for_value};
+use crate::{PUTVAL, config, wait_for_skipped};
+
+fn send(port: u16, datagram: impl AsRef<[u8]>) {
+    let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
+    socket.send_to(datagram.as_ref(), ("127.0.0.1", port)).unwrap();
+}
+
+/// Also shows that it listens on loopback alone.
+fn wait_for_listener(port: u16) {
+    let address = format!(" 0100007F:{port:04X} ");
+    wait_until("statsd", || std::fs::read_to_string("/proc/net/udp").unwrap().contains(&address));
+}
+
+#[test]
+#[ignore = "needs collectd"]
+fn the_series_are_collectds() {
+    let ports @ [ours, theirs] = [free_port(), free_port()];
+    let pair = Pair::at_interval(
+        1.0,
+        &format!(
+            "statsd: {{port: {ours}, counterSum: true, timerPercentiles: [50, 90, 99.9], timerLower: true,
+                       timerUpper: true, timerSum: true, timerCount: true, deleteSets: true}}"
+        ),
+        &format!(
+            "<Plugin statsd>\nHost \"127.0.0.1\"\nPort \"{theirs}\"\nCounterSum true\nTimerPercentile 50\n\
+             TimerPercentile 90\nTimerPercentile 99.9\nTimerLower true\nTimerUpper true\nTimerSum true\n\
+             TimerCount true\nDeleteSets true\n</Plugin>"
+        ),
+    );
+    ports.into_iter().for_each(wait_for_listener);
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut times =
+        |most| String::from_iter((0..200).map(|_| format!("t:{}|ms\n", random.u32(1..most))));
+    let datagrams = [
+        "step:0|g".to_owned(),
+        times(900)
+            + "c:1|c\nc:2.2|c|@0.5\na/b:c:1|c\ng:5|g\ng:-2|g\ns:a|s\ns:b|s\ns:a|s\nzero:0|ms\n\
+                      bad\nh:1|h\ntag:1|c|#a:b\nr:1|g|@0.5\nr:1|c|@2\nstep:1|g",
+        times(60_000) + "c:0.3|c\nc:-9|c\ng:+0.5|g\ns:c|s\nt:20.5|ms|@0.1\nstep:2|g\n",
+        times(500) + "g:1e3|g\nstep:3|g",
+    ];
+    for (step, datagram) in datagrams.iter().enumerate() {
+        ports.into_iter().for_each(|port| send(port, datagram));
+        // The next is sent just after an idle interval has ended, so that none is cut in two.
+        wait_until("an idle interval", || {
+            pair.printed().iter().all(|printed| {
+                printed.values("statsd/gauge-step").iter().filter(|it| **it == step as f64).count()
+                    > 1
+            })
+        });
+    }
+    pair.assert_same(23, |_| true);
+    wait_for_skipped(&pair.ours, "statsd", 5);
+}
+
+#[test]
+fn limits_cost_only_what_is_past_them_and_a_reload_keeps_the_port() {
+    let port = free_port();
+    let with = |more| config(&format!("statsd: {{port: {port}, {more}}}"), PUTVAL);
+    let agent = Agent::start(&with("maxNames: 2"));
+    wait_for_listener(port);
+    send(port, format!("{}:1|c\na:nan|c\na:1|c", "x".repeat(60_000)));
+    send(port, b"\xff:1|c\nb:1|g\nthird:1|c\na:1|c");
+    send(port, "");
+    wait_for_value(&agent.process, "statsd/derive-a", 2.0);
+    wait_for_skipped(&agent, "statsd", 4);
+    agent.process.wait_for_log("receives: the name is longer than 255 bytes: xxx");
+    assert!(!agent.process.log().contains("derive-third"));
+
+    agent.reconfigure(&with("maxNames: 1, deleteCounters: true"));
+    for name in ["first", "second"] {
+        wait_until("room for the name", || {
+            send(port, format!("{name}:1|c"));
+            Printed::by(&agent.process).0.contains_key(&format!("statsd/derive-{name}"))
+        });
+    }
+    assert!(!agent.process.log().contains("is failing"));
+}
