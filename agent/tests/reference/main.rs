@@ -3,13 +3,14 @@
 #![allow(clippy::unwrap_used, reason = "a test that cannot set itself up should fail there")]
 
 mod configuration;
+mod limits;
 mod manual;
 mod metrics;
 mod plugins;
 
 use std::path::Path;
 
-const MARK: &str = "<!-- From here on, made by `cargo xtask generate`; edit the Rust source. -->";
+const MARK: &str = "<!-- From here on, made by `cargo xtask generate`. -->";
 
 /// What stands before the mark is written by hand.
 fn assert_current(name: &str, generated: &str) {
@@ -44,4 +45,9 @@ fn the_metric_reference_is_current() {
 #[test]
 fn the_table_of_collectds_plugins_is_current() {
     assert_current("migrating.md", &plugins::table());
+}
+
+#[test]
+fn the_table_of_limits_is_current() {
+    assert_current("security.md", &limits::table());
 }

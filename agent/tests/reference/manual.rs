@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use pollard_crds::files::Loader;
 use regex::Regex;
 
-fn files(folder: &str, extension: &str) -> Vec<(PathBuf, String)> {
+pub fn files(folder: &str, extension: &str) -> Vec<(PathBuf, String)> {
     let pattern = format!("{}/../{folder}/*.{extension}", env!("CARGO_MANIFEST_DIR"));
     let paths = glob::glob(&pattern).unwrap().flatten();
     paths.map(|path| (path.clone(), std::fs::read_to_string(path).unwrap())).collect()
