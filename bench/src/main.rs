@@ -13,6 +13,7 @@ mod network;
 mod node;
 mod rrd;
 mod rules;
+mod statsd;
 
 use anyhow::{Result, ensure};
 use clap::Parser;
@@ -30,6 +31,7 @@ const BENCHMARKS: &[Benchmark] = &[
     ("mosquitto", brokers::mosquitto),
     ("rabbitmq", brokers::rabbitmq),
     ("putval", control::putval),
+    ("statsd", statsd::events),
     ("cirgonus", control::cirgonus),
     ("pods", cgroups::pods),
     ("churn", cgroups::churn),
