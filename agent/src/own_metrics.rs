@@ -17,6 +17,8 @@ metrics! {
     DROPPED = counter("pollard_output_dropped_total{output}", "Samples that were given up.");
     OUTPUT_ERRORS = counter("pollard_output_errors_total{output}", "Attempts to connect or send that failed.");
     CONNECTED = gauge("pollard_output_connected{output}", "1 while the output reaches its peer.");
+    RRD_FILES = gauge("pollard_rrd_files{output}", "The files in a volume on the node.");
+    RRD_BYTES = gauge("pollard_rrd_bytes{output}", "Their size.");
     REFUSED = counter("pollard_config_refused_total", "Reloads that were refused, leaving the old configuration in force.");
 }
 
@@ -42,6 +44,10 @@ pub(crate) fn collect(status: &Status, out: &mut Emitter) {
             out.put(&DROPPED, name, counts.dropped.get());
             out.put(&OUTPUT_ERRORS, name, counts.errors.get());
             out.put(&CONNECTED, name, u64::from(state == State::Working));
+            if let Some((files, bytes)) = *counts.volume.lock() {
+                out.put(&RRD_FILES, name, files);
+                out.put(&RRD_BYTES, name, bytes);
+            }
         }
     }
 }

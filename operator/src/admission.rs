@@ -8,6 +8,7 @@ use pollard_crds::fields::{SecretKey, SecretSource};
 use pollard_crds::rules::check_together;
 use pollard_crds::{Kind, Problem, Resource};
 
+use crate::store::{self, Stores};
 use crate::world::World;
 
 /// Why the current generation of a resource is not in the bundle.
@@ -25,7 +26,7 @@ pub struct Admission {
 }
 
 /// `previous` is what the agents have now; `bundle` is the name of its Secret.
-pub fn admit(world: &World, previous: &[Entry], bundle: &str) -> Admission {
+pub fn admit(world: &World, previous: &[Entry], bundle: &str, stores: &Stores) -> Admission {
     let mut revisions: HashSet<Revision> = previous.iter().map(|entry| entry.revision).collect();
     let previous: HashMap<_, _> =
         previous.iter().map(|entry| (entry.uid.as_str(), entry)).collect();
@@ -35,12 +36,21 @@ pub fn admit(world: &World, previous: &[Entry], bundle: &str) -> Admission {
     for (kind, name, written) in world.resources() {
         let old = previous.get(written.uid.as_str()).copied();
         let with_secrets = |resource: Resource, generation| {
-            let secrets = look_up_secrets(world, bundle, &resource)?;
+            let secrets = look_up_secrets(world, [bundle, &stores.secret], &resource)?;
+            let store = stores.wanted_by(&resource).map(|store| stores.access(world, &store));
+            let store = store
+                .transpose()
+                .map_err(|message| Refusal { reason: "StoreNotWritten", message })?;
             let revision = old.map_or(0, |old| old.revision);
-            Ok(Entry { resource, uid: written.uid.clone(), generation, revision, secrets })
+            Ok(Entry { resource, uid: written.uid.clone(), generation, revision, secrets, store })
         };
         let current = Resource::validated(kind, name, written.spec.clone())
             .map_err(|problems| refusal("Invalid", &problems))
+            .and_then(|resource| {
+                let checked = stores.wanted_by(&resource).map(|store| store::check(world, &store));
+                let refusal = |message| Refusal { reason: "WouldLoseHistory", message };
+                checked.transpose().map(|_| resource).map_err(refusal)
+            })
             .and_then(|resource| with_secrets(resource, written.generation));
         let wanted = current.map_err(|refusal| refusals.insert(written.uid.clone(), refusal)).ok();
         // The version that stays in force still follows its Secrets.
@@ -129,7 +139,7 @@ fn refusal(reason: &'static str, problems: &[Problem]) -> Refusal {
 
 fn look_up_secrets(
     world: &World,
-    bundle: &str,
+    own: [&str; 2],
     resource: &Resource,
 ) -> Result<BTreeMap<String, String>, Refusal> {
     let mut secrets = BTreeMap::new();
@@ -137,7 +147,7 @@ fn look_up_secrets(
         let SecretSource::SecretKeyRef(SecretKey { name, key }) = source else {
             return Err("only secretKeyRef works in a cluster".to_owned());
         };
-        if name == bundle {
+        if own.contains(&name.as_str()) {
             return Err(format!("the Secret {name:?} is Pollard's own"));
         }
         let secret = world
@@ -166,6 +176,10 @@ mod tests {
     use serde_json::{Value, json};
 
     use super::*;
+
+    fn admit(world: &World, previous: &[Entry], bundle: &str) -> Admission {
+        super::admit(world, previous, bundle, &Stores::for_test())
+    }
 
     fn mqtt(secret: &str) -> Value {
         json!({"mqtt": {"host": "broker", "user": "u", "password": {"secretKeyRef": {"name": secret, "key": "k"}}}})
@@ -226,12 +240,13 @@ mod tests {
     }
 
     #[test]
-    fn the_bundle_itself_and_binary_data_are_no_secrets() {
+    fn our_own_secrets_and_binary_data_are_no_secrets() {
         let mut world = World::default();
         world.with_resource(OutputConfig, "a", 1, mqtt("bundle")).with_secret("bundle", "k", b"x");
         world
             .with_resource(OutputConfig, "b", 1, mqtt("binary"))
             .with_secret("binary", "k", b"\xff");
+        world.with_resource(OutputConfig, "c", 1, mqtt("store")).with_secret("store", "k", b"x");
         let admission = admit(&world, &[], "bundle");
         assert!(admission.entries.is_empty());
         assert!(admission.refusals["uid-b"].message.ends_with("is not UTF-8"));

@@ -1,9 +1,12 @@
 //! Puts what is known of a resource into its status.
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
-use pollard_crds::cluster::{ACCEPTED, NodeCounts, OverriddenField, READY, Status, shorten};
+use pollard_crds::cluster::{
+    ACCEPTED, NodeCounts, OverriddenField, READY, Status, VolumeStatus, shorten,
+};
 
 use crate::admission::Refusal;
+use crate::store::Observed;
 use crate::tally::Tally;
 
 /// The reason of a resource that some nodes have not answered for. It is no fault.
@@ -21,6 +24,8 @@ pub struct Findings<'a> {
     pub overridden: Vec<OverriddenField>,
     /// Why the agents cannot be given the bundle.
     pub undelivered: Option<&'a str>,
+    /// The name of its store, and how that is doing once it has been asked.
+    pub store: Option<(String, Option<&'a Observed>)>,
 }
 
 impl Findings<'_> {
@@ -49,10 +54,19 @@ impl Findings<'_> {
             observed_generation: self.generation,
             accepted_generation: self.accepted_generation,
             conditions: vec![condition(ACCEPTED, self.accepted()), condition(READY, self.ready())],
+            volume: self.volume(old),
             nodes: self.tally.nodes,
             failing_nodes: self.tally.failing,
             overridden: self.overridden,
         }
+    }
+
+    fn volume(&self, old: &Status) -> Option<VolumeStatus> {
+        let Some((name, observed)) = &self.store else { return self.tally.volume.clone() };
+        let Some(observed) = observed else { return old.volume.clone() };
+        let mut volume = VolumeStatus { store: Some(name.clone()), ..VolumeStatus::default() };
+        observed.shards.iter().for_each(|shard| volume.add(shard.files, shard.bytes));
+        Some(volume)
     }
 
     fn accepted(&self) -> (bool, &'static str, String) {
@@ -73,6 +87,8 @@ impl Findings<'_> {
             |count| format!("{count} of {matched} node{}", if matched == 1 { "" } else { "s" });
         if self.refusal.is_some() {
             self.accepted()
+        } else if let Some((_, Some(Observed { fault: Some((reason, why)), .. }))) = &self.store {
+            (false, reason, why.clone())
         } else if matched == 0 {
             (false, "NoMatchingNodes", "it selects no node that has an agent".into())
         } else if let Some(first) = self.tally.failing.first() {

@@ -9,6 +9,7 @@ mod mirror;
 mod overrides;
 mod publish;
 mod reconcile;
+mod store;
 mod tally;
 mod verify;
 mod world;
@@ -28,6 +29,7 @@ use tracing::Level;
 
 use crate::leader::Election;
 use crate::metrics::Metrics;
+use crate::store::Stores;
 
 /// Our name as the owner of fields, and as the source of Events.
 const MANAGER: &str = "pollard-operator";
@@ -73,6 +75,12 @@ struct Release {
 struct Run {
     #[command(flatten)]
     release: Release,
+    /// The Secret for the token of the RRD stores. Their names begin with its name.
+    #[arg(long, env = "POLLARD_STORE", default_value = "pollard-store")]
+    store: String,
+    /// The template of the stores' pods, as JSON. Without it, an rrd output can have no claim.
+    #[arg(long, env = "POLLARD_STORE_POD", value_parser = pod_template)]
+    store_pod: Option<serde_json::Value>,
     /// This replica's name, in the Lease and in Events.
     #[arg(long, env = "POLLARD_POD_NAME")]
     pod_name: String,
@@ -85,6 +93,15 @@ struct Run {
     /// error, warn, info or debug.
     #[arg(long, env = "POLLARD_LOG_LEVEL", default_value = "info")]
     log_level: Level,
+}
+
+fn pod_template(text: &str) -> Result<serde_json::Value> {
+    let pod: serde_json::Value = serde_json::from_str(text)?;
+    let (metadata, variables) = (&pod["metadata"], &pod["spec"]["containers"][0]["env"]);
+    let is_map = |field: &str| metadata[field].is_object() || metadata[field].is_null();
+    let fits = metadata.is_object() && is_map("labels") && is_map("annotations");
+    anyhow::ensure!(fits && variables.is_array(), "it needs metadata, and a container with env");
+    Ok(pod)
 }
 
 fn main() -> ExitCode {
@@ -131,6 +148,11 @@ async fn run(options: Run) -> Result<()> {
         duration,
         metrics.clone(),
     );
+    let stores = Stores {
+        secret: options.store.clone(),
+        namespace: client.default_namespace().into(),
+        pod: options.store_pod.clone(),
+    };
     let terms = async {
         loop {
             let won = election.win().await;
@@ -138,7 +160,7 @@ async fn run(options: Run) -> Result<()> {
             // Dropping the work ends its watches and any write under way.
             tokio::select! {
                 () = election.hold(won) => {}
-                () = reconcile::lead(&client, &options.release, &options.pod_name, &metrics) => {}
+                () = reconcile::lead(&client, &options.release, &stores, &options.pod_name, &metrics) => {}
             }
             metrics.stand_by();
         }

@@ -1,15 +1,18 @@
-//! The leader's writes: the bundle, statuses and Events.
+//! The leader's writes: Secrets, statuses, Events and the objects of stores.
 
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use k8s_openapi::ByteString;
 use k8s_openapi::api::core::v1::Secret;
-use kube::api::{ApiResource, DynamicObject, GroupVersionKind, Patch, PatchParams, PostParams};
+use kube::api::{
+    ApiResource, DeleteParams, DynamicObject, GroupVersionKind, Patch, PatchParams, PostParams,
+    Preconditions,
+};
 use kube::{Api, Client};
-use pollard_crds::cluster::{BUNDLE_KEY, READY, Status, api_resource, explain};
+use pollard_crds::cluster::{READY, Status, api_resource, explain};
 use pollard_crds::{API_VERSION, Kind};
-use serde_json::json;
+use serde_json::{Value, json};
 use tracing::{info, warn};
 
 use crate::MANAGER;
@@ -49,19 +52,41 @@ impl Update {
 impl Publisher<'_> {
     /// Writes unless the Secret has changed since `version`, so a leader that was replaced unawares does no harm.
     /// None means that it has changed, and the watch will bring that.
-    pub async fn bundle(
+    pub async fn secret(
         &self,
         name: &str,
         version: Option<&str>,
+        key: &str,
         bytes: &[u8],
     ) -> Result<Option<Secret>> {
         let metadata = json!({"name": name, "resourceVersion": version});
-        let data = json!({BUNDLE_KEY: ByteString(bytes.into())});
+        let data = json!({key: ByteString(bytes.into())});
         let patch = Patch::Apply(
             json!({"apiVersion": "v1", "kind": "Secret", "metadata": metadata, "data": data}),
         );
         let api = Api::default_namespaced(self.client.clone());
-        self.write("bundle", api.patch(name, &PatchParams::apply(MANAGER).force(), &patch)).await
+        self.write(key, api.patch(name, &PatchParams::apply(MANAGER).force(), &patch)).await
+    }
+
+    fn api(&self, kind: &ApiResource) -> Api<DynamicObject> {
+        Api::default_namespaced_with(self.client.clone(), kind)
+    }
+
+    pub async fn apply(&self, kind: &ApiResource, name: &str, object: Value) -> Result<()> {
+        let (how, patch) = (PatchParams::apply(MANAGER).force(), Patch::Apply(object));
+        self.write("store", self.api(kind).patch(name, &how, &patch)).await.map(drop)
+    }
+
+    pub async fn merge(&self, kind: &ApiResource, name: &str, fields: Value) -> Result<()> {
+        let (how, patch) = (PatchParams::default(), Patch::Merge(fields));
+        self.write("store", self.api(kind).patch(name, &how, &patch)).await.map(drop)
+    }
+
+    /// Leaves alone another object that has taken its name.
+    pub async fn delete(&self, kind: &ApiResource, name: &str, uid: Option<String>) -> Result<()> {
+        let same = Preconditions { uid, resource_version: None };
+        let how = DeleteParams::background().preconditions(same);
+        self.write("store", self.api(kind).delete(name, &how)).await.map(drop)
     }
 
     /// None means that the resource is gone.

@@ -16,6 +16,7 @@ use crate::conditions::Findings;
 use crate::metrics::Metrics;
 use crate::overrides::Overrides;
 use crate::publish::{Publisher, Update};
+use crate::store::{self, Stores, TOKEN_KEY};
 use crate::world::{SecretData, Watched, World, status_of};
 use crate::{Release, tally};
 
@@ -24,11 +25,19 @@ const SPREAD_PER_AGENT_MILLIS: u32 = 2;
 const CONCURRENT_WRITES: usize = 8;
 
 /// Does the leader's work until dropped.
-pub async fn lead(client: &Client, release: &Release, identity: &str, metrics: &Metrics) {
+pub async fn lead(
+    client: &Client,
+    release: &Release,
+    stores: &Stores,
+    identity: &str,
+    metrics: &Metrics,
+) {
     let watched = Watched::default();
+    let publisher = Publisher { client, identity, metrics };
     let reconciler = Reconciler {
         watched: &watched,
-        publisher: Publisher { client, identity, metrics },
+        publisher: &publisher,
+        stores,
         secret: &release.bundle,
         bundle: None,
         encoded: Vec::new(),
@@ -36,12 +45,17 @@ pub async fn lead(client: &Client, release: &Release, identity: &str, metrics: &
         overrides: Overrides::default(),
         written_at: HashMap::new(),
     };
-    tokio::join!(watched.watch(client, release, metrics), reconciler.run());
+    tokio::join!(
+        watched.watch(client, release, metrics),
+        reconciler.run(),
+        store::keep(stores, &watched, &publisher)
+    );
 }
 
 struct Reconciler<'a> {
     watched: &'a Watched,
-    publisher: Publisher<'a>,
+    publisher: &'a Publisher<'a>,
+    stores: &'a Stores,
     secret: &'a str,
     /// What the agents should have. It is read from the Secret once, and outlives damage to that.
     bundle: Option<Bundle>,
@@ -82,6 +96,11 @@ impl Reconciler<'_> {
         if !self.watched.world.lock().is_synced() {
             return Ok(None);
         }
+        let token = self.write_token().await.context("cannot write the stores' token");
+        // The watch will bring it.
+        if matches!(token, Ok(true)) {
+            return Ok(None);
+        }
         self.update_bundle()?;
         let delivery = self.write_bundle().await.context("cannot write the bundle");
         // A status must not speak of a spec that came in during that write.
@@ -107,7 +126,7 @@ impl Reconciler<'_> {
 
         // Changes that come meanwhile share one pass, and counting takes a tenth of a core at most.
         sleep((work * 9).min(Duration::from_secs(2))).await;
-        delivery.and(statuses).map(|()| held_back)
+        token.and(delivery).and(statuses).map(|()| held_back)
     }
 
     fn update_bundle(&mut self) -> Result<()> {
@@ -125,6 +144,7 @@ impl Reconciler<'_> {
                 &world,
                 self.bundle.as_ref().map_or(&[], |bundle| &bundle.entries),
                 self.secret,
+                self.stores,
             );
             self.refusals = admission.refusals;
             next = Some(admission.entries)
@@ -142,10 +162,34 @@ impl Reconciler<'_> {
             let bundle = Bundle { spread_millis, entries };
             self.encoded = bundle.encode()?;
             self.bundle = Some(bundle);
+            world.wanted_stores = None;
         }
+        let entries = self.bundle.iter().flat_map(|bundle| &bundle.entries);
+        let stores = entries.filter_map(|entry| self.stores.wanted_by(&entry.resource));
+        world.wanted_stores.get_or_insert_with(|| stores.collect());
         self.publisher.metrics.agents.set(agents.into());
         self.publisher.metrics.bundle_bytes.set(self.encoded.len() as i64);
         Ok(())
+    }
+
+    /// Generates the token if a resource needs one, and returns whether it did.
+    async fn write_token(&self) -> Result<bool> {
+        let version = {
+            let world = self.watched.world.lock();
+            let has_claim = |(.., written): (_, _, &crate::world::Written)| {
+                written.spec.pointer("/rrd/volume/claim").is_some()
+            };
+            let is_running = world.wanted_stores.as_ref().is_some_and(|stores| !stores.is_empty());
+            if self.stores.token(&world).is_some()
+                || !(is_running || world.resources().any(has_claim))
+            {
+                return Ok(false);
+            }
+            world.secrets.get(&self.stores.secret).and_then(|secret| secret.version.clone())
+        };
+        let (name, token) = (&self.stores.secret, store::new_token()?);
+        self.publisher.secret(name, version.as_deref(), TOKEN_KEY, token.as_bytes()).await?;
+        Ok(true)
     }
 
     async fn write_bundle(&self) -> Result<()> {
@@ -156,8 +200,10 @@ impl Reconciler<'_> {
             }
             world.secrets.get(self.secret).and_then(|secret| secret.version.clone())
         };
-        if let Some(secret) =
-            self.publisher.bundle(self.secret, version.as_deref(), &self.encoded).await?
+        if let Some(secret) = self
+            .publisher
+            .secret(self.secret, version.as_deref(), BUNDLE_KEY, &self.encoded)
+            .await?
         {
             info!(
                 "wrote the bundle: {} resources",
@@ -177,19 +223,24 @@ impl Reconciler<'_> {
         let mut tallies: HashMap<_, _> = entries
             .iter()
             .zip(tallies)
-            .map(|(entry, tally)| (&entry.uid, (Some(entry.generation), tally)))
+            .map(|(entry, tally)| (&entry.uid, (Some(entry), tally)))
             .collect();
 
         let metrics = self.publisher.metrics;
         metrics.resource_ready.reset();
         metrics.resource_nodes.reset();
         let update = |(kind, name, written): (Kind, &str, &crate::world::Written)| {
-            let (accepted_generation, tally) = tallies.remove(&written.uid).unwrap_or_default();
+            let (entry, tally) = tallies.remove(&written.uid).unwrap_or_default();
             let old = world.statuses[kind as usize].get(name)?;
             let new = Findings {
                 generation: written.generation,
                 refusal: self.refusals.get(&written.uid),
-                accepted_generation,
+                accepted_generation: entry.map(|entry| entry.generation),
+                store: entry.filter(|entry| entry.store.is_some()).map(|_| {
+                    let store = self.stores.name(name);
+                    let observed = world.observed.get(&store);
+                    (store, observed)
+                }),
                 tally,
                 overridden: if kind == Kind::PluginConfig {
                     overridden.remove(name).unwrap_or_default()

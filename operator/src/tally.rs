@@ -3,7 +3,9 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use pollard_crds::NodeLabels;
-use pollard_crds::cluster::{Entry, FailingNode, NodeCounts, PodHealth, Report, Revision};
+use pollard_crds::cluster::{
+    Entry, FailingNode, NodeCounts, PodHealth, Report, Revision, VolumeStatus,
+};
 
 use crate::world::World;
 
@@ -17,6 +19,8 @@ pub struct Tally {
     pub failing: Vec<FailingNode>,
     /// The first node that has not answered, and why not.
     pub waiting_for: Option<String>,
+    /// The sum of the volumes on its nodes.
+    pub volume: Option<VolumeStatus>,
 }
 
 /// Nodes that no selector tells apart.
@@ -75,6 +79,10 @@ pub fn agents_by_node(world: &World) -> BTreeMap<&str, (&PodHealth, Option<&Repo
 impl Tally {
     fn add(&mut self, node: &str, revision: Revision, health: &PodHealth, report: Option<&Report>) {
         self.nodes.matched += 1;
+        let volumes = report.into_iter().flat_map(|report| &report.volumes);
+        for volume in volumes.filter(|volume| volume.revision == revision) {
+            self.volume.get_or_insert_default().add(volume.files, volume.bytes);
+        }
         let fault = report.and_then(|report| {
             report.problems.iter().find(|fault| fault.revisions.contains(&revision))
         });
@@ -119,7 +127,7 @@ mod tests {
             1,
             json!({"nodeSelector": {"matchLabels": {"pool": "x"}}}),
         );
-        let entries = admit(&world, &[], "bundle").entries;
+        let entries = admit(&world, &[], "bundle", &Default::default()).entries;
         let revision = entries[0].revision;
         let report =
             |applied, problems| Report { applied: vec![applied], problems, ..Report::default() };

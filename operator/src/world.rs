@@ -1,13 +1,14 @@
 //! What the leader knows of the cluster, and the watches that keep it current.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::fmt::Debug;
 
 use futures_util::future::{LocalBoxFuture, join_all};
 use futures_util::{FutureExt, StreamExt};
 use k8s_openapi::ByteString;
-use k8s_openapi::api::core::v1::{Node, Secret};
-use kube::api::{DynamicObject, PartialObjectMeta};
+use k8s_openapi::api::apps::v1::StatefulSet;
+use k8s_openapi::api::core::v1::{Node, PersistentVolumeClaim, Secret, Service};
+use kube::api::{ApiResource, DynamicObject, PartialObjectMeta};
 use kube::runtime::watcher::{Config, Event};
 use kube::{Api, Client, Resource};
 use parking_lot::Mutex;
@@ -24,6 +25,7 @@ use tracing::{info, warn};
 use crate::Release;
 use crate::metrics::Metrics;
 use crate::mirror::Mirror;
+use crate::store::{self, ClaimState, Made, Observed, Store};
 
 /// Whole pods are decoded a page at a time, so this bounds the peak of memory.
 const PAGE_SIZE: u32 = 250;
@@ -38,6 +40,7 @@ pub struct Written {
 
 #[derive(PartialEq)]
 pub struct SecretData {
+    pub uid: Option<String>,
     pub version: Option<String>,
     pub data: BTreeMap<String, ByteString>,
 }
@@ -62,7 +65,15 @@ pub struct World {
     /// Both go by the name of the pod.
     pub agents: Mirror<Agent>,
     pub reports: Mirror<Report>,
-    /// Whether a spec or a Secret has changed since this was last cleared.
+    /// These three are the stores' alone.
+    pub stateful_sets: Mirror<Made>,
+    pub services: Mirror<Made>,
+    pub claims: Mirror<ClaimState>,
+    /// The stores that the bundle asks for, once that is known.
+    pub wanted_stores: Option<Vec<Store>>,
+    /// By the store's name.
+    pub observed: HashMap<String, Observed>,
+    /// Whether a spec, a Secret or a claim has changed since this was last cleared.
     pub needs_admission: bool,
 }
 
@@ -70,6 +81,7 @@ impl World {
     pub fn is_synced(&self) -> bool {
         self.specs.iter().all(Mirror::is_synced)
             && self.secrets.is_synced()
+            && self.claims.is_synced()
             && self.nodes.is_synced()
             && self.agents.is_synced()
             && self.reports.is_synced()
@@ -96,6 +108,12 @@ impl World {
 
     pub fn see_secret(&mut self, event: Event<Secret>) -> bool {
         let changed = self.secrets.apply(event, SecretData::of);
+        self.needs_admission |= changed;
+        changed
+    }
+
+    fn see_claim(&mut self, event: Event<DynamicObject>) -> bool {
+        let changed = self.claims.apply(event, ClaimState::of);
         self.needs_admission |= changed;
         changed
     }
@@ -130,7 +148,11 @@ pub fn status_of(object: DynamicObject) -> Status {
 
 impl SecretData {
     pub fn of(secret: Secret) -> Self {
-        Self { version: secret.metadata.resource_version, data: secret.data.unwrap_or_default() }
+        Self {
+            uid: secret.metadata.uid,
+            version: secret.metadata.resource_version,
+            data: secret.data.unwrap_or_default(),
+        }
     }
 }
 
@@ -178,6 +200,19 @@ impl Watched {
                 World::see_report,
             ),
         ];
+        let of_stores = |what, kind: ApiResource, see: fn(&mut World, _) -> bool| {
+            let api = Api::<DynamicObject>::default_namespaced_with(client.clone(), &kind);
+            self.feed(what, api, all().labels(store::LABEL), metrics, see)
+        };
+        watches.extend([
+            of_stores("statefulsets", ApiResource::erase::<StatefulSet>(&()), |world, event| {
+                world.stateful_sets.apply(event, Made::of)
+            }),
+            of_stores("services", ApiResource::erase::<Service>(&()), |world, event| {
+                world.services.apply(event, Made::of)
+            }),
+            of_stores("claims", ApiResource::erase::<PersistentVolumeClaim>(&()), World::see_claim),
+        ]);
         for kind in Kind::ALL {
             let api = Api::all_with(client.clone(), &api_resource(kind));
             watches.push(self.feed(kind.name(), api, all(), metrics, move |world, event| {

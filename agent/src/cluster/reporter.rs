@@ -5,7 +5,7 @@ use std::time::Duration;
 use kube::Api;
 use kube::api::{Patch, PatchParams};
 use pollard_crds::Kind;
-use pollard_crds::cluster::{AgentReport, Backoff, Fault, Report, Revision, explain};
+use pollard_crds::cluster::{AgentReport, Backoff, Fault, Report, Revision, VolumeReport, explain};
 use serde_json::json;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep, timeout};
@@ -88,7 +88,7 @@ pub async fn run(link: &Link, mut plans: watch::Receiver<Plan>, status: &Status)
 
 fn report(node: &str, plan: &Plan, in_force: &Applied) -> Report {
     let mut applied: Vec<_> = plan.resources.iter().map(|resource| resource.2).collect();
-    let mut problems = plan.faults.clone();
+    let (mut problems, mut volumes) = (plan.faults.clone(), Vec::new());
     for (health, names) in &in_force.parts {
         let (kind, role) = match health.role {
             Role::Input => (Kind::PluginConfig, "input"),
@@ -99,6 +99,12 @@ fn report(node: &str, plan: &Plan, in_force: &Applied) -> Report {
             .iter()
             .filter(|resource| resource.0 == kind && names.contains(&resource.1));
         let asking: Vec<_> = asking.map(|resource| resource.2).collect();
+        let volume = health.reported_volume().zip(asking.first());
+        volumes.extend(volume.map(|((files, bytes), &revision)| VolumeReport {
+            revision,
+            files,
+            bytes,
+        }));
         match health.state() {
             State::Working | State::Unsupported(_) => continue,
             State::Starting => {}
@@ -110,7 +116,13 @@ fn report(node: &str, plan: &Plan, in_force: &Applied) -> Report {
     }
     applied.sort_unstable();
     problems.truncate(MOST_FAULTS);
-    Report { node: node.into(), version: env!("CARGO_PKG_VERSION").into(), applied, problems }
+    Report {
+        node: node.into(),
+        version: env!("CARGO_PKG_VERSION").into(),
+        applied,
+        problems,
+        volumes,
+    }
 }
 
 async fn write(link: &Link, report: &Report) -> Result<(), String> {

@@ -180,6 +180,7 @@ mod tests {
             generation: 1,
             revision,
             secrets: Default::default(),
+            store: None,
         };
         Published {
             bundle: Some(Bundle { spread_millis: 0, entries: vec![entry] }.encode().unwrap()),

@@ -19,12 +19,11 @@ pub struct ApiServer {
 impl ApiServer {
     /// It lists no pods: they are all sent to the watch.
     pub fn start(resources: Vec<Resource>) -> io::Result<Self> {
-        let entry = |resource: Resource| Entry {
-            uid: resource.name.clone(),
-            resource,
-            generation: 1,
-            revision: 1,
-            secrets: Default::default(),
+        let entry = |Resource { kind, name, spec }| -> Entry {
+            let fields = json!({
+                "kind": kind, "name": name, "spec": spec, "uid": name, "generation": 1, "revision": 1,
+            });
+            serde_json::from_value(fields).unwrap()
         };
         let bundle =
             Bundle { spread_millis: 0, entries: resources.into_iter().map(entry).collect() };

@@ -21,6 +21,10 @@ rules:
   - {apiGroups: [""], resources: [secrets, pods], verbs: [list, watch]}
   - {apiGroups: [pollard.dev], resources: [agentreports], verbs: [list, watch]}
   # With a name, `create` allows only a server-side apply of that object: it brings back what was deleted.
-  - {apiGroups: [""], resources: [secrets], resourceNames: [{{ $name }}-bundle], verbs: [create, patch]}
+  - {apiGroups: [""], resources: [secrets], resourceNames: [{{ $name }}-bundle, {{ $name }}-store], verbs: [create, patch]}
   - {apiGroups: [coordination.k8s.io], resources: [leases], resourceNames: [{{ $name }}-operator], verbs: [get, create, patch]}
+  # The RRD stores. It can make a claim larger, and cannot delete one.
+  - {apiGroups: [apps], resources: [statefulsets], verbs: [list, watch, create, patch, delete]}
+  - {apiGroups: [""], resources: [services], verbs: [list, watch, create, patch, delete]}
+  - {apiGroups: [""], resources: [persistentvolumeclaims], verbs: [list, watch, patch]}
 {{- end }}

@@ -18,9 +18,11 @@ spec:
               {{- include "pollard.selector" (list $ "operator") | nindent 14 }}
       containers:
         - {{ include "pollard.container" (list $ "operator" .Values.operator) | indent 10 | trim }}
+            - {name: POLLARD_STORE_POD, value: {{ include "pollard.storePod" . | quote }}}
           args:
             - run
             {{- include "pollard.releaseArgs" . | nindent 12 }}
+            - --store={{ include "pollard.fullname" . }}-store
             - --lease-duration={{ .Values.operator.leaseDuration }}
             {{- with .Values.operator.extraArgs }}
             {{- toYaml . | nindent 12 }}

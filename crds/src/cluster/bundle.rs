@@ -46,6 +46,16 @@ pub struct Entry {
     /// The text of each secret, under `name/key`.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub secrets: BTreeMap<String, String>,
+    /// For an `rrd` output with a claim.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub store: Option<StoreAccess>,
+}
+
+/// The store that the operator runs for a claim. It holds a secret, and so has no `Debug`.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct StoreAccess {
+    pub addresses: Vec<String>,
+    pub token: String,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -95,15 +105,22 @@ impl Entry {
     /// The resource as the agent runs it. It is validated again, because the agent may be of another version.
     pub fn resolved(&self) -> Result<Resource, Vec<Problem>> {
         let Resource { kind, name, spec } = &self.resource;
-        Resource::validated(*kind, name, spec.clone())?.resolve_secrets(&mut |source| {
-            let SecretSource::SecretKeyRef(key) = source else {
-                return Err("only secretKeyRef works in a cluster".into());
-            };
-            self.secrets
-                .get(&format!("{}/{}", key.name, key.key))
-                .cloned()
-                .ok_or("it is not in the bundle".into())
-        })
+        let mut resource =
+            Resource::validated(*kind, name, spec.clone())?.resolve_secrets(&mut |source| {
+                let SecretSource::SecretKeyRef(key) = source else {
+                    return Err("only secretKeyRef works in a cluster".into());
+                };
+                self.secrets
+                    .get(&format!("{}/{}", key.name, key.key))
+                    .cloned()
+                    .ok_or("it is not in the bundle".into())
+            })?;
+        if let Some(StoreAccess { addresses, token }) = &self.store
+            && let Some(volume) = resource.spec.pointer_mut("/rrd/volume")
+        {
+            *volume = json!({"store": {"addresses": addresses, "token": {"resolved": token}}});
+        }
+        Ok(resource)
     }
 }
 
@@ -162,7 +179,14 @@ mod tests {
         let secrets = [("mqtt/password".to_owned(), secret.to_owned())].into();
         Bundle {
             spread_millis: 4,
-            entries: vec![Entry { resource, uid: "u".into(), generation: 2, revision: 7, secrets }],
+            entries: vec![Entry {
+                resource,
+                uid: "u".into(),
+                generation: 2,
+                revision: 7,
+                secrets,
+                store: None,
+            }],
         }
     }
 

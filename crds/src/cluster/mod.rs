@@ -11,8 +11,10 @@ mod status;
 mod watch;
 
 pub use agent_pod::{AGENT_LABELS, AgentPod, PodHealth};
-pub use bundle::{BUNDLE_KEY, Bundle, BundleError, DEFAULTS_KEY, Defaults, Entry, Revision};
+pub use bundle::{
+    BUNDLE_KEY, Bundle, BundleError, DEFAULTS_KEY, Defaults, Entry, Revision, StoreAccess,
+};
 pub use definitions::{api_resource, definitions};
-pub use report::{AgentReport, Fault, Report, shorten};
-pub use status::{ACCEPTED, FailingNode, NodeCounts, OverriddenField, READY, Status};
+pub use report::{AgentReport, Fault, Report, VolumeReport, shorten};
+pub use status::{ACCEPTED, FailingNode, NodeCounts, OverriddenField, READY, Status, VolumeStatus};
 pub use watch::{Backoff, client, explain, follow};

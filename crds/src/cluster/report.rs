@@ -25,6 +25,21 @@ pub struct Report {
     pub applied: Vec<Revision>,
     /// What does not work.
     pub problems: Vec<Fault>,
+    /// The RRD volumes on this node.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub volumes: Vec<VolumeReport>,
+}
+
+/// What a volume holds. It is reported again when that has changed by a tenth.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct VolumeReport {
+    /// The revision that asks for it.
+    pub revision: Revision,
+    /// The number of RRD files.
+    pub files: u64,
+    /// Their size.
+    pub bytes: u64,
 }
 
 /// Something that does not work on a node.

@@ -28,6 +28,30 @@ pub struct Status {
     /// The first few fields that have no effect on some nodes, because a resource of higher priority sets them too.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub overridden: Vec<OverriddenField>,
+    /// What the volumes of an rrd output hold together.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub volume: Option<VolumeStatus>,
+}
+
+/// The history that an output keeps. Each node's share may be off by a tenth.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct VolumeStatus {
+    /// The number of RRD files.
+    pub files: u64,
+    /// Their size.
+    pub bytes: u64,
+    /// With a claim: the name of the store's StatefulSet and Service, in the operator's namespace.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub store: Option<String>,
+}
+
+impl VolumeStatus {
+    pub fn add(&mut self, files: u64, bytes: u64) {
+        // The API server takes no larger number.
+        let sum = |a: u64, b| a.saturating_add(b).min(i64::MAX as u64);
+        (self.files, self.bytes) = (sum(self.files, files), sum(self.bytes, bytes));
+    }
 }
 
 impl Status {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use pollard_rrd::{Archive, Function};
 
-use crate::daemon::{Connection, Daemon, START, gauge_file};
+use crate::daemon::{Connection, Daemon, START, gauge_file, our_command};
 use crate::rrdtool::Rrdtool;
 
 const CLIENTS: usize = 3;
@@ -86,4 +86,29 @@ fn every_acknowledged_update_survives_kill_9() {
             "{name}"
         );
     }
+}
+
+/// `journal-1` is what version 0.1 leaves when it is killed while it writes `wide.rrd`, between two
+/// pages. Every later release must open it; add a fixture for a new format, and leave this one.
+#[test]
+fn a_journal_of_version_1_is_replayed() {
+    let fixture = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/rrd/journal-1");
+    let directory = tempfile::tempdir().unwrap();
+    pollard_tests::run(
+        std::process::Command::new("cp").arg("-r").arg(fixture.join(".")).arg(directory.path()),
+    );
+    let wide = directory.path().join("base/wide.rrd");
+    let whole = std::fs::read(&wide).unwrap();
+    let mut torn = whole.clone();
+    torn[8192..8400].fill(0);
+    assert!(torn != whole);
+    std::fs::write(&wide, torn).unwrap();
+
+    let mut daemon = Daemon::start(our_command(), directory, "-j $D/journal -F");
+    let rows = daemon.connect().ask("FETCH a\\ b.rrd AVERAGE 1000000000 1000000002");
+    let values: Vec<_> = rows.lines().skip(7).filter_map(|row| row.split(' ').nth(1)).collect();
+    assert_eq!(values, ["1.50000000000000000e+00", "-nan", "3.00000000000000000e+00"]);
+    assert!(daemon.process.terminate().success());
+    assert_eq!(daemon.written("gone.rrd"), 0);
+    assert!(std::fs::read(&wide).unwrap() == whole);
 }

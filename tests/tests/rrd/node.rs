@@ -125,6 +125,8 @@ fn ended_series_are_removed_and_the_size_is_kept() {
     agent.process.wait_for_log("the size limit of 307200 bytes is reached");
     agent.wait_for_metric(DROPPED, |dropped| dropped > 0.0);
     assert_eq!(files(&volume(&agent)).len(), 1);
+    let bytes = fs::metadata(volume(&agent).join(SWITCHES)).unwrap().len();
+    agent.wait_for_metric("pollard_rrd_bytes{output=\"history\"}", |shown| shown == bytes as f64);
     agent.reconfigure(&config("uptime", output));
     wait_until("room for the new series", || {
         files(&volume(&agent)).into_iter().eq(["node/uptime/uptime.rrd"])

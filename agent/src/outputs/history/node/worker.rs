@@ -46,6 +46,7 @@ impl Worker {
             let committed = self.store(&volume, &shape, &work);
             let usage = volume.usage();
             health.counts.dropped.add(usage.lost - std::mem::replace(&mut lost, usage.lost));
+            health.set_volume(usage.files, usage.bytes);
             match committed.err().map(|error| error.to_string()).or(usage.problem) {
                 None => health.working(),
                 // It may name another file each time, and the volume has logged each.

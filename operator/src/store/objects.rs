@@ -1,0 +1,93 @@
+//! A store's StatefulSet and Service.
+
+use kube::api::DynamicObject;
+use pollard_crds::fields::ByteSize;
+use pollard_crds::outputs::history::{Files, STORE_PORT};
+use serde_json::{Value, json};
+
+use super::claims::VOLUME;
+use super::{Store, Stores, fingerprint};
+use crate::world::World;
+
+/// On each object of a store, with the store's name.
+pub const LABEL: &str = "pollard.dev/store";
+/// Annotations with a fingerprint: of all that we wrote, of what cannot change, and of the token.
+const WHOLE: &str = "pollard.dev/written";
+const FIXED: &str = "pollard.dev/claims";
+const TOKEN: &str = "pollard.dev/token";
+
+/// What tells whether a StatefulSet or a Service is as it should be.
+#[derive(PartialEq)]
+pub struct Made {
+    pub uid: Option<String>,
+    whole: Option<String>,
+    fixed: Option<String>,
+    replicas: Value,
+}
+
+impl Made {
+    pub fn of(object: DynamicObject) -> Self {
+        let mut annotations = object.metadata.annotations.unwrap_or_default();
+        Self {
+            uid: object.metadata.uid,
+            whole: annotations.remove(WHOLE),
+            fixed: annotations.remove(FIXED),
+            replicas: object.data["spec"]["replicas"].clone(),
+        }
+    }
+
+    pub fn equals(&self, wanted: &Value) -> bool {
+        self.whole.as_deref() == wanted["metadata"]["annotations"][WHOLE].as_str()
+            && self.replicas == wanted["spec"]["replicas"]
+    }
+
+    /// If not, it must be deleted and made again, which leaves the claims.
+    pub fn can_become(&self, wanted: &Value) -> bool {
+        self.fixed.as_deref() == wanted["metadata"]["annotations"][FIXED].as_str()
+    }
+}
+
+/// The Service and the StatefulSet. `None` while there is no token.
+pub fn of(stores: &Stores, world: &World, store: &Store) -> Option<[Value; 2]> {
+    let Store { name, claim, files } = store;
+    let mut pod = stores.pod.clone()?;
+    let (token, secret) = (stores.token(world)?, world.secrets.get(&stores.secret)?);
+    pod["metadata"]["labels"][LABEL] = json!(name);
+    pod["metadata"]["annotations"][TOKEN] = fingerprint(token.as_bytes()).into();
+    // The rest is for the journal and the file system.
+    let max_size = files.max_size.or(Some(ByteSize(claim.size.0 / 5 * 4)));
+    let options = json!(Files { max_size, ..files.clone() }).to_string();
+    let variables = pod.pointer_mut("/spec/containers/0/env")?.as_array_mut()?;
+    variables.push(json!({"name": "POLLARD_STORE_OPTIONS", "value": options}));
+
+    let claims = json!([{
+        "metadata": {"name": VOLUME, "labels": {"app.kubernetes.io/part-of": "pollard"}},
+        "spec": {
+            "accessModes": ["ReadWriteOnce"],
+            "storageClassName": claim.storage_class_name,
+            "resources": {"requests": {"storage": claim.size}},
+        },
+    }]);
+    let object = |api_version: &str, kind: &str, spec: Value| {
+        let owner =
+            json!({"apiVersion": "v1", "kind": "Secret", "name": stores.secret, "uid": secret.uid});
+        let mut metadata =
+            json!({"name": name, "labels": pod["metadata"]["labels"], "ownerReferences": [owner]});
+        let [whole, fixed] = [&json!([metadata, spec]), &spec["volumeClaimTemplates"]]
+            .map(|part| fingerprint(part.to_string().as_bytes()));
+        metadata["annotations"] = json!({WHOLE: whole, FIXED: fixed});
+        json!({"apiVersion": api_version, "kind": kind, "metadata": metadata, "spec": spec})
+    };
+    let ports = json!([{"name": "metrics", "port": STORE_PORT}]);
+    let service = json!({"clusterIP": "None", "selector": {LABEL: name}, "ports": ports});
+    let set = json!({
+        "serviceName": name,
+        "replicas": claim.shards,
+        "podManagementPolicy": "Parallel",
+        // Kubernetes puts these on the claims too.
+        "selector": {"matchLabels": {LABEL: name}},
+        "template": pod,
+        "volumeClaimTemplates": claims,
+    });
+    Some([object("v1", "Service", service), object("apps/v1", "StatefulSet", set)])
+}
