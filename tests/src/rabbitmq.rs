@@ -89,6 +89,8 @@ impl RabbitMq {
     #[track_caller]
     fn launch(command: &mut Command, port: u16) -> Process {
         let mut process = Process::start(command);
+        // In two steps, since on a busy machine each can take a minute.
+        process.wait_for_log("Feature flags");
         process.wait_for_log("Server startup complete");
         process.wait_for_port(port);
         process

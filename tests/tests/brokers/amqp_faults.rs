@@ -1,0 +1,123 @@
+//! An AMQP broker that refuses us, or some of our messages.
+
+use std::collections::BTreeSet;
+
+use pollard_tests::numbered::{fed_agent, tell};
+use pollard_tests::{Passage, Pki, RabbitMq, Relay, wait_until};
+use serde_json::json;
+
+use crate::amqp::take;
+use crate::{assert_reasons, output, wait_for_count};
+
+#[test]
+#[ignore = "needs rabbitmq-server"]
+fn a_wrong_ca_host_name_password_or_exchange_is_named() {
+    let (broker, stranger) = (RabbitMq::shared(), Pki::generate());
+    let (port, tls, pki) = (broker.port, broker.tls_port, &broker.pki);
+    let password = pki.password("not-the-password");
+    let mut cases = vec![
+        (format!("port: {tls}, tls: {}", stranger.client_tls()), "wrong CA"),
+        (format!("host: 127.0.0.1, port: {tls}, tls: {}", pki.client_tls()), "wrong host name"),
+        (format!("port: {port}, user: guest, password: {password}"), "wrong user name or password"),
+    ];
+    assert_reasons("amqp1", &cases);
+    broker.declare("a-topic");
+    cases.extend([
+        (format!("port: {port}, vhost: nowhere"), "vhost nowhere not found"),
+        (format!("port: {port}, exchange: nowhere"), "no exchange 'nowhere'"),
+        (format!("port: {port}, exchange: a-topic, exchangeType: fanout"), "inequivalent arg"),
+    ]);
+    assert_reasons("amqp", &cases);
+}
+
+#[test]
+#[ignore = "needs rabbitmq-server"]
+fn values_wait_for_an_exchange_that_is_deleted() {
+    let broker = RabbitMq::shared();
+    broker.declare("gone");
+    let agent = fed_agent(&output("amqp", broker.port, "exchange: gone"));
+    wait_for_count(&agent, "connected", 1);
+    broker.api("DELETE", "exchanges/%/gone", json!({}));
+    tell(&agent, "PUTVAL h/p/gauge 1:1");
+    agent.process.wait_for_log("no exchange 'gone'");
+    wait_for_count(&agent, "queued", 1);
+    // Its way to the queue must be there from its first moment.
+    broker.declare("spare");
+    let exchange = json!({"type": "topic", "arguments": {"alternate-exchange": "spare"}});
+    broker.api("PUT", "exchanges/%/gone", exchange);
+    assert!(take(&broker, "spare", 1)[0].body.ends_with("1.000:1"));
+}
+
+#[test]
+#[ignore = "needs rabbitmq-server"]
+fn a_message_that_is_never_taken_is_given_up_alone() {
+    let broker = RabbitMq::shared();
+    broker.declare("guarded");
+    broker.api("PUT", "users/picky", json!({"password": "picky", "tags": ""}));
+    broker.api(
+        "PUT",
+        "permissions/%/picky",
+        json!({"configure": ".*", "write": ".*", "read": ".*"}),
+    );
+    let topics = json!({"exchange": "guarded", "write": "allowed", "read": ".*"});
+    broker.api("PUT", "topic-permissions/%/picky", topics);
+    let options =
+        format!("exchange: guarded, user: picky, password: {}", broker.pki.password("picky"));
+    let agent = fed_agent(&output("amqp", broker.port, &options));
+    let line =
+        |n| format!("PUTVAL h/{}/gauge {n}:{n}\n", if n % 5 == 0 { "other" } else { "allowed" });
+    tell(&agent, &String::from_iter((1..=21).map(line)));
+    wait_for_count(&agent, "sent_total", 17);
+    wait_for_count(&agent, "dropped_total", 4);
+    let bodies = take(&broker, "guarded", 17).into_iter().map(|message| message.body);
+    assert_eq!(BTreeSet::from_iter(bodies).len(), 17);
+    agent.process.wait_for_log("access to topic");
+}
+
+#[test]
+#[ignore = "needs rabbitmq-server"]
+fn a_full_queue_delays_values_and_loses_none() {
+    let broker = RabbitMq::shared();
+    broker.api("PUT", "exchanges/%/full", json!({"type": "topic"}));
+    broker.bind("full", json!({"x-max-length": 10, "x-overflow": "reject-publish"}));
+    let agent = fed_agent(&output("amqp", broker.port, "exchange: full"));
+    tell(&agent, &String::from_iter((1..=25).map(|n| format!("PUTVAL h/p/gauge {n}:{n}\n"))));
+    agent.process.wait_for_log("as when a queue is full");
+    let mut bodies = BTreeSet::new();
+    wait_until("every value", || {
+        bodies.extend(broker.take("full").into_iter().map(|message| message.body));
+        bodies.len() == 25
+    });
+    wait_for_count(&agent, "dropped_total", 0);
+}
+
+#[test]
+#[ignore = "needs rabbitmq-server"]
+fn heartbeats_find_a_silent_broker_and_no_thread_or_socket_is_left() {
+    let broker = RabbitMq::shared();
+    broker.declare("idle");
+    for (kind, way) in [("amqp", "exchange: idle"), ("amqp1", "address: /amq/queue/idle")] {
+        let relay = Relay::to(broker.port);
+        let agent =
+            fed_agent(&output(kind, relay.port, &format!("heartbeat: 1s, timeout: 2s, {way}")));
+        let count = |what| {
+            std::fs::read_dir(format!("/proc/{}/{what}", agent.process.id())).unwrap().count()
+        };
+        let outage = |errors: f64| {
+            relay.set(Passage::Deaf);
+            let series = "pollard_output_errors_total{output=\"broker\"}";
+            let before = agent.wait_for_metric(series, |_| true);
+            agent.wait_for_metric(series, |now| now >= before + errors);
+            relay.set(Passage::Open);
+            wait_for_count(&agent, "connected", 1);
+        };
+        wait_for_count(&agent, "connected", 1);
+        // The end of its first connection makes lapin start a thread that stays.
+        outage(1.0);
+        let (threads, descriptors) = (count("task"), count("fd"));
+        outage(2.0);
+        wait_until("no more than before", || {
+            count("task") <= threads && count("fd") <= descriptors
+        });
+    }
+}

@@ -1,0 +1,94 @@
+//! An MQTT broker that refuses us, or some of our messages.
+
+use std::process::Command;
+
+use pollard_tests::numbered::{fed_agent, tell};
+use pollard_tests::{Mosquitto, Passage, Pki, Relay, free_port, run, wait_until};
+use serde_json::Value;
+
+use crate::mqtt::tls_listener;
+use crate::{assert_reasons, output, wait_for_count};
+
+#[test]
+#[ignore = "needs mosquitto"]
+fn a_wrong_ca_host_name_or_password_is_named() {
+    let (pki, stranger, [tls, guarded]) =
+        (Pki::generate(), Pki::generate(), [(); 2].map(|()| free_port()));
+    let passwords = pki.path("passwords");
+    run(Command::new("mosquitto_passwd").args(["-b", "-c", &passwords, "metrics", "right"]));
+    let broker = Mosquitto::start_with(&format!(
+        "{}listener {guarded} 127.0.0.1\npassword_file {passwords}",
+        tls_listener(tls, &pki)
+    ));
+    let login = |password| format!("user: metrics, password: {}", pki.password(password));
+    let wrong = format!("port: {guarded}, {}", login("not-the-password"));
+    assert_reasons(
+        "mqtt",
+        &[
+            (format!("port: {tls}, tls: {}", stranger.client_tls()), "wrong CA"),
+            (format!("host: 127.0.0.1, port: {tls}, tls: {}", pki.client_tls()), "wrong host name"),
+            (format!("port: {tls}, tls: {{ca: {}}}", pki.secret("ca.pem")), "client certificate"),
+            (wrong.clone(), "wrong user name or password"),
+            (wrong + ", version: v5", "wrong user name or password"),
+        ],
+    );
+    wait_for_count(&fed_agent(&output("mqtt", guarded, &login("right"))), "connected", 1);
+    drop(broker);
+}
+
+#[test]
+#[ignore = "needs mosquitto"]
+fn batches_are_split_to_fit_the_broker() {
+    // Only MQTT 5 lets a broker state its limit; with 3.1.1 it closes the connection.
+    for version in ["v3.1.1", "v5"] {
+        let broker = Mosquitto::start_with("max_packet_size 1024");
+        let witness = broker.subscribe("#");
+        let options = format!("qos: 1, format: jsonBatch, version: {version}");
+        let agent = fed_agent(&output("mqtt", broker.port, &options));
+        tell(
+            &agent,
+            &format!(
+                "PUTVAL h/p/gauge{}",
+                String::from_iter((1..=90).map(|n| format!(" {n}:{n}")))
+            ),
+        );
+        wait_for_count(&agent, "sent_total", 90);
+        wait_until("every value", || {
+            let parse = |payload: &str| serde_json::from_str::<Vec<Value>>(payload).unwrap();
+            let samples = witness.messages().into_iter().flat_map(|it| parse(&it.payload));
+            samples.map(|sample| sample["values"][0].as_u64().unwrap()).eq(1..=90)
+        });
+        assert!(witness.messages().len() < 45, "they are still batches");
+    }
+}
+
+#[test]
+#[ignore = "needs mosquitto"]
+fn a_message_that_is_never_taken_is_given_up_alone() {
+    for version in ["v3.1.1", "v5"] {
+        let broker = Mosquitto::start_with("max_packet_size 200");
+        let witness = broker.subscribe("#");
+        let agent = fed_agent(&output("mqtt", broker.port, &format!("qos: 1, version: {version}")));
+        let long = "x".repeat(120);
+        tell(
+            &agent,
+            &format!("PUTVAL h/p/gauge 1:1\nPUTVAL {long}/{long}/gauge 1:1\nPUTVAL h/p/gauge 2:2"),
+        );
+        witness.wait_for("the value after it", |message| message.payload == "2.000:2");
+        wait_for_count(&agent, "dropped_total", 1);
+        wait_for_count(&agent, "sent_total", 2);
+    }
+}
+
+#[test]
+#[ignore = "needs mosquitto"]
+fn a_broker_that_goes_silent_is_noticed_with_nothing_to_send() {
+    let broker = Mosquitto::start();
+    let relay = Relay::to(broker.port);
+    let agent = fed_agent(&output("mqtt", relay.port, "keepAlive: 1s, timeout: 2s"));
+    wait_for_count(&agent, "connected", 1);
+    relay.set(Passage::Deaf);
+    agent.process.wait_for_log("the broker does not answer");
+    relay.set(Passage::Open);
+    agent.process.wait_for_log("works again");
+}

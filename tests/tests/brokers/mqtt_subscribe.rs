@@ -1,0 +1,111 @@
+//! The MQTT input.
+
+use std::process::Command;
+
+use pollard_tests::numbered::{fed_agent, tell};
+use pollard_tests::{Agent, Collectd, Mosquitto, resource, run, wait_until};
+
+use crate::{NOTIFICATION, output, received, subscription, wait_for_count};
+
+const REJECTED: &str = "pollard_input_rejected_total{input=\"mqtt\"}";
+
+/// Returns once the broker, which must log subscriptions, has this agent's.
+fn subscriber(broker: &Mosquitto, config: &str) -> Agent {
+    let subscriptions =
+        || broker.process.log().matches("pollard-node-test-in 2 collectd/#").count();
+    let (before, agent) = (subscriptions(), fed_agent(config));
+    wait_until("the subscription", || subscriptions() > before);
+    agent
+}
+
+fn logging_broker() -> Mosquitto {
+    Mosquitto::start_with("log_type subscribe")
+}
+
+#[test]
+#[ignore = "needs collectd and mosquitto"]
+fn we_read_what_collectd_publishes_also_after_a_restart_of_the_broker() {
+    let mut broker = Mosquitto::start();
+    let port = broker.port;
+    let agent = fed_agent(&subscription("mqtt", port, ""));
+    for host in ["first", "second"] {
+        let config = format!(
+            "LoadPlugin uptime\n<Plugin mqtt>\n<Publish \"p\">\nHost \"127.0.0.1\"\nPort {port}\n\
+             QoS 1\n</Publish>\n</Plugin>"
+        );
+        let _collectd = Collectd::start(host, 0.2, &config);
+        let uptime = received(&agent, &format!("collectd_uptime{{instance=\"{host}\"}}"));
+        let own = std::fs::read_to_string("/proc/uptime").unwrap();
+        let own: f64 = own.split(' ').next().unwrap().parse().unwrap();
+        assert!((own - uptime).abs() < 130.0, "{uptime} and {own}");
+        broker.restart();
+    }
+}
+
+#[test]
+#[ignore = "needs mosquitto"]
+fn every_format_and_notifications_pass_from_agent_to_agent() {
+    for (format, version) in [("collectd", "v3.1.1"), ("json", "v5"), ("jsonBatch", "v3.1.1")] {
+        let broker = logging_broker();
+        let config = subscription("mqtt", broker.port, &format!("version: {version}"));
+        let receiver = subscriber(&broker, &config);
+        let options = format!("qos: 2, format: {format}, storeRates: false");
+        let sender = fed_agent(&output("mqtt", broker.port, &options));
+        tell(
+            &sender,
+            &format!("PUTVAL web/p/if_octets interval=600 N:1:9007199254740992\n{NOTIFICATION}"),
+        );
+        let series = "collectd_p_if_octets_tx_total{instance=\"web\"}";
+        assert_eq!(received(&receiver, series), 9_007_199_254_740_992.0);
+        receiver.process.wait_for_log("FAILURE web.example/df-root/percent: it is full");
+    }
+}
+
+#[test]
+#[ignore = "needs mosquitto"]
+fn a_kept_session_gets_what_came_while_the_agent_was_away() {
+    for version in ["v3.1.1", "v5"] {
+        let broker = logging_broker();
+        let options = format!("cleanSession: false, version: {version}");
+        let mut agent = subscriber(&broker, &subscription("mqtt", broker.port, &options));
+        agent.process.terminate();
+        broker.publish("collectd/h/p/gauge", "N:7");
+        agent.restart();
+        assert_eq!(received(&agent, "collectd_p_gauge{instance=\"h\"}"), 7.0);
+    }
+}
+
+#[test]
+#[ignore = "needs mosquitto"]
+fn bad_and_oversized_messages_and_surplus_series_are_counted_and_skipped() {
+    let broker = logging_broker();
+    let limit = resource("PluginConfig", "limit", "{plugins: {mqtt: {maxSeries: 2}}}");
+    let agent = subscriber(&broker, &(subscription("mqtt", broker.port, "") + &limit));
+    std::fs::write(agent.path("large"), vec![b'1'; 3 << 20]).unwrap();
+    let to =
+        ["-h", "127.0.0.1", "-p", &broker.port.to_string(), "-q", "1", "-t", "collectd/h/p/gauge"];
+    run(Command::new("mosquitto_pub").args(to).arg("-f").arg(agent.path("large")));
+    for (name, payload) in [("gauge", "N:x"), ("gauge", "[{"), ("nothing", "N:1"), ("load", "N:1")]
+    {
+        broker.publish(&format!("collectd/h/p/{name}"), payload);
+    }
+    ["a", "b", "c"]
+        .into_iter()
+        .for_each(|host| broker.publish(&format!("collectd/{host}/p/gauge"), "N:1"));
+    agent.wait_for_metric(REJECTED, |rejected| rejected == 6.0);
+    assert_eq!(agent.page("/metrics/collectd").named("collectd_p_gauge").count(), 2);
+    assert_eq!(agent.process.log().matches("skips what it cannot take").count(), 1);
+    agent.wait_for_metric("pollard_input_errors_total{input=\"mqtt\"}", |errors| errors == 0.0);
+}
+
+#[test]
+#[ignore = "needs mosquitto"]
+fn nothing_goes_round_where_an_agent_subscribes_to_itself() {
+    let broker = logging_broker();
+    let config = subscription("mqtt", broker.port, "") + &output("mqtt", broker.port, "qos: 1");
+    let agent = subscriber(&broker, &config);
+    tell(&agent, &format!("PUTVAL h/p/gauge interval=600 N:1\n{NOTIFICATION}"));
+    agent.wait_for_metric(REJECTED, |rejected| rejected == 2.0);
+    // The notification is known only once it has come in.
+    wait_for_count(&agent, "sent_total", 3);
+}
