@@ -8,6 +8,7 @@
 mod agent;
 mod cgroups;
 mod collectd;
+mod guest;
 pub mod http;
 mod mosquitto;
 mod namespace;
@@ -24,6 +25,7 @@ mod wait;
 pub use agent::{Agent, resource};
 pub use cgroups::Cgroups;
 pub use collectd::{Collectd, collectd_examples, collectd_manual};
+pub use guest::Guest;
 pub use mosquitto::{Message, Mosquitto, Subscriber};
 pub use namespace::isolate;
 pub use page::Page;

@@ -160,7 +160,7 @@ fn shares_cover_the_time_since_the_last_reading() {
         host.write(format!("{policy}/stats/time_in_state"), format!("800 {first}\n900 {second}\n"));
         host.write(
             "proc/spl/kstat/zfs/arcstats",
-            format!("\n\nhits 4 {first}\nmisses 4 {second}\n"),
+            format!("1 1\nname type data\nhits 4 {first}\nmisses 4 {second}\n"),
         );
         inputs.each_mut().map(|input| input.read(Collectd))
     });

@@ -5,7 +5,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::path::PathBuf;
 
-use anyhow::{Context as _, Result, ensure};
+use anyhow::{Context as _, Result, anyhow, ensure};
 use pollard_crds::plugins::node as options;
 use pollard_model::Naming;
 use pollard_model::exposition::{self, Exposed};
@@ -70,17 +70,21 @@ impl Textfile {
     fn put_file(&self, out: &mut Emitter, path: &Path, room: &mut usize) -> Result<()> {
         let (file, name) = (self.permissions.open(path)?, path.to_string_lossy());
         let mut put = || {
-            let (metadata, mut text) = (file.metadata()?, String::new());
+            let (metadata, mut bytes) = (file.metadata()?, Vec::new());
             ensure!(metadata.is_file(), "it is not a regular file");
-            (&file).take(MAX_FILE_BYTES + 1).read_to_string(&mut text)?;
+            (&file).take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
             ensure!(
-                text.len() as u64 <= MAX_FILE_BYTES,
+                bytes.len() as u64 <= MAX_FILE_BYTES,
                 "it is larger than {} MiB",
                 MAX_FILE_BYTES >> 20
             );
-            ensure!(text.is_empty() || text.ends_with('\n'), "its last line has no end");
+            let text = str::from_utf8(&bytes).map_err(|error| {
+                let line = bytes[..error.valid_up_to()].split(|byte| *byte == b'\n').count();
+                anyhow!("line {line}: it is not UTF-8")
+            })?;
+            ensure!(text.is_empty() || text.ends_with('\n'), "it does not end with a newline");
             let mut count = 0;
-            for sample in exposition::samples(&text) {
+            for sample in exposition::samples(text) {
                 let Exposed { name, time, .. } = sample?;
                 ensure!(time.is_none(), "{name} has a time, which a text file may not give");
                 count += 1;
@@ -88,7 +92,7 @@ impl Textfile {
             *room = room
                 .checked_sub(count)
                 .with_context(|| format!("the files have more than {MAX_SERIES} series"))?;
-            for sample in exposition::samples(&text).flatten() {
+            for sample in exposition::samples(text).flatten() {
                 let Exposed { name, family, kind, .. } = sample;
                 let help =
                     if sample.help.is_empty() { "Read from a text file." } else { &sample.help };
