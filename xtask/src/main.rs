@@ -1,6 +1,7 @@
 //! Developer commands: `cargo xtask <command>`.
 
 mod cargo;
+mod fuzz;
 mod packages;
 mod release;
 
@@ -21,6 +22,8 @@ const USAGE: &str = "usage: cargo xtask <command> [arguments]
   image              build the image as an OCI archive
   dist               build the release archive
   bench [NAME...]    measure Pollard beside its peers
+  soak [--minutes N] run the agent through faults; it must stay flat and lose nothing
+  fuzz [TARGET...]   fuzz each parser for two minutes, under a memory cap
   generate           rewrite the references in docs/, the CRDs and the manifests
   manifests          rewrite only the CRDs and the manifests; --check changes nothing";
 
@@ -52,6 +55,12 @@ fn execute(command: &str, arguments: &[String]) -> Result<()> {
             let programs = release::build(&["pollard-bench"])?;
             run(Command::new(programs.join("pollard-bench")).args(arguments))
         }
+        "soak" => {
+            packages::install(&packages::of_tests()?)?;
+            let programs = release::build(&["pollard-soak"])?;
+            run(Command::new(programs.join("pollard-soak")).args(arguments))
+        }
+        "fuzz" => fuzz::run_targets(arguments),
         "dist" => {
             packages::install(&[root().join("packaging/packages.txt")])?;
             release::archive()

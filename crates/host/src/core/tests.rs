@@ -97,19 +97,7 @@ proptest! {
 
     #[test]
     fn no_text_panics_or_gives_more_than_its_lines(text in "(cpu| kB|18446744073709551615|\\\\040|[- :/\n\t0-9aé]){0,80}") {
-        let counts = [
-            stat::cpus(&text).count(),
-            stat::totals(&text).count(),
-            memory::fields(&text).count(),
-            memory::pick(&text, ["a"]).iter().flatten().count(),
-            memory::swap_devices(&text).count(),
-            netdev::interfaces(&text).count(),
-            diskstats::disks(&text).count(),
-            mounts::visible(text.as_bytes()).len(),
-            crate::text::pairs(&text).count(),
-            system::load(&text).iter().count(),
-            system::file_handles(&text).iter().count(),
-        ];
+        let counts = rows_as_every_file(&text);
         prop_assert!(counts.iter().all(|count| *count <= text.lines().count()));
     }
 }

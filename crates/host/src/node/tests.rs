@@ -75,24 +75,7 @@ proptest! {
 
     #[test]
     fn no_text_makes_a_parser_panic_or_invent_rows(text in KERNEL_LIKE) {
-        let rows = [
-            net::protocol_fields(&text).count(),
-            net::protocol_fields6(&text).count(),
-            net::socket_counts(&text).count(),
-            net::softnet(&text).count(),
-            net::conntrack_columns(&text, ["entries", "cpu"]).iter().flatten().count(),
-            net::arp_interfaces(&text).count(),
-            ipvs::backends(&text).count() + ipvs::totals(&text).iter().count(),
-            kernel::interrupts(&text).flat_map(|row| row.counts()).count(),
-            kernel::free_blocks(&text).flat_map(|row| row.2).count(),
-            kernel::schedules(&text).count() + kernel::stalls(&text).count(),
-            kernel::rows(&text).flat_map(|row| row.1).count(),
-            kernel::kstats(&text).count() + kernel::column(&text, "cpu").count(),
-            mdstat::arrays(&text).count(),
-            process::stat(&text).iter().count() + tcp::table_row(&text).iter().count(),
-            system::release_field(&text, "cpu").len() + number(&text).iter().count(),
-            ["i2c", "pci", "scsi"].iter().filter_map(|bus| hwmon::bus_address(bus, &text)).count(),
-        ];
+        let rows = rows_as_every_file(&text);
         prop_assert!(rows.iter().all(|rows| *rows <= text.len()));
     }
 
