@@ -5,6 +5,7 @@
 
 mod brokers;
 mod cgroups;
+mod collection;
 mod control;
 mod graph;
 mod inputs;
@@ -23,13 +24,13 @@ type Benchmark = (&'static str, fn(&Options) -> Result<()>);
 const BENCHMARKS: &[Benchmark] = &[
     ("scrape", node::scrape),
     ("mqtt", node::mqtt),
+    ("collection", collection::alone),
+    ("growth", collection::growth),
     ("mosquitto", brokers::mosquitto),
     ("rabbitmq", brokers::rabbitmq),
     ("network", network::listener),
     ("defaults", inputs::defaults),
     ("tcpconns", inputs::tcpconns),
-    ("mosquitto", brokers::mosquitto),
-    ("rabbitmq", brokers::rabbitmq),
     ("putval", control::putval),
     ("statsd", statsd::events),
     ("cirgonus", control::cirgonus),

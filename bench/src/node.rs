@@ -22,13 +22,15 @@ const PLUGINS: [&str; 11] = [
 const COLLECTORS: [&str; 9] =
     ["cpu", "meminfo", "loadavg", "filesystem", "diskstats", "netdev", "stat", "filefd", "vmstat"];
 
-/// The agent with the 11 core inputs, and these further resources.
-pub fn core_agent(resources: &str) -> Agent {
+/// The 11 core inputs.
+pub fn core_config() -> String {
     let plugins = PLUGINS.map(|plugin| format!("{plugin}: {{}}")).join(", ");
-    Agent::start(
-        &(resource("PluginConfig", "core", &format!("{{interval: 1s, plugins: {{{plugins}}}}}"))
-            + resources),
-    )
+    resource("PluginConfig", "core", &format!("{{interval: 1s, plugins: {{{plugins}}}}}"))
+}
+
+/// The agent with the core inputs, and these further resources.
+pub fn core_agent(resources: &str) -> Agent {
+    Agent::start(&(core_config() + resources))
 }
 
 /// collectd with the same plugins, and this further configuration.
