@@ -154,7 +154,8 @@ fn only_allowed_regular_files_are_read_and_one_fault_spares_the_rest() {
     let at = |name: &str| directory.path().join(name);
     fs::create_dir(at("allowed")).unwrap();
     fs::write(at("private"), "13\n").unwrap();
-    fs::write(at("allowed/good"), "7\n").unwrap();
+    fs::write(at("allowed/good"), b"\xff\xfe7\0\r\0\n\0").unwrap();
+    fs::write(at("allowed/commas"), "a,1\nb,2\n").unwrap();
     File::create(at("allowed/huge")).unwrap().set_len(5 << 20).unwrap();
     std::os::unix::fs::symlink(at("private"), at("allowed/link")).unwrap();
     rustix::fs::mkfifoat(rustix::fs::CWD, at("allowed/pipe"), 0o600.into()).unwrap();
@@ -175,6 +176,7 @@ fn only_allowed_regular_files_are_read_and_one_fault_spares_the_rest() {
     for (name, cause) in [
         ("link", "/link is not an allowed path"),
         ("pipe", "/pipe is not a regular file"),
+        ("commas", "/commas: no line has a number in valuesFrom; check the separator"),
         ("huge", "/huge: it is larger than 4194304 bytes"),
     ] {
         agent.reconfigure(&with(&format!("allowed/{name}")));

@@ -45,9 +45,11 @@ aggregations: [{name: node_cpu_seconds_total, groupByLabels: [mode], calculateSu
 
 #[test]
 fn a_threshold_makes_the_agent_read_with_no_output() {
-    let rules = "thresholds: [{name: node_memory_MemTotal_bytes, failureMax: 1}]";
+    let rules = "thresholds: [{name: node_memory_MemTotal_bytes, failureMax: 1},
+        {type: load, dataSource: mid, warningMax: 1}]";
     let agent = Agent::start(&(inputs() + &rule_config(rules)));
     agent.process.wait_for_log("FAILURE node/memory/gauge-node_memory_MemTotal_bytes: ");
+    agent.process.wait_for_log(r#"unknown data source "mid"; did you mean "midterm"?"#);
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! The outputs that write lines to sockets, files and standard output.
 
 use pollard_tests::numbered::{fed_agent, tell};
-use pollard_tests::{Agent, Passage, Relay, free_port, wait_until};
+use pollard_tests::{Agent, Passage, Pki, Relay, free_port, wait_until};
 use regex::Regex;
 
 use crate::mock::Capture;
@@ -112,4 +112,20 @@ fn csv_stays_in_its_directory_and_one_blocked_file_holds_up_no_other() {
     }
     assert_eq!(outside.path().read_dir().unwrap().count(), 0);
     agent.process.wait_for_log("\nPUTVAL h/p/gauge interval=10.000 1700000000.000:1\n");
+}
+
+#[test]
+fn lines_over_tls_go_only_to_a_server_that_is_trusted() {
+    let ([pki, stranger], port) = ([(); 2].map(|()| Pki::generate()), free_port());
+    // Any server that speaks TLS will do for the handshake.
+    let tls =
+        format!("{{certificate: {}, key: {}}}", pki.secret("server.pem"), pki.secret("server.key"));
+    let _server =
+        fed_agent(&output("prometheus", &format!("host: 127.0.0.1, port: {port}, tls: {tls}")));
+    let to = |name, pki: &Pki| {
+        named_output(name, "graphite", &format!("port: {port}, tls: {}", pki.client_tls()))
+    };
+    let agent = fed_agent(&(to("trusted", &pki) + &to("foreign", &stranger)));
+    agent.process.wait_for_log("output trusted works");
+    agent.process.wait_for_log("output foreign is failing: TLS with localhost: wrong CA");
 }

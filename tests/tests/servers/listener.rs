@@ -3,7 +3,7 @@
 use std::net::UdpSocket;
 
 use pollard_tests::numbered::{fed_agent, tell};
-use pollard_tests::{Agent, free_port};
+use pollard_tests::{Agent, Pki, free_port};
 use rustix::process::Signal;
 
 use crate::mock::Capture;
@@ -120,4 +120,18 @@ fn a_port_that_is_taken_is_named_and_tried_again() {
         .wait_for_log(&format!("cannot listen on 127.0.0.1:{port}: Address already in use"));
     drop(squatter);
     agent.process.wait_for_log("input network works again");
+}
+
+#[test]
+fn a_sender_uses_its_bind_address_and_a_plain_datagram_is_not_taken_for_signed() {
+    let (files, port) = (Pki::generate(), free_port());
+    let listener =
+        format!("{{port: {port}, securityLevel: sign, authFile: {}}}", files.password("u: p"));
+    let receiver = listening_agent(&format!("listeners: [{listener}]"), "");
+    let sender = fed_agent(&output(
+        "network",
+        &format!("host: 127.0.0.1, port: {port}, bindAddress: 127.0.0.2"),
+    ));
+    tell(&sender, "PUTVAL h/p/gauge N:1");
+    receiver.process.wait_for_log("a datagram from 127.0.0.2 is skipped: it is not signed");
 }

@@ -11,7 +11,9 @@ use judge::judge;
 pub(super) use message::ALERT;
 use pollard_crds::fields::Match;
 use pollard_crds::rules::{RuleSet, Selector, Threshold};
+use pollard_crds::unknown;
 use pollard_model::{Namings, Notification, Sample, Series, Severity, Time};
+use tracing::warn;
 
 use super::matches::reads;
 
@@ -23,6 +25,20 @@ pub(super) struct Placed {
     pub resource: String,
     pub index: usize,
     pub threshold: Threshold,
+}
+
+impl Placed {
+    /// A type may be the user's own, so this shows only on the node.
+    fn warn_of_unknown_source(&self, series: &Series) {
+        let sources = || series.data_set.sources.iter().map(|source| &*source.name);
+        if let Some(name) = self.threshold.data_source.as_deref()
+            && !sources().any(|source| source == name)
+        {
+            let (Self { resource, index, .. }, id) = (self, series.id().to_string());
+            let problem = unknown("data source", name, sources());
+            warn!("RuleConfig/{resource}: thresholds[{index}] cannot check {id:?}: {problem}");
+        }
+    }
 }
 
 struct Watch {
@@ -87,13 +103,10 @@ impl Thresholds {
         until: Instant,
     ) -> Option<Notification> {
         positions.first()?;
-        let watch = self.watches.entry(sample.series.clone()).or_insert(Watch {
-            reported: None,
-            hits: 0,
-            standing: None,
-            last_value: sample.time,
-            until,
-            is_missing: false,
+        let watch = self.watches.entry(sample.series.clone()).or_insert_with(|| {
+            positions.iter().for_each(|at| self.all[*at].warn_of_unknown_source(&sample.series));
+            let last_value = sample.time;
+            Watch { reported: None, hits: 0, standing: None, last_value, until, is_missing: false }
         });
         (watch.last_value, watch.until, watch.is_missing) = (sample.time, until, false);
         let thresholds = positions.iter().map(|position| &self.all[*position].threshold);

@@ -4,6 +4,7 @@ use std::io::Read;
 use std::sync::Arc;
 
 use anyhow::{Context as _, Result, ensure};
+use pollard_crds::files::decode;
 use pollard_crds::plugins::apps as options;
 use pollard_model::DataSet;
 
@@ -66,8 +67,10 @@ impl Source for Table {
             Ok(bytes)
         };
         let bytes = tokio::task::spawn_blocking(read).await??;
-        let text = String::from_utf8_lossy(&bytes);
-        let mut rows = text.trim_start_matches('\u{feff}').lines().enumerate().peekable();
+        // The kernel prints names as it got them, and one odd name must not cost the table.
+        let text = decode(&bytes).unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into_owned());
+        let mut rows = text.lines().enumerate().peekable();
+        let (mut has_value, mut has_fault) = (false, false);
         while rows.peek().is_some() {
             run.put(|out, skips| {
                 for (index, row) in rows.by_ref().take(ROWS_PER_BATCH) {
@@ -76,12 +79,15 @@ impl Source for Table {
                     let results = self.file.results.iter().zip(&self.data_sets);
                     for (result, data_set) in results.filter(|_| !columns.is_empty()) {
                         let put = self.put(result, data_set, &columns, out);
+                        (has_value, has_fault) =
+                            (has_value || put.is_ok(), has_fault || put.is_err());
                         skips.unless_ok(put.with_context(|| format!("line {}", index + 1)));
                     }
                 }
             });
             tokio::task::yield_now().await;
         }
+        ensure!(has_value || !has_fault, "no line has a number in valuesFrom; check the separator");
         Ok(())
     }
 }

@@ -67,9 +67,13 @@ impl Source for TailCsv {
         let skips = run.skips.clone();
         let (text, result) = apart(&self.follower, move |follower| {
             let mut text = String::new();
-            let result = follower.read(|line| match skips.unless_ok(line) {
-                Some(row) if !row.is_empty() && !row.starts_with('#') => text.extend([row, "\n"]),
-                _ => {}
+            let result = follower.read(|line| {
+                match skips.unless_ok(line).map(|row| row.trim_start_matches('\u{feff}')) {
+                    Some(row) if !row.is_empty() && !row.starts_with('#') => {
+                        text.extend([row, "\n"])
+                    }
+                    _ => {}
+                }
             });
             Ok((text, result))
         })
