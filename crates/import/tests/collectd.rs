@@ -177,3 +177,10 @@ fn only_types_that_are_not_built_in_are_carried() {
     let (import, _) = import_files(&[("c.conf", b"TypesDB \"/t.db\""), ("t.db", types)]).unwrap();
     assert_eq!(import.resources[0].spec["types"], json!({"queue": "a:GAUGE:0:U, b:DERIVE:0:U"}));
 }
+
+#[test]
+fn a_leading_zero_is_decimal_as_in_collectd_and_is_pointed_out() {
+    let (import, notes) = import("Interval 020;LoadPlugin load").unwrap();
+    assert_eq!(import.resources[0].spec["interval"], "20s");
+    assert!(notes.len() == 1 && notes[0].contains("write 16 if you mean the octal"), "{notes:?}");
+}

@@ -54,6 +54,22 @@ impl<'a> Files<'a> {
 }
 
 impl Walk<'_> {
+    fn warn_of_octal(&mut self, item: &Item) {
+        // Permissions are octal everywhere, and a password is not to be shown.
+        let is_exempt = item.is("SocketPerms") || item.lower_key().contains("passw");
+        for word in item.words.iter().filter(|_| !is_exempt) {
+            if let Some(octal) = word.as_octal() {
+                let text = format!(
+                    "{} is read as decimal, as collectd reads it; write {octal} if you mean the \
+                     octal number that its manual promises",
+                    word.text
+                );
+                self.import.warn(&item.place, text);
+            }
+        }
+        item.children.iter().for_each(|child| self.warn_of_octal(child));
+    }
+
     fn add(&mut self, path: &Path, filter: Option<&Pattern>, from: &Place) -> Result<()> {
         let is_first = self.open.is_empty();
         let fault = |why: &dyn std::fmt::Display| match is_first {
@@ -87,6 +103,7 @@ impl Walk<'_> {
             let text = read_text(path).map_err(|error| fault(&error))?;
             self.bytes += text.len();
             for item in parse(&text, &Place::of(path))? {
+                self.warn_of_octal(&item);
                 if item.is("Include") { self.include(&item)? } else { self.items.push(item) }
             }
         }

@@ -24,18 +24,20 @@ pub struct Word {
 }
 
 impl Word {
-    /// A quoted number counts too, as in most of collectd's plugins, but only as a decimal one.
+    /// A quoted number counts too, as in most of collectd's plugins.
     pub fn number(&self) -> Option<f64> {
-        let whole = |digits, radix| u64::from_str_radix(digits, radix).ok().map(|it| it as f64);
         match self.text.as_bytes() {
-            [b'0', b'x' | b'X', ..] => whole(&self.text[2..], 16),
-            [b'0', rest @ ..]
-                if !self.is_quoted && rest.iter().all(|it| (b'0'..=b'7').contains(it)) =>
-            {
-                whole(&self.text, 8)
+            [b'0', b'x' | b'X', ..] => {
+                u64::from_str_radix(&self.text[2..], 16).ok().map(|it| it as f64)
             }
             _ => self.text.trim().parse().ok().filter(|number: &f64| number.is_finite()),
         }
+    }
+
+    /// What collectd's manual makes of a leading zero, where that differs from what collectd does.
+    fn as_octal(&self) -> Option<u64> {
+        let digits = self.text.strip_prefix('0').filter(|_| !self.is_quoted)?;
+        u64::from_str_radix(digits, 8).ok().filter(|octal| *octal > 7)
     }
 
     pub fn boolean(&self) -> Option<bool> {

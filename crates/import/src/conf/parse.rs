@@ -184,7 +184,7 @@ mod tests {
         let text = "<plugin\tx>  # note\n  A 0x1F 017 \"017\" -1.5e1 \\\n  Off \"a\\\"#\\\n    b\"\n  B\n</PLUGIN>";
         let [first, second] = &read(text).unwrap()[0].children[..] else { panic!() };
         let numbers: Vec<_> = first.words.iter().filter_map(Word::number).collect();
-        assert_eq!(numbers, [31.0, 15.0, 17.0, -15.0]);
+        assert_eq!(numbers, [31.0, 17.0, 17.0, -15.0]);
         assert_eq!((first.words[4].boolean(), &*first.words[5].text), (Some(false), "a\"#b"));
         assert_eq!((first.place.line, second.place.line), (2, 5));
     }
