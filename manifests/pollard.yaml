@@ -45,6 +45,21 @@ data:
   defaults: eyJjb25maWciOnt9LCJkZWZhdWx0SW5wdXRzIjp0cnVlfQ==
 
 ---
+# Source: pollard/templates/store.yaml
+# The operator puts the token of the RRD stores here. Their StatefulSets belong to it, and so go with the release.
+apiVersion: v1
+kind: Secret
+metadata:
+  namespace: "pollard"
+  name: pollard-store
+  labels:
+    app.kubernetes.io/name: "pollard"
+    app.kubernetes.io/instance: "pollard"
+    app.kubernetes.io/component: store
+    app.kubernetes.io/part-of: pollard
+    app.kubernetes.io/version: "0.1.0"
+
+---
 # Source: pollard/templates/crds.yaml
 apiVersion: apiextensions.k8s.io/v1
 kind: CustomResourceDefinition
@@ -108,6 +123,25 @@ spec:
                       description: What fails, and why.
                       type: string
                 description: What does not work.
+              volumes:
+                type: array
+                items:
+                  description: What a volume holds. It is reported again when that has changed by a tenth.
+                  type: object
+                  properties:
+                    revision:
+                      description: 'The revision that asks for it. Default: 0.'
+                      type: integer
+                      minimum: 0
+                    files:
+                      description: 'The number of RRD files. Default: 0.'
+                      type: integer
+                      minimum: 0
+                    bytes:
+                      description: 'Their size. Default: 0.'
+                      type: integer
+                      minimum: 0
+                description: The RRD volumes on this node.
             description: What one agent runs and what fails there. The agent writes it; it has its pod's name and goes with that pod.
         required:
         - spec
@@ -415,6 +449,2999 @@ spec:
                     description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
                 description: Publishes to an MQTT broker.
                 nullable: true
+              amqp:
+                type: object
+                properties:
+                  host:
+                    type: string
+                    description: The broker's name or address; by default localhost.
+                  hosts:
+                    type: array
+                    items:
+                      type: string
+                    description: In place of `host`, the members of a cluster. They are tried in a random order.
+                    maxItems: 16
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: By default 5672, or 5671 with TLS.
+                  user:
+                    type: string
+                    description: Without one, AMQP 0-9-1 logs in as guest, and AMQP 1.0 anonymously.
+                    minLength: 1
+                    maxLength: 255
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The user's password.
+                    required:
+                    - secretKeyRef
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  heartbeat:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'A broker that is silent for twice this long counts as gone; 1s to 1h. Default: "30s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  connectionRetryDelay:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'The least time between two attempts to connect. Failures add a back-off of their own. Default: "0s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long the broker may take to answer or to confirm. Default: "15s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  vhost:
+                    type: string
+                    description: 'The virtual host. Default: "/".'
+                  exchange:
+                    type: string
+                    description: 'The exchange. Empty means the default one, which routes by the name of a queue. Default: "amq.fanout".'
+                  exchangeType:
+                    type: string
+                    description: Creates the exchange with this type, such as fanout, direct or topic, if it is missing.
+                    minLength: 1
+                  exchangeDurable:
+                    type: boolean
+                    description: 'The exchange that is created outlives a restart of the broker. Default: false.'
+                  format:
+                    description: 'The body of a message, which holds one sample. `command`: A PUTVAL line, as text/collectd. `json`: An array of one object, as application/json. `graphite`: Graphite''s lines, as text/graphite. Default: "command".'
+                    type: string
+                    enum:
+                    - command
+                    - json
+                    - graphite
+                  graphite:
+                    type: object
+                    properties:
+                      prefix:
+                        type: string
+                        description: Comes before the host, or with `useTags` before the name. No dot is added.
+                        maxLength: 1024
+                      postfix:
+                        type: string
+                        description: Follows the host, or with `useTags` the name.
+                        maxLength: 1024
+                      escapeCharacter:
+                        type: string
+                        minLength: 1
+                        maxLength: 1
+                        description: 'Stands for dots, blanks and other characters that a path may not hold. Default: "_".'
+                        pattern: ^[!-~]$
+                      separateInstances:
+                        type: boolean
+                        description: 'Writes `cpu.0.cpu.idle` for `cpu-0.cpu-idle`. Default: false.'
+                      alwaysAppendDs:
+                        type: boolean
+                        description: 'Appends the data source''s name even if it is the only one. Default: false.'
+                      preserveSeparator:
+                        type: boolean
+                        description: 'Leaves the dots in hosts and instances. Default: false.'
+                      dropDuplicateFields:
+                        type: boolean
+                        description: 'Writes `load.shortterm` for `load.load.shortterm`. Default: false.'
+                      useTags:
+                        type: boolean
+                        description: 'Sends the host, the instances and labels as tags, for Graphite 1.1 and later. Default: false.'
+                      reverseHost:
+                        type: boolean
+                        description: 'Writes `com.example.web` for `web.example.com`. Default: false.'
+                    description: The names in the format graphite.
+                  persistent:
+                    type: boolean
+                    description: 'Asks the broker to keep messages on disk, in queues that are durable. Default: false.'
+                  routingKey:
+                    type: string
+                    description: With the placeholders of an MQTT topic; dots in their values become slashes. By default `collectd.{host}.{plugin}.{pluginInstance}.{type}.{typeInstance}`.
+                    maxLength: 1024
+                  notifications:
+                    type: boolean
+                    description: 'Publishes notifications too: as PUTNOTIF in the format command, otherwise as JSON. Default: true.'
+                  notificationRoutingKey:
+                    type: string
+                    description: Their key. By default `routingKey` if that is set, or `collectd.{host}.notifications`.
+                    maxLength: 1024
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Publishes to an AMQP 0-9-1 broker, such as RabbitMQ, and waits for its confirms.
+                nullable: true
+              amqp1:
+                type: object
+                properties:
+                  host:
+                    type: string
+                    description: The broker's name or address; by default localhost.
+                  hosts:
+                    type: array
+                    items:
+                      type: string
+                    description: In place of `host`, the members of a cluster. They are tried in a random order.
+                    maxItems: 16
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: By default 5672, or 5671 with TLS.
+                  user:
+                    type: string
+                    description: Without one, AMQP 0-9-1 logs in as guest, and AMQP 1.0 anonymously.
+                    minLength: 1
+                    maxLength: 255
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The user's password.
+                    required:
+                    - secretKeyRef
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  heartbeat:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'A broker that is silent for twice this long counts as gone; 1s to 1h. Default: "30s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  connectionRetryDelay:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'The least time between two attempts to connect. Failures add a back-off of their own. Default: "0s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long the broker may take to answer or to confirm. Default: "15s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  format:
+                    description: 'The body of a message, which holds one sample. `command`: A PUTVAL line, as text/collectd. `json`: An array of one object, as application/json. `graphite`: Graphite''s lines, as text/graphite. Default: "command".'
+                    type: string
+                    enum:
+                    - command
+                    - json
+                    - graphite
+                  graphite:
+                    type: object
+                    properties:
+                      prefix:
+                        type: string
+                        description: Comes before the host, or with `useTags` before the name. No dot is added.
+                        maxLength: 1024
+                      postfix:
+                        type: string
+                        description: Follows the host, or with `useTags` the name.
+                        maxLength: 1024
+                      escapeCharacter:
+                        type: string
+                        minLength: 1
+                        maxLength: 1
+                        description: 'Stands for dots, blanks and other characters that a path may not hold. Default: "_".'
+                        pattern: ^[!-~]$
+                      separateInstances:
+                        type: boolean
+                        description: 'Writes `cpu.0.cpu.idle` for `cpu-0.cpu-idle`. Default: false.'
+                      alwaysAppendDs:
+                        type: boolean
+                        description: 'Appends the data source''s name even if it is the only one. Default: false.'
+                      preserveSeparator:
+                        type: boolean
+                        description: 'Leaves the dots in hosts and instances. Default: false.'
+                      dropDuplicateFields:
+                        type: boolean
+                        description: 'Writes `load.shortterm` for `load.load.shortterm`. Default: false.'
+                      useTags:
+                        type: boolean
+                        description: 'Sends the host, the instances and labels as tags, for Graphite 1.1 and later. Default: false.'
+                      reverseHost:
+                        type: boolean
+                        description: 'Writes `com.example.web` for `web.example.com`. Default: false.'
+                    description: The names in the format graphite.
+                  persistent:
+                    type: boolean
+                    description: 'Asks the broker to keep messages on disk, in queues that are durable. Default: false.'
+                  address:
+                    type: string
+                    description: 'With `instance`, messages go to `/ADDRESS/INSTANCE`; without, to this as it is written. Default: "collectd".'
+                    minLength: 1
+                    maxLength: 1024
+                  instance:
+                    type: string
+                    description: The name of collectd's Instance block.
+                    minLength: 1
+                    maxLength: 1024
+                  preSettle:
+                    type: boolean
+                    description: 'Waits for no acknowledgement, so values in transit are lost when the connection is. Default: false.'
+                  notify:
+                    type: boolean
+                    description: 'Publishes notifications in place of values. Default: false.'
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Publishes to an AMQP 1.0 broker or router.
+                nullable: true
+              prometheus:
+                type: object
+                properties:
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: Serves the pages on this further port, and leaves the agent's own port as it is.
+                  host:
+                    type: string
+                    description: With `port`, the address to listen on. The default is all IPv4 addresses.
+                  tls:
+                    type: object
+                    properties:
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The server's certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: Its key, as PEM.
+                        required:
+                        - secretKeyRef
+                      clientCa:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: Lets in only clients with a certificate from these authorities, as PEM.
+                        required:
+                        - secretKeyRef
+                    required:
+                    - certificate
+                    - key
+                    description: Serves TLS.
+                  bearerToken:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: 'Lets in those who send `Authorization: Bearer` with this token.'
+                    required:
+                    - secretKeyRef
+                  user:
+                    type: string
+                    description: Lets in this user, by basic authentication.
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The user's password.
+                    required:
+                    - secretKeyRef
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "prometheus".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Shapes and guards the agent's pages. The probes /healthz and /readyz stay open.
+                nullable: true
+              remoteWrite:
+                type: object
+                properties:
+                  url:
+                    type: string
+                    description: The whole http or https URL to post to.
+                    maxLength: 4096
+                  user:
+                    type: string
+                    description: The user for basic authentication.
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The user's password.
+                    required:
+                    - secretKeyRef
+                  bearerToken:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: 'Sent as `Authorization: Bearer`.'
+                    required:
+                    - secretKeyRef
+                  headers:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Further request headers.
+                  secretHeaders:
+                    type: object
+                    additionalProperties:
+                      type: object
+                      minProperties: 1
+                      maxProperties: 1
+                      properties:
+                        secretKeyRef:
+                          description: A key of a Secret in the operator's namespace.
+                          type: object
+                          required:
+                          - name
+                          - key
+                          properties:
+                            name:
+                              type: string
+                            key:
+                              type: string
+                      required:
+                      - secretKeyRef
+                    description: Further request headers whose values are secret.
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long one request may take. Default: "30s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  retryStatuses:
+                    type: array
+                    items:
+                      type: integer
+                      minimum: 400
+                      maximum: 599
+                    description: Statuses after which values are kept and sent again, beyond those that the protocol names.
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  batchSize:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'The most samples in one request. Default: 2000.'
+                  staleMarkers:
+                    type: boolean
+                    description: 'Tells the receiver when a series has ended. Default: true.'
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "prometheus".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Sends by Prometheus remote write 1.0, to a `url` such as `http://prometheus:9090/api/v1/write`.
+                nullable: true
+              otlp:
+                type: object
+                properties:
+                  url:
+                    type: string
+                    description: The whole http or https URL to post to.
+                    maxLength: 4096
+                  user:
+                    type: string
+                    description: The user for basic authentication.
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The user's password.
+                    required:
+                    - secretKeyRef
+                  bearerToken:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: 'Sent as `Authorization: Bearer`.'
+                    required:
+                    - secretKeyRef
+                  headers:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Further request headers.
+                  secretHeaders:
+                    type: object
+                    additionalProperties:
+                      type: object
+                      minProperties: 1
+                      maxProperties: 1
+                      properties:
+                        secretKeyRef:
+                          description: A key of a Secret in the operator's namespace.
+                          type: object
+                          required:
+                          - name
+                          - key
+                          properties:
+                            name:
+                              type: string
+                            key:
+                              type: string
+                      required:
+                      - secretKeyRef
+                    description: Further request headers whose values are secret.
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long one request may take. Default: "30s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  retryStatuses:
+                    type: array
+                    items:
+                      type: integer
+                      minimum: 400
+                      maximum: 599
+                    description: Statuses after which values are kept and sent again, beyond those that the protocol names.
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  batchSize:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'The most samples in one request. Default: 2000.'
+                  gzip:
+                    type: boolean
+                    description: 'Compresses requests. Default: true.'
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "prometheus".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Sends OpenTelemetry metrics over HTTP, to a `url` such as `http://collector:4318/v1/metrics`.
+                nullable: true
+              network:
+                type: object
+                properties:
+                  host:
+                    type: string
+                    description: 'A server''s name or address, or a multicast group such as 239.192.74.66. Default: "localhost".'
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'Its UDP port. Default: 25826.'
+                  securityLevel:
+                    type: string
+                    enum:
+                    - none
+                    - sign
+                    - encrypt
+                    description: 'Signs datagrams with HMAC-SHA-256, or encrypts them with AES-256. Default: "none".'
+                  username:
+                    type: string
+                    description: The user under whom the server finds the password; at most 64 bytes.
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The shared secret.
+                    required:
+                    - secretKeyRef
+                  forward:
+                    type: boolean
+                    description: 'Also sends what the network plugin has received. Default: false.'
+                  maxPacketSize:
+                    type: integer
+                    minimum: 1024
+                    maximum: 65535
+                    description: 'The most bytes in a datagram. The receiver must take that many. Default: 1452.'
+                  timeToLive:
+                    type: integer
+                    minimum: 1
+                    maximum: 255
+                    description: The most hops. The kernel's default is 1 for multicast.
+                  interface:
+                    type: string
+                    description: The interface to send from.
+                    minLength: 1
+                    maxLength: 15
+                  bindAddress:
+                    type: string
+                    description: The address to send from.
+                  resolveInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How often the host''s name is looked up again; with 0, only after an error. Default: "1m".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                description: Sends values and notifications in collectd's binary protocol.
+                nullable: true
+              graphite:
+                type: object
+                properties:
+                  host:
+                    type: string
+                    description: 'The server''s name or address. Default: "localhost".'
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'Its port for plain text. Default: 2003.'
+                  protocol:
+                    type: string
+                    enum:
+                    - tcp
+                    - udp
+                    description: 'The transport. Default: "tcp".'
+                  prefix:
+                    type: string
+                    description: Comes before the host, or with `useTags` before the name. No dot is added.
+                    maxLength: 1024
+                  postfix:
+                    type: string
+                    description: Follows the host, or with `useTags` the name.
+                    maxLength: 1024
+                  escapeCharacter:
+                    type: string
+                    minLength: 1
+                    maxLength: 1
+                    description: 'Stands for dots, blanks and other characters that a path may not hold. Default: "_".'
+                    pattern: ^[!-~]$
+                  separateInstances:
+                    type: boolean
+                    description: 'Writes `cpu.0.cpu.idle` for `cpu-0.cpu-idle`. Default: false.'
+                  alwaysAppendDs:
+                    type: boolean
+                    description: 'Appends the data source''s name even if it is the only one. Default: false.'
+                  preserveSeparator:
+                    type: boolean
+                    description: 'Leaves the dots in hosts and instances. Default: false.'
+                  dropDuplicateFields:
+                    type: boolean
+                    description: 'Writes `load.shortterm` for `load.load.shortterm`. Default: false.'
+                  useTags:
+                    type: boolean
+                    description: 'Sends the host, the instances and labels as tags, for Graphite 1.1 and later. Default: false.'
+                  reverseHost:
+                    type: boolean
+                    description: 'Writes `com.example.web` for `web.example.com`. Default: false.'
+                  source:
+                    type: string
+                    description: 'With `naming: shh`, what follows the prefix: by default `{host}`. It may be empty.'
+                    maxLength: 1024
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long the server may take to accept a connection or to read. Default: "15s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  reconnectInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'Connects anew after this long, for a load balancer''s sake; 0 for never. Default: "0s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  maxPacketSize:
+                    type: integer
+                    minimum: 1024
+                    maximum: 65535
+                    description: 'The most bytes in a datagram. The receiver must take that many. Default: 1452.'
+                  timeToLive:
+                    type: integer
+                    minimum: 1
+                    maximum: 255
+                    description: The most hops. The kernel's default is 1 for multicast.
+                  interface:
+                    type: string
+                    description: The interface to send from.
+                    minLength: 1
+                    maxLength: 15
+                  bindAddress:
+                    type: string
+                    description: The address to send from.
+                  resolveInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How often the host''s name is looked up again; with 0, only after an error. Default: "1m".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: true.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: 'Sends to Graphite''s carbon, as collectd''s write_graphite or, with `naming: shh`, as shh does.'
+                nullable: true
+              http:
+                type: object
+                properties:
+                  url:
+                    type: string
+                    description: The whole http or https URL to post to.
+                    maxLength: 4096
+                  user:
+                    type: string
+                    description: The user for basic authentication.
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The user's password.
+                    required:
+                    - secretKeyRef
+                  bearerToken:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: 'Sent as `Authorization: Bearer`.'
+                    required:
+                    - secretKeyRef
+                  headers:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Further request headers.
+                  secretHeaders:
+                    type: object
+                    additionalProperties:
+                      type: object
+                      minProperties: 1
+                      maxProperties: 1
+                      properties:
+                        secretKeyRef:
+                          description: A key of a Secret in the operator's namespace.
+                          type: object
+                          required:
+                          - name
+                          - key
+                          properties:
+                            name:
+                              type: string
+                            key:
+                              type: string
+                      required:
+                      - secretKeyRef
+                    description: Further request headers whose values are secret.
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long one request may take. Default: "30s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  retryStatuses:
+                    type: array
+                    items:
+                      type: integer
+                      minimum: 400
+                      maximum: 599
+                    description: Statuses after which values are kept and sent again, beyond those that the protocol names.
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  format:
+                    description: 'How values are written. `command`: PUTVAL lines. `json`: An array of collectd''s JSON objects. Default: "command".'
+                    type: string
+                    enum:
+                    - command
+                    - json
+                  metrics:
+                    type: boolean
+                    description: 'Posts values. Default: true.'
+                  notifications:
+                    type: boolean
+                    description: 'Posts notifications, always as JSON. Default: false.'
+                  bufferSize:
+                    x-kubernetes-int-or-string: true
+                    description: 'The most bytes in one request; 1Ki to 16Mi. Default: "4Ki".'
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Posts values and notifications, as collectd's write_http does.
+                nullable: true
+              influxdb:
+                type: object
+                properties:
+                  url:
+                    type: string
+                    description: The whole http or https URL to post to.
+                    maxLength: 4096
+                  user:
+                    type: string
+                    description: The user for basic authentication.
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The user's password.
+                    required:
+                    - secretKeyRef
+                  bearerToken:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: 'Sent as `Authorization: Bearer`.'
+                    required:
+                    - secretKeyRef
+                  headers:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Further request headers.
+                  secretHeaders:
+                    type: object
+                    additionalProperties:
+                      type: object
+                      minProperties: 1
+                      maxProperties: 1
+                      properties:
+                        secretKeyRef:
+                          description: A key of a Secret in the operator's namespace.
+                          type: object
+                          required:
+                          - name
+                          - key
+                          properties:
+                            name:
+                              type: string
+                            key:
+                              type: string
+                      required:
+                      - secretKeyRef
+                    description: Further request headers whose values are secret.
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long one request may take. Default: "30s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  retryStatuses:
+                    type: array
+                    items:
+                      type: integer
+                      minimum: 400
+                      maximum: 599
+                    description: Statuses after which values are kept and sent again, beyond those that the protocol names.
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  token:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: An API token of InfluxDB 2 or 3.
+                    required:
+                    - secretKeyRef
+                  integers:
+                    type: boolean
+                    description: 'Sends totals as integer fields, as collectd does. InfluxDB then refuses some values of a plugin that has both totals and gauges. Default: false.'
+                  batchSize:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'The most samples in one request. Default: 5000.'
+                  gzip:
+                    type: boolean
+                    description: 'Compresses requests. Default: true.'
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Posts InfluxDB's line protocol, to a `url` such as `http://influxdb:8086/write?db=metrics` or `http://influxdb:8086/api/v2/write?org=mine&bucket=metrics`.
+                nullable: true
+              influxdbUdp:
+                type: object
+                properties:
+                  host:
+                    type: string
+                    description: 'The server''s name or address. Default: "localhost".'
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'Its UDP port. Default: 8089.'
+                  precision:
+                    type: string
+                    enum:
+                    - ns
+                    - us
+                    - ms
+                    - s
+                    description: 'The unit of timestamps. It must be the `precision` of the server''s UDP listener. Default: "ms".'
+                  integers:
+                    type: boolean
+                    description: 'Sends totals as integer fields; otherwise every field is a float. Default: true.'
+                  maxPacketSize:
+                    type: integer
+                    minimum: 1024
+                    maximum: 65535
+                    description: 'The most bytes in a datagram. The receiver must take that many. Default: 1452.'
+                  timeToLive:
+                    type: integer
+                    minimum: 1
+                    maximum: 255
+                    description: The most hops. The kernel's default is 1 for multicast.
+                  interface:
+                    type: string
+                    description: The interface to send from.
+                    minLength: 1
+                    maxLength: 15
+                  bindAddress:
+                    type: string
+                    description: The address to send from.
+                  resolveInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How often the host''s name is looked up again; with 0, only after an error. Default: "1m".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Sends InfluxDB's line protocol over UDP, as collectd's write_influxdb_udp does.
+                nullable: true
+              tsdb:
+                type: object
+                properties:
+                  host:
+                    type: string
+                    description: 'The server''s name or address. Default: "localhost".'
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'Its port. Default: 4242.'
+                  hostTags:
+                    type: string
+                    description: Tags for every line, such as `status=production rack=7`.
+                    maxLength: 1024
+                  alwaysAppendDs:
+                    type: boolean
+                    description: 'Appends the data source''s name even if it is the only one. Default: false.'
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long the server may take to accept a connection or to read. Default: "15s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  reconnectInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'Connects anew after this long, for a load balancer''s sake; 0 for never. Default: "0s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Sends to OpenTSDB, as collectd's write_tsdb does.
+                nullable: true
+              statsd:
+                type: object
+                properties:
+                  host:
+                    type: string
+                    description: 'The server''s name or address. Default: "localhost".'
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'Its port. Default: 8125.'
+                  protocol:
+                    type: string
+                    enum:
+                    - tcp
+                    - udp
+                    description: 'The transport. Default: "udp".'
+                  prefix:
+                    type: string
+                    description: 'Comes before each name, with a dot. It may hold `{host}`, `{node}` and `{labels.NAME}`. Default: "{host}".'
+                    maxLength: 1024
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long the server may take to accept a connection or to read. Default: "15s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  reconnectInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'Connects anew after this long, for a load balancer''s sake; 0 for never. Default: "0s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  maxPacketSize:
+                    type: integer
+                    minimum: 1024
+                    maximum: 65535
+                    description: 'The most bytes in a datagram. The receiver must take that many. Default: 1452.'
+                  timeToLive:
+                    type: integer
+                    minimum: 1
+                    maximum: 255
+                    description: The most hops. The kernel's default is 1 for multicast.
+                  interface:
+                    type: string
+                    description: The interface to send from.
+                    minLength: 1
+                    maxLength: 15
+                  bindAddress:
+                    type: string
+                    description: The address to send from.
+                  resolveInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How often the host''s name is looked up again; with 0, only after an error. Default: "1m".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "shh".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: 'Sends to a statsd server: levels as gauges, and what was added to totals as counters.'
+                nullable: true
+              librato:
+                type: object
+                properties:
+                  url:
+                    type: string
+                    description: The whole http or https URL to post to.
+                    maxLength: 4096
+                  user:
+                    type: string
+                    description: The user for basic authentication.
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The user's password.
+                    required:
+                    - secretKeyRef
+                  bearerToken:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: 'Sent as `Authorization: Bearer`.'
+                    required:
+                    - secretKeyRef
+                  headers:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Further request headers.
+                  secretHeaders:
+                    type: object
+                    additionalProperties:
+                      type: object
+                      minProperties: 1
+                      maxProperties: 1
+                      properties:
+                        secretKeyRef:
+                          description: A key of a Secret in the operator's namespace.
+                          type: object
+                          required:
+                          - name
+                          - key
+                          properties:
+                            name:
+                              type: string
+                            key:
+                              type: string
+                      required:
+                      - secretKeyRef
+                    description: Further request headers whose values are secret.
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long one request may take. Default: "30s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  retryStatuses:
+                    type: array
+                    items:
+                      type: integer
+                      minimum: 400
+                      maximum: 599
+                    description: Statuses after which values are kept and sent again, beyond those that the protocol names.
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  prefix:
+                    type: string
+                    description: Comes before each name, with a dot. It may hold `{host}`, `{node}` and `{labels.NAME}`.
+                    maxLength: 1024
+                  source:
+                    type: string
+                    description: 'Each value''s `source`, written as `prefix` is; empty for none. Default: "{host}".'
+                    maxLength: 1024
+                  batchSize:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'The most samples in one request. Default: 500.'
+                  round:
+                    type: boolean
+                    description: 'Rounds times to the nearest multiple of the interval. Default: true.'
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "shh".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Posts Librato's JSON, as shh does. The API token is the `password`.
+                nullable: true
+              l2met:
+                type: object
+                properties:
+                  prefix:
+                    type: string
+                    description: Comes before each name, with a dot. It may hold `{host}`, `{node}` and `{labels.NAME}`.
+                    maxLength: 1024
+                  source:
+                    type: string
+                    description: 'Each line''s `source`, written as `prefix` is; empty for none. Default: "{host}".'
+                    maxLength: 1024
+                  differences:
+                    type: boolean
+                    description: 'Prints what was added to a total since its last value, as stdoutl2metder does. Default: true.'
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "shh".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Prints l2met lines to the agent's standard output, as shh does.
+                nullable: true
+              csv:
+                type: object
+                properties:
+                  dataDir:
+                    type: string
+                    description: An allowed path of the host, or `stdout` or `stderr` for PUTVAL lines. The default is `csv/<this resource's name>` in the state directory.
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                description: Appends to a CSV file for each series and day. Old files are not removed.
+                nullable: true
+              log:
+                type: object
+                properties:
+                  format:
+                    type: string
+                    enum:
+                    - graphite
+                    - json
+                    description: 'Graphite''s lines, or collectd''s JSON. Default: "graphite".'
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Writes values to the agent's log, as collectd's write_log does.
+                nullable: true
+              rrd:
+                type: object
+                properties:
+                  volume:
+                    description: Where the files are. Set exactly one; the default is `node`.
+                    type: object
+                    properties:
+                      node:
+                        type: object
+                        properties: {}
+                        description: On each node.
+                      claim:
+                        type: object
+                        properties:
+                          size:
+                            description: The size of each shard's claim, 64Mi or more. It can grow if its class allows that.
+                            x-kubernetes-int-or-string: true
+                          storageClassName:
+                            description: By default the cluster's default class. It cannot change.
+                            type: string
+                            maxLength: 253
+                            pattern: ^([a-z0-9]([-.a-z0-9]*[a-z0-9])?)?$
+                          shards:
+                            description: 'The number of pods, each with a claim. It can grow; a node stays with the shard that has its history. Default: 1.'
+                            type: integer
+                            minimum: 1
+                            maximum: 256
+                        required:
+                        - size
+                        description: On persistent volumes, in a store that the operator runs.
+                      store:
+                        type: object
+                        properties:
+                          addresses:
+                            description: '`host:port` of each shard. Add new ones at the end.'
+                            type: array
+                            items:
+                              type: string
+                              pattern: ^[^/@ ]+:[0-9]+$
+                            minItems: 1
+                            maxItems: 256
+                          token:
+                            description: The store's token.
+                            type: object
+                            properties:
+                              secretKeyRef:
+                                description: A key of a Secret in the operator's namespace.
+                                type: object
+                                properties:
+                                  name:
+                                    type: string
+                                  key:
+                                    type: string
+                                required:
+                                - name
+                                - key
+                            minProperties: 1
+                            maxProperties: 1
+                            required:
+                            - secretKeyRef
+                        required:
+                        - addresses
+                        - token
+                        description: In a store that you run with `pollard-agent store`.
+                    minProperties: 1
+                    maxProperties: 1
+                  dataDir:
+                    type: string
+                    description: The node's directory, as the agent sees it; one that collectd wrote is continued. By default `rrd/NAME` in the state directory.
+                  stepSize:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: The step of new files, in whole seconds. By default each series' interval.
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  heartBeat:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: A longer time between two values is a gap. By default twice the interval.
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  rraRows:
+                    type: integer
+                    minimum: 1
+                    description: 'The least rows in each archive of a new file. Default: 1200.'
+                    maximum: 100000
+                  rraTimespans:
+                    type: array
+                    items:
+                      x-kubernetes-preserve-unknown-fields: true
+                      pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: 'The times that a new file covers, each with an AVERAGE, a MIN and a MAX archive. Default: ["1h","1d","1w","31d","366d"].'
+                    minItems: 1
+                    maxItems: 32
+                  xff:
+                    type: number
+                    description: 'The share of a row''s steps that may be unknown; at least 0 and below 1. Default: 0.1.'
+                  cacheTimeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: How long values wait in memory and in the journal before their file is written. By default about 5m, or 0 with `dataDir`, where other programs may read the files.
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  randomTimeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: Each file's wait differs from `cacheTimeout` by up to this, which spreads the writes.
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  cacheFlush:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How often idle files are forgotten and the journal is begun anew; 1s or more. Default: "15m".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  writesPerSecond:
+                    type: number
+                    description: 'The most files written each second; 0 for no limit. Default: 0.0.'
+                  sync:
+                    type: boolean
+                    description: Waits for the disk, so that values survive a power loss too. By default only the store does.
+                  retention:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'A file that has had no value for this long is removed; 0 for never. Default: "30d".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  maxSize:
+                    x-kubernetes-int-or-string: true
+                    description: The most that the files may take; 0 for no limit. Ended series make room, or else new ones are refused. By default 2Gi on a node, 80% of a claim, and no limit with `dataDir`.
+                  removeExisting:
+                    type: boolean
+                    description: 'Lets `retention` and `maxSize` remove files that Pollard did not make too. Default: false.'
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                description: Keeps history in RRD files, laid out as by collectd's rrdtool plugin.
+                nullable: true
+              rrdcached:
+                type: object
+                properties:
+                  daemonAddress:
+                    type: string
+                    description: '`unix:/PATH` of the host, `HOST` or `HOST:PORT`. Default: "unix:/var/run/rrdcached.sock".'
+                    pattern: ^((unix:)?/.+|([^\[\]:/ ]+|\[[0-9a-fA-F:.]+\])(:[0-9]{1,5})?)$
+                  dataDir:
+                    type: string
+                    description: The directory of the files, as the daemon sees it. By default its base directory.
+                    maxLength: 1024
+                    pattern: ^[^\r\n]*$
+                  createFiles:
+                    type: boolean
+                    description: 'Makes the files that are missing. Default: true.'
+                  stepSize:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: The step of new files, in whole seconds. By default each series' interval.
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  heartBeat:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: A longer time between two values is a gap. By default twice the interval.
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  rraRows:
+                    type: integer
+                    minimum: 1
+                    description: 'The least rows in each archive of a new file. Default: 1200.'
+                    maximum: 100000
+                  rraTimespans:
+                    type: array
+                    items:
+                      x-kubernetes-preserve-unknown-fields: true
+                      pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: 'The times that a new file covers, each with an AVERAGE, a MIN and a MAX archive. Default: ["1h","1d","1w","31d","366d"].'
+                    minItems: 1
+                    maxItems: 32
+                  xff:
+                    type: number
+                    description: 'The share of a row''s steps that may be unknown; at least 0 and below 1. Default: 0.1.'
+                  collectStatistics:
+                    type: boolean
+                    description: 'Reads the daemon''s own counters each interval, as the plugin `rrdcached`. Default: false.'
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long the daemon may take to answer; 1s or more. Default: "30s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                description: Sends to rrdcached or `pollard-rrd cached`.
+                nullable: true
+              cirgonus:
+                type: object
+                properties:
+                  listen:
+                    type: string
+                    description: 'The address and port; `:8000` is every IPv4 address. Any but loopback needs a password. Default: "127.0.0.1:8000".'
+                  username:
+                    type: string
+                    description: 'The user name for basic authentication. Default: "cirgonus".'
+                    pattern: ^[^:]*$
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: Without it, no credentials are asked for.
+                    required:
+                    - secretKeyRef
+                  pollInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How often the metrics are read. Default: "1s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long a command or a polled URL may take. Default: "10s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  metrics:
+                    type: object
+                    additionalProperties:
+                      type: object
+                      properties:
+                        type:
+                          type: string
+                          enum:
+                          - load_average
+                          - cpu_usage
+                          - mem_usage
+                          - net_usage
+                          - io_usage
+                          - fs_usage
+                          - command
+                          - json_poll
+                          - record
+                          description: What is read. By default the metric's name.
+                        device:
+                          type: string
+                          description: For net_usage the interface, and for io_usage the disk.
+                        path:
+                          type: string
+                          description: 'For fs_usage: the mount point.'
+                        command:
+                          type: array
+                          items:
+                            type: string
+                          description: 'For command: a program that prints JSON, and its arguments.'
+                        url:
+                          type: string
+                          description: 'For json_poll: where to GET JSON.'
+                        user:
+                          type: string
+                          description: 'For json_poll: the user, for basic authentication.'
+                        password:
+                          type: object
+                          minProperties: 1
+                          maxProperties: 1
+                          properties:
+                            secretKeyRef:
+                              description: A key of a Secret in the operator's namespace.
+                              type: object
+                              required:
+                              - name
+                              - key
+                              properties:
+                                name:
+                                  type: string
+                                key:
+                                  type: string
+                          description: 'For json_poll: the user''s password.'
+                          required:
+                          - secretKeyRef
+                        record:
+                          type: string
+                          description: 'For record: the name that a PUT gives. By default the metric''s name.'
+                    description: The metrics by name. By default load_average, cpu_usage and mem_usage.
+                description: Serves named metrics as JSON, as cirgonus does.
+                nullable: true
+              alertmanager:
+                type: object
+                properties:
+                  url:
+                    type: string
+                    description: The whole http or https URL to post to.
+                    maxLength: 4096
+                  user:
+                    type: string
+                    description: The user for basic authentication.
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The user's password.
+                    required:
+                    - secretKeyRef
+                  bearerToken:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: 'Sent as `Authorization: Bearer`.'
+                    required:
+                    - secretKeyRef
+                  headers:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Further request headers.
+                  secretHeaders:
+                    type: object
+                    additionalProperties:
+                      type: object
+                      minProperties: 1
+                      maxProperties: 1
+                      properties:
+                        secretKeyRef:
+                          description: A key of a Secret in the operator's namespace.
+                          type: object
+                          required:
+                          - name
+                          - key
+                          properties:
+                            name:
+                              type: string
+                            key:
+                              type: string
+                      required:
+                      - secretKeyRef
+                    description: Further request headers whose values are secret.
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long one request may take. Default: "30s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  retryStatuses:
+                    type: array
+                    items:
+                      type: integer
+                      minimum: 400
+                      maximum: 599
+                    description: Statuses after which values are kept and sent again, beyond those that the protocol names.
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  resolveAfter:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'An alert that is not repeated for this long is over; 2s to 24h. A threshold''s alert is repeated four times in this period. Default: "5m".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Sends notifications, and no values, to one Prometheus Alertmanager. /api/v2/alerts is added to a `url` that does not end in it.
+                nullable: true
               nodeSelector:
                 type: object
                 properties:
@@ -456,8 +3483,8 @@ spec:
                 type: integer
                 description: 'Where two resources disagree, the higher priority wins; at equal priority, the name that sorts later. Default: 0.'
             x-kubernetes-validations:
-            - rule: '[has(self.mqtt)].exists_one(present, present)'
-              message: set exactly one of mqtt
+            - rule: '[has(self.mqtt), has(self.amqp), has(self.amqp1), has(self.prometheus), has(self.remoteWrite), has(self.otlp), has(self.network), has(self.graphite), has(self.http), has(self.influxdb), has(self.influxdbUdp), has(self.tsdb), has(self.statsd), has(self.librato), has(self.l2met), has(self.csv), has(self.log), has(self.rrd), has(self.rrdcached), has(self.cirgonus), has(self.alertmanager)].exists_one(present, present)'
+              message: set exactly one of mqtt, amqp, amqp1, prometheus, remoteWrite, otlp, network, graphite, http, influxdb, influxdbUdp, tsdb, statsd, librato, l2met, csv, log, rrd, rrdcached, cirgonus, alertmanager
           status:
             type: object
             properties:
@@ -554,6 +3581,21 @@ spec:
                   - by
                   - nodes
                 description: The first few fields that have no effect on some nodes, because a resource of higher priority sets them too.
+              volume:
+                type: object
+                properties:
+                  files:
+                    type: integer
+                    minimum: 0
+                    description: 'The number of RRD files. Default: 0.'
+                  bytes:
+                    type: integer
+                    minimum: 0
+                    description: 'Their size. Default: 0.'
+                  store:
+                    type: string
+                    description: 'With a claim: the name of the store''s StatefulSet and Service, in the operator''s namespace.'
+                description: What the volumes of an rrd output hold together.
             description: What became of the resource. The operator writes it.
 
 
@@ -666,6 +3708,9 @@ spec:
                   - fhcount
                   - memory
                   - swap
+                  - battery
+                  - hugepages
+                  - cgroups
               plugins:
                 description: The inputs to run. Where no PluginConfig has this field, the default ones run.
                 type: object
@@ -729,7 +3774,7 @@ spec:
                         type: array
                         items:
                           type: string
-                        description: The types of file system to report, by name or /regex/. A mount must be in each of the three lists that is set. Unless they select it, /metrics leaves out what node_exporter does.
+                        description: The types of file system to report, by name or /regex/. A mount must be in each of the three lists that is set. Unless they select it, /metrics leaves out what node_exporter does, and an agent with a `--host-root` leaves out containers' mounts in every naming.
                       ignoreSelected:
                         type: boolean
                         description: 'Reports all but the mounts that are in any of the lists. Default: false.'
@@ -911,6 +3956,3269 @@ spec:
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: Pages by use, paging and page faults.
                     nullable: true
+                  battery:
+                    type: object
+                    properties:
+                      valuesPercentage:
+                        type: boolean
+                        description: 'The charge as a percentage, in place of watt-hours. Default: false.'
+                      reportDegraded:
+                        type: boolean
+                        description: 'Splits the capacity as designed into charged, discharged and degraded. Default: false.'
+                      queryStateFS:
+                        type: boolean
+                        description: 'Takes collectd''s series from StateFS in /run/state, in place of /sys. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Batteries, and on /metrics every power supply.
+                    nullable: true
+                  buddyinfo:
+                    type: object
+                    properties:
+                      zones:
+                        type: array
+                        items:
+                          type: string
+                        description: The zones to report, by name (`Normal`) or /regex/. Without it, all.
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Free blocks of memory by size, which show how fragmented it is.
+                    nullable: true
+                  conntrack:
+                    type: object
+                    properties:
+                      oldFiles:
+                        type: boolean
+                        description: 'Reads /proc/sys/net/ipv4/netfilter, which only old kernels have. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Connections that the firewall tracks, and their limit.
+                    nullable: true
+                  ethstat:
+                    type: object
+                    properties:
+                      interfaces:
+                        type: array
+                        items:
+                          type: string
+                        description: The interfaces to ask, by name or /regex/.
+                      maps:
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            name:
+                              description: The driver's name for the counter.
+                              type: string
+                            type:
+                              description: A type with one data source, such as `if_rx_errors`.
+                              type: string
+                            typeInstance:
+                              description: The type instance.
+                              type: string
+                          required:
+                          - name
+                          - type
+                        description: Types for counters. One that has none is a `derive`, under the driver's name for it.
+                      mappedOnly:
+                        type: boolean
+                        description: 'Reports only the counters in `maps`. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: The counters of network drivers that `ethtool -S` shows. In a cluster it needs hostNetwork.
+                    nullable: true
+                  filecount:
+                    type: object
+                    properties:
+                      directories:
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            path:
+                              description: A directory of the host. In a cluster, the chart's `allow.paths` must cover it.
+                              type: string
+                            plugin:
+                              description: 'The plugin in the identifiers. Default: "filecount".'
+                              type: string
+                              minLength: 1
+                            instance:
+                              description: The plugin instance. By default the path, with `_` for each inner slash.
+                              type: string
+                            name:
+                              description: Only files whose name matches this shell pattern, such as `sess_*`.
+                              type: string
+                            mTime:
+                              description: Only files unchanged for this long (`1d`), or if negative, changed within it (`-5m`).
+                              x-kubernetes-preserve-unknown-fields: true
+                            size:
+                              description: Only files of at least this size (`10k`), or if negative, smaller ones. A `k` is 1000 bytes.
+                              x-kubernetes-preserve-unknown-fields: true
+                            recursive:
+                              description: 'Also the files in subdirectories. Default: true.'
+                              type: boolean
+                            includeHidden:
+                              description: 'Also files and directories whose name starts with a dot. Default: false.'
+                              type: boolean
+                            regularOnly:
+                              description: 'false also counts links, sockets, pipes and devices. Default: true.'
+                              type: boolean
+                            filesSizeType:
+                              description: 'The type for the files'' size; empty for no such series. Default: "bytes".'
+                              type: string
+                            filesCountType:
+                              description: 'The type for their number; empty for no such series. Default: "files".'
+                              type: string
+                            typeInstance:
+                              description: The type instance of both series.
+                              type: string
+                          required:
+                          - path
+                        description: What to count. A directory may be there more than once, under different instances.
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: The number and size of the files in directories.
+                    nullable: true
+                  hugepages:
+                    type: object
+                    properties:
+                      reportPerNodeHP:
+                        type: boolean
+                        description: 'Those of each NUMA node. Default: true.'
+                      reportRootHP:
+                        type: boolean
+                        description: 'Those of the whole machine. Default: true.'
+                      valuesPages:
+                        type: boolean
+                        description: 'Amounts in pages. Default: true.'
+                      valuesBytes:
+                        type: boolean
+                        description: 'Amounts in bytes. Default: false.'
+                      valuesPercentage:
+                        type: boolean
+                        description: 'Amounts as percentages of the pool. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Huge pages that are free and in use, by size.
+                    nullable: true
+                  irq:
+                    type: object
+                    properties:
+                      irqs:
+                        type: array
+                        items:
+                          type: string
+                        description: The interrupts to report, by name (`"7"`, `NMI`) or /regex/. Without it, all.
+                      ignoreSelected:
+                        type: boolean
+                        description: 'Reports all but the selected interrupts. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Interrupts. /metrics has a series for each interrupt on each processor.
+                    nullable: true
+                  md:
+                    type: object
+                    properties:
+                      devices:
+                        type: array
+                        items:
+                          type: string
+                        description: The arrays to report, by name (`md0`) or /regex/. Without it, all.
+                      ignoreSelected:
+                        type: boolean
+                        description: 'Reports all but the selected arrays. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Software RAID arrays.
+                    nullable: true
+                  netclass:
+                    type: object
+                    properties:
+                      interfaces:
+                        type: array
+                        items:
+                          type: string
+                        description: The interfaces to report, by name or /regex/. Without it, all.
+                      ignoreSelected:
+                        type: boolean
+                        description: 'Reports all but the selected interfaces. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: State, speed, MTU and addresses of the network interfaces.
+                    nullable: true
+                  nfs:
+                    type: object
+                    properties:
+                      reportV2:
+                        type: boolean
+                        description: 'The procedures of version 2. Default: true.'
+                      reportV3:
+                        type: boolean
+                        description: 'The procedures of version 3. Default: true.'
+                      reportV4:
+                        type: boolean
+                        description: 'The procedures of version 4. Default: true.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Calls of the NFS client and server.
+                    nullable: true
+                  processes:
+                    type: object
+                    properties:
+                      processes:
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            name:
+                              description: The name as in /proc/PID/comm, which has only its first 15 bytes.
+                              type: string
+                              minLength: 1
+                              maxLength: 127
+                            collectContextSwitch:
+                              description: Also context switches.
+                              type: boolean
+                            collectFileDescriptor:
+                              description: Also open files.
+                              type: boolean
+                            collectMemoryMaps:
+                              description: Also memory mappings. For other users' processes it needs CAP_SYS_PTRACE.
+                              type: boolean
+                            collectDelayAccounting:
+                              description: Also time spent waiting. It needs CAP_NET_ADMIN, and in a cluster hostPID and hostNetwork.
+                              type: boolean
+                          required:
+                          - name
+                        description: Groups of the processes that have one name.
+                      processMatches:
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            name:
+                              description: What the group is called.
+                              type: string
+                              minLength: 1
+                              maxLength: 127
+                            regex:
+                              description: Searched for in the command line, whose arguments are joined with blanks.
+                              type: string
+                            collectContextSwitch:
+                              description: Also context switches.
+                              type: boolean
+                            collectFileDescriptor:
+                              description: Also open files.
+                              type: boolean
+                            collectMemoryMaps:
+                              description: Also memory mappings. For other users' processes it needs CAP_SYS_PTRACE.
+                              type: boolean
+                            collectDelayAccounting:
+                              description: Also time spent waiting. It needs CAP_NET_ADMIN, and in a cluster hostPID and hostNetwork.
+                              type: boolean
+                          required:
+                          - name
+                          - regex
+                        description: Groups of the processes whose command line matches.
+                      namesMatching:
+                        type: string
+                        description: Makes a group of each process name that matches, as shh's SHH_PROCESSES_REGEX does.
+                      collectContextSwitch:
+                        type: boolean
+                        description: Also context switches.
+                      collectFileDescriptor:
+                        type: boolean
+                        description: Also open files.
+                      collectMemoryMaps:
+                        type: boolean
+                        description: Also memory mappings. For other users' processes it needs CAP_SYS_PTRACE.
+                      collectDelayAccounting:
+                        type: boolean
+                        description: Also time spent waiting. It needs CAP_NET_ADMIN, and in a cluster hostPID and hostNetwork.
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Processes by state, the rate of forks, and what chosen groups of processes use.
+                    nullable: true
+                  protocols:
+                    type: object
+                    properties:
+                      values:
+                        type: array
+                        items:
+                          type: string
+                        description: The counters to report, such as `Tcp:RetransSegs`, or a /regex/. Without it, all, though /metrics then has only those that node_exporter has.
+                      ignoreSelected:
+                        type: boolean
+                        description: 'Reports all but the selected counters. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Counters of IP, ICMP, TCP and UDP.
+                    nullable: true
+                  sensors:
+                    type: object
+                    properties:
+                      sensors:
+                        type: array
+                        items:
+                          type: string
+                        description: The sensors to report, such as `it8712-isa-0290/voltage-in1`, or a /regex/. Without it, all.
+                      ignoreSelected:
+                        type: boolean
+                        description: 'Reports all but the selected sensors. Default: false.'
+                      useLabels:
+                        type: boolean
+                        description: 'Names collectd''s series by the driver''s label (`Core 0`) in place of the sensor (`temp2`). Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Temperatures, fans, voltages and power, from the kernel's hwmon drivers.
+                    nullable: true
+                  sockstat:
+                    type: object
+                    properties:
+                      protocols:
+                        type: array
+                        items:
+                          type: string
+                        description: The lines of /proc/net/sockstat and sockstat6 to report, by name or /regex/. Without it, all, though shh's naming then has only TCP, UDP, TCP6 and UDP6.
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Sockets in use and their memory, by protocol.
+                    nullable: true
+                  tcpconns:
+                    type: object
+                    properties:
+                      listeningPorts:
+                        type: boolean
+                        description: Every local port that something listens on. By default, only if nothing else is chosen.
+                      localPorts:
+                        type: array
+                        items:
+                          type: integer
+                          minimum: 1
+                          maximum: 65535
+                        description: Connections to these ports of this machine.
+                      remotePorts:
+                        type: array
+                        items:
+                          type: integer
+                          minimum: 1
+                          maximum: 65535
+                        description: Connections to these ports of other machines.
+                      allPortsSummary:
+                        type: boolean
+                        description: 'The sum over all ports. `node_tcp_connection_states` is there without this. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: TCP connections by state, for chosen ports or for all.
+                    nullable: true
+                  textfile:
+                    type: object
+                    properties:
+                      directories:
+                        type: array
+                        items:
+                          type: string
+                        description: Directories of the host. In a cluster, the chart's `allow.paths` must cover them.
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Metrics that other programs write into `*.prom` files, in Prometheus's text format.
+                    nullable: true
+                  thermal:
+                    type: object
+                    properties:
+                      devices:
+                        type: array
+                        items:
+                          type: string
+                        description: The zones and devices to report, by name (`thermal_zone0`) or /regex/. Without it, all.
+                      ignoreSelected:
+                        type: boolean
+                        description: 'Reports all but the selected ones. Default: false.'
+                      forceUseProcfs:
+                        type: boolean
+                        description: 'Reads /proc/acpi/thermal_zone, which only old kernels have, in place of /sys. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Thermal zones and cooling devices.
+                    nullable: true
+                  arp:
+                    type: object
+                    description: Entries of the ARP table, by interface.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  bonding:
+                    type: object
+                    description: Members of each bonded interface, and how many of them are up.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  btrfs:
+                    type: object
+                    description: Allocation and commits of Btrfs file systems.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  cpufreq:
+                    type: object
+                    description: Frequency, governor and thermal throttling of the processors.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  dmi:
+                    type: object
+                    description: The machine's make, model and firmware.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  edac:
+                    type: object
+                    description: Corrected and uncorrected memory errors.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  entropy:
+                    type: object
+                    description: Entropy in the kernel's pool.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  fibrechannel:
+                    type: object
+                    description: Traffic and errors of Fibre Channel adapters.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  infiniband:
+                    type: object
+                    description: State, traffic and errors of InfiniBand and RoCE ports.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  ipc:
+                    type: object
+                    description: System V semaphores, message queues and shared memory. In a cluster it needs hostIPC.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  ipvs:
+                    type: object
+                    description: IP Virtual Server, which kube-proxy can use. collectd's series need CAP_NET_ADMIN.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  numa:
+                    type: object
+                    description: Memory and allocations of each NUMA node.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  nvme:
+                    type: object
+                    description: Model, firmware and state of NVMe controllers.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  os:
+                    type: object
+                    description: The host's distribution, from its os-release file.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  pressure:
+                    type: object
+                    description: Time that tasks have waited for processors, memory and I/O.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  rapl:
+                    type: object
+                    description: Energy that the processors have used. Only root may read it.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  schedstat:
+                    type: object
+                    description: Time that tasks have run on each processor, and waited for it.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  softirqs:
+                    type: object
+                    description: Software interrupts, by kind and processor.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  softnet:
+                    type: object
+                    description: Packets that each processor has handled or dropped.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  time:
+                    type: object
+                    description: The host's clock, time zone and clock source.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  timex:
+                    type: object
+                    description: How well the kernel's clock is synchronised.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  udp_queues:
+                    type: object
+                    description: Bytes that wait in UDP sockets.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  uname:
+                    type: object
+                    description: The kernel's name and release.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  users:
+                    type: object
+                    description: Users who are logged in.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  watchdog:
+                    type: object
+                    description: Hardware and software watchdog timers.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  xfs:
+                    type: object
+                    description: Operations of XFS file systems.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  zfs_arc:
+                    type: object
+                    description: ZFS's cache, and on /metrics its pools and datasets too.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  cgroups:
+                    type: object
+                    properties:
+                      levels:
+                        type: array
+                        items:
+                          type: string
+                          enum:
+                          - container
+                          - pod
+                          - qos
+                        description: 'Which parts of Kubernetes are reported. Outside a cluster they, and other containers, are named by their paths. Default: ["container","pod","qos"].'
+                      namespaces:
+                        type: array
+                        items:
+                          type: string
+                        description: The namespaces whose pods are reported, by name or /regex/. Without it, all.
+                      podLabels:
+                        type: array
+                        items:
+                          type: string
+                        description: The pod labels that series get, by key or /regex/. `app.x/y` becomes `label_app_x_y`.
+                      paths:
+                        type: array
+                        items:
+                          type: string
+                        description: 'Further cgroups to report, by path. A `*` stands for any part of one name. Default: ["/","/*.slice"].'
+                        maxItems: 100
+                      resources:
+                        type: array
+                        items:
+                          type: string
+                          enum:
+                          - cpu
+                          - memory
+                          - io
+                          - pids
+                          - pressure
+                          - network
+                        description: 'What is read for each of those. Default: ["cpu","memory","io","pids","pressure","network"].'
+                      cgroups:
+                        type: array
+                        items:
+                          type: string
+                        description: 'For collectd''s own series, the CPU time of each cgroup two levels down: those to report, by name or /regex/. Without it, all.'
+                      ignoreSelected:
+                        type: boolean
+                        description: 'Reports all but the selected `cgroups`. Default: false.'
+                      valuesAbsolute:
+                        type: boolean
+                        description: 'Amounts and totals in collectd''s naming. Default: true.'
+                      valuesPercentage:
+                        type: boolean
+                        description: 'CPU as a percentage of a core, the request and the limit; memory of the limit; and the share of periods throttled. Default: false.'
+                      maxOpenFiles:
+                        type: integer
+                        minimum: 0
+                        description: 'The most files kept open, and never over half of the process''s limit. One costs about 5 KiB of kernel memory; the rest cost more CPU. Default: 6000.'
+                        maximum: 1000000
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: What pods, containers and other cgroups use. cAdvisor's names are at /metrics/cadvisor.
+                    nullable: true
+                  apache:
+                    type: object
+                    properties:
+                      instances:
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            name:
+                              description: The plugin instance.
+                              type: string
+                            url:
+                              description: An http or https URL. Redirects are followed within its server.
+                              type: string
+                            user:
+                              description: For basic authentication.
+                              type: string
+                            password:
+                              description: For basic authentication.
+                              type: object
+                              properties:
+                                secretKeyRef:
+                                  description: A key of a Secret in the operator's namespace.
+                                  type: object
+                                  properties:
+                                    name:
+                                      type: string
+                                    key:
+                                      type: string
+                                  required:
+                                  - name
+                                  - key
+                              minProperties: 1
+                              maxProperties: 1
+                              required:
+                              - secretKeyRef
+                            bearerToken:
+                              description: 'Sent as `Authorization: Bearer`.'
+                              type: object
+                              properties:
+                                secretKeyRef:
+                                  description: A key of a Secret in the operator's namespace.
+                                  type: object
+                                  properties:
+                                    name:
+                                      type: string
+                                    key:
+                                      type: string
+                                  required:
+                                  - name
+                                  - key
+                              minProperties: 1
+                              maxProperties: 1
+                              required:
+                              - secretKeyRef
+                            headers:
+                              description: 'More headers, each as `Name: value`.'
+                              type: array
+                              items:
+                                type: string
+                            tls:
+                              description: For an https URL.
+                              type: object
+                              properties:
+                                ca:
+                                  description: The authorities to trust in place of the public ones, as PEM.
+                                  type: object
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                      required:
+                                      - name
+                                      - key
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  required:
+                                  - secretKeyRef
+                                certificate:
+                                  description: A client certificate and its chain, as PEM.
+                                  type: object
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                      required:
+                                      - name
+                                      - key
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  required:
+                                  - secretKeyRef
+                                key:
+                                  description: The client certificate's key, as PEM.
+                                  type: object
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                      required:
+                                      - name
+                                      - key
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  required:
+                                  - secretKeyRef
+                                serverName:
+                                  description: The name that the server's certificate must have, if not the host's.
+                                  type: string
+                                insecureSkipVerify:
+                                  description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                                  type: boolean
+                                requireTls13:
+                                  description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                                  type: boolean
+                            timeout:
+                              description: How long an answer may take. Without it, the interval, but at least 5s.
+                              x-kubernetes-preserve-unknown-fields: true
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                        description: The servers.
+                        minItems: 1
+                        maxItems: 256
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    required:
+                    - instances
+                    description: Requests, bytes and workers of Apache or lighttpd, from mod_status with `?auto`.
+                    nullable: true
+                  chrony:
+                    type: object
+                    properties:
+                      host:
+                        type: string
+                        description: 'Where chronyd runs. Default: "localhost".'
+                      port:
+                        type: integer
+                        minimum: 0
+                        maximum: 65535
+                        description: 'Its `cmdport`. Default: 323.'
+                      timeout:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: 'How long each answer may take. Default: "2s".'
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: The state of the clock and of each of its sources, from chronyd.
+                    nullable: true
+                  curl:
+                    type: object
+                    properties:
+                      pages:
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            name:
+                              description: The plugin instance.
+                              type: string
+                            plugin:
+                              description: The plugin in identifiers, if not `curl`.
+                              type: string
+                            url:
+                              description: An http or https URL. Redirects are followed within its server.
+                              type: string
+                            user:
+                              description: For basic authentication.
+                              type: string
+                            password:
+                              description: For basic authentication.
+                              type: object
+                              properties:
+                                secretKeyRef:
+                                  description: A key of a Secret in the operator's namespace.
+                                  type: object
+                                  properties:
+                                    name:
+                                      type: string
+                                    key:
+                                      type: string
+                                  required:
+                                  - name
+                                  - key
+                              minProperties: 1
+                              maxProperties: 1
+                              required:
+                              - secretKeyRef
+                            bearerToken:
+                              description: 'Sent as `Authorization: Bearer`.'
+                              type: object
+                              properties:
+                                secretKeyRef:
+                                  description: A key of a Secret in the operator's namespace.
+                                  type: object
+                                  properties:
+                                    name:
+                                      type: string
+                                    key:
+                                      type: string
+                                  required:
+                                  - name
+                                  - key
+                              minProperties: 1
+                              maxProperties: 1
+                              required:
+                              - secretKeyRef
+                            headers:
+                              description: 'More headers, each as `Name: value`.'
+                              type: array
+                              items:
+                                type: string
+                            tls:
+                              description: For an https URL.
+                              type: object
+                              properties:
+                                ca:
+                                  description: The authorities to trust in place of the public ones, as PEM.
+                                  type: object
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                      required:
+                                      - name
+                                      - key
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  required:
+                                  - secretKeyRef
+                                certificate:
+                                  description: A client certificate and its chain, as PEM.
+                                  type: object
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                      required:
+                                      - name
+                                      - key
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  required:
+                                  - secretKeyRef
+                                key:
+                                  description: The client certificate's key, as PEM.
+                                  type: object
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                      required:
+                                      - name
+                                      - key
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  required:
+                                  - secretKeyRef
+                                serverName:
+                                  description: The name that the server's certificate must have, if not the host's.
+                                  type: string
+                                insecureSkipVerify:
+                                  description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                                  type: boolean
+                                requireTls13:
+                                  description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                                  type: boolean
+                            timeout:
+                              description: How long an answer may take. Without it, the interval, but at least 5s.
+                              x-kubernetes-preserve-unknown-fields: true
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                            post:
+                              description: A body to POST, in place of a GET.
+                              type: string
+                            interval:
+                              description: In place of the plugin's interval.
+                              x-kubernetes-preserve-unknown-fields: true
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                            measureResponseTime:
+                              description: 'Reports the seconds that the answer took. Default: false.'
+                              type: boolean
+                            measureResponseCode:
+                              description: 'Reports the status. No status is then an error. Default: false.'
+                              type: boolean
+                            statistics:
+                              description: Figures of the exchange to report.
+                              type: array
+                              items:
+                                type: string
+                                enum:
+                                - totalTime
+                                - redirectCount
+                                - sizeUpload
+                                - sizeDownload
+                                - speedUpload
+                                - speedDownload
+                            matches:
+                              description: Each takes its first match in the page.
+                              type: array
+                              items:
+                                description: One series, made from the text that a regular expression finds.
+                                type: object
+                                properties:
+                                  regex:
+                                    description: Its first group is the number; the `Inc` kinds need none.
+                                    type: string
+                                  excludeRegex:
+                                    description: Leaves out text that this finds too.
+                                    type: string
+                                  dsType:
+                                    description: How the numbers of an interval become one. Gauges but `gaugePersist` start anew in each.
+                                    type: string
+                                    enum:
+                                    - gaugeAverage
+                                    - gaugeMin
+                                    - gaugeMax
+                                    - gaugeLast
+                                    - gaugePersist
+                                    - gaugeAdd
+                                    - gaugeInc
+                                    - counterSet
+                                    - counterAdd
+                                    - counterInc
+                                    - deriveSet
+                                    - deriveAdd
+                                    - deriveInc
+                                    - absoluteSet
+                                    - distribution
+                                  type:
+                                    description: A type with one data source.
+                                    type: string
+                                  instance:
+                                    description: The type instance.
+                                    type: string
+                                  percentiles:
+                                    description: 'With `distribution`: the percentiles to report.'
+                                    type: array
+                                    items:
+                                      type: number
+                                    maxItems: 64
+                                  buckets:
+                                    description: 'With `distribution`: ranges, for each of which the matches per second are reported.'
+                                    type: array
+                                    items:
+                                      description: The numbers above `lower`, up to and including `upper`.
+                                      type: object
+                                      properties:
+                                        lower:
+                                          type: number
+                                          minimum: 0
+                                          description: 'Default: 0.0.'
+                                        upper:
+                                          description: '0 for no bound. Default: 0.0.'
+                                          type: number
+                                          minimum: 0
+                                    maxItems: 64
+                                  bucketType:
+                                    description: The type of those series, if not `bucket`.
+                                    type: string
+                                required:
+                                - regex
+                                - dsType
+                                - type
+                              maxItems: 256
+                          required:
+                          - name
+                        description: The pages.
+                        minItems: 1
+                        maxItems: 256
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    required:
+                    - pages
+                    description: Numbers that regular expressions find in web pages, and how the pages answer.
+                    nullable: true
+                  curl_json:
+                    type: object
+                    properties:
+                      urls:
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            url:
+                              description: An http or https URL. Redirects are followed within its server.
+                              type: string
+                            user:
+                              description: For basic authentication.
+                              type: string
+                            password:
+                              description: For basic authentication.
+                              type: object
+                              properties:
+                                secretKeyRef:
+                                  description: A key of a Secret in the operator's namespace.
+                                  type: object
+                                  properties:
+                                    name:
+                                      type: string
+                                    key:
+                                      type: string
+                                  required:
+                                  - name
+                                  - key
+                              minProperties: 1
+                              maxProperties: 1
+                              required:
+                              - secretKeyRef
+                            bearerToken:
+                              description: 'Sent as `Authorization: Bearer`.'
+                              type: object
+                              properties:
+                                secretKeyRef:
+                                  description: A key of a Secret in the operator's namespace.
+                                  type: object
+                                  properties:
+                                    name:
+                                      type: string
+                                    key:
+                                      type: string
+                                  required:
+                                  - name
+                                  - key
+                              minProperties: 1
+                              maxProperties: 1
+                              required:
+                              - secretKeyRef
+                            headers:
+                              description: 'More headers, each as `Name: value`.'
+                              type: array
+                              items:
+                                type: string
+                            tls:
+                              description: For an https URL.
+                              type: object
+                              properties:
+                                ca:
+                                  description: The authorities to trust in place of the public ones, as PEM.
+                                  type: object
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                      required:
+                                      - name
+                                      - key
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  required:
+                                  - secretKeyRef
+                                certificate:
+                                  description: A client certificate and its chain, as PEM.
+                                  type: object
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                      required:
+                                      - name
+                                      - key
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  required:
+                                  - secretKeyRef
+                                key:
+                                  description: The client certificate's key, as PEM.
+                                  type: object
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                      required:
+                                      - name
+                                      - key
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  required:
+                                  - secretKeyRef
+                                serverName:
+                                  description: The name that the server's certificate must have, if not the host's.
+                                  type: string
+                                insecureSkipVerify:
+                                  description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                                  type: boolean
+                                requireTls13:
+                                  description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                                  type: boolean
+                            timeout:
+                              description: How long an answer may take. Without it, the interval, but at least 5s.
+                              x-kubernetes-preserve-unknown-fields: true
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                            sock:
+                              description: 'In place of `url`: a Unix socket of the host that writes the document and closes. Its path must be allowed.'
+                              type: string
+                            post:
+                              description: A body to POST, in place of a GET.
+                              type: string
+                            host:
+                              description: The host in identifiers, if not this node.
+                              type: string
+                            plugin:
+                              description: The plugin in identifiers, if not `curl_json`.
+                              type: string
+                            instance:
+                              description: The plugin instance, if not `default`.
+                              type: string
+                            interval:
+                              description: In place of the plugin's interval.
+                              x-kubernetes-preserve-unknown-fields: true
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                            statistics:
+                              description: Figures of the exchange to report.
+                              type: array
+                              items:
+                                type: string
+                                enum:
+                                - totalTime
+                                - redirectCount
+                                - sizeUpload
+                                - sizeDownload
+                                - speedUpload
+                                - speedDownload
+                            keys:
+                              description: The numbers to take.
+                              type: array
+                              items:
+                                type: object
+                                properties:
+                                  path:
+                                    description: Keys and array indices, joined by `/`; `*` stands for any one.
+                                    type: string
+                                    minLength: 1
+                                  type:
+                                    description: A type with one data source.
+                                    type: string
+                                  instance:
+                                    description: The type instance. Without it, the number's path, joined by `-`.
+                                    type: string
+                                required:
+                                - path
+                                - type
+                              minItems: 1
+                              maxItems: 1024
+                          required:
+                          - keys
+                        description: The documents.
+                        minItems: 1
+                        maxItems: 256
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    required:
+                    - urls
+                    description: Numbers from JSON documents, by their paths.
+                    nullable: true
+                  exec:
+                    type: object
+                    properties:
+                      programs:
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            command:
+                              description: The executable and its arguments.
+                              type: array
+                              items:
+                                type: string
+                              minItems: 1
+                            user:
+                              description: '`user` or `user:group`, never root. Only an agent that is root can change user; without this it takes `nobody`.'
+                              type: string
+                            timeout:
+                              description: 'It is ended after this long without a line: five intervals, and at least 1m, if not set. A notification program must end in this time, or in 30s.'
+                              x-kubernetes-preserve-unknown-fields: true
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                          required:
+                          - command
+                        description: Programs that print PUTVAL and PUTNOTIF lines. One that ends is run again next interval.
+                        maxItems: 64
+                      notificationPrograms:
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            command:
+                              description: The executable and its arguments.
+                              type: array
+                              items:
+                                type: string
+                              minItems: 1
+                            user:
+                              description: '`user` or `user:group`, never root. Only an agent that is root can change user; without this it takes `nobody`.'
+                              type: string
+                            timeout:
+                              description: 'It is ended after this long without a line: five intervals, and at least 1m, if not set. A notification program must end in this time, or in 30s.'
+                              x-kubernetes-preserve-unknown-fields: true
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                          required:
+                          - command
+                        description: Programs that are run for each notification, and read it from standard input.
+                        maxItems: 16
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Runs programs, which must be allowed. They get no shell and none of the agent's environment.
+                    nullable: true
+                  folsom:
+                    type: object
+                    properties:
+                      url:
+                        type: string
+                        description: An http or https URL. Redirects are followed within its server.
+                      user:
+                        type: string
+                        description: For basic authentication.
+                      password:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: For basic authentication.
+                        required:
+                        - secretKeyRef
+                      bearerToken:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: 'Sent as `Authorization: Bearer`.'
+                        required:
+                        - secretKeyRef
+                      headers:
+                        type: array
+                        items:
+                          type: string
+                        description: 'More headers, each as `Name: value`.'
+                      tls:
+                        type: object
+                        properties:
+                          ca:
+                            type: object
+                            minProperties: 1
+                            maxProperties: 1
+                            properties:
+                              secretKeyRef:
+                                description: A key of a Secret in the operator's namespace.
+                                type: object
+                                required:
+                                - name
+                                - key
+                                properties:
+                                  name:
+                                    type: string
+                                  key:
+                                    type: string
+                            description: The authorities to trust in place of the public ones, as PEM.
+                            required:
+                            - secretKeyRef
+                          certificate:
+                            type: object
+                            minProperties: 1
+                            maxProperties: 1
+                            properties:
+                              secretKeyRef:
+                                description: A key of a Secret in the operator's namespace.
+                                type: object
+                                required:
+                                - name
+                                - key
+                                properties:
+                                  name:
+                                    type: string
+                                  key:
+                                    type: string
+                            description: A client certificate and its chain, as PEM.
+                            required:
+                            - secretKeyRef
+                          key:
+                            type: object
+                            minProperties: 1
+                            maxProperties: 1
+                            properties:
+                              secretKeyRef:
+                                description: A key of a Secret in the operator's namespace.
+                                type: object
+                                required:
+                                - name
+                                - key
+                                properties:
+                                  name:
+                                    type: string
+                                  key:
+                                    type: string
+                            description: The client certificate's key, as PEM.
+                            required:
+                            - secretKeyRef
+                          serverName:
+                            type: string
+                            description: The name that the server's certificate must have, if not the host's.
+                          insecureSkipVerify:
+                            type: boolean
+                            description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                          requireTls13:
+                            type: boolean
+                            description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                        description: For an https URL.
+                      timeout:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How long an answer may take. Without it, the interval, but at least 5s.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: An Erlang node's memory, statistics, tables and metrics. `url` is the base of Folsom's API.
+                    nullable: true
+                  listen:
+                    type: object
+                    properties:
+                      network:
+                        type: string
+                        enum:
+                        - unix
+                        - unixpacket
+                        - tcp
+                        - tcp4
+                        - tcp6
+                        description: 'The kind of socket. Default: "unix".'
+                      address:
+                        type: string
+                        description: 'A path, which must be allowed, or `address:port`. `:port` is loopback. Default: "#shh".'
+                        minLength: 1
+                      socketPerms:
+                        type: string
+                        description: 'The mode of a Unix socket, in octal. Default: "0770".'
+                        pattern: ^0?[0-7]{3}$
+                      socketGroup:
+                        type: string
+                        description: The group of a Unix socket, as a name or a number.
+                      timeout:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: A connection is closed after this long without a line. Without it, the interval.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                      meta:
+                        type: boolean
+                        description: 'Also the numbers of connections, values and bad lines. Default: true.'
+                      maxSeries:
+                        type: integer
+                        minimum: 1
+                        description: 'The most series at a time. Lines for further ones are skipped and counted. Default: 50000.'
+                        maximum: 1000000
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Takes shh's lines, `<time> <name> <value> [<kind> [<unit>]]`, on a socket.
+                    nullable: true
+                  memcached:
+                    type: object
+                    properties:
+                      instances:
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            name:
+                              description: The plugin instance.
+                              type: string
+                            host:
+                              description: The host in identifiers, if not this node.
+                              type: string
+                            address:
+                              description: The server's name or address. Without it, `host`, or else 127.0.0.1.
+                              type: string
+                            port:
+                              description: 'Its TCP port. Default: 11211.'
+                              type: integer
+                              minimum: 0
+                              maximum: 65535
+                            socket:
+                              description: 'In place of address and port: a Unix socket of the host. Its path must be allowed.'
+                              type: string
+                        description: 'The servers. Without it, the one at 127.0.0.1:11211. Default: [{"name":"","host":null,"address":null,"port":11211,"socket":null}].'
+                        minItems: 1
+                        maxItems: 256
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Items, memory, commands and traffic of memcached servers.
+                    nullable: true
+                  nagios3stats:
+                    type: object
+                    properties:
+                      command:
+                        type: array
+                        items:
+                          type: string
+                        description: 'The program and its first arguments; `-m -d` and the names follow. Default: ["nagios3stats"].'
+                        minItems: 1
+                      user:
+                        type: string
+                        description: '`user` or `user:group`, as for `exec`.'
+                      metricNames:
+                        type: array
+                        items:
+                          type: string
+                          pattern: ^[A-Za-z0-9]+$
+                        description: 'The MRTG variables to report. Default: ["NUMSERVICES","NUMHOSTS","AVGACTSVCLAT","AVGACTHSTLAT","NUMHSTACTCHK5M","NUMSVCACTCHK5M","NUMHSTACTCHK1M","NUMSVCACTCHK1M"].'
+                        minItems: 1
+                        maxItems: 256
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Figures of Nagios, from its statistics program, which must be allowed.
+                    nullable: true
+                  nginx:
+                    type: object
+                    properties:
+                      url:
+                        type: string
+                        description: An http or https URL. Redirects are followed within its server.
+                      user:
+                        type: string
+                        description: For basic authentication.
+                      password:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: For basic authentication.
+                        required:
+                        - secretKeyRef
+                      bearerToken:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: 'Sent as `Authorization: Bearer`.'
+                        required:
+                        - secretKeyRef
+                      headers:
+                        type: array
+                        items:
+                          type: string
+                        description: 'More headers, each as `Name: value`.'
+                      tls:
+                        type: object
+                        properties:
+                          ca:
+                            type: object
+                            minProperties: 1
+                            maxProperties: 1
+                            properties:
+                              secretKeyRef:
+                                description: A key of a Secret in the operator's namespace.
+                                type: object
+                                required:
+                                - name
+                                - key
+                                properties:
+                                  name:
+                                    type: string
+                                  key:
+                                    type: string
+                            description: The authorities to trust in place of the public ones, as PEM.
+                            required:
+                            - secretKeyRef
+                          certificate:
+                            type: object
+                            minProperties: 1
+                            maxProperties: 1
+                            properties:
+                              secretKeyRef:
+                                description: A key of a Secret in the operator's namespace.
+                                type: object
+                                required:
+                                - name
+                                - key
+                                properties:
+                                  name:
+                                    type: string
+                                  key:
+                                    type: string
+                            description: A client certificate and its chain, as PEM.
+                            required:
+                            - secretKeyRef
+                          key:
+                            type: object
+                            minProperties: 1
+                            maxProperties: 1
+                            properties:
+                              secretKeyRef:
+                                description: A key of a Secret in the operator's namespace.
+                                type: object
+                                required:
+                                - name
+                                - key
+                                properties:
+                                  name:
+                                    type: string
+                                  key:
+                                    type: string
+                            description: The client certificate's key, as PEM.
+                            required:
+                            - secretKeyRef
+                          serverName:
+                            type: string
+                            description: The name that the server's certificate must have, if not the host's.
+                          insecureSkipVerify:
+                            type: boolean
+                            description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                          requireTls13:
+                            type: boolean
+                            description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                        description: For an https URL.
+                      timeout:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How long an answer may take. Without it, the interval, but at least 5s.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Connections and requests of nginx, from its stub_status page.
+                    nullable: true
+                  ntpdate:
+                    type: object
+                    properties:
+                      servers:
+                        type: array
+                        items:
+                          type: string
+                        description: Their names or addresses. Public servers expect an interval of a minute or more.
+                        minItems: 1
+                        maxItems: 16
+                      port:
+                        type: integer
+                        minimum: 0
+                        maximum: 65535
+                        description: Their UDP port, if not 123.
+                      timeout:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How long an answer may take, if not 2s.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    required:
+                    - servers
+                    description: The clock's offset from time servers, and the delay to them, by SNTP.
+                    nullable: true
+                  self:
+                    type: object
+                    properties:
+                      full:
+                        type: boolean
+                        description: 'Also the heap''s reserve, the stack, and the samples that wait in outputs. Default: false.'
+                      meta:
+                        type: boolean
+                        description: 'Also how long each input''s last reading took. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: The agent's own memory and tasks, under the names of shh's `self` poller.
+                    nullable: true
+                  ping:
+                    type: object
+                    properties:
+                      hosts:
+                        type: array
+                        items:
+                          type: string
+                        description: Their names or addresses.
+                        maxItems: 256
+                      pingInterval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: 'The time between two packets to a host; 100ms or more. Default: "1s".'
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                      timeout:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: 'A packet is lost after this long. Default: "900ms".'
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                      ttl:
+                        type: integer
+                        minimum: 1
+                        maximum: 255
+                        description: 'The packets'' time to live. Default: 255.'
+                      size:
+                        type: integer
+                        minimum: 0
+                        maximum: 65507
+                        description: 'The bytes of data in each packet. Default: 56.'
+                      sourceAddress:
+                        type: string
+                        description: The address to send from.
+                      addressFamily:
+                        type: string
+                        enum:
+                        - any
+                        - ipv4
+                        - ipv6
+                        description: 'Which of a name''s addresses are used. Default: "any".'
+                      device:
+                        type: string
+                        description: The interface to send through.
+                      maxMissed:
+                        type: integer
+                        minimum: 1
+                        description: Looks a name up again after this many lost packets in a row.
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Round-trip time and loss to other hosts, by ICMP echo. The agent's group must be in the node's net.ipv4.ping_group_range, or it needs CAP_NET_RAW.
+                    nullable: true
+                  prometheus:
+                    type: object
+                    properties:
+                      targets:
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            name:
+                              description: The label `job` of its series.
+                              type: string
+                              minLength: 1
+                            url:
+                              description: An http or https URL. Redirects are followed within its server.
+                              type: string
+                            user:
+                              description: For basic authentication.
+                              type: string
+                            password:
+                              description: For basic authentication.
+                              type: object
+                              properties:
+                                secretKeyRef:
+                                  description: A key of a Secret in the operator's namespace.
+                                  type: object
+                                  properties:
+                                    name:
+                                      type: string
+                                    key:
+                                      type: string
+                                  required:
+                                  - name
+                                  - key
+                              minProperties: 1
+                              maxProperties: 1
+                              required:
+                              - secretKeyRef
+                            bearerToken:
+                              description: 'Sent as `Authorization: Bearer`.'
+                              type: object
+                              properties:
+                                secretKeyRef:
+                                  description: A key of a Secret in the operator's namespace.
+                                  type: object
+                                  properties:
+                                    name:
+                                      type: string
+                                    key:
+                                      type: string
+                                  required:
+                                  - name
+                                  - key
+                              minProperties: 1
+                              maxProperties: 1
+                              required:
+                              - secretKeyRef
+                            headers:
+                              description: 'More headers, each as `Name: value`.'
+                              type: array
+                              items:
+                                type: string
+                            tls:
+                              description: For an https URL.
+                              type: object
+                              properties:
+                                ca:
+                                  description: The authorities to trust in place of the public ones, as PEM.
+                                  type: object
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                      required:
+                                      - name
+                                      - key
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  required:
+                                  - secretKeyRef
+                                certificate:
+                                  description: A client certificate and its chain, as PEM.
+                                  type: object
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                      required:
+                                      - name
+                                      - key
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  required:
+                                  - secretKeyRef
+                                key:
+                                  description: The client certificate's key, as PEM.
+                                  type: object
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                      required:
+                                      - name
+                                      - key
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  required:
+                                  - secretKeyRef
+                                serverName:
+                                  description: The name that the server's certificate must have, if not the host's.
+                                  type: string
+                                insecureSkipVerify:
+                                  description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                                  type: boolean
+                                requireTls13:
+                                  description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                                  type: boolean
+                            timeout:
+                              description: How long an answer may take. Without it, the interval, but at least 5s.
+                              x-kubernetes-preserve-unknown-fields: true
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                            interval:
+                              description: In place of the plugin's interval.
+                              x-kubernetes-preserve-unknown-fields: true
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                            metrics:
+                              description: The metrics to keep, by name or /regex/. Without it, all.
+                              type: array
+                              items:
+                                type: string
+                            ignoreSelected:
+                              description: 'Keeps all but the selected metrics. Default: false.'
+                              type: boolean
+                            labels:
+                              description: Labels to add to its series.
+                              type: object
+                              additionalProperties:
+                                type: string
+                            maxSeries:
+                              description: The most series that it may have, if not 50000.
+                              type: integer
+                              minimum: 1
+                              maximum: 1000000
+                          required:
+                          - name
+                        description: The exporters.
+                        minItems: 1
+                        maxItems: 256
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    required:
+                    - targets
+                    description: Scrapes exporters, so that their metrics reach every output.
+                    nullable: true
+                  redis:
+                    type: object
+                    properties:
+                      nodes:
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            name:
+                              description: 'The plugin instance. Default: "default".'
+                              type: string
+                            host:
+                              description: 'The server''s name or address. Default: "localhost".'
+                              type: string
+                            port:
+                              description: 'Its TCP port. Default: 6379.'
+                              type: integer
+                              minimum: 0
+                              maximum: 65535
+                            socket:
+                              description: 'In place of host and port: a Unix socket of the host. Its path must be allowed.'
+                              type: string
+                            user:
+                              description: A user of the server's access control list.
+                              type: string
+                            password:
+                              description: Its password, or the server's.
+                              type: object
+                              properties:
+                                secretKeyRef:
+                                  description: A key of a Secret in the operator's namespace.
+                                  type: object
+                                  properties:
+                                    name:
+                                      type: string
+                                    key:
+                                      type: string
+                                  required:
+                                  - name
+                                  - key
+                              minProperties: 1
+                              maxProperties: 1
+                              required:
+                              - secretKeyRef
+                            tls:
+                              description: Connects with TLS.
+                              type: object
+                              properties:
+                                ca:
+                                  description: The authorities to trust in place of the public ones, as PEM.
+                                  type: object
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                      required:
+                                      - name
+                                      - key
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  required:
+                                  - secretKeyRef
+                                certificate:
+                                  description: A client certificate and its chain, as PEM.
+                                  type: object
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                      required:
+                                      - name
+                                      - key
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  required:
+                                  - secretKeyRef
+                                key:
+                                  description: The client certificate's key, as PEM.
+                                  type: object
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                      required:
+                                      - name
+                                      - key
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  required:
+                                  - secretKeyRef
+                                serverName:
+                                  description: The name that the server's certificate must have, if not the host's.
+                                  type: string
+                                insecureSkipVerify:
+                                  description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                                  type: boolean
+                                requireTls13:
+                                  description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                                  type: boolean
+                            timeout:
+                              description: 'How long each answer may take. Default: "2s".'
+                              x-kubernetes-preserve-unknown-fields: true
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                            reportCommandStats:
+                              description: 'Also the calls and processor time of each command. Default: false.'
+                              type: boolean
+                            reportCpuUsage:
+                              description: 'Also the server''s processor time. Default: true.'
+                              type: boolean
+                            queries:
+                              description: Commands that only read, and answer with one number.
+                              type: array
+                              items:
+                                type: object
+                                properties:
+                                  query:
+                                    description: The command, such as `LLEN jobs`. Blanks separate its words.
+                                    type: string
+                                  type:
+                                    description: A type with one data source, if not `gauge`.
+                                    type: string
+                                  instance:
+                                    description: The type instance. Without it, the command with `_` for each special character.
+                                    type: string
+                                  database:
+                                    description: 'The number of the database. Default: 0.'
+                                    type: integer
+                                    minimum: 0
+                                required:
+                                - query
+                              maxItems: 256
+                            info:
+                              description: 'In shh''s naming: the keys to report from each section of INFO, such as `keyspace: [db0.keys]`. Without it, those that shh reports.'
+                              type: object
+                              additionalProperties:
+                                type: array
+                                items:
+                                  type: string
+                        description: 'The servers. Without it, the one at localhost:6379. Default: [{"name":"default","host":"localhost","port":6379,"socket":null,"user":null,"password":null,"tls":null,"timeout":"2s","reportCommandStats":false,"reportCpuUsage":true,"queries":[],"info":null}].'
+                        minItems: 1
+                        maxItems: 256
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Clients, memory, commands and keys of Redis or Valkey servers.
+                    nullable: true
+                  splunksearchpeers:
+                    type: object
+                    properties:
+                      url:
+                        type: string
+                        description: An http or https URL. Redirects are followed within its server.
+                      user:
+                        type: string
+                        description: For basic authentication.
+                      password:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: For basic authentication.
+                        required:
+                        - secretKeyRef
+                      bearerToken:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: 'Sent as `Authorization: Bearer`.'
+                        required:
+                        - secretKeyRef
+                      headers:
+                        type: array
+                        items:
+                          type: string
+                        description: 'More headers, each as `Name: value`.'
+                      tls:
+                        type: object
+                        properties:
+                          ca:
+                            type: object
+                            minProperties: 1
+                            maxProperties: 1
+                            properties:
+                              secretKeyRef:
+                                description: A key of a Secret in the operator's namespace.
+                                type: object
+                                required:
+                                - name
+                                - key
+                                properties:
+                                  name:
+                                    type: string
+                                  key:
+                                    type: string
+                            description: The authorities to trust in place of the public ones, as PEM.
+                            required:
+                            - secretKeyRef
+                          certificate:
+                            type: object
+                            minProperties: 1
+                            maxProperties: 1
+                            properties:
+                              secretKeyRef:
+                                description: A key of a Secret in the operator's namespace.
+                                type: object
+                                required:
+                                - name
+                                - key
+                                properties:
+                                  name:
+                                    type: string
+                                  key:
+                                    type: string
+                            description: A client certificate and its chain, as PEM.
+                            required:
+                            - secretKeyRef
+                          key:
+                            type: object
+                            minProperties: 1
+                            maxProperties: 1
+                            properties:
+                              secretKeyRef:
+                                description: A key of a Secret in the operator's namespace.
+                                type: object
+                                required:
+                                - name
+                                - key
+                                properties:
+                                  name:
+                                    type: string
+                                  key:
+                                    type: string
+                            description: The client certificate's key, as PEM.
+                            required:
+                            - secretKeyRef
+                          serverName:
+                            type: string
+                            description: The name that the server's certificate must have, if not the host's.
+                          insecureSkipVerify:
+                            type: boolean
+                            description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                          requireTls13:
+                            type: boolean
+                            description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                        description: For an https URL.
+                      timeout:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How long an answer may take. Without it, the interval, but at least 5s.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: The state of a Splunk search head's peers. `url` is that of `/services/search/distributed/peers?count=-1`.
+                    nullable: true
+                  statsd:
+                    type: object
+                    properties:
+                      host:
+                        type: string
+                        description: 'The address to listen on. `0.0.0.0` or `::` lets in anyone who can reach the node. Default: "127.0.0.1".'
+                      port:
+                        type: integer
+                        minimum: 1
+                        maximum: 65535
+                        description: 'The UDP port. Default: 8125.'
+                      deleteCounters:
+                        type: boolean
+                        description: 'Forgets a counter that had no event in an interval. Default: false.'
+                      deleteTimers:
+                        type: boolean
+                        description: 'Forgets a timer that had no event in an interval. Default: false.'
+                      deleteGauges:
+                        type: boolean
+                        description: 'Forgets a gauge that had no event in an interval. Default: false.'
+                      deleteSets:
+                        type: boolean
+                        description: 'Forgets a set that had no event in an interval. Default: false.'
+                      counterSum:
+                        type: boolean
+                        description: 'Also each counter''s change in the interval. Default: false.'
+                      timerPercentiles:
+                        type: array
+                        items:
+                          type: number
+                        description: Also these percentiles of each timer. They are named by the nearest whole number.
+                        maxItems: 16
+                      timerLower:
+                        type: boolean
+                        description: 'Also each timer''s shortest time. Default: false.'
+                      timerUpper:
+                        type: boolean
+                        description: 'Also each timer''s longest time. Default: false.'
+                      timerSum:
+                        type: boolean
+                        description: 'Also the sum of each timer''s times. Default: false.'
+                      timerCount:
+                        type: boolean
+                        description: 'Also the number of each timer''s events. Default: false.'
+                      maxNames:
+                        type: integer
+                        minimum: 1
+                        description: 'The most names that are kept. Events for further ones are skipped and counted. Default: 10000.'
+                        maximum: 1000000
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Takes statsd's counters, timers, gauges and sets over UDP, and reports them each interval.
+                    nullable: true
+                  syslogngstats:
+                    type: object
+                    properties:
+                      socket:
+                        type: string
+                        description: 'Its control socket on the host. The path must be allowed. Default: "/var/lib/syslog-ng/syslog-ng.ctl".'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: The counters of syslog-ng.
+                    nullable: true
+                  table:
+                    type: object
+                    properties:
+                      tables:
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            path:
+                              description: A file of the host.
+                              type: string
+                            plugin:
+                              description: The plugin in identifiers, if not `table`.
+                              type: string
+                            instance:
+                              description: The plugin instance. Without it, the path with `_` for each special character.
+                              type: string
+                            separator:
+                              description: Each of these characters separates columns; several in a row count as one.
+                              type: string
+                              minLength: 1
+                            results:
+                              description: What each row gives.
+                              type: array
+                              items:
+                                type: object
+                                properties:
+                                  type:
+                                    description: The type.
+                                    type: string
+                                  instancePrefix:
+                                    description: The start of the type instance.
+                                    type: string
+                                  instancesFrom:
+                                    description: The columns, counted from 0, that make the rest of the type instance.
+                                    type: array
+                                    items:
+                                      type: integer
+                                      minimum: 0
+                                  valuesFrom:
+                                    description: A column for each of the type's data sources.
+                                    type: array
+                                    items:
+                                      type: integer
+                                      minimum: 0
+                                    minItems: 1
+                                required:
+                                - type
+                                - valuesFrom
+                              minItems: 1
+                              maxItems: 256
+                          required:
+                          - path
+                          - separator
+                          - results
+                        description: The files.
+                        minItems: 1
+                        maxItems: 256
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    required:
+                    - tables
+                    description: Numbers from the columns of files, each read whole every interval. The paths must be allowed.
+                    nullable: true
+                  tail:
+                    type: object
+                    properties:
+                      files:
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            path:
+                              description: A file of the host.
+                              type: string
+                            plugin:
+                              description: The plugin in identifiers, if not `tail`.
+                              type: string
+                            instance:
+                              description: The plugin instance.
+                              type: string
+                            interval:
+                              description: In place of the plugin's interval.
+                              x-kubernetes-preserve-unknown-fields: true
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                            matches:
+                              description: Each is tried on each line.
+                              type: array
+                              items:
+                                description: One series, made from the text that a regular expression finds.
+                                type: object
+                                properties:
+                                  regex:
+                                    description: Its first group is the number; the `Inc` kinds need none.
+                                    type: string
+                                  excludeRegex:
+                                    description: Leaves out text that this finds too.
+                                    type: string
+                                  dsType:
+                                    description: How the numbers of an interval become one. Gauges but `gaugePersist` start anew in each.
+                                    type: string
+                                    enum:
+                                    - gaugeAverage
+                                    - gaugeMin
+                                    - gaugeMax
+                                    - gaugeLast
+                                    - gaugePersist
+                                    - gaugeAdd
+                                    - gaugeInc
+                                    - counterSet
+                                    - counterAdd
+                                    - counterInc
+                                    - deriveSet
+                                    - deriveAdd
+                                    - deriveInc
+                                    - absoluteSet
+                                    - distribution
+                                  type:
+                                    description: A type with one data source.
+                                    type: string
+                                  instance:
+                                    description: The type instance.
+                                    type: string
+                                  percentiles:
+                                    description: 'With `distribution`: the percentiles to report.'
+                                    type: array
+                                    items:
+                                      type: number
+                                    maxItems: 64
+                                  buckets:
+                                    description: 'With `distribution`: ranges, for each of which the matches per second are reported.'
+                                    type: array
+                                    items:
+                                      description: The numbers above `lower`, up to and including `upper`.
+                                      type: object
+                                      properties:
+                                        lower:
+                                          type: number
+                                          minimum: 0
+                                          description: 'Default: 0.0.'
+                                        upper:
+                                          description: '0 for no bound. Default: 0.0.'
+                                          type: number
+                                          minimum: 0
+                                    maxItems: 64
+                                  bucketType:
+                                    description: The type of those series, if not `bucket`.
+                                    type: string
+                                required:
+                                - regex
+                                - dsType
+                                - type
+                              minItems: 1
+                              maxItems: 256
+                          required:
+                          - path
+                          - matches
+                        description: The files. Each is followed from its end, and through rotation.
+                        minItems: 1
+                        maxItems: 256
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    required:
+                    - files
+                    description: Numbers from the lines that are added to log files. The paths must be allowed.
+                    nullable: true
+                  tail_csv:
+                    type: object
+                    properties:
+                      metrics:
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            name:
+                              description: What `collect` calls it.
+                              type: string
+                            type:
+                              description: A type with one data source.
+                              type: string
+                            instance:
+                              description: The type instance.
+                              type: string
+                            valueFrom:
+                              description: The column, counted from 0.
+                              type: integer
+                              minimum: 0
+                          required:
+                          - name
+                          - type
+                          - valueFrom
+                        description: The columns that files can collect.
+                        minItems: 1
+                        maxItems: 256
+                      files:
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            path:
+                              description: A file of the host.
+                              type: string
+                            plugin:
+                              description: The plugin in identifiers, if not `tail_csv`.
+                              type: string
+                            instance:
+                              description: The plugin instance.
+                              type: string
+                            interval:
+                              description: In place of the plugin's interval.
+                              x-kubernetes-preserve-unknown-fields: true
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                            collect:
+                              description: The names of the metrics that this file has.
+                              type: array
+                              items:
+                                type: string
+                              minItems: 1
+                              maxItems: 256
+                            timeFrom:
+                              description: The column with each row's time, in seconds since 1970.
+                              type: integer
+                              minimum: 0
+                            fieldSeparator:
+                              description: The character between columns, if not a comma.
+                              type: string
+                              minLength: 1
+                              maxLength: 1
+                          required:
+                          - path
+                          - collect
+                        description: The files. Each is followed from its end, and through rotation.
+                        minItems: 1
+                        maxItems: 256
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    required:
+                    - metrics
+                    - files
+                    description: A value from each row that is added to CSV files. The paths must be allowed.
+                    nullable: true
+                  mqtt:
+                    type: object
+                    properties:
+                      subscriptions:
+                        type: object
+                        additionalProperties:
+                          type: object
+                          properties:
+                            host:
+                              type: string
+                              description: 'The broker''s name or address. Default: "localhost".'
+                            port:
+                              type: integer
+                              minimum: 1
+                              maximum: 65535
+                              description: By default 1883, or 8883 with TLS; over WebSocket 80 or 443.
+                            user:
+                              type: string
+                              description: The user name.
+                              maxLength: 8192
+                            password:
+                              type: object
+                              minProperties: 1
+                              maxProperties: 1
+                              properties:
+                                secretKeyRef:
+                                  description: A key of a Secret in the operator's namespace.
+                                  type: object
+                                  required:
+                                  - name
+                                  - key
+                                  properties:
+                                    name:
+                                      type: string
+                                    key:
+                                      type: string
+                              description: The user's password.
+                              required:
+                              - secretKeyRef
+                            clientId:
+                              type: string
+                              description: 'The start of the client id. The names of the node and of the output are added, since clients with equal ids evict each other. One that holds `{node}` gets only that filled in. Default: "pollard".'
+                              minLength: 1
+                              maxLength: 512
+                            exactClientId:
+                              type: boolean
+                              description: 'Adds nothing to `clientId`. Only one node may then use it. Default: false.'
+                            version:
+                              type: string
+                              enum:
+                              - v3.1.1
+                              - v5
+                              description: 'The protocol''s version. Default: "v3.1.1".'
+                            tls:
+                              type: object
+                              properties:
+                                ca:
+                                  type: object
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      required:
+                                      - name
+                                      - key
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                  description: The authorities to trust in place of the public ones, as PEM.
+                                  required:
+                                  - secretKeyRef
+                                certificate:
+                                  type: object
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      required:
+                                      - name
+                                      - key
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                  description: A client certificate and its chain, as PEM.
+                                  required:
+                                  - secretKeyRef
+                                key:
+                                  type: object
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      required:
+                                      - name
+                                      - key
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                  description: The client certificate's key, as PEM.
+                                  required:
+                                  - secretKeyRef
+                                serverName:
+                                  type: string
+                                  description: The name that the server's certificate must have, if not the host's.
+                                insecureSkipVerify:
+                                  type: boolean
+                                  description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                                requireTls13:
+                                  type: boolean
+                                  description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                              description: TLS; `{}` trusts the public authorities.
+                            alpn:
+                              type: array
+                              items:
+                                type: string
+                                minLength: 1
+                                maxLength: 63
+                              description: Application protocols to offer in the TLS handshake.
+                            webSocketPath:
+                              type: string
+                              description: Connects over WebSocket, to this path, such as `/mqtt`.
+                              pattern: ^/[!-~]*$
+                            keepAlive:
+                              x-kubernetes-preserve-unknown-fields: true
+                              description: 'The longest silence before a ping; 1s to 18h. Default: "1m".'
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                            timeout:
+                              x-kubernetes-preserve-unknown-fields: true
+                              description: 'How long the broker may take to answer or to read. Default: "15s".'
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                            topics:
+                              type: array
+                              items:
+                                type: string
+                                minLength: 1
+                                maxLength: 1024
+                              description: 'Filters, with the wildcards + and #. A topic''s last three levels are the identifier. Default: ["collectd/#"].'
+                              minItems: 1
+                              maxItems: 64
+                            qos:
+                              type: integer
+                              minimum: 0
+                              maximum: 2
+                              description: 'The highest QoS at which messages are taken. Default: 2.'
+                            cleanSession:
+                              type: boolean
+                              description: 'With false, the broker keeps the messages of QoS 1 and 2 while the agent is away. Default: true.'
+                        description: Each under a name of your choice, as collectd's Subscribe blocks are.
+                      maxSeries:
+                        type: integer
+                        minimum: 1
+                        description: 'The most series that they create together. Values of further ones are counted and skipped. Default: 100000.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: 'Takes values and notifications from brokers. Select one node for it: each that runs it gets every message, unless they share a queue.'
+                    nullable: true
+                  amqp:
+                    type: object
+                    properties:
+                      subscriptions:
+                        type: object
+                        additionalProperties:
+                          type: object
+                          properties:
+                            host:
+                              type: string
+                              description: The broker's name or address; by default localhost.
+                            hosts:
+                              type: array
+                              items:
+                                type: string
+                              description: In place of `host`, the members of a cluster. They are tried in a random order.
+                              maxItems: 16
+                            port:
+                              type: integer
+                              minimum: 1
+                              maximum: 65535
+                              description: By default 5672, or 5671 with TLS.
+                            user:
+                              type: string
+                              description: Without one, AMQP 0-9-1 logs in as guest, and AMQP 1.0 anonymously.
+                              minLength: 1
+                              maxLength: 255
+                            password:
+                              type: object
+                              minProperties: 1
+                              maxProperties: 1
+                              properties:
+                                secretKeyRef:
+                                  description: A key of a Secret in the operator's namespace.
+                                  type: object
+                                  required:
+                                  - name
+                                  - key
+                                  properties:
+                                    name:
+                                      type: string
+                                    key:
+                                      type: string
+                              description: The user's password.
+                              required:
+                              - secretKeyRef
+                            tls:
+                              type: object
+                              properties:
+                                ca:
+                                  type: object
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      required:
+                                      - name
+                                      - key
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                  description: The authorities to trust in place of the public ones, as PEM.
+                                  required:
+                                  - secretKeyRef
+                                certificate:
+                                  type: object
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      required:
+                                      - name
+                                      - key
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                  description: A client certificate and its chain, as PEM.
+                                  required:
+                                  - secretKeyRef
+                                key:
+                                  type: object
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      required:
+                                      - name
+                                      - key
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                  description: The client certificate's key, as PEM.
+                                  required:
+                                  - secretKeyRef
+                                serverName:
+                                  type: string
+                                  description: The name that the server's certificate must have, if not the host's.
+                                insecureSkipVerify:
+                                  type: boolean
+                                  description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                                requireTls13:
+                                  type: boolean
+                                  description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                              description: TLS; `{}` trusts the public authorities.
+                            heartbeat:
+                              x-kubernetes-preserve-unknown-fields: true
+                              description: 'A broker that is silent for twice this long counts as gone; 1s to 1h. Default: "30s".'
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                            connectionRetryDelay:
+                              x-kubernetes-preserve-unknown-fields: true
+                              description: 'The least time between two attempts to connect. Failures add a back-off of their own. Default: "0s".'
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                            timeout:
+                              x-kubernetes-preserve-unknown-fields: true
+                              description: 'How long the broker may take to answer or to confirm. Default: "15s".'
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                            vhost:
+                              type: string
+                              description: 'The virtual host. Default: "/".'
+                            exchange:
+                              type: string
+                              description: 'The exchange. Empty means the default one, which routes by the name of a queue. Default: "amq.fanout".'
+                            exchangeType:
+                              type: string
+                              description: Creates the exchange with this type, such as fanout, direct or topic, if it is missing.
+                              minLength: 1
+                            exchangeDurable:
+                              type: boolean
+                              description: 'The exchange that is created outlives a restart of the broker. Default: false.'
+                            queue:
+                              type: string
+                              description: The queue, which is created if it is missing. By default the broker makes up a name.
+                              minLength: 1
+                            queueDurable:
+                              type: boolean
+                              description: 'The queue outlives a restart of the broker. Default: false.'
+                            queueAutoDelete:
+                              type: boolean
+                              description: 'The queue goes when its last subscriber does. Default: true.'
+                            routingKey:
+                              type: string
+                              description: 'Binds the queue to the exchange with this key, such as `collectd.*.cpu.#`. Default: "#".'
+                        description: Each under a name of your choice, as collectd's Subscribe blocks are.
+                      maxSeries:
+                        type: integer
+                        minimum: 1
+                        description: 'The most series that they create together. Values of further ones are counted and skipped. Default: 100000.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: 'Takes values and notifications from brokers. Select one node for it: each that runs it gets every message, unless they share a queue.'
+                    nullable: true
+                  network:
+                    type: object
+                    properties:
+                      listeners:
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            host:
+                              description: 'An address of this node, `0.0.0.0` or `::` for all, or a multicast group to join. Default: "127.0.0.1".'
+                              type: string
+                            port:
+                              description: 'The UDP port. Default: 25826.'
+                              type: integer
+                              minimum: 1
+                              maximum: 65535
+                            securityLevel:
+                              description: 'With `sign`, only signed and encrypted datagrams are accepted; with `encrypt`, only encrypted ones. Default: "none".'
+                              type: string
+                              enum:
+                              - none
+                              - sign
+                              - encrypt
+                            authFile:
+                              description: 'A line `user: password` for each sender.'
+                              type: object
+                              properties:
+                                secretKeyRef:
+                                  description: A key of a Secret in the operator's namespace.
+                                  type: object
+                                  properties:
+                                    name:
+                                      type: string
+                                    key:
+                                      type: string
+                                  required:
+                                  - name
+                                  - key
+                              minProperties: 1
+                              maxProperties: 1
+                              required:
+                              - secretKeyRef
+                            interface:
+                              description: Accepts only what arrives on this interface.
+                              type: string
+                              minLength: 1
+                              maxLength: 15
+                        description: 'Where to listen. Default: [{"host":"127.0.0.1","port":25826,"securityLevel":"none","authFile":null,"interface":null}].'
+                        minItems: 1
+                        maxItems: 32
+                      maxSeries:
+                        type: integer
+                        minimum: 1
+                        description: 'The most series that it creates. Values of further ones are counted and skipped. Default: 100000.'
+                      reportStats:
+                        type: boolean
+                        description: 'Reports the traffic of this plugin and of the network outputs. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Receives values and notifications in collectd's binary protocol.
+                    nullable: true
+                  unixsock:
+                    type: object
+                    properties:
+                      socketFile:
+                        type: string
+                        description: The socket to create, beside that of `--socket`. With neither, /var/run/collectd-unixsock.
+                      socketGroup:
+                        type: string
+                        description: The socket's group, by name or number. By default `collectd`, if the agent may use that.
+                      socketPerms:
+                        type: string
+                        description: 'The socket''s permissions, in octal. Default: "0770".'
+                        pattern: ^0?[0-7]{3}$
+                      deleteSocket:
+                        type: boolean
+                        description: 'Replaces a socket on which another program still listens. A dead one is always replaced. Default: false.'
+                      maxSeries:
+                        type: integer
+                        minimum: 1
+                        description: 'The most series that PUTVAL may have made at a time. Default: 100000.'
+                        maximum: 10000000
+                      maxConnections:
+                        type: integer
+                        minimum: 1
+                        description: 'The most clients at a time, on each socket. Default: 128.'
+                        maximum: 10000
+                      idleTimeout:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: 'A client that is silent, or does not read, for this long is disconnected. Default: "1h".'
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: collectd's plain-text commands on a Unix socket, for pollardctl, collectdctl and collectd-nagios.
+                    nullable: true
               nodeSelector:
                 type: object
                 properties:
@@ -1048,6 +7356,21 @@ spec:
                   - by
                   - nodes
                 description: The first few fields that have no effect on some nodes, because a resource of higher priority sets them too.
+              volume:
+                type: object
+                properties:
+                  files:
+                    type: integer
+                    minimum: 0
+                    description: 'The number of RRD files. Default: 0.'
+                  bytes:
+                    type: integer
+                    minimum: 0
+                    description: 'Their size. Default: 0.'
+                  store:
+                    type: string
+                    description: 'With a claim: the name of the store''s StatefulSet and Service, in the operator''s namespace.'
+                description: What the volumes of an rrd output hold together.
             description: What became of the resource. The operator writes it.
 
 
@@ -1120,8 +7443,780 @@ spec:
         properties:
           spec:
             type: object
-            description: What happens to values between the inputs and the outputs.
             properties:
+              drop:
+                type: array
+                items:
+                  description: Selects the series for which every given field matches.
+                  type: object
+                  properties:
+                    host:
+                      description: The identifier's host.
+                      type: string
+                    plugin:
+                      description: The plugin; in every naming, that is the input's name.
+                      type: string
+                    pluginInstance:
+                      description: The plugin instance.
+                      type: string
+                    type:
+                      description: The type.
+                      type: string
+                    typeInstance:
+                      description: The type instance.
+                      type: string
+                    name:
+                      description: The metric's name, as /metrics or shh shows it.
+                      type: string
+                    labels:
+                      description: Labels that the series must have, such as namespace and pod.
+                      type: object
+                      additionalProperties:
+                        type: string
+                    naming:
+                      description: Only series of this naming.
+                      type: string
+                      enum:
+                      - collectd
+                      - prometheus
+                      - shh
+                description: Series to drop, from the outputs and from /metrics.
+                maxItems: 1000
+              keep:
+                type: array
+                items:
+                  description: Selects the series for which every given field matches.
+                  type: object
+                  properties:
+                    host:
+                      description: The identifier's host.
+                      type: string
+                    plugin:
+                      description: The plugin; in every naming, that is the input's name.
+                      type: string
+                    pluginInstance:
+                      description: The plugin instance.
+                      type: string
+                    type:
+                      description: The type.
+                      type: string
+                    typeInstance:
+                      description: The type instance.
+                      type: string
+                    name:
+                      description: The metric's name, as /metrics or shh shows it.
+                      type: string
+                    labels:
+                      description: Labels that the series must have, such as namespace and pod.
+                      type: object
+                      additionalProperties:
+                        type: string
+                    naming:
+                      description: Only series of this naming.
+                      type: string
+                      enum:
+                      - collectd
+                      - prometheus
+                      - shh
+                description: The only series to keep. The lists of all RuleConfigs add up.
+                maxItems: 1000
+              rename:
+                type: array
+                items:
+                  type: object
+                  properties:
+                    from:
+                      description: The series to change.
+                      type: object
+                      properties:
+                        host:
+                          description: The identifier's host.
+                          type: string
+                        plugin:
+                          description: The plugin; in every naming, that is the input's name.
+                          type: string
+                        pluginInstance:
+                          description: The plugin instance.
+                          type: string
+                        type:
+                          description: The type.
+                          type: string
+                        typeInstance:
+                          description: The type instance.
+                          type: string
+                        name:
+                          description: The metric's name, as /metrics or shh shows it.
+                          type: string
+                        labels:
+                          description: Labels that the series must have, such as namespace and pod.
+                          type: object
+                          additionalProperties:
+                            type: string
+                        naming:
+                          description: Only series of this naming.
+                          type: string
+                          enum:
+                          - collectd
+                          - prometheus
+                          - shh
+                    to:
+                      description: What to change.
+                      type: object
+                      properties:
+                        host:
+                          description: The new host.
+                          type: string
+                          minLength: 1
+                        plugin:
+                          description: The new plugin.
+                          type: string
+                          minLength: 1
+                        pluginInstance:
+                          description: The new plugin instance.
+                          type: string
+                        typeInstance:
+                          description: The new type instance, in collectd's naming.
+                          type: string
+                        name:
+                          description: The new name, in Prometheus's and shh's naming.
+                          type: string
+                          minLength: 1
+                        labels:
+                          description: Labels to add or change.
+                          type: object
+                          additionalProperties:
+                            type: string
+                        deleteLabels:
+                          description: Labels to remove.
+                          type: array
+                          items:
+                            type: string
+                  required:
+                  - from
+                  - to
+                description: Series to rename or relabel, after `drop` and `keep` and before the chains.
+                maxItems: 1000
+              chains:
+                type: array
+                items:
+                  description: Rules that are tried in order.
+                  type: object
+                  properties:
+                    name:
+                      description: '`PreCache` and `PostCache` run by themselves; others are jumped to.'
+                      type: string
+                      minLength: 1
+                      maxLength: 128
+                    rules:
+                      description: Each rule whose matches all hold has its targets run.
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          name:
+                            description: Shown by `pollard-agent once --explain`.
+                            type: string
+                            maxLength: 128
+                          matches:
+                            description: All must hold. With none, the rule applies to every value.
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                regex:
+                                  description: Regular expressions, not anchored, on the identifier, the name and the labels.
+                                  type: object
+                                  properties:
+                                    host:
+                                      description: The identifier's host.
+                                      type: string
+                                    plugin:
+                                      description: The plugin; in every naming, that is the input's name.
+                                      type: string
+                                    pluginInstance:
+                                      description: The plugin instance.
+                                      type: string
+                                    type:
+                                      description: The type.
+                                      type: string
+                                    typeInstance:
+                                      description: The type instance.
+                                      type: string
+                                    name:
+                                      description: The metric's name, as /metrics or shh shows it.
+                                      type: string
+                                    labels:
+                                      description: Labels that the series must have, such as namespace and pod.
+                                      type: object
+                                      additionalProperties:
+                                        type: string
+                                    naming:
+                                      description: Only series of this naming.
+                                      type: string
+                                      enum:
+                                      - collectd
+                                      - prometheus
+                                      - shh
+                                    also:
+                                      description: Further expressions that must match, for a field that needs more than one.
+                                      type: array
+                                      items:
+                                        description: Selects the series for which every given field matches.
+                                        type: object
+                                        properties:
+                                          host:
+                                            description: The identifier's host.
+                                            type: string
+                                          plugin:
+                                            description: The plugin; in every naming, that is the input's name.
+                                            type: string
+                                          pluginInstance:
+                                            description: The plugin instance.
+                                            type: string
+                                          type:
+                                            description: The type.
+                                            type: string
+                                          typeInstance:
+                                            description: The type instance.
+                                            type: string
+                                          name:
+                                            description: The metric's name, as /metrics or shh shows it.
+                                            type: string
+                                          labels:
+                                            description: Labels that the series must have, such as namespace and pod.
+                                            type: object
+                                            additionalProperties:
+                                              type: string
+                                          naming:
+                                            description: Only series of this naming.
+                                            type: string
+                                            enum:
+                                            - collectd
+                                            - prometheus
+                                            - shh
+                                    invert:
+                                      description: 'Holds unless all the expressions match. Default: false.'
+                                      type: boolean
+                                value:
+                                  type: object
+                                  properties:
+                                    min:
+                                      description: The smallest value in the range.
+                                      type: number
+                                    max:
+                                      description: The largest value in the range.
+                                      type: number
+                                    invert:
+                                      description: 'Asks for values outside the range. Default: false.'
+                                      type: boolean
+                                    dataSources:
+                                      description: The data sources to look at. Without it, all.
+                                      type: array
+                                      items:
+                                        type: string
+                                    satisfy:
+                                      description: 'Whether all the data sources must pass, or any. Default: "all".'
+                                      type: string
+                                      enum:
+                                      - all
+                                      - any
+                                  description: The value, or for a running total its rate, is in a range.
+                                timediff:
+                                  type: object
+                                  properties:
+                                    future:
+                                      description: 'Holds for a value that is this far ahead, or further. Zero is no limit. Default: "0s".'
+                                      x-kubernetes-preserve-unknown-fields: true
+                                      pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                                    past:
+                                      description: 'Holds for a value that is this far behind, or further. Zero is no limit. Default: "0s".'
+                                      x-kubernetes-preserve-unknown-fields: true
+                                      pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                                  description: The value's time is far from this node's.
+                                emptyCounter:
+                                  description: The value has running totals, and all are zero.
+                                  type: object
+                                  nullable: true
+                                  properties: {}
+                                hashed:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      match:
+                                        description: The group's number, from 0.
+                                        type: integer
+                                        minimum: 0
+                                      total:
+                                        description: How many groups the hosts are divided into.
+                                        type: integer
+                                        minimum: 1
+                                    required:
+                                    - match
+                                    - total
+                                  description: The host falls into one of these groups, by collectd's hash.
+                              minProperties: 1
+                              maxProperties: 1
+                            maxItems: 100
+                          targets:
+                            description: Run in order.
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                write:
+                                  type: object
+                                  properties:
+                                    outputs:
+                                      description: Names of OutputConfigs.
+                                      type: array
+                                      items:
+                                        type: string
+                                    thresholds:
+                                      description: 'Hands it to the thresholds. Default: false.'
+                                      type: boolean
+                                    aggregations:
+                                      description: 'Hands it to the aggregations. Default: false.'
+                                      type: boolean
+                                  nullable: true
+                                  description: Hands the value on, and goes on. With no options it goes everywhere.
+                                stop:
+                                  description: Ends the value's way.
+                                  type: object
+                                  nullable: true
+                                  properties: {}
+                                return:
+                                  description: Leaves this chain.
+                                  type: object
+                                  nullable: true
+                                  properties: {}
+                                jump:
+                                  type: object
+                                  properties:
+                                    chain:
+                                      description: A chain of this or another RuleConfig.
+                                      type: string
+                                  required:
+                                  - chain
+                                  description: Runs another chain, and goes on.
+                                set:
+                                  description: Sets fields and labels.
+                                  type: object
+                                  properties:
+                                    host:
+                                      description: The new host.
+                                      type: string
+                                      minLength: 1
+                                    plugin:
+                                      description: The new plugin.
+                                      type: string
+                                      minLength: 1
+                                    pluginInstance:
+                                      description: The new plugin instance.
+                                      type: string
+                                    typeInstance:
+                                      description: The new type instance, in collectd's naming.
+                                      type: string
+                                    name:
+                                      description: The new name, in Prometheus's and shh's naming.
+                                      type: string
+                                      minLength: 1
+                                    labels:
+                                      description: Labels to add or change.
+                                      type: object
+                                      additionalProperties:
+                                        type: string
+                                    deleteLabels:
+                                      description: Labels to remove.
+                                      type: array
+                                      items:
+                                        type: string
+                                replace:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      field:
+                                        description: The field to change. Set this or `label`.
+                                        type: string
+                                        enum:
+                                        - host
+                                        - plugin
+                                        - pluginInstance
+                                        - typeInstance
+                                        - name
+                                      label:
+                                        description: The label to change.
+                                        type: string
+                                      regex:
+                                        description: Its first match is replaced.
+                                        type: string
+                                      with:
+                                        description: The replacement. `${1}` is the first group, and `$$` a dollar sign.
+                                        type: string
+                                      delete:
+                                        description: 'Removes the label if the expression matches, in place of `with`. Default: false.'
+                                        type: boolean
+                                    required:
+                                    - regex
+                                  description: Replaces parts of fields and labels, one entry after the other.
+                                scale:
+                                  type: object
+                                  properties:
+                                    factor:
+                                      description: What to multiply by.
+                                      type: number
+                                    offset:
+                                      description: What to add.
+                                      type: number
+                                    dataSources:
+                                      description: The data sources to change. Without it, all.
+                                      type: array
+                                      items:
+                                        type: string
+                                  description: Multiplies the value, then adds to it. Of a running total, the rate is changed.
+                                notification:
+                                  type: object
+                                  properties:
+                                    message:
+                                      description: May hold the placeholders of `set`, and %{ds:NAME} for a data source's value or rate.
+                                      type: string
+                                      minLength: 1
+                                      maxLength: 1024
+                                    severity:
+                                      description: 'The notification''s severity. Default: "warning".'
+                                      type: string
+                                      enum:
+                                      - failure
+                                      - warning
+                                      - okay
+                                  required:
+                                  - message
+                                  description: Makes a notification.
+                              minProperties: 1
+                              maxProperties: 1
+                            minItems: 1
+                            maxItems: 100
+                        required:
+                        - targets
+                      maxItems: 1000
+                    targets:
+                      description: Run for a value that reaches the chain's end. If the post-cache chain has no such list, a value that was neither stopped nor written is written everywhere.
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          write:
+                            type: object
+                            properties:
+                              outputs:
+                                description: Names of OutputConfigs.
+                                type: array
+                                items:
+                                  type: string
+                              thresholds:
+                                description: 'Hands it to the thresholds. Default: false.'
+                                type: boolean
+                              aggregations:
+                                description: 'Hands it to the aggregations. Default: false.'
+                                type: boolean
+                            nullable: true
+                            description: Hands the value on, and goes on. With no options it goes everywhere.
+                          stop:
+                            description: Ends the value's way.
+                            type: object
+                            nullable: true
+                            properties: {}
+                          return:
+                            description: Leaves this chain.
+                            type: object
+                            nullable: true
+                            properties: {}
+                          jump:
+                            type: object
+                            properties:
+                              chain:
+                                description: A chain of this or another RuleConfig.
+                                type: string
+                            required:
+                            - chain
+                            description: Runs another chain, and goes on.
+                          set:
+                            description: Sets fields and labels.
+                            type: object
+                            properties:
+                              host:
+                                description: The new host.
+                                type: string
+                                minLength: 1
+                              plugin:
+                                description: The new plugin.
+                                type: string
+                                minLength: 1
+                              pluginInstance:
+                                description: The new plugin instance.
+                                type: string
+                              typeInstance:
+                                description: The new type instance, in collectd's naming.
+                                type: string
+                              name:
+                                description: The new name, in Prometheus's and shh's naming.
+                                type: string
+                                minLength: 1
+                              labels:
+                                description: Labels to add or change.
+                                type: object
+                                additionalProperties:
+                                  type: string
+                              deleteLabels:
+                                description: Labels to remove.
+                                type: array
+                                items:
+                                  type: string
+                          replace:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                field:
+                                  description: The field to change. Set this or `label`.
+                                  type: string
+                                  enum:
+                                  - host
+                                  - plugin
+                                  - pluginInstance
+                                  - typeInstance
+                                  - name
+                                label:
+                                  description: The label to change.
+                                  type: string
+                                regex:
+                                  description: Its first match is replaced.
+                                  type: string
+                                with:
+                                  description: The replacement. `${1}` is the first group, and `$$` a dollar sign.
+                                  type: string
+                                delete:
+                                  description: 'Removes the label if the expression matches, in place of `with`. Default: false.'
+                                  type: boolean
+                              required:
+                              - regex
+                            description: Replaces parts of fields and labels, one entry after the other.
+                          scale:
+                            type: object
+                            properties:
+                              factor:
+                                description: What to multiply by.
+                                type: number
+                              offset:
+                                description: What to add.
+                                type: number
+                              dataSources:
+                                description: The data sources to change. Without it, all.
+                                type: array
+                                items:
+                                  type: string
+                            description: Multiplies the value, then adds to it. Of a running total, the rate is changed.
+                          notification:
+                            type: object
+                            properties:
+                              message:
+                                description: May hold the placeholders of `set`, and %{ds:NAME} for a data source's value or rate.
+                                type: string
+                                minLength: 1
+                                maxLength: 1024
+                              severity:
+                                description: 'The notification''s severity. Default: "warning".'
+                                type: string
+                                enum:
+                                - failure
+                                - warning
+                                - okay
+                            required:
+                            - message
+                            description: Makes a notification.
+                        minProperties: 1
+                        maxProperties: 1
+                      maxItems: 100
+                  required:
+                  - name
+                description: Lists of rules. Chains of one name in several RuleConfigs are one chain.
+                maxItems: 100
+              preCacheChain:
+                type: string
+                description: Which of `chains` runs before the cache, and for scrapes. Without it, `PreCache`.
+              postCacheChain:
+                type: string
+                description: Which of `chains` runs after the cache. Without it, `PostCache`.
+              thresholds:
+                type: array
+                items:
+                  description: Bounds on the value, or for a running total on its rate. The fields that select are exact texts or /regex/.
+                  type: object
+                  properties:
+                    host:
+                      description: The identifier's host.
+                      type: string
+                    plugin:
+                      description: The plugin; in every naming, that is the input's name.
+                      type: string
+                    pluginInstance:
+                      description: The plugin instance.
+                      type: string
+                    type:
+                      description: The type.
+                      type: string
+                    typeInstance:
+                      description: The type instance.
+                      type: string
+                    name:
+                      description: The metric's name, as /metrics or shh shows it.
+                      type: string
+                    labels:
+                      description: Labels that the series must have, such as namespace and pod.
+                      type: object
+                      additionalProperties:
+                        type: string
+                    naming:
+                      description: Only series of this naming.
+                      type: string
+                      enum:
+                      - collectd
+                      - prometheus
+                      - shh
+                    alert:
+                      description: The alert's name in Alertmanager, and the Event's reason, such as `DiskFull`.
+                      type: string
+                      maxLength: 100
+                      pattern: ^[A-Za-z][A-Za-z0-9_]*$
+                    dataSource:
+                      description: The one data source to check. Without it, all.
+                      type: string
+                    warningMin:
+                      description: A value below this is a warning.
+                      type: number
+                    warningMax:
+                      description: A value above this is a warning.
+                      type: number
+                    failureMin:
+                      description: A value below this is a failure.
+                      type: number
+                    failureMax:
+                      description: A value above this is a failure.
+                      type: number
+                    invert:
+                      description: 'Makes the values between the bounds the bad ones. Default: false.'
+                      type: boolean
+                    percentage:
+                      description: 'Takes each data source as a percentage of the sum of all. Default: false.'
+                      type: boolean
+                    hits:
+                      description: 'Holds a notification back while a burst is short. As in collectd, it comes with bad value number `hits` + 2 in a row. Default: 0.'
+                      type: integer
+                      minimum: 0
+                    hysteresis:
+                      description: 'How far a value must come back past a bound to end a warning or failure. Default: 0.0.'
+                      type: number
+                      minimum: 0
+                    persist:
+                      description: 'Notifies for every bad value, not only for the first. Default: false.'
+                      type: boolean
+                    persistOK:
+                      description: 'Notifies for every good value, not only for the first. Default: false.'
+                      type: boolean
+                    interesting:
+                      description: Whether it is a failure when the series goes missing. Without it, yes, but for a pod's.
+                      type: boolean
+                description: Bounds whose crossing makes a notification. The most specific applies to a series.
+                maxItems: 1000
+              aggregations:
+                type: array
+                items:
+                  description: Sums up the selected series once an interval. The fields that select are exact texts or /regex/.
+                  type: object
+                  properties:
+                    host:
+                      description: The identifier's host.
+                      type: string
+                    plugin:
+                      description: The plugin; in every naming, that is the input's name.
+                      type: string
+                    pluginInstance:
+                      description: The plugin instance.
+                      type: string
+                    type:
+                      description: The type.
+                      type: string
+                    typeInstance:
+                      description: The type instance.
+                      type: string
+                    name:
+                      description: The metric's name, as /metrics or shh shows it.
+                      type: string
+                    labels:
+                      description: Labels that the series must have, such as namespace and pod.
+                      type: object
+                      additionalProperties:
+                        type: string
+                    naming:
+                      description: Only series of this naming.
+                      type: string
+                      enum:
+                      - collectd
+                      - prometheus
+                      - shh
+                    groupBy:
+                      description: Makes a result for each value of these fields.
+                      type: array
+                      items:
+                        type: string
+                        enum:
+                        - host
+                        - plugin
+                        - pluginInstance
+                        - typeInstance
+                    groupByLabels:
+                      description: Makes a result for each value of these labels, such as namespace. The results keep them.
+                      type: array
+                      items:
+                        type: string
+                    setHost:
+                      description: The results' host. Without it, the selected or grouped host, or else `global`.
+                      type: string
+                      minLength: 1
+                    setPlugin:
+                      description: The results' plugin. Without it, `aggregation`.
+                      type: string
+                      minLength: 1
+                    setPluginInstance:
+                      description: The results' plugin instance, with %{aggregation} for the function.
+                      type: string
+                    setTypeInstance:
+                      description: The results' type instance, or for a Prometheus metric their name.
+                      type: string
+                    calculateNum:
+                      description: 'The number of series, called `num`. Default: false.'
+                      type: boolean
+                    calculateSum:
+                      description: 'The sum, called `sum`. Default: false.'
+                      type: boolean
+                    calculateAverage:
+                      description: 'The mean, called `average`. Default: false.'
+                      type: boolean
+                    calculateMinimum:
+                      description: 'The smallest value, called `min`. Default: false.'
+                      type: boolean
+                    calculateMaximum:
+                      description: 'The largest value, called `max`. Default: false.'
+                      type: boolean
+                    calculateStddev:
+                      description: 'The standard deviation, called `stddev`. Default: false.'
+                      type: boolean
+                description: New series that sum up others.
+                maxItems: 100
+              events:
+                type: boolean
+                description: Whether notifications become Kubernetes Events. They do unless this is false.
               nodeSelector:
                 type: object
                 properties:
@@ -1162,6 +8257,7 @@ spec:
               priority:
                 type: integer
                 description: 'Where two resources disagree, the higher priority wins; at equal priority, the name that sorts later. Default: 0.'
+            description: What happens to values between the inputs and the outputs. Of several RuleConfigs, the one with the highest priority comes first.
           status:
             type: object
             properties:
@@ -1258,6 +8354,21 @@ spec:
                   - by
                   - nodes
                 description: The first few fields that have no effect on some nodes, because a resource of higher priority sets them too.
+              volume:
+                type: object
+                properties:
+                  files:
+                    type: integer
+                    minimum: 0
+                    description: 'The number of RRD files. Default: 0.'
+                  bytes:
+                    type: integer
+                    minimum: 0
+                    description: 'Their size. Default: 0.'
+                  store:
+                    type: string
+                    description: 'With a claim: the name of the store''s StatefulSet and Service, in the operator''s namespace.'
+                description: What the volumes of an rrd output hold together.
             description: What became of the resource. The operator writes it.
 
 
@@ -1364,8 +8475,12 @@ rules:
   - {apiGroups: [""], resources: [secrets, pods], verbs: [list, watch]}
   - {apiGroups: [pollard.dev], resources: [agentreports], verbs: [list, watch]}
   # With a name, `create` allows only a server-side apply of that object: it brings back what was deleted.
-  - {apiGroups: [""], resources: [secrets], resourceNames: [pollard-bundle], verbs: [create, patch]}
+  - {apiGroups: [""], resources: [secrets], resourceNames: [pollard-bundle, pollard-store], verbs: [create, patch]}
   - {apiGroups: [coordination.k8s.io], resources: [leases], resourceNames: [pollard-operator], verbs: [get, create, patch]}
+  # The RRD stores. It can make a claim larger, and cannot delete one.
+  - {apiGroups: [apps], resources: [statefulsets], verbs: [list, watch, create, patch, delete]}
+  - {apiGroups: [""], resources: [services], verbs: [list, watch, create, patch, delete]}
+  - {apiGroups: [""], resources: [persistentvolumeclaims], verbs: [list, watch, patch]}
 
 ---
 # Source: pollard/templates/agent-rbac.yaml
@@ -1505,6 +8620,7 @@ spec:
       - operator: Exists
       hostNetwork: true
       hostPID: false
+      hostIPC: false
       # Brokers are named by their Services.
       dnsPolicy: ClusterFirstWithHostNet
       # The kubelet makes a hostPath folder root's, whatever fsGroup says.
@@ -1666,11 +8782,13 @@ spec:
             timeoutSeconds: 5
           env:
             - {name: POLLARD_POD_NAME, valueFrom: {fieldRef: {fieldPath: metadata.name}}}
+            - {name: POLLARD_STORE_POD, value: "{\"metadata\":{\"labels\":{\"app.kubernetes.io/component\":\"store\",\"app.kubernetes.io/instance\":\"pollard\",\"app.kubernetes.io/name\":\"pollard\",\"app.kubernetes.io/part-of\":\"pollard\",\"app.kubernetes.io/version\":\"0.1.0\"}},\"spec\":{\"automountServiceAccountToken\":false,\"containers\":[{\"command\":[\"pollard-agent\",\"store\",\"--listen=[::]:9105\",\"--state-dir=/data\"],\"env\":[{\"name\":\"POLLARD_STORE_TOKEN\",\"valueFrom\":{\"secretKeyRef\":{\"key\":\"token\",\"name\":\"pollard-store\"}}}],\"image\":\"localhost/pollard:0.1.0\",\"imagePullPolicy\":\"IfNotPresent\",\"name\":\"store\",\"ports\":[{\"containerPort\":9105,\"name\":\"metrics\"}],\"readinessProbe\":{\"failureThreshold\":10,\"httpGet\":{\"path\":\"/readyz\",\"port\":\"metrics\"},\"periodSeconds\":2,\"timeoutSeconds\":5},\"resources\":{\"limits\":{\"memory\":\"1Gi\"},\"requests\":{\"cpu\":\"50m\",\"memory\":\"128Mi\"}},\"securityContext\":{\"allowPrivilegeEscalation\":false,\"capabilities\":{\"drop\":[\"ALL\"]},\"readOnlyRootFilesystem\":true},\"terminationMessagePolicy\":\"FallbackToLogsOnError\",\"volumeMounts\":[{\"mountPath\":\"/data\",\"name\":\"data\"}]}],\"enableServiceLinks\":false,\"nodeSelector\":{\"kubernetes.io/os\":\"linux\"},\"securityContext\":{\"fsGroup\":65532,\"fsGroupChangePolicy\":\"OnRootMismatch\",\"runAsGroup\":65532,\"runAsNonRoot\":true,\"runAsUser\":65532,\"seccompProfile\":{\"type\":\"RuntimeDefault\"}},\"terminationGracePeriodSeconds\":60}}"}
           args:
             - run
             - --bundle=pollard-bundle
             - --lease=pollard-operator
             - --agents=app.kubernetes.io/name=pollard,app.kubernetes.io/instance=pollard,app.kubernetes.io/component=agent
+            - --store=pollard-store
             - --lease-duration=15
           ports:
             - {name: metrics, containerPort: 9104}

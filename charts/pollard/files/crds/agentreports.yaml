@@ -61,6 +61,25 @@ spec:
                       description: What fails, and why.
                       type: string
                 description: What does not work.
+              volumes:
+                type: array
+                items:
+                  description: What a volume holds. It is reported again when that has changed by a tenth.
+                  type: object
+                  properties:
+                    revision:
+                      description: 'The revision that asks for it. Default: 0.'
+                      type: integer
+                      minimum: 0
+                    files:
+                      description: 'The number of RRD files. Default: 0.'
+                      type: integer
+                      minimum: 0
+                    bytes:
+                      description: 'Their size. Default: 0.'
+                      type: integer
+                      minimum: 0
+                description: The RRD volumes on this node.
             description: What one agent runs and what fails there. The agent writes it; it has its pod's name and goes with that pod.
         required:
         - spec

@@ -295,6 +295,2999 @@ spec:
                     description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
                 description: Publishes to an MQTT broker.
                 nullable: true
+              amqp:
+                type: object
+                properties:
+                  host:
+                    type: string
+                    description: The broker's name or address; by default localhost.
+                  hosts:
+                    type: array
+                    items:
+                      type: string
+                    description: In place of `host`, the members of a cluster. They are tried in a random order.
+                    maxItems: 16
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: By default 5672, or 5671 with TLS.
+                  user:
+                    type: string
+                    description: Without one, AMQP 0-9-1 logs in as guest, and AMQP 1.0 anonymously.
+                    minLength: 1
+                    maxLength: 255
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The user's password.
+                    required:
+                    - secretKeyRef
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  heartbeat:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'A broker that is silent for twice this long counts as gone; 1s to 1h. Default: "30s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  connectionRetryDelay:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'The least time between two attempts to connect. Failures add a back-off of their own. Default: "0s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long the broker may take to answer or to confirm. Default: "15s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  vhost:
+                    type: string
+                    description: 'The virtual host. Default: "/".'
+                  exchange:
+                    type: string
+                    description: 'The exchange. Empty means the default one, which routes by the name of a queue. Default: "amq.fanout".'
+                  exchangeType:
+                    type: string
+                    description: Creates the exchange with this type, such as fanout, direct or topic, if it is missing.
+                    minLength: 1
+                  exchangeDurable:
+                    type: boolean
+                    description: 'The exchange that is created outlives a restart of the broker. Default: false.'
+                  format:
+                    description: 'The body of a message, which holds one sample. `command`: A PUTVAL line, as text/collectd. `json`: An array of one object, as application/json. `graphite`: Graphite''s lines, as text/graphite. Default: "command".'
+                    type: string
+                    enum:
+                    - command
+                    - json
+                    - graphite
+                  graphite:
+                    type: object
+                    properties:
+                      prefix:
+                        type: string
+                        description: Comes before the host, or with `useTags` before the name. No dot is added.
+                        maxLength: 1024
+                      postfix:
+                        type: string
+                        description: Follows the host, or with `useTags` the name.
+                        maxLength: 1024
+                      escapeCharacter:
+                        type: string
+                        minLength: 1
+                        maxLength: 1
+                        description: 'Stands for dots, blanks and other characters that a path may not hold. Default: "_".'
+                        pattern: ^[!-~]$
+                      separateInstances:
+                        type: boolean
+                        description: 'Writes `cpu.0.cpu.idle` for `cpu-0.cpu-idle`. Default: false.'
+                      alwaysAppendDs:
+                        type: boolean
+                        description: 'Appends the data source''s name even if it is the only one. Default: false.'
+                      preserveSeparator:
+                        type: boolean
+                        description: 'Leaves the dots in hosts and instances. Default: false.'
+                      dropDuplicateFields:
+                        type: boolean
+                        description: 'Writes `load.shortterm` for `load.load.shortterm`. Default: false.'
+                      useTags:
+                        type: boolean
+                        description: 'Sends the host, the instances and labels as tags, for Graphite 1.1 and later. Default: false.'
+                      reverseHost:
+                        type: boolean
+                        description: 'Writes `com.example.web` for `web.example.com`. Default: false.'
+                    description: The names in the format graphite.
+                  persistent:
+                    type: boolean
+                    description: 'Asks the broker to keep messages on disk, in queues that are durable. Default: false.'
+                  routingKey:
+                    type: string
+                    description: With the placeholders of an MQTT topic; dots in their values become slashes. By default `collectd.{host}.{plugin}.{pluginInstance}.{type}.{typeInstance}`.
+                    maxLength: 1024
+                  notifications:
+                    type: boolean
+                    description: 'Publishes notifications too: as PUTNOTIF in the format command, otherwise as JSON. Default: true.'
+                  notificationRoutingKey:
+                    type: string
+                    description: Their key. By default `routingKey` if that is set, or `collectd.{host}.notifications`.
+                    maxLength: 1024
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Publishes to an AMQP 0-9-1 broker, such as RabbitMQ, and waits for its confirms.
+                nullable: true
+              amqp1:
+                type: object
+                properties:
+                  host:
+                    type: string
+                    description: The broker's name or address; by default localhost.
+                  hosts:
+                    type: array
+                    items:
+                      type: string
+                    description: In place of `host`, the members of a cluster. They are tried in a random order.
+                    maxItems: 16
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: By default 5672, or 5671 with TLS.
+                  user:
+                    type: string
+                    description: Without one, AMQP 0-9-1 logs in as guest, and AMQP 1.0 anonymously.
+                    minLength: 1
+                    maxLength: 255
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The user's password.
+                    required:
+                    - secretKeyRef
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  heartbeat:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'A broker that is silent for twice this long counts as gone; 1s to 1h. Default: "30s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  connectionRetryDelay:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'The least time between two attempts to connect. Failures add a back-off of their own. Default: "0s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long the broker may take to answer or to confirm. Default: "15s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  format:
+                    description: 'The body of a message, which holds one sample. `command`: A PUTVAL line, as text/collectd. `json`: An array of one object, as application/json. `graphite`: Graphite''s lines, as text/graphite. Default: "command".'
+                    type: string
+                    enum:
+                    - command
+                    - json
+                    - graphite
+                  graphite:
+                    type: object
+                    properties:
+                      prefix:
+                        type: string
+                        description: Comes before the host, or with `useTags` before the name. No dot is added.
+                        maxLength: 1024
+                      postfix:
+                        type: string
+                        description: Follows the host, or with `useTags` the name.
+                        maxLength: 1024
+                      escapeCharacter:
+                        type: string
+                        minLength: 1
+                        maxLength: 1
+                        description: 'Stands for dots, blanks and other characters that a path may not hold. Default: "_".'
+                        pattern: ^[!-~]$
+                      separateInstances:
+                        type: boolean
+                        description: 'Writes `cpu.0.cpu.idle` for `cpu-0.cpu-idle`. Default: false.'
+                      alwaysAppendDs:
+                        type: boolean
+                        description: 'Appends the data source''s name even if it is the only one. Default: false.'
+                      preserveSeparator:
+                        type: boolean
+                        description: 'Leaves the dots in hosts and instances. Default: false.'
+                      dropDuplicateFields:
+                        type: boolean
+                        description: 'Writes `load.shortterm` for `load.load.shortterm`. Default: false.'
+                      useTags:
+                        type: boolean
+                        description: 'Sends the host, the instances and labels as tags, for Graphite 1.1 and later. Default: false.'
+                      reverseHost:
+                        type: boolean
+                        description: 'Writes `com.example.web` for `web.example.com`. Default: false.'
+                    description: The names in the format graphite.
+                  persistent:
+                    type: boolean
+                    description: 'Asks the broker to keep messages on disk, in queues that are durable. Default: false.'
+                  address:
+                    type: string
+                    description: 'With `instance`, messages go to `/ADDRESS/INSTANCE`; without, to this as it is written. Default: "collectd".'
+                    minLength: 1
+                    maxLength: 1024
+                  instance:
+                    type: string
+                    description: The name of collectd's Instance block.
+                    minLength: 1
+                    maxLength: 1024
+                  preSettle:
+                    type: boolean
+                    description: 'Waits for no acknowledgement, so values in transit are lost when the connection is. Default: false.'
+                  notify:
+                    type: boolean
+                    description: 'Publishes notifications in place of values. Default: false.'
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Publishes to an AMQP 1.0 broker or router.
+                nullable: true
+              prometheus:
+                type: object
+                properties:
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: Serves the pages on this further port, and leaves the agent's own port as it is.
+                  host:
+                    type: string
+                    description: With `port`, the address to listen on. The default is all IPv4 addresses.
+                  tls:
+                    type: object
+                    properties:
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The server's certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: Its key, as PEM.
+                        required:
+                        - secretKeyRef
+                      clientCa:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: Lets in only clients with a certificate from these authorities, as PEM.
+                        required:
+                        - secretKeyRef
+                    required:
+                    - certificate
+                    - key
+                    description: Serves TLS.
+                  bearerToken:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: 'Lets in those who send `Authorization: Bearer` with this token.'
+                    required:
+                    - secretKeyRef
+                  user:
+                    type: string
+                    description: Lets in this user, by basic authentication.
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The user's password.
+                    required:
+                    - secretKeyRef
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "prometheus".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Shapes and guards the agent's pages. The probes /healthz and /readyz stay open.
+                nullable: true
+              remoteWrite:
+                type: object
+                properties:
+                  url:
+                    type: string
+                    description: The whole http or https URL to post to.
+                    maxLength: 4096
+                  user:
+                    type: string
+                    description: The user for basic authentication.
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The user's password.
+                    required:
+                    - secretKeyRef
+                  bearerToken:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: 'Sent as `Authorization: Bearer`.'
+                    required:
+                    - secretKeyRef
+                  headers:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Further request headers.
+                  secretHeaders:
+                    type: object
+                    additionalProperties:
+                      type: object
+                      minProperties: 1
+                      maxProperties: 1
+                      properties:
+                        secretKeyRef:
+                          description: A key of a Secret in the operator's namespace.
+                          type: object
+                          required:
+                          - name
+                          - key
+                          properties:
+                            name:
+                              type: string
+                            key:
+                              type: string
+                      required:
+                      - secretKeyRef
+                    description: Further request headers whose values are secret.
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long one request may take. Default: "30s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  retryStatuses:
+                    type: array
+                    items:
+                      type: integer
+                      minimum: 400
+                      maximum: 599
+                    description: Statuses after which values are kept and sent again, beyond those that the protocol names.
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  batchSize:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'The most samples in one request. Default: 2000.'
+                  staleMarkers:
+                    type: boolean
+                    description: 'Tells the receiver when a series has ended. Default: true.'
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "prometheus".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Sends by Prometheus remote write 1.0, to a `url` such as `http://prometheus:9090/api/v1/write`.
+                nullable: true
+              otlp:
+                type: object
+                properties:
+                  url:
+                    type: string
+                    description: The whole http or https URL to post to.
+                    maxLength: 4096
+                  user:
+                    type: string
+                    description: The user for basic authentication.
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The user's password.
+                    required:
+                    - secretKeyRef
+                  bearerToken:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: 'Sent as `Authorization: Bearer`.'
+                    required:
+                    - secretKeyRef
+                  headers:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Further request headers.
+                  secretHeaders:
+                    type: object
+                    additionalProperties:
+                      type: object
+                      minProperties: 1
+                      maxProperties: 1
+                      properties:
+                        secretKeyRef:
+                          description: A key of a Secret in the operator's namespace.
+                          type: object
+                          required:
+                          - name
+                          - key
+                          properties:
+                            name:
+                              type: string
+                            key:
+                              type: string
+                      required:
+                      - secretKeyRef
+                    description: Further request headers whose values are secret.
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long one request may take. Default: "30s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  retryStatuses:
+                    type: array
+                    items:
+                      type: integer
+                      minimum: 400
+                      maximum: 599
+                    description: Statuses after which values are kept and sent again, beyond those that the protocol names.
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  batchSize:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'The most samples in one request. Default: 2000.'
+                  gzip:
+                    type: boolean
+                    description: 'Compresses requests. Default: true.'
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "prometheus".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Sends OpenTelemetry metrics over HTTP, to a `url` such as `http://collector:4318/v1/metrics`.
+                nullable: true
+              network:
+                type: object
+                properties:
+                  host:
+                    type: string
+                    description: 'A server''s name or address, or a multicast group such as 239.192.74.66. Default: "localhost".'
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'Its UDP port. Default: 25826.'
+                  securityLevel:
+                    type: string
+                    enum:
+                    - none
+                    - sign
+                    - encrypt
+                    description: 'Signs datagrams with HMAC-SHA-256, or encrypts them with AES-256. Default: "none".'
+                  username:
+                    type: string
+                    description: The user under whom the server finds the password; at most 64 bytes.
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The shared secret.
+                    required:
+                    - secretKeyRef
+                  forward:
+                    type: boolean
+                    description: 'Also sends what the network plugin has received. Default: false.'
+                  maxPacketSize:
+                    type: integer
+                    minimum: 1024
+                    maximum: 65535
+                    description: 'The most bytes in a datagram. The receiver must take that many. Default: 1452.'
+                  timeToLive:
+                    type: integer
+                    minimum: 1
+                    maximum: 255
+                    description: The most hops. The kernel's default is 1 for multicast.
+                  interface:
+                    type: string
+                    description: The interface to send from.
+                    minLength: 1
+                    maxLength: 15
+                  bindAddress:
+                    type: string
+                    description: The address to send from.
+                  resolveInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How often the host''s name is looked up again; with 0, only after an error. Default: "1m".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                description: Sends values and notifications in collectd's binary protocol.
+                nullable: true
+              graphite:
+                type: object
+                properties:
+                  host:
+                    type: string
+                    description: 'The server''s name or address. Default: "localhost".'
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'Its port for plain text. Default: 2003.'
+                  protocol:
+                    type: string
+                    enum:
+                    - tcp
+                    - udp
+                    description: 'The transport. Default: "tcp".'
+                  prefix:
+                    type: string
+                    description: Comes before the host, or with `useTags` before the name. No dot is added.
+                    maxLength: 1024
+                  postfix:
+                    type: string
+                    description: Follows the host, or with `useTags` the name.
+                    maxLength: 1024
+                  escapeCharacter:
+                    type: string
+                    minLength: 1
+                    maxLength: 1
+                    description: 'Stands for dots, blanks and other characters that a path may not hold. Default: "_".'
+                    pattern: ^[!-~]$
+                  separateInstances:
+                    type: boolean
+                    description: 'Writes `cpu.0.cpu.idle` for `cpu-0.cpu-idle`. Default: false.'
+                  alwaysAppendDs:
+                    type: boolean
+                    description: 'Appends the data source''s name even if it is the only one. Default: false.'
+                  preserveSeparator:
+                    type: boolean
+                    description: 'Leaves the dots in hosts and instances. Default: false.'
+                  dropDuplicateFields:
+                    type: boolean
+                    description: 'Writes `load.shortterm` for `load.load.shortterm`. Default: false.'
+                  useTags:
+                    type: boolean
+                    description: 'Sends the host, the instances and labels as tags, for Graphite 1.1 and later. Default: false.'
+                  reverseHost:
+                    type: boolean
+                    description: 'Writes `com.example.web` for `web.example.com`. Default: false.'
+                  source:
+                    type: string
+                    description: 'With `naming: shh`, what follows the prefix: by default `{host}`. It may be empty.'
+                    maxLength: 1024
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long the server may take to accept a connection or to read. Default: "15s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  reconnectInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'Connects anew after this long, for a load balancer''s sake; 0 for never. Default: "0s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  maxPacketSize:
+                    type: integer
+                    minimum: 1024
+                    maximum: 65535
+                    description: 'The most bytes in a datagram. The receiver must take that many. Default: 1452.'
+                  timeToLive:
+                    type: integer
+                    minimum: 1
+                    maximum: 255
+                    description: The most hops. The kernel's default is 1 for multicast.
+                  interface:
+                    type: string
+                    description: The interface to send from.
+                    minLength: 1
+                    maxLength: 15
+                  bindAddress:
+                    type: string
+                    description: The address to send from.
+                  resolveInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How often the host''s name is looked up again; with 0, only after an error. Default: "1m".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: true.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: 'Sends to Graphite''s carbon, as collectd''s write_graphite or, with `naming: shh`, as shh does.'
+                nullable: true
+              http:
+                type: object
+                properties:
+                  url:
+                    type: string
+                    description: The whole http or https URL to post to.
+                    maxLength: 4096
+                  user:
+                    type: string
+                    description: The user for basic authentication.
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The user's password.
+                    required:
+                    - secretKeyRef
+                  bearerToken:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: 'Sent as `Authorization: Bearer`.'
+                    required:
+                    - secretKeyRef
+                  headers:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Further request headers.
+                  secretHeaders:
+                    type: object
+                    additionalProperties:
+                      type: object
+                      minProperties: 1
+                      maxProperties: 1
+                      properties:
+                        secretKeyRef:
+                          description: A key of a Secret in the operator's namespace.
+                          type: object
+                          required:
+                          - name
+                          - key
+                          properties:
+                            name:
+                              type: string
+                            key:
+                              type: string
+                      required:
+                      - secretKeyRef
+                    description: Further request headers whose values are secret.
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long one request may take. Default: "30s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  retryStatuses:
+                    type: array
+                    items:
+                      type: integer
+                      minimum: 400
+                      maximum: 599
+                    description: Statuses after which values are kept and sent again, beyond those that the protocol names.
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  format:
+                    description: 'How values are written. `command`: PUTVAL lines. `json`: An array of collectd''s JSON objects. Default: "command".'
+                    type: string
+                    enum:
+                    - command
+                    - json
+                  metrics:
+                    type: boolean
+                    description: 'Posts values. Default: true.'
+                  notifications:
+                    type: boolean
+                    description: 'Posts notifications, always as JSON. Default: false.'
+                  bufferSize:
+                    x-kubernetes-int-or-string: true
+                    description: 'The most bytes in one request; 1Ki to 16Mi. Default: "4Ki".'
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Posts values and notifications, as collectd's write_http does.
+                nullable: true
+              influxdb:
+                type: object
+                properties:
+                  url:
+                    type: string
+                    description: The whole http or https URL to post to.
+                    maxLength: 4096
+                  user:
+                    type: string
+                    description: The user for basic authentication.
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The user's password.
+                    required:
+                    - secretKeyRef
+                  bearerToken:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: 'Sent as `Authorization: Bearer`.'
+                    required:
+                    - secretKeyRef
+                  headers:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Further request headers.
+                  secretHeaders:
+                    type: object
+                    additionalProperties:
+                      type: object
+                      minProperties: 1
+                      maxProperties: 1
+                      properties:
+                        secretKeyRef:
+                          description: A key of a Secret in the operator's namespace.
+                          type: object
+                          required:
+                          - name
+                          - key
+                          properties:
+                            name:
+                              type: string
+                            key:
+                              type: string
+                      required:
+                      - secretKeyRef
+                    description: Further request headers whose values are secret.
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long one request may take. Default: "30s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  retryStatuses:
+                    type: array
+                    items:
+                      type: integer
+                      minimum: 400
+                      maximum: 599
+                    description: Statuses after which values are kept and sent again, beyond those that the protocol names.
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  token:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: An API token of InfluxDB 2 or 3.
+                    required:
+                    - secretKeyRef
+                  integers:
+                    type: boolean
+                    description: 'Sends totals as integer fields, as collectd does. InfluxDB then refuses some values of a plugin that has both totals and gauges. Default: false.'
+                  batchSize:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'The most samples in one request. Default: 5000.'
+                  gzip:
+                    type: boolean
+                    description: 'Compresses requests. Default: true.'
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Posts InfluxDB's line protocol, to a `url` such as `http://influxdb:8086/write?db=metrics` or `http://influxdb:8086/api/v2/write?org=mine&bucket=metrics`.
+                nullable: true
+              influxdbUdp:
+                type: object
+                properties:
+                  host:
+                    type: string
+                    description: 'The server''s name or address. Default: "localhost".'
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'Its UDP port. Default: 8089.'
+                  precision:
+                    type: string
+                    enum:
+                    - ns
+                    - us
+                    - ms
+                    - s
+                    description: 'The unit of timestamps. It must be the `precision` of the server''s UDP listener. Default: "ms".'
+                  integers:
+                    type: boolean
+                    description: 'Sends totals as integer fields; otherwise every field is a float. Default: true.'
+                  maxPacketSize:
+                    type: integer
+                    minimum: 1024
+                    maximum: 65535
+                    description: 'The most bytes in a datagram. The receiver must take that many. Default: 1452.'
+                  timeToLive:
+                    type: integer
+                    minimum: 1
+                    maximum: 255
+                    description: The most hops. The kernel's default is 1 for multicast.
+                  interface:
+                    type: string
+                    description: The interface to send from.
+                    minLength: 1
+                    maxLength: 15
+                  bindAddress:
+                    type: string
+                    description: The address to send from.
+                  resolveInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How often the host''s name is looked up again; with 0, only after an error. Default: "1m".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Sends InfluxDB's line protocol over UDP, as collectd's write_influxdb_udp does.
+                nullable: true
+              tsdb:
+                type: object
+                properties:
+                  host:
+                    type: string
+                    description: 'The server''s name or address. Default: "localhost".'
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'Its port. Default: 4242.'
+                  hostTags:
+                    type: string
+                    description: Tags for every line, such as `status=production rack=7`.
+                    maxLength: 1024
+                  alwaysAppendDs:
+                    type: boolean
+                    description: 'Appends the data source''s name even if it is the only one. Default: false.'
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long the server may take to accept a connection or to read. Default: "15s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  reconnectInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'Connects anew after this long, for a load balancer''s sake; 0 for never. Default: "0s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Sends to OpenTSDB, as collectd's write_tsdb does.
+                nullable: true
+              statsd:
+                type: object
+                properties:
+                  host:
+                    type: string
+                    description: 'The server''s name or address. Default: "localhost".'
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'Its port. Default: 8125.'
+                  protocol:
+                    type: string
+                    enum:
+                    - tcp
+                    - udp
+                    description: 'The transport. Default: "udp".'
+                  prefix:
+                    type: string
+                    description: 'Comes before each name, with a dot. It may hold `{host}`, `{node}` and `{labels.NAME}`. Default: "{host}".'
+                    maxLength: 1024
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long the server may take to accept a connection or to read. Default: "15s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  reconnectInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'Connects anew after this long, for a load balancer''s sake; 0 for never. Default: "0s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  maxPacketSize:
+                    type: integer
+                    minimum: 1024
+                    maximum: 65535
+                    description: 'The most bytes in a datagram. The receiver must take that many. Default: 1452.'
+                  timeToLive:
+                    type: integer
+                    minimum: 1
+                    maximum: 255
+                    description: The most hops. The kernel's default is 1 for multicast.
+                  interface:
+                    type: string
+                    description: The interface to send from.
+                    minLength: 1
+                    maxLength: 15
+                  bindAddress:
+                    type: string
+                    description: The address to send from.
+                  resolveInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How often the host''s name is looked up again; with 0, only after an error. Default: "1m".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "shh".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: 'Sends to a statsd server: levels as gauges, and what was added to totals as counters.'
+                nullable: true
+              librato:
+                type: object
+                properties:
+                  url:
+                    type: string
+                    description: The whole http or https URL to post to.
+                    maxLength: 4096
+                  user:
+                    type: string
+                    description: The user for basic authentication.
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The user's password.
+                    required:
+                    - secretKeyRef
+                  bearerToken:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: 'Sent as `Authorization: Bearer`.'
+                    required:
+                    - secretKeyRef
+                  headers:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Further request headers.
+                  secretHeaders:
+                    type: object
+                    additionalProperties:
+                      type: object
+                      minProperties: 1
+                      maxProperties: 1
+                      properties:
+                        secretKeyRef:
+                          description: A key of a Secret in the operator's namespace.
+                          type: object
+                          required:
+                          - name
+                          - key
+                          properties:
+                            name:
+                              type: string
+                            key:
+                              type: string
+                      required:
+                      - secretKeyRef
+                    description: Further request headers whose values are secret.
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long one request may take. Default: "30s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  retryStatuses:
+                    type: array
+                    items:
+                      type: integer
+                      minimum: 400
+                      maximum: 599
+                    description: Statuses after which values are kept and sent again, beyond those that the protocol names.
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  prefix:
+                    type: string
+                    description: Comes before each name, with a dot. It may hold `{host}`, `{node}` and `{labels.NAME}`.
+                    maxLength: 1024
+                  source:
+                    type: string
+                    description: 'Each value''s `source`, written as `prefix` is; empty for none. Default: "{host}".'
+                    maxLength: 1024
+                  batchSize:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'The most samples in one request. Default: 500.'
+                  round:
+                    type: boolean
+                    description: 'Rounds times to the nearest multiple of the interval. Default: true.'
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "shh".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Posts Librato's JSON, as shh does. The API token is the `password`.
+                nullable: true
+              l2met:
+                type: object
+                properties:
+                  prefix:
+                    type: string
+                    description: Comes before each name, with a dot. It may hold `{host}`, `{node}` and `{labels.NAME}`.
+                    maxLength: 1024
+                  source:
+                    type: string
+                    description: 'Each line''s `source`, written as `prefix` is; empty for none. Default: "{host}".'
+                    maxLength: 1024
+                  differences:
+                    type: boolean
+                    description: 'Prints what was added to a total since its last value, as stdoutl2metder does. Default: true.'
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "shh".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Prints l2met lines to the agent's standard output, as shh does.
+                nullable: true
+              csv:
+                type: object
+                properties:
+                  dataDir:
+                    type: string
+                    description: An allowed path of the host, or `stdout` or `stderr` for PUTVAL lines. The default is `csv/<this resource's name>` in the state directory.
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                description: Appends to a CSV file for each series and day. Old files are not removed.
+                nullable: true
+              log:
+                type: object
+                properties:
+                  format:
+                    type: string
+                    enum:
+                    - graphite
+                    - json
+                    description: 'Graphite''s lines, or collectd''s JSON. Default: "graphite".'
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Writes values to the agent's log, as collectd's write_log does.
+                nullable: true
+              rrd:
+                type: object
+                properties:
+                  volume:
+                    description: Where the files are. Set exactly one; the default is `node`.
+                    type: object
+                    properties:
+                      node:
+                        type: object
+                        properties: {}
+                        description: On each node.
+                      claim:
+                        type: object
+                        properties:
+                          size:
+                            description: The size of each shard's claim, 64Mi or more. It can grow if its class allows that.
+                            x-kubernetes-int-or-string: true
+                          storageClassName:
+                            description: By default the cluster's default class. It cannot change.
+                            type: string
+                            maxLength: 253
+                            pattern: ^([a-z0-9]([-.a-z0-9]*[a-z0-9])?)?$
+                          shards:
+                            description: 'The number of pods, each with a claim. It can grow; a node stays with the shard that has its history. Default: 1.'
+                            type: integer
+                            minimum: 1
+                            maximum: 256
+                        required:
+                        - size
+                        description: On persistent volumes, in a store that the operator runs.
+                      store:
+                        type: object
+                        properties:
+                          addresses:
+                            description: '`host:port` of each shard. Add new ones at the end.'
+                            type: array
+                            items:
+                              type: string
+                              pattern: ^[^/@ ]+:[0-9]+$
+                            minItems: 1
+                            maxItems: 256
+                          token:
+                            description: The store's token.
+                            type: object
+                            properties:
+                              secretKeyRef:
+                                description: A key of a Secret in the operator's namespace.
+                                type: object
+                                properties:
+                                  name:
+                                    type: string
+                                  key:
+                                    type: string
+                                required:
+                                - name
+                                - key
+                            minProperties: 1
+                            maxProperties: 1
+                            required:
+                            - secretKeyRef
+                        required:
+                        - addresses
+                        - token
+                        description: In a store that you run with `pollard-agent store`.
+                    minProperties: 1
+                    maxProperties: 1
+                  dataDir:
+                    type: string
+                    description: The node's directory, as the agent sees it; one that collectd wrote is continued. By default `rrd/NAME` in the state directory.
+                  stepSize:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: The step of new files, in whole seconds. By default each series' interval.
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  heartBeat:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: A longer time between two values is a gap. By default twice the interval.
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  rraRows:
+                    type: integer
+                    minimum: 1
+                    description: 'The least rows in each archive of a new file. Default: 1200.'
+                    maximum: 100000
+                  rraTimespans:
+                    type: array
+                    items:
+                      x-kubernetes-preserve-unknown-fields: true
+                      pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: 'The times that a new file covers, each with an AVERAGE, a MIN and a MAX archive. Default: ["1h","1d","1w","31d","366d"].'
+                    minItems: 1
+                    maxItems: 32
+                  xff:
+                    type: number
+                    description: 'The share of a row''s steps that may be unknown; at least 0 and below 1. Default: 0.1.'
+                  cacheTimeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: How long values wait in memory and in the journal before their file is written. By default about 5m, or 0 with `dataDir`, where other programs may read the files.
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  randomTimeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: Each file's wait differs from `cacheTimeout` by up to this, which spreads the writes.
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  cacheFlush:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How often idle files are forgotten and the journal is begun anew; 1s or more. Default: "15m".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  writesPerSecond:
+                    type: number
+                    description: 'The most files written each second; 0 for no limit. Default: 0.0.'
+                  sync:
+                    type: boolean
+                    description: Waits for the disk, so that values survive a power loss too. By default only the store does.
+                  retention:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'A file that has had no value for this long is removed; 0 for never. Default: "30d".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  maxSize:
+                    x-kubernetes-int-or-string: true
+                    description: The most that the files may take; 0 for no limit. Ended series make room, or else new ones are refused. By default 2Gi on a node, 80% of a claim, and no limit with `dataDir`.
+                  removeExisting:
+                    type: boolean
+                    description: 'Lets `retention` and `maxSize` remove files that Pollard did not make too. Default: false.'
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                description: Keeps history in RRD files, laid out as by collectd's rrdtool plugin.
+                nullable: true
+              rrdcached:
+                type: object
+                properties:
+                  daemonAddress:
+                    type: string
+                    description: '`unix:/PATH` of the host, `HOST` or `HOST:PORT`. Default: "unix:/var/run/rrdcached.sock".'
+                    pattern: ^((unix:)?/.+|([^\[\]:/ ]+|\[[0-9a-fA-F:.]+\])(:[0-9]{1,5})?)$
+                  dataDir:
+                    type: string
+                    description: The directory of the files, as the daemon sees it. By default its base directory.
+                    maxLength: 1024
+                    pattern: ^[^\r\n]*$
+                  createFiles:
+                    type: boolean
+                    description: 'Makes the files that are missing. Default: true.'
+                  stepSize:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: The step of new files, in whole seconds. By default each series' interval.
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  heartBeat:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: A longer time between two values is a gap. By default twice the interval.
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  rraRows:
+                    type: integer
+                    minimum: 1
+                    description: 'The least rows in each archive of a new file. Default: 1200.'
+                    maximum: 100000
+                  rraTimespans:
+                    type: array
+                    items:
+                      x-kubernetes-preserve-unknown-fields: true
+                      pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: 'The times that a new file covers, each with an AVERAGE, a MIN and a MAX archive. Default: ["1h","1d","1w","31d","366d"].'
+                    minItems: 1
+                    maxItems: 32
+                  xff:
+                    type: number
+                    description: 'The share of a row''s steps that may be unknown; at least 0 and below 1. Default: 0.1.'
+                  collectStatistics:
+                    type: boolean
+                    description: 'Reads the daemon''s own counters each interval, as the plugin `rrdcached`. Default: false.'
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long the daemon may take to answer; 1s or more. Default: "30s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                description: Sends to rrdcached or `pollard-rrd cached`.
+                nullable: true
+              cirgonus:
+                type: object
+                properties:
+                  listen:
+                    type: string
+                    description: 'The address and port; `:8000` is every IPv4 address. Any but loopback needs a password. Default: "127.0.0.1:8000".'
+                  username:
+                    type: string
+                    description: 'The user name for basic authentication. Default: "cirgonus".'
+                    pattern: ^[^:]*$
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: Without it, no credentials are asked for.
+                    required:
+                    - secretKeyRef
+                  pollInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How often the metrics are read. Default: "1s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long a command or a polled URL may take. Default: "10s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  metrics:
+                    type: object
+                    additionalProperties:
+                      type: object
+                      properties:
+                        type:
+                          type: string
+                          enum:
+                          - load_average
+                          - cpu_usage
+                          - mem_usage
+                          - net_usage
+                          - io_usage
+                          - fs_usage
+                          - command
+                          - json_poll
+                          - record
+                          description: What is read. By default the metric's name.
+                        device:
+                          type: string
+                          description: For net_usage the interface, and for io_usage the disk.
+                        path:
+                          type: string
+                          description: 'For fs_usage: the mount point.'
+                        command:
+                          type: array
+                          items:
+                            type: string
+                          description: 'For command: a program that prints JSON, and its arguments.'
+                        url:
+                          type: string
+                          description: 'For json_poll: where to GET JSON.'
+                        user:
+                          type: string
+                          description: 'For json_poll: the user, for basic authentication.'
+                        password:
+                          type: object
+                          minProperties: 1
+                          maxProperties: 1
+                          properties:
+                            secretKeyRef:
+                              description: A key of a Secret in the operator's namespace.
+                              type: object
+                              required:
+                              - name
+                              - key
+                              properties:
+                                name:
+                                  type: string
+                                key:
+                                  type: string
+                          description: 'For json_poll: the user''s password.'
+                          required:
+                          - secretKeyRef
+                        record:
+                          type: string
+                          description: 'For record: the name that a PUT gives. By default the metric''s name.'
+                    description: The metrics by name. By default load_average, cpu_usage and mem_usage.
+                description: Serves named metrics as JSON, as cirgonus does.
+                nullable: true
+              alertmanager:
+                type: object
+                properties:
+                  url:
+                    type: string
+                    description: The whole http or https URL to post to.
+                    maxLength: 4096
+                  user:
+                    type: string
+                    description: The user for basic authentication.
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The user's password.
+                    required:
+                    - secretKeyRef
+                  bearerToken:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: 'Sent as `Authorization: Bearer`.'
+                    required:
+                    - secretKeyRef
+                  headers:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Further request headers.
+                  secretHeaders:
+                    type: object
+                    additionalProperties:
+                      type: object
+                      minProperties: 1
+                      maxProperties: 1
+                      properties:
+                        secretKeyRef:
+                          description: A key of a Secret in the operator's namespace.
+                          type: object
+                          required:
+                          - name
+                          - key
+                          properties:
+                            name:
+                              type: string
+                            key:
+                              type: string
+                      required:
+                      - secretKeyRef
+                    description: Further request headers whose values are secret.
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long one request may take. Default: "30s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  retryStatuses:
+                    type: array
+                    items:
+                      type: integer
+                      minimum: 400
+                      maximum: 599
+                    description: Statuses after which values are kept and sent again, beyond those that the protocol names.
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  resolveAfter:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'An alert that is not repeated for this long is over; 2s to 24h. A threshold''s alert is repeated four times in this period. Default: "5m".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Sends notifications, and no values, to one Prometheus Alertmanager. /api/v2/alerts is added to a `url` that does not end in it.
+                nullable: true
               nodeSelector:
                 type: object
                 properties:
@@ -336,8 +3329,8 @@ spec:
                 type: integer
                 description: 'Where two resources disagree, the higher priority wins; at equal priority, the name that sorts later. Default: 0.'
             x-kubernetes-validations:
-            - rule: '[has(self.mqtt)].exists_one(present, present)'
-              message: set exactly one of mqtt
+            - rule: '[has(self.mqtt), has(self.amqp), has(self.amqp1), has(self.prometheus), has(self.remoteWrite), has(self.otlp), has(self.network), has(self.graphite), has(self.http), has(self.influxdb), has(self.influxdbUdp), has(self.tsdb), has(self.statsd), has(self.librato), has(self.l2met), has(self.csv), has(self.log), has(self.rrd), has(self.rrdcached), has(self.cirgonus), has(self.alertmanager)].exists_one(present, present)'
+              message: set exactly one of mqtt, amqp, amqp1, prometheus, remoteWrite, otlp, network, graphite, http, influxdb, influxdbUdp, tsdb, statsd, librato, l2met, csv, log, rrd, rrdcached, cirgonus, alertmanager
           status:
             type: object
             properties:
@@ -434,4 +3427,19 @@ spec:
                   - by
                   - nodes
                 description: The first few fields that have no effect on some nodes, because a resource of higher priority sets them too.
+              volume:
+                type: object
+                properties:
+                  files:
+                    type: integer
+                    minimum: 0
+                    description: 'The number of RRD files. Default: 0.'
+                  bytes:
+                    type: integer
+                    minimum: 0
+                    description: 'Their size. Default: 0.'
+                  store:
+                    type: string
+                    description: 'With a claim: the name of the store''s StatefulSet and Service, in the operator''s namespace.'
+                description: What the volumes of an rrd output hold together.
             description: What became of the resource. The operator writes it.

@@ -66,8 +66,780 @@ spec:
         properties:
           spec:
             type: object
-            description: What happens to values between the inputs and the outputs.
             properties:
+              drop:
+                type: array
+                items:
+                  description: Selects the series for which every given field matches.
+                  type: object
+                  properties:
+                    host:
+                      description: The identifier's host.
+                      type: string
+                    plugin:
+                      description: The plugin; in every naming, that is the input's name.
+                      type: string
+                    pluginInstance:
+                      description: The plugin instance.
+                      type: string
+                    type:
+                      description: The type.
+                      type: string
+                    typeInstance:
+                      description: The type instance.
+                      type: string
+                    name:
+                      description: The metric's name, as /metrics or shh shows it.
+                      type: string
+                    labels:
+                      description: Labels that the series must have, such as namespace and pod.
+                      type: object
+                      additionalProperties:
+                        type: string
+                    naming:
+                      description: Only series of this naming.
+                      type: string
+                      enum:
+                      - collectd
+                      - prometheus
+                      - shh
+                description: Series to drop, from the outputs and from /metrics.
+                maxItems: 1000
+              keep:
+                type: array
+                items:
+                  description: Selects the series for which every given field matches.
+                  type: object
+                  properties:
+                    host:
+                      description: The identifier's host.
+                      type: string
+                    plugin:
+                      description: The plugin; in every naming, that is the input's name.
+                      type: string
+                    pluginInstance:
+                      description: The plugin instance.
+                      type: string
+                    type:
+                      description: The type.
+                      type: string
+                    typeInstance:
+                      description: The type instance.
+                      type: string
+                    name:
+                      description: The metric's name, as /metrics or shh shows it.
+                      type: string
+                    labels:
+                      description: Labels that the series must have, such as namespace and pod.
+                      type: object
+                      additionalProperties:
+                        type: string
+                    naming:
+                      description: Only series of this naming.
+                      type: string
+                      enum:
+                      - collectd
+                      - prometheus
+                      - shh
+                description: The only series to keep. The lists of all RuleConfigs add up.
+                maxItems: 1000
+              rename:
+                type: array
+                items:
+                  type: object
+                  properties:
+                    from:
+                      description: The series to change.
+                      type: object
+                      properties:
+                        host:
+                          description: The identifier's host.
+                          type: string
+                        plugin:
+                          description: The plugin; in every naming, that is the input's name.
+                          type: string
+                        pluginInstance:
+                          description: The plugin instance.
+                          type: string
+                        type:
+                          description: The type.
+                          type: string
+                        typeInstance:
+                          description: The type instance.
+                          type: string
+                        name:
+                          description: The metric's name, as /metrics or shh shows it.
+                          type: string
+                        labels:
+                          description: Labels that the series must have, such as namespace and pod.
+                          type: object
+                          additionalProperties:
+                            type: string
+                        naming:
+                          description: Only series of this naming.
+                          type: string
+                          enum:
+                          - collectd
+                          - prometheus
+                          - shh
+                    to:
+                      description: What to change.
+                      type: object
+                      properties:
+                        host:
+                          description: The new host.
+                          type: string
+                          minLength: 1
+                        plugin:
+                          description: The new plugin.
+                          type: string
+                          minLength: 1
+                        pluginInstance:
+                          description: The new plugin instance.
+                          type: string
+                        typeInstance:
+                          description: The new type instance, in collectd's naming.
+                          type: string
+                        name:
+                          description: The new name, in Prometheus's and shh's naming.
+                          type: string
+                          minLength: 1
+                        labels:
+                          description: Labels to add or change.
+                          type: object
+                          additionalProperties:
+                            type: string
+                        deleteLabels:
+                          description: Labels to remove.
+                          type: array
+                          items:
+                            type: string
+                  required:
+                  - from
+                  - to
+                description: Series to rename or relabel, after `drop` and `keep` and before the chains.
+                maxItems: 1000
+              chains:
+                type: array
+                items:
+                  description: Rules that are tried in order.
+                  type: object
+                  properties:
+                    name:
+                      description: '`PreCache` and `PostCache` run by themselves; others are jumped to.'
+                      type: string
+                      minLength: 1
+                      maxLength: 128
+                    rules:
+                      description: Each rule whose matches all hold has its targets run.
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          name:
+                            description: Shown by `pollard-agent once --explain`.
+                            type: string
+                            maxLength: 128
+                          matches:
+                            description: All must hold. With none, the rule applies to every value.
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                regex:
+                                  description: Regular expressions, not anchored, on the identifier, the name and the labels.
+                                  type: object
+                                  properties:
+                                    host:
+                                      description: The identifier's host.
+                                      type: string
+                                    plugin:
+                                      description: The plugin; in every naming, that is the input's name.
+                                      type: string
+                                    pluginInstance:
+                                      description: The plugin instance.
+                                      type: string
+                                    type:
+                                      description: The type.
+                                      type: string
+                                    typeInstance:
+                                      description: The type instance.
+                                      type: string
+                                    name:
+                                      description: The metric's name, as /metrics or shh shows it.
+                                      type: string
+                                    labels:
+                                      description: Labels that the series must have, such as namespace and pod.
+                                      type: object
+                                      additionalProperties:
+                                        type: string
+                                    naming:
+                                      description: Only series of this naming.
+                                      type: string
+                                      enum:
+                                      - collectd
+                                      - prometheus
+                                      - shh
+                                    also:
+                                      description: Further expressions that must match, for a field that needs more than one.
+                                      type: array
+                                      items:
+                                        description: Selects the series for which every given field matches.
+                                        type: object
+                                        properties:
+                                          host:
+                                            description: The identifier's host.
+                                            type: string
+                                          plugin:
+                                            description: The plugin; in every naming, that is the input's name.
+                                            type: string
+                                          pluginInstance:
+                                            description: The plugin instance.
+                                            type: string
+                                          type:
+                                            description: The type.
+                                            type: string
+                                          typeInstance:
+                                            description: The type instance.
+                                            type: string
+                                          name:
+                                            description: The metric's name, as /metrics or shh shows it.
+                                            type: string
+                                          labels:
+                                            description: Labels that the series must have, such as namespace and pod.
+                                            type: object
+                                            additionalProperties:
+                                              type: string
+                                          naming:
+                                            description: Only series of this naming.
+                                            type: string
+                                            enum:
+                                            - collectd
+                                            - prometheus
+                                            - shh
+                                    invert:
+                                      description: 'Holds unless all the expressions match. Default: false.'
+                                      type: boolean
+                                value:
+                                  type: object
+                                  properties:
+                                    min:
+                                      description: The smallest value in the range.
+                                      type: number
+                                    max:
+                                      description: The largest value in the range.
+                                      type: number
+                                    invert:
+                                      description: 'Asks for values outside the range. Default: false.'
+                                      type: boolean
+                                    dataSources:
+                                      description: The data sources to look at. Without it, all.
+                                      type: array
+                                      items:
+                                        type: string
+                                    satisfy:
+                                      description: 'Whether all the data sources must pass, or any. Default: "all".'
+                                      type: string
+                                      enum:
+                                      - all
+                                      - any
+                                  description: The value, or for a running total its rate, is in a range.
+                                timediff:
+                                  type: object
+                                  properties:
+                                    future:
+                                      description: 'Holds for a value that is this far ahead, or further. Zero is no limit. Default: "0s".'
+                                      x-kubernetes-preserve-unknown-fields: true
+                                      pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                                    past:
+                                      description: 'Holds for a value that is this far behind, or further. Zero is no limit. Default: "0s".'
+                                      x-kubernetes-preserve-unknown-fields: true
+                                      pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                                  description: The value's time is far from this node's.
+                                emptyCounter:
+                                  description: The value has running totals, and all are zero.
+                                  type: object
+                                  nullable: true
+                                  properties: {}
+                                hashed:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      match:
+                                        description: The group's number, from 0.
+                                        type: integer
+                                        minimum: 0
+                                      total:
+                                        description: How many groups the hosts are divided into.
+                                        type: integer
+                                        minimum: 1
+                                    required:
+                                    - match
+                                    - total
+                                  description: The host falls into one of these groups, by collectd's hash.
+                              minProperties: 1
+                              maxProperties: 1
+                            maxItems: 100
+                          targets:
+                            description: Run in order.
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                write:
+                                  type: object
+                                  properties:
+                                    outputs:
+                                      description: Names of OutputConfigs.
+                                      type: array
+                                      items:
+                                        type: string
+                                    thresholds:
+                                      description: 'Hands it to the thresholds. Default: false.'
+                                      type: boolean
+                                    aggregations:
+                                      description: 'Hands it to the aggregations. Default: false.'
+                                      type: boolean
+                                  nullable: true
+                                  description: Hands the value on, and goes on. With no options it goes everywhere.
+                                stop:
+                                  description: Ends the value's way.
+                                  type: object
+                                  nullable: true
+                                  properties: {}
+                                return:
+                                  description: Leaves this chain.
+                                  type: object
+                                  nullable: true
+                                  properties: {}
+                                jump:
+                                  type: object
+                                  properties:
+                                    chain:
+                                      description: A chain of this or another RuleConfig.
+                                      type: string
+                                  required:
+                                  - chain
+                                  description: Runs another chain, and goes on.
+                                set:
+                                  description: Sets fields and labels.
+                                  type: object
+                                  properties:
+                                    host:
+                                      description: The new host.
+                                      type: string
+                                      minLength: 1
+                                    plugin:
+                                      description: The new plugin.
+                                      type: string
+                                      minLength: 1
+                                    pluginInstance:
+                                      description: The new plugin instance.
+                                      type: string
+                                    typeInstance:
+                                      description: The new type instance, in collectd's naming.
+                                      type: string
+                                    name:
+                                      description: The new name, in Prometheus's and shh's naming.
+                                      type: string
+                                      minLength: 1
+                                    labels:
+                                      description: Labels to add or change.
+                                      type: object
+                                      additionalProperties:
+                                        type: string
+                                    deleteLabels:
+                                      description: Labels to remove.
+                                      type: array
+                                      items:
+                                        type: string
+                                replace:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      field:
+                                        description: The field to change. Set this or `label`.
+                                        type: string
+                                        enum:
+                                        - host
+                                        - plugin
+                                        - pluginInstance
+                                        - typeInstance
+                                        - name
+                                      label:
+                                        description: The label to change.
+                                        type: string
+                                      regex:
+                                        description: Its first match is replaced.
+                                        type: string
+                                      with:
+                                        description: The replacement. `${1}` is the first group, and `$$` a dollar sign.
+                                        type: string
+                                      delete:
+                                        description: 'Removes the label if the expression matches, in place of `with`. Default: false.'
+                                        type: boolean
+                                    required:
+                                    - regex
+                                  description: Replaces parts of fields and labels, one entry after the other.
+                                scale:
+                                  type: object
+                                  properties:
+                                    factor:
+                                      description: What to multiply by.
+                                      type: number
+                                    offset:
+                                      description: What to add.
+                                      type: number
+                                    dataSources:
+                                      description: The data sources to change. Without it, all.
+                                      type: array
+                                      items:
+                                        type: string
+                                  description: Multiplies the value, then adds to it. Of a running total, the rate is changed.
+                                notification:
+                                  type: object
+                                  properties:
+                                    message:
+                                      description: May hold the placeholders of `set`, and %{ds:NAME} for a data source's value or rate.
+                                      type: string
+                                      minLength: 1
+                                      maxLength: 1024
+                                    severity:
+                                      description: 'The notification''s severity. Default: "warning".'
+                                      type: string
+                                      enum:
+                                      - failure
+                                      - warning
+                                      - okay
+                                  required:
+                                  - message
+                                  description: Makes a notification.
+                              minProperties: 1
+                              maxProperties: 1
+                            minItems: 1
+                            maxItems: 100
+                        required:
+                        - targets
+                      maxItems: 1000
+                    targets:
+                      description: Run for a value that reaches the chain's end. If the post-cache chain has no such list, a value that was neither stopped nor written is written everywhere.
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          write:
+                            type: object
+                            properties:
+                              outputs:
+                                description: Names of OutputConfigs.
+                                type: array
+                                items:
+                                  type: string
+                              thresholds:
+                                description: 'Hands it to the thresholds. Default: false.'
+                                type: boolean
+                              aggregations:
+                                description: 'Hands it to the aggregations. Default: false.'
+                                type: boolean
+                            nullable: true
+                            description: Hands the value on, and goes on. With no options it goes everywhere.
+                          stop:
+                            description: Ends the value's way.
+                            type: object
+                            nullable: true
+                            properties: {}
+                          return:
+                            description: Leaves this chain.
+                            type: object
+                            nullable: true
+                            properties: {}
+                          jump:
+                            type: object
+                            properties:
+                              chain:
+                                description: A chain of this or another RuleConfig.
+                                type: string
+                            required:
+                            - chain
+                            description: Runs another chain, and goes on.
+                          set:
+                            description: Sets fields and labels.
+                            type: object
+                            properties:
+                              host:
+                                description: The new host.
+                                type: string
+                                minLength: 1
+                              plugin:
+                                description: The new plugin.
+                                type: string
+                                minLength: 1
+                              pluginInstance:
+                                description: The new plugin instance.
+                                type: string
+                              typeInstance:
+                                description: The new type instance, in collectd's naming.
+                                type: string
+                              name:
+                                description: The new name, in Prometheus's and shh's naming.
+                                type: string
+                                minLength: 1
+                              labels:
+                                description: Labels to add or change.
+                                type: object
+                                additionalProperties:
+                                  type: string
+                              deleteLabels:
+                                description: Labels to remove.
+                                type: array
+                                items:
+                                  type: string
+                          replace:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                field:
+                                  description: The field to change. Set this or `label`.
+                                  type: string
+                                  enum:
+                                  - host
+                                  - plugin
+                                  - pluginInstance
+                                  - typeInstance
+                                  - name
+                                label:
+                                  description: The label to change.
+                                  type: string
+                                regex:
+                                  description: Its first match is replaced.
+                                  type: string
+                                with:
+                                  description: The replacement. `${1}` is the first group, and `$$` a dollar sign.
+                                  type: string
+                                delete:
+                                  description: 'Removes the label if the expression matches, in place of `with`. Default: false.'
+                                  type: boolean
+                              required:
+                              - regex
+                            description: Replaces parts of fields and labels, one entry after the other.
+                          scale:
+                            type: object
+                            properties:
+                              factor:
+                                description: What to multiply by.
+                                type: number
+                              offset:
+                                description: What to add.
+                                type: number
+                              dataSources:
+                                description: The data sources to change. Without it, all.
+                                type: array
+                                items:
+                                  type: string
+                            description: Multiplies the value, then adds to it. Of a running total, the rate is changed.
+                          notification:
+                            type: object
+                            properties:
+                              message:
+                                description: May hold the placeholders of `set`, and %{ds:NAME} for a data source's value or rate.
+                                type: string
+                                minLength: 1
+                                maxLength: 1024
+                              severity:
+                                description: 'The notification''s severity. Default: "warning".'
+                                type: string
+                                enum:
+                                - failure
+                                - warning
+                                - okay
+                            required:
+                            - message
+                            description: Makes a notification.
+                        minProperties: 1
+                        maxProperties: 1
+                      maxItems: 100
+                  required:
+                  - name
+                description: Lists of rules. Chains of one name in several RuleConfigs are one chain.
+                maxItems: 100
+              preCacheChain:
+                type: string
+                description: Which of `chains` runs before the cache, and for scrapes. Without it, `PreCache`.
+              postCacheChain:
+                type: string
+                description: Which of `chains` runs after the cache. Without it, `PostCache`.
+              thresholds:
+                type: array
+                items:
+                  description: Bounds on the value, or for a running total on its rate. The fields that select are exact texts or /regex/.
+                  type: object
+                  properties:
+                    host:
+                      description: The identifier's host.
+                      type: string
+                    plugin:
+                      description: The plugin; in every naming, that is the input's name.
+                      type: string
+                    pluginInstance:
+                      description: The plugin instance.
+                      type: string
+                    type:
+                      description: The type.
+                      type: string
+                    typeInstance:
+                      description: The type instance.
+                      type: string
+                    name:
+                      description: The metric's name, as /metrics or shh shows it.
+                      type: string
+                    labels:
+                      description: Labels that the series must have, such as namespace and pod.
+                      type: object
+                      additionalProperties:
+                        type: string
+                    naming:
+                      description: Only series of this naming.
+                      type: string
+                      enum:
+                      - collectd
+                      - prometheus
+                      - shh
+                    alert:
+                      description: The alert's name in Alertmanager, and the Event's reason, such as `DiskFull`.
+                      type: string
+                      maxLength: 100
+                      pattern: ^[A-Za-z][A-Za-z0-9_]*$
+                    dataSource:
+                      description: The one data source to check. Without it, all.
+                      type: string
+                    warningMin:
+                      description: A value below this is a warning.
+                      type: number
+                    warningMax:
+                      description: A value above this is a warning.
+                      type: number
+                    failureMin:
+                      description: A value below this is a failure.
+                      type: number
+                    failureMax:
+                      description: A value above this is a failure.
+                      type: number
+                    invert:
+                      description: 'Makes the values between the bounds the bad ones. Default: false.'
+                      type: boolean
+                    percentage:
+                      description: 'Takes each data source as a percentage of the sum of all. Default: false.'
+                      type: boolean
+                    hits:
+                      description: 'Holds a notification back while a burst is short. As in collectd, it comes with bad value number `hits` + 2 in a row. Default: 0.'
+                      type: integer
+                      minimum: 0
+                    hysteresis:
+                      description: 'How far a value must come back past a bound to end a warning or failure. Default: 0.0.'
+                      type: number
+                      minimum: 0
+                    persist:
+                      description: 'Notifies for every bad value, not only for the first. Default: false.'
+                      type: boolean
+                    persistOK:
+                      description: 'Notifies for every good value, not only for the first. Default: false.'
+                      type: boolean
+                    interesting:
+                      description: Whether it is a failure when the series goes missing. Without it, yes, but for a pod's.
+                      type: boolean
+                description: Bounds whose crossing makes a notification. The most specific applies to a series.
+                maxItems: 1000
+              aggregations:
+                type: array
+                items:
+                  description: Sums up the selected series once an interval. The fields that select are exact texts or /regex/.
+                  type: object
+                  properties:
+                    host:
+                      description: The identifier's host.
+                      type: string
+                    plugin:
+                      description: The plugin; in every naming, that is the input's name.
+                      type: string
+                    pluginInstance:
+                      description: The plugin instance.
+                      type: string
+                    type:
+                      description: The type.
+                      type: string
+                    typeInstance:
+                      description: The type instance.
+                      type: string
+                    name:
+                      description: The metric's name, as /metrics or shh shows it.
+                      type: string
+                    labels:
+                      description: Labels that the series must have, such as namespace and pod.
+                      type: object
+                      additionalProperties:
+                        type: string
+                    naming:
+                      description: Only series of this naming.
+                      type: string
+                      enum:
+                      - collectd
+                      - prometheus
+                      - shh
+                    groupBy:
+                      description: Makes a result for each value of these fields.
+                      type: array
+                      items:
+                        type: string
+                        enum:
+                        - host
+                        - plugin
+                        - pluginInstance
+                        - typeInstance
+                    groupByLabels:
+                      description: Makes a result for each value of these labels, such as namespace. The results keep them.
+                      type: array
+                      items:
+                        type: string
+                    setHost:
+                      description: The results' host. Without it, the selected or grouped host, or else `global`.
+                      type: string
+                      minLength: 1
+                    setPlugin:
+                      description: The results' plugin. Without it, `aggregation`.
+                      type: string
+                      minLength: 1
+                    setPluginInstance:
+                      description: The results' plugin instance, with %{aggregation} for the function.
+                      type: string
+                    setTypeInstance:
+                      description: The results' type instance, or for a Prometheus metric their name.
+                      type: string
+                    calculateNum:
+                      description: 'The number of series, called `num`. Default: false.'
+                      type: boolean
+                    calculateSum:
+                      description: 'The sum, called `sum`. Default: false.'
+                      type: boolean
+                    calculateAverage:
+                      description: 'The mean, called `average`. Default: false.'
+                      type: boolean
+                    calculateMinimum:
+                      description: 'The smallest value, called `min`. Default: false.'
+                      type: boolean
+                    calculateMaximum:
+                      description: 'The largest value, called `max`. Default: false.'
+                      type: boolean
+                    calculateStddev:
+                      description: 'The standard deviation, called `stddev`. Default: false.'
+                      type: boolean
+                description: New series that sum up others.
+                maxItems: 100
+              events:
+                type: boolean
+                description: Whether notifications become Kubernetes Events. They do unless this is false.
               nodeSelector:
                 type: object
                 properties:
@@ -108,6 +880,7 @@ spec:
               priority:
                 type: integer
                 description: 'Where two resources disagree, the higher priority wins; at equal priority, the name that sorts later. Default: 0.'
+            description: What happens to values between the inputs and the outputs. Of several RuleConfigs, the one with the highest priority comes first.
           status:
             type: object
             properties:
@@ -204,4 +977,19 @@ spec:
                   - by
                   - nodes
                 description: The first few fields that have no effect on some nodes, because a resource of higher priority sets them too.
+              volume:
+                type: object
+                properties:
+                  files:
+                    type: integer
+                    minimum: 0
+                    description: 'The number of RRD files. Default: 0.'
+                  bytes:
+                    type: integer
+                    minimum: 0
+                    description: 'Their size. Default: 0.'
+                  store:
+                    type: string
+                    description: 'With a claim: the name of the store''s StatefulSet and Service, in the operator''s namespace.'
+                description: What the volumes of an rrd output hold together.
             description: What became of the resource. The operator writes it.

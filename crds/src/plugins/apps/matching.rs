@@ -65,6 +65,7 @@ impl DsType {
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Bucket {
+    /// The bucket starts above this.
     #[schemars(range(min = 0))]
     pub lower: f64,
     /// 0 for no bound.
