@@ -48,7 +48,11 @@ pub fn import(path: &Path, name: &str) -> Result<Import> {
             ("listen", _) => options["listen"] = value.clone(),
             ("username", _) => options["username"] = value.clone(),
             ("pollinterval", _) => {
-                options["pollInterval"] = format!("{}s", value.as_u64().unwrap_or(0).max(1)).into()
+                let seconds = value.as_f64().or_else(|| value.as_str()?.trim().parse().ok());
+                let seconds = seconds.or(value.is_null().then_some(0.0));
+                let seconds = seconds
+                    .ok_or_else(|| place.error(format!("{key}: {value} is not a number")))?;
+                options["pollInterval"] = format!("{}s", seconds.max(1.0)).into()
             }
             ("password", Value::String(text)) => {
                 options["password"] = import.secret("password", text)

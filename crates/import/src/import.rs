@@ -135,7 +135,7 @@ impl Import {
             };
             let is_idle = IDLE.iter().any(|words| problem.message.contains(words));
             if !(is_idle && tidy::remove(&mut spec, problem.path.0.get(1..).unwrap_or_default())) {
-                return Err(place.error(format!("as a {kind}, {problem}")));
+                return Err(place.error(format!("in the {kind}, {problem}")));
             }
             self.lose(place, problem.to_string());
         }

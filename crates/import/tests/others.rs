@@ -113,6 +113,8 @@ fn cirgonus_file_and_directory_give_the_same_output() {
         ("d/load_average.json", "{}"),
         ("d/lo usage.v2.json", r#"{"type": "net_usage", "params": "lo"}"#),
         ("bad.json", "{\n\"Listen\" 1}"),
+        ("text.json", &file.replace(": 5", ": \"5.0\"")),
+        ("word.json", &file.replace(": 5", ": \"soon\"")),
     ]);
     let import = |name| cirgonus::import(&root.path().join(name), "c");
     let expected = json!({"cirgonus": {
@@ -123,6 +125,8 @@ fn cirgonus_file_and_directory_give_the_same_output() {
     }});
     assert_eq!(import("one.json").unwrap().resources[0].spec, expected);
     assert_eq!(import("d").unwrap().resources[0].spec, expected);
+    assert_eq!(import("text.json").unwrap().resources[0].spec, expected);
+    assert!(import("word.json").err().unwrap().0.ends_with("\"soon\" is not a number"));
     assert_eq!(losses(&import("one.json").unwrap()), [(2, "Facility"), (4, "tcp")]);
     assert!(import("bad.json").err().unwrap().0.contains("bad.json:2: expected `:`"));
 }

@@ -41,7 +41,7 @@ fn every_configuration_of_the_corpus() {
         }
     }
     // One is a Helm template, and one gives a sum and an average the same name.
-    let causes = ["collectd.conf:41: Port: \"{{ .Values", "cpu.conf:10: as a RuleConfig"];
+    let causes = ["collectd.conf:41: Port: \"{{ .Values", "cpu.conf:10: in the RuleConfig"];
     let is_explained = |cause: &&str| refused.iter().any(|error| error.contains(cause));
     assert!(refused.len() == 2 && causes.iter().all(is_explained), "{refused:#?}");
 }
