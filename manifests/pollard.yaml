@@ -5203,9 +5203,9 @@ spec:
                                       type: object
                                       properties:
                                         lower:
+                                          description: 'The bucket starts above this. Default: 0.0.'
                                           type: number
                                           minimum: 0
-                                          description: 'Default: 0.0.'
                                         upper:
                                           description: '0 for no bound. Default: 0.0.'
                                           type: number
@@ -6659,9 +6659,9 @@ spec:
                                       type: object
                                       properties:
                                         lower:
+                                          description: 'The bucket starts above this. Default: 0.0.'
                                           type: number
                                           minimum: 0
-                                          description: 'Default: 0.0.'
                                         upper:
                                           description: '0 for no bound. Default: 0.0.'
                                           type: number

@@ -21,12 +21,14 @@ const START: &str = "busybox mkdir /tmp/bin; busybox --install -s /tmp/bin
 fn start_rabbitmq(cluster: &Cluster, pki: &Pki) -> Result<String> {
     let [ca, certificate, key] =
         ["ca.pem", "server.pem", "server.key"].map(|file| std::fs::read_to_string(pki.path(file)));
-    // Named as a program, so that its libraries come along.
+    // Named as programs, so that their libraries come along.
     let mut find = std::process::Command::new("find");
-    let machine = find.args(["/usr/lib/erlang", "-name", "beam.smp"]).run()?;
+    let erlang = find
+        .args(["/usr/lib/erlang", "-name", "beam.smp", "-o", "-name", "epmd", "-type", "f"])
+        .run()?;
     cluster.start_peer(&Peer {
         name: "rabbitmq",
-        programs: &[machine.trim()],
+        programs: &Vec::from_iter(erlang.lines()),
         paths: &["/bin/sh", "/usr/lib/erlang", "/usr/lib/rabbitmq/lib"],
         config: &[
             ("rabbitmq.conf", CONFIG),

@@ -215,7 +215,10 @@ fn manifests_are_current_and_install(cluster: &Cluster) -> Result<()> {
         cluster.kubectl("wait --for=condition=Ready --timeout=180s pluginconfig/plain")?;
         cluster.kubectl(&format!("get agentreports -n {NAMESPACE}"))
     })();
-    // Helm would not take these objects over.
+    // Helm would not take these objects over, and a running operator brings its Secrets back.
+    cluster.kubectl(&format!(
+        "delete --ignore-not-found -n {NAMESPACE} --cascade=foreground deployment/pollard-operator"
+    ))?;
     cluster.kubectl("delete --ignore-not-found -f manifests/pollard.yaml")?;
     works.map(drop)
 }

@@ -1601,9 +1601,9 @@ spec:
                                       type: object
                                       properties:
                                         lower:
+                                          description: 'The bucket starts above this. Default: 0.0.'
                                           type: number
                                           minimum: 0
-                                          description: 'Default: 0.0.'
                                         upper:
                                           description: '0 for no bound. Default: 0.0.'
                                           type: number
@@ -3057,9 +3057,9 @@ spec:
                                       type: object
                                       properties:
                                         lower:
+                                          description: 'The bucket starts above this. Default: 0.0.'
                                           type: number
                                           minimum: 0
-                                          description: 'Default: 0.0.'
                                         upper:
                                           description: '0 for no bound. Default: 0.0.'
                                           type: number
