@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use pollard_model::{Naming, Namings, Sample};
-use tokio::time::timeout_at;
 
+use crate::alarm::Alarm;
 use crate::emit::{Emitter, Round};
 use crate::inputs::{Input, Pace, next_round, next_tick};
 use crate::page::{Page, Snapshot};
@@ -121,10 +121,14 @@ impl Collector {
 }
 
 pub(crate) async fn run(agent: Arc<Agent>) {
+    let alarm = Alarm::new();
     loop {
         let next = agent.collector.lock().cycle(&agent, false);
         match next {
-            Some(due) => drop(timeout_at(due.into(), agent.reschedule.notified()).await),
+            Some(due) => tokio::select! {
+                () = alarm.at(due) => {}
+                () = agent.reschedule.notified() => {}
+            },
             None => agent.reschedule.notified().await,
         }
     }

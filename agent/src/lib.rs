@@ -1,6 +1,7 @@
 //! The agent: it reads a node's metrics and delivers them. docs/architecture.md has the overview.
 
 mod agent;
+mod alarm;
 pub mod cli;
 pub mod cluster;
 mod collector;

@@ -19,8 +19,10 @@ const MAX_DATAGRAM: usize = 64 << 10;
 /// What is asked for; the kernel grants at most net.core.rmem_max.
 const SOCKET_BUFFER: usize = 4 << 20;
 /// Waking up costs more than a datagram does, so after emptying the socket the thread lets more
-/// gather. The kernel's smallest buffer holds this long of several hundred thousand a second.
-const GATHER: Duration = Duration::from_micros(500);
+/// gather: a microsecond for this many bytes of the socket's buffer, which is what the kernel
+/// charges for one small datagram. That holds a million of them a second.
+const BYTES_A_MICROSECOND: usize = 832;
+const MAX_GATHER: Duration = Duration::from_millis(5);
 
 /// Dropping it ends the thread and frees the port.
 pub(super) struct Receiver {
@@ -36,6 +38,8 @@ impl Receiver {
         let socket = Socket::new(Domain::for_address(address), Type::DGRAM, None)?;
         socket.set_recv_buffer_size(SOCKET_BUFFER)?;
         socket.bind(&address.into())?;
+        let micros = socket.recv_buffer_size()? / BYTES_A_MICROSECOND;
+        let gather = Duration::from_micros(micros as u64).min(MAX_GATHER);
         let shared = Arc::new((socket, AtomicBool::new(false)));
         let own = shared.clone();
         let thread = std::thread::Builder::new().name("statsd".into()).spawn(move || {
@@ -47,7 +51,7 @@ impl Receiver {
                     take(&mut slots.map(|(slot, length)| &slot[..*length]));
                 }
                 if lengths.len() < BATCH {
-                    std::thread::sleep(GATHER);
+                    std::thread::sleep(gather);
                 }
             }
         })?;

@@ -67,16 +67,20 @@ impl Publisher {
         window: usize,
         sender: &mut Sender,
     ) -> Result<()> {
-        let (mut last_progress, mut gather_until) = (Instant::now(), None);
+        let (mut last_progress, mut gather_until, mut has_heard) = (Instant::now(), None, false);
         loop {
             let window = if self.suspects > 0 { 1 } else { window };
             let was_idle = flight.packets.is_empty();
             flight.fill(&mut connection.output, sender, window);
-            if was_idle && !flight.packets.is_empty() && self.terms.qos > 0 {
+            let (awaited, begins) = (flight.packets.len(), was_idle && !flight.packets.is_empty());
+            if begins && self.terms.qos > 0 {
                 last_progress = Instant::now();
-                let gathers = self.terms.qos == 1 && !sender.has_waiting();
-                gather_until = gathers.then_some(last_progress + GATHER);
-                connection.wake_at(if gathers { flight.packets.len() * ACK_BYTES } else { 1 });
+            }
+            if (std::mem::take(&mut has_heard) || begins) && awaited > 0 && self.terms.qos == 1 {
+                // With a backlog, the broker keeps half a window to work on while we fill the other.
+                let acks = if sender.has_waiting() { awaited.div_ceil(2) } else { awaited };
+                connection.wake_at(acks * ACK_BYTES);
+                gather_until = Some(Instant::now() + GATHER);
             }
             connection.flush().await?;
             self.settle(flight, sender);
@@ -97,9 +101,7 @@ impl Publisher {
                     if self.settle(flight, sender) {
                         last_progress = Instant::now();
                     }
-                    if gather_until.take().is_some() && !flight.packets.is_empty() {
-                        connection.wake_at(1);
-                    }
+                    (has_heard, gather_until) = (true, None);
                 }
                 () = sleep_until(if awaited { deadline.min(upkeep) } else { upkeep }) => {
                     if gather_until.take().is_some() {
