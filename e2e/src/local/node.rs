@@ -86,6 +86,9 @@ pub fn run_node(name: &str) -> Result<()> {
     let containerd =
         start("containerd", Command::new("containerd").arg("--config=/run/containerd.toml"))?;
     eventually("containerd", || Command::new("ctr").args(["--address", SOCKET, "version"]).run())?;
+    // The kubelet's cAdvisor looks only here, and without it knows no container's name.
+    fs::create_dir_all("/run/containerd")?;
+    std::os::unix::fs::symlink(SOCKET, "/run/containerd/containerd.sock")?;
     let mut kubelet = Command::new(tools.join("kubelet"));
     kubelet.args([
         &kubeconfig,
