@@ -24,12 +24,22 @@ pub fn megabytes(pid: u32, field: &str) -> f64 {
 
 /// Milliseconds of CPU that each process spends per cycle of one second. `each_cycle` runs once in
 /// every cycle, those of the warm-up included.
-pub fn cpu_per_cycle(pids: &[u32], cycles: u32, mut each_cycle: impl FnMut()) -> Vec<f64> {
+pub fn cpu_per_cycle(pids: &[u32], cycles: u32, each_cycle: impl FnMut()) -> Vec<f64> {
+    cpu_per_period(pids, Duration::from_secs(1), cycles, each_cycle)
+}
+
+/// The same for cycles of another length.
+pub fn cpu_per_period(
+    pids: &[u32],
+    period: Duration,
+    cycles: u32,
+    mut each_cycle: impl FnMut(),
+) -> Vec<f64> {
     let mut run = |cycles: u32| {
         let start = Instant::now();
         for cycle in 1..=cycles {
             each_cycle();
-            std::thread::sleep(Duration::from_secs(cycle.into()).saturating_sub(start.elapsed()));
+            std::thread::sleep((period * cycle).saturating_sub(start.elapsed()));
         }
         pids.iter().map(|pid| cpu_time(*pid)).collect::<Vec<_>>()
     };

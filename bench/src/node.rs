@@ -98,6 +98,8 @@ pub fn scrape(options: &Options) -> Result<()> {
         ("node_exporter", resident[5]),
         Target::AtMost(0.4),
     );
+    let own = targets.map(|target| megabytes(target.0, "RssAnon"));
+    report("Of that, anonymous", "MB", own[2], ("node_exporter", own[5]), Target::None);
     report("Resident memory", "MB", resident[0], ("collectd", resident[3]), Target::None);
     Ok(())
 }

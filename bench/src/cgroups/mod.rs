@@ -17,7 +17,7 @@ use rustix::time::{ClockId, clock_gettime};
 use serde_json::json;
 
 use crate::Options;
-use crate::measure::{Target, cpu_per_cycle, megabytes, report};
+use crate::measure::{Target, cpu_per_cycle, cpu_per_period, megabytes, report};
 
 /// What the agent reads in every cycle, in either version. Limits are left out: it reads them seldom.
 const FILES: &str = "cpu.stat cpuacct.usage cpuacct.stat memory.usage_in_bytes memory.stat \
@@ -81,7 +81,7 @@ fn wait_for_pods(agent: &Agent, pods: usize) -> usize {
 fn measure(node: &Node, scraped: &[usize], max_open: usize, cycles: u32) -> Vec<f64> {
     let (only_reading, mut passes) = (OnlyReading::of(node, max_open), Vec::new());
     let pids: Vec<_> = node.agents.iter().map(|agent| agent.process.id()).collect();
-    let mut cpu = cpu_per_cycle(&pids, cycles, || {
+    let mut cpu = cpu_per_period(&pids, node.interval, cycles, || {
         for agent in scraped {
             http::get(node.agents[*agent].port, "/metrics/cadvisor");
         }
@@ -96,6 +96,8 @@ pub fn pods(options: &Options) -> Result<()> {
     let (broker, max_open) = (Mosquitto::start(), Cgroups::default().max_open_files as usize);
     let (mut node, cycles) = (Node::new(), options.cycles.div_ceil(3));
     let [small, large] = [110, 1100].map(|pods| {
+        // Three agents and the loop share the machine, and each must finish within the interval.
+        node.interval = Duration::from_secs(if pods > 110 { 5 } else { 1 });
         (node.sandboxes.len()..pods).for_each(|pod| node.add(Pod(pod)));
         // Only the larger node exceeds the open files allowed, so growth is measured with none.
         for (options, broker) in

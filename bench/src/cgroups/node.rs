@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::process::Command;
+use std::time::Duration;
 
 use anyhow::Result;
 use pollard_crds::{Kind, Resource};
@@ -62,19 +63,26 @@ pub struct Node {
     /// The process in each pod's sandbox, through which its network is read.
     pub sandboxes: BTreeMap<usize, Process>,
     pub tree: Cgroups,
+    /// Of the agents that start from now on.
+    pub interval: Duration,
 }
 
 impl Node {
     pub fn new() -> Self {
         let tree = Cgroups::create();
         CLASSES.iter().for_each(|class| tree.add(class));
-        Self { agents: Vec::new(), sandboxes: BTreeMap::new(), tree }
+        Self {
+            agents: Vec::new(),
+            sandboxes: BTreeMap::new(),
+            tree,
+            interval: Duration::from_secs(1),
+        }
     }
 
-    /// Starts an agent with the cgroups input alone, which publishes each second if it has a broker.
+    /// Starts an agent with the cgroups input alone, which publishes each interval if it has a broker.
     pub fn start_agent(&mut self, options: Value, broker: Option<u16>) -> Result<()> {
         let resource = |kind: Kind, spec| Resource { kind, name: kind.name().to_lowercase(), spec };
-        let inputs = json!({"interval": "1s", "plugins": {"cgroups": options}});
+        let inputs = json!({"interval": self.interval.as_secs(), "plugins": {"cgroups": options}});
         let output =
             broker.map(|port| json!({"mqtt": {"host": "127.0.0.1", "port": port, "qos": 0}}));
         let mut resources = vec![resource(Kind::PluginConfig, inputs)];
