@@ -269,7 +269,7 @@ proptest! {
     ) {
         let base = Definition::new(300).source(Source::gauge("z", 1)).archive(Archive::new(Function::Max, 1, 1));
         let _ = base.parse(&text).and_then(|definition| definition.build());
-        let _ = (Tune::from_argument(&text), letter.chars().map(|letter| Tune::from_option(letter, &text)).count());
+        let _ = (Tune::from_argument(&text), Vec::from_iter(letter.chars().map(|letter| Tune::from_option(letter, &text))));
     }
 
     #[test]
