@@ -18,6 +18,7 @@ use crate::status::{Applied, Role, State, Status};
 const SETTLE: Duration = Duration::from_secs(2);
 /// A part that flaps is reported ever more rarely; this long a calm ends that.
 const CALM: Duration = Duration::from_secs(120);
+const MOST_SPREADS: u32 = 5;
 const MOST_FAULTS: usize = 20;
 
 /// What the agent was last told to run.
@@ -34,7 +35,7 @@ pub struct Plan {
 pub async fn run(link: &Link, mut plans: watch::Receiver<Plan>, status: &Status) {
     let mut changes = status.subscribe();
     let (mut written, mut written_for, mut written_at) = (None, Plan::default(), Instant::now());
-    let (mut flapping, mut retry, mut failing) = (Backoff::default(), Backoff::default(), false);
+    let (mut flapping, mut retry, mut failures) = (Backoff::default(), Backoff::default(), 0_u32);
     loop {
         let plan = plans.borrow_and_update().clone();
         changes.mark_unchanged();
@@ -72,15 +73,19 @@ pub async fn run(link: &Link, mut plans: watch::Receiver<Plan>, status: &Status)
         match write(link, &report).await {
             Ok(()) => {
                 (written, written_for, written_at) = (Some(report), plan, Instant::now());
-                (retry, failing) = (Backoff::default(), false);
+                (retry, failures) = (Backoff::default(), 0);
             }
             Err(why) => {
-                if !std::mem::replace(&mut failing, true) {
+                if failures == 0 {
                     warn!("cannot report to the operator: {why}");
                 }
                 // A write that timed out may have been stored all the same.
                 written = None;
-                sleep(retry.next_pause()).await;
+                // An API server that is overloaded refuses all agents, so their next tries are
+                // spread further than the first were.
+                failures = (failures + 1).min(MOST_SPREADS);
+                let spread = (plan.spread * (failures + 1)).mul_f64(fastrand::f64());
+                sleep(retry.next_pause() + spread).await;
             }
         }
     }
