@@ -3,7 +3,7 @@
 #![no_main]
 
 use pollard_graph::{Clock, time};
-use pollard_rrd::{Definition, Time, Tune, parse_duration};
+use pollard_rrd::{Definition, Tune, parse_duration};
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
     let (first, second) = text.split_once('\n').unwrap_or((text, "now"));
@@ -12,6 +12,6 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
         assert!(start <= end);
     }
     time::format(first, clock.now, &clock.zone);
-    let _ = (Time::parse(first), parse_duration(first, 7), Tune::from_argument(first));
+    let _ = (parse_duration(first, 7), Tune::from_argument(first));
     let _ = Definition::new(300).parse(first).and_then(|definition| definition.parse(second));
 });
