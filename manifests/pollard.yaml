@@ -8637,7 +8637,7 @@ spec:
               memory: 256Mi
             requests:
               cpu: 10m
-              memory: 32Mi
+              memory: 64Mi
           securityContext:
             runAsNonRoot: false
             runAsUser: 0
@@ -8657,7 +8657,7 @@ spec:
               memory: 256Mi
             requests:
               cpu: 10m
-              memory: 32Mi
+              memory: 64Mi
           livenessProbe:
             failureThreshold: 3
             httpGet:

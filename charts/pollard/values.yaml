@@ -51,7 +51,7 @@ state:
   spoolSize: 64Mi
 
 resources:
-  requests: {cpu: 10m, memory: 32Mi}
+  requests: {cpu: 10m, memory: 64Mi}
   limits: {memory: 256Mi}
 nodeSelector:
   kubernetes.io/os: linux
