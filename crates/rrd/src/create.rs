@@ -31,7 +31,7 @@ impl Create {
     pub fn build(&self, open: impl Fn(&str) -> Result<Rrd>) -> Result<Image> {
         let mut definition = Definition::new(self.step.unwrap_or(300));
         if let Some(template) = &self.template {
-            let shape = open(template)?.shape;
+            let shape = open(template)?.shape.clone();
             definition.step = self.step.unwrap_or(shape.step);
             (definition.sources, definition.archives) = (shape.sources, shape.archives);
         }

@@ -55,7 +55,7 @@ impl Rrd {
     pub(crate) fn from_file(file: File, path: PathBuf, lock: Option<Lock>) -> Result<Self> {
         let name = path.to_string_lossy();
         if let Some(lock) = lock {
-            take_lock(&file, lock).map_err(|cause| match cause.raw_os_error() {
+            set_lock(&file, Some(lock)).map_err(|cause| match cause.raw_os_error() {
                 Some(libc::EAGAIN | libc::EACCES) => Error::Locked,
                 _ => Error::io("locking", &name, cause),
             })?;
@@ -169,6 +169,13 @@ impl Rrd {
     }
 }
 
+impl Drop for Rrd {
+    /// Closing is not enough: a child that another thread is starting has a copy of the descriptor.
+    fn drop(&mut self) {
+        let _ = set_lock(&self.file, None);
+    }
+}
+
 impl Lock {
     /// Non-blocking, so that a FIFO in a file's place hangs nothing.
     pub fn flags(self) -> rustix::fs::OFlags {
@@ -189,15 +196,35 @@ pub(crate) fn patiently<T>(mut attempt: impl FnMut() -> Result<T>) -> Result<T> 
     attempt()
 }
 
-/// Takes an open-file-description lock. It conflicts with rrdtool's record locks, and unlike them
-/// also with other threads, and it is not lost when this process closes another handle to the file.
-fn take_lock(file: &File, lock: Lock) -> io::Result<()> {
+/// Sets or ends an open-file-description lock. It conflicts with rrdtool's record locks, and unlike
+/// them also with other threads, and it is not lost when this process closes another handle.
+fn set_lock(file: &File, lock: Option<Lock>) -> io::Result<()> {
     // SAFETY: `flock` holds only integers, and all zeros is the range of the whole file.
     let mut range: libc::flock = unsafe { std::mem::zeroed() };
-    range.l_type = if lock == Lock::Exclusive { libc::F_WRLCK } else { libc::F_RDLCK } as _;
+    range.l_type = match lock {
+        Some(Lock::Exclusive) => libc::F_WRLCK,
+        Some(Lock::Shared) => libc::F_RDLCK,
+        None => libc::F_UNLCK,
+    } as _;
     // SAFETY: the descriptor is open, and this command reads one `flock`.
     match unsafe { libc::fcntl(file.as_raw_fd(), libc::F_OFD_SETLK, &raw const range) } {
         0 => Ok(()),
         _ => Err(io::Error::last_os_error()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Create;
+
+    #[test]
+    fn the_lock_ends_although_a_child_has_the_descriptor() {
+        let directory = tempfile::tempdir().unwrap();
+        let path = directory.path().join("a.rrd");
+        let definitions = ["DS:a:GAUGE:10:U:U", "RRA:MAX:0.5:1:10"].map(String::from).to_vec();
+        Create { definitions, ..Create::default() }.run(&path).unwrap();
+        let _inherited = Rrd::open_writable(&path).unwrap().file.try_clone().unwrap();
+        Rrd::open_writable(&path).unwrap();
     }
 }
