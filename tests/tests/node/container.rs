@@ -1,6 +1,6 @@
 //! The agent in other namespaces than the host's, or without privileges, as it is in a pod.
 
-use std::net::{TcpListener, TcpStream};
+use std::net::{Shutdown, TcpListener, TcpStream};
 use std::os::unix::process::CommandExt;
 use std::process::Command;
 
@@ -91,8 +91,12 @@ fn thousands_of_sockets_are_each_counted_once() {
     let listener = TcpListener::bind("127.0.0.1:4000").unwrap();
     let connect = |_| (TcpStream::connect("127.0.0.1:4000").unwrap(), listener.accept().unwrap());
     let _open = Vec::from_iter((0..200).map(connect));
-    // The client closes first, and so is left in TIME_WAIT, which takes no descriptor.
-    (0..3000).map(connect).for_each(drop);
+    // The client closes first, and so is left in TIME_WAIT, which takes no descriptor. Dropping it
+    // would not close it while a child that another test is starting has a copy.
+    for (client, server) in (0..3000).map(connect) {
+        client.shutdown(Shutdown::Write).unwrap();
+        server.0.shutdown(Shutdown::Write).unwrap();
+    }
     let page = page("/".as_ref(), "tcpconns: {remotePorts: [4000]}");
     let to_port = |state| {
         page.get(&format!(
