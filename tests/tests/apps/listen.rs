@@ -7,6 +7,7 @@ use std::os::unix::net::UnixStream;
 
 use pollard_tests::{Agent, free_port, wait_for, wait_until};
 use rustix::net::{AddressFamily, SocketAddrUnix, SocketType};
+use rustix::process::Signal;
 
 use crate::{L2MET, config, shh_values, wait_for_shh, wait_for_skipped};
 
@@ -51,7 +52,7 @@ fn both_forms_arrive_on_the_default_socket_and_a_bad_line_costs_that_line() {
 }
 
 #[test]
-fn packets_are_read_whole() {
+fn packets_are_read_whole_also_when_several_wait() {
     let agent = Agent::start(&config(
         "listen: {network: unixpacket, address: p, timeout: 1m, meta: false}",
         L2MET,
@@ -59,9 +60,11 @@ fn packets_are_read_whole() {
     let socket = rustix::net::socket(AddressFamily::UNIX, SocketType::SEQPACKET, None).unwrap();
     let address = SocketAddrUnix::new(agent.path("p")).unwrap();
     wait_for("the socket", || rustix::net::connect(&socket, &address).ok());
+    agent.process.signal(Signal::STOP);
     for packet in [format!("1700000000 {} a 1\n", " ".repeat(30_000)), "1700000000 b 2\n".into()] {
         rustix::io::write(&socket, packet.as_bytes()).unwrap();
     }
+    agent.process.signal(Signal::CONT);
     wait_for_shh(&agent, "listen.a=1 listen.b=2");
     assert_eq!(shh_values(&agent).len(), 2);
 }

@@ -8,9 +8,10 @@ use parking_lot::Mutex;
 use pollard_crds::plugins::apps::{self as options, ListenNetwork};
 use pollard_crds::plugins::control::Unixsock;
 use pollard_model::Naming;
+use rustix::buffer::spare_capacity;
 use socket2::Type;
-use tokio::io::AsyncReadExt;
-use tokio::net::TcpListener;
+use tokio::io::{AsyncReadExt, Interest};
+use tokio::net::{TcpListener, TcpStream, UnixStream};
 use tokio::task::JoinSet;
 use tokio::time::{sleep, sleep_until, timeout_at};
 
@@ -20,7 +21,6 @@ use crate::emit::{Declared, Described, Emitter};
 use crate::inputs::apps::skips::Skips;
 use crate::inputs::apps::text::{Line, Lines, MAX_LINE};
 use crate::inputs::{Feed, Plugin, Started, next_tick};
-use crate::net::Stream;
 use crate::{Context, metrics};
 
 metrics! {
@@ -66,12 +66,30 @@ impl Listener {
     async fn accept(&self) -> Stream {
         loop {
             match self {
-                Self::Unix(socket) => return Box::new(socket.accept().await),
+                Self::Unix(socket) => return Stream::Unix(socket.accept().await),
                 Self::Tcp(listener) => match listener.accept().await {
-                    Ok((stream, _)) => return Box::new(stream),
+                    Ok((stream, _)) => return Stream::Tcp(stream),
                     // Out of descriptors, most likely; trying again at once would only spin.
                     Err(_) => sleep(Duration::from_millis(100)).await,
                 },
+            }
+        }
+    }
+}
+
+enum Stream {
+    Tcp(TcpStream),
+    Unix(UnixStream),
+}
+
+impl Stream {
+    async fn read(&mut self, piece: &mut Vec<u8>) -> std::io::Result<usize> {
+        match self {
+            Self::Tcp(stream) => stream.read_buf(piece).await,
+            // tokio's own read takes a short one to mean that nothing is left, but packets may be.
+            Self::Unix(stream) => {
+                let read = || Ok(rustix::io::read(&*stream, spare_capacity(piece))?);
+                stream.async_io(Interest::READABLE, read).await
             }
         }
     }
@@ -126,7 +144,7 @@ async fn read(mut stream: Stream, idle: Duration, intake: Arc<Mutex<Intake>>) {
     // A packet must be read in one go, so there is room for the longest line.
     let (mut lines, mut piece) = (Lines::default(), Vec::with_capacity(MAX_LINE + 1));
     let mut deadline = Instant::now() + idle;
-    while let Ok(Ok(length)) = timeout_at(deadline.into(), stream.read_buf(&mut piece)).await {
+    while let Ok(Ok(length)) = timeout_at(deadline.into(), stream.read(&mut piece)).await {
         let Intake { feed, skips, values, bad_lines } = &mut *intake.lock();
         feed.push(|out| {
             let take = |line: Line| match put(line, out) {
