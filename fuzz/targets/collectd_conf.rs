@@ -1,24 +1,9 @@
-//! collectd.conf, shh's environment, cirgonus's JSON and our own YAML.
+//! The language of collectd.conf alone. The whole import is too slow to explore it.
 
 #![no_main]
 
-use pollard_import::conf::{Files, parse};
-use pollard_import::{Place, cirgonus, collectd, shh};
+use pollard_import::{Place, conf};
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let (directory, text) = (tempfile::tempdir().unwrap(), String::from_utf8_lossy(bytes));
-    let path = directory.path().join("fuzzed");
-    let _ = parse(&text, &Place::of(&path));
-    pollard_crds::files::Loader::default().add_text(&path, &text);
-    // A configuration names other files, and the run must stay in its directory.
-    if bytes.iter().filter(|byte| **byte == b'.').count() > 1 {
-        return;
-    }
-    std::fs::write(&path, bytes).unwrap();
-    let imports = [
-        collectd::import(&path, Files { root: directory.path() }, "fuzzed"),
-        shh::Environment::from_file(&path).and_then(|env| shh::import(env, "fuzzed")),
-        cirgonus::import(&path, "fuzzed"),
-    ];
-    imports.into_iter().flatten().for_each(|import| drop(import.yaml("pollard")));
+libfuzzer_sys::fuzz_target!(|text: &str| {
+    let _ = conf::parse(text, &Place::of("fuzzed".as_ref()));
 });
