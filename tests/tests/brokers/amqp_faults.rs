@@ -1,6 +1,7 @@
 //! An AMQP broker that refuses us, or some of our messages.
 
 use std::collections::BTreeSet;
+use std::fs;
 
 use pollard_tests::numbered::{fed_agent, tell};
 use pollard_tests::{Passage, Pki, RabbitMq, Relay, wait_until};
@@ -100,9 +101,6 @@ fn heartbeats_find_a_silent_broker_and_no_thread_or_socket_is_left() {
         let relay = Relay::to(broker.port);
         let agent =
             fed_agent(&output(kind, relay.port, &format!("heartbeat: 1s, timeout: 2s, {way}")));
-        let count = |what| {
-            std::fs::read_dir(format!("/proc/{}/{what}", agent.process.id())).unwrap().count()
-        };
         let outage = |errors: f64| {
             relay.set(Passage::Deaf);
             let series = "pollard_output_errors_total{output=\"broker\"}";
@@ -112,12 +110,25 @@ fn heartbeats_find_a_silent_broker_and_no_thread_or_socket_is_left() {
             wait_for_count(&agent, "connected", 1);
         };
         wait_for_count(&agent, "connected", 1);
-        // The end of its first connection makes lapin start a thread that stays.
+        let (threads, sockets) = threads_and_sockets(agent.process.id());
         outage(1.0);
-        let (threads, descriptors) = (count("task"), count("fd"));
         outage(2.0);
         wait_until("no more than before", || {
-            count("task") <= threads && count("fd") <= descriptors
+            let now = threads_and_sockets(agent.process.id());
+            now.0 <= threads && now.1 <= sockets
         });
     }
+}
+
+/// Without the one thread that lapin starts at the end of some connection and then keeps, and that
+/// thread's second descriptor for a socket.
+fn threads_and_sockets(process: u32) -> (usize, usize) {
+    let list = |what| fs::read_dir(format!("/proc/{process}/{what}")).unwrap().flatten();
+    let names = list("task").filter_map(|task| fs::read_to_string(task.path().join("comm")).ok());
+    let files = list("fd").filter_map(|descriptor| fs::read_link(descriptor.path()).ok());
+    let sockets = files.filter(|file| file.to_string_lossy().starts_with("socket:"));
+    (
+        names.filter(|name| !name.starts_with("async-compat")).count(),
+        BTreeSet::from_iter(sockets).len(),
+    )
 }
