@@ -8765,7 +8765,7 @@ spec:
               memory: 256Mi
             requests:
               cpu: 10m
-              memory: 32Mi
+              memory: 64Mi
           livenessProbe:
             failureThreshold: 3
             httpGet:
