@@ -11,7 +11,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     files.retain(|file| file.extension().is_some_and(|extension| extension == "rs"));
     files.sort();
 
-    let (mut modules, mut areas) = (String::new(), String::new());
+    let mut modules = String::new();
+    let mut areas = String::new();
     for file in &files {
         let area = file.file_stem().unwrap_or_default().to_string_lossy();
         modules += &format!("#[path = {file:?}] mod {area};\n");

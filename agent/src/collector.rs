@@ -28,7 +28,8 @@ impl Inline {
     fn read(&mut self, round: Round, start: Instant, samples: &mut Vec<Sample>) -> Instant {
         self.out.begin(round);
         let result = self.input.collect(&mut self.out);
-        let (partial, end) = (self.out.end(), Instant::now());
+        let partial = self.out.end();
+        let end = Instant::now();
         self.pace.record(start, end, result, partial);
         samples.append(&mut self.out.samples);
         end
@@ -64,8 +65,10 @@ impl Collector {
 
     /// Reads the inputs that are due, or all, and says when to come back.
     pub fn cycle(&mut self, agent: &Agent, all: bool) -> Option<Instant> {
-        let (now, wanted) = (Instant::now(), agent.pipeline.lock().wanted());
-        let (round, mut start) = (next_round(None, wanted), now);
+        let now = Instant::now();
+        let wanted = agent.pipeline.lock().wanted();
+        let round = next_round(None, wanted);
+        let mut start = now;
         for inline in self
             .inputs
             .iter_mut()
@@ -90,11 +93,13 @@ impl Collector {
     }
 
     pub fn scrape(&mut self, agent: &Agent, naming: Naming) -> Arc<Snapshot> {
-        let (now, Served { page, last }) = (Instant::now(), &mut self.pages[naming as usize]);
+        let now = Instant::now();
+        let Served { page, last } = &mut self.pages[naming as usize];
         if let Some((_, snapshot)) = last.as_ref().filter(|(taken, _)| now - *taken < FRESH) {
             return snapshot.clone();
         }
-        let (round, mut start) = (next_round(Some(naming), Namings::of(naming)), now);
+        let round = next_round(Some(naming), Namings::of(naming));
+        let mut start = now;
         for inline in &mut self.inputs {
             if inline.out.serves_any(round.wanted) && !inline.pace.is_backing_off(now) {
                 start = inline.read(round, start, &mut self.samples);

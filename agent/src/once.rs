@@ -73,7 +73,8 @@ pub(crate) async fn run(agent: Arc<Agent>, paths: &[PathBuf], flags: &Flags) -> 
     let outputs = std::mem::take(&mut config.outputs);
     // What is explained is a series as its input makes it.
     let rules = flags.explain.as_ref().map(|_| std::mem::take(&mut config.rules));
-    let (mut supervisor, capture) = (Supervisor::new(agent.clone()), Capture::default());
+    let mut supervisor = Supervisor::new(agent.clone());
+    let capture = Capture::default();
     supervisor.apply(&config).await;
     // A rule may write to any of the outputs by its name.
     let names = outputs.iter().map(|output| output.name.as_str()).chain(["once"]);

@@ -28,7 +28,9 @@ pub(crate) fn collect(status: &Status, out: &mut Emitter) {
     out.put(&EXPORTER, &["pollard", version], 1.0);
     out.put(&REFUSED, &[], status.refused_reloads.get());
     for (health, _) in status.applied().iter().flat_map(|applied| &applied.parts) {
-        let (name, counts, state) = (&[health.name.as_str()], &health.counts, health.state());
+        let name = &[health.name.as_str()];
+        let counts = &health.counts;
+        let state = health.state();
         if health.role == Role::Input {
             let seconds = counts.duration_nanos.get() as f64 / 1e9;
             out.put(&COLLECTOR_SUCCESS, name, u64::from(!matches!(state, State::Failing(_))));

@@ -72,11 +72,13 @@ impl Reshaped {
         if changes_nothing(shaping) {
             return whole;
         }
-        let (Self(page), series) = (self, whole.series.clone());
+        let Self(page) = self;
+        let series = whole.series.clone();
         if !Arc::ptr_eq(&page.series, &series) {
             *page = Page { lines: Arc::new(lay_out(&series, shaping)), series: series.clone() };
         }
-        let (values, times) = (whole.values.clone(), whole.times.clone());
+        let values = whole.values.clone();
+        let times = whole.times.clone();
         Arc::new(Snapshot { series, lines: page.lines.clone(), values, times })
     }
 }
@@ -99,8 +101,8 @@ fn lay_out(all: &[Arc<Series>], shaping: &Shaping) -> Vec<Line> {
         .filter_map(|(number, source)| Some((number, source?)))
         .map(|(number, (series, source))| {
             let series = &*series;
-            let ((name, metric), labels) =
-                (prometheus::name(series, source), prometheus::labels(series));
+            let (name, metric) = prometheus::name(series, source);
+            let labels = prometheus::labels(series);
             let (name, labels) = match series.naming() {
                 Naming::Collectd => {
                     (with_collectd_labels(&name, series, &labels), Labels::default())

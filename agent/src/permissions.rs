@@ -51,10 +51,8 @@ impl Permissions {
 
     /// Opens an allowed file of the host for reading, without blocking if it is a pipe.
     pub fn open(&self, path: &Path) -> Result<File> {
-        let (real, flags) = (
-            self.host_path(path)?,
-            OFlags::RDONLY | OFlags::CLOEXEC | OFlags::NONBLOCK | OFlags::NOCTTY,
-        );
+        let real = self.host_path(path)?;
+        let flags = OFlags::RDONLY | OFlags::CLOEXEC | OFlags::NONBLOCK | OFlags::NOCTTY;
         // The path has no links now; one that is put there after the check makes this fail.
         let opened = match rustix::fs::openat2(
             CWD,
@@ -96,7 +94,9 @@ impl Permissions {
 
     /// Follows links as the host would: an absolute one starts again at the host's root.
     fn resolve(&self, path: &Path) -> Result<PathBuf> {
-        let (mut real, mut rest, mut links) = (PathBuf::from("/"), path.to_owned(), 0);
+        let mut real = PathBuf::from("/");
+        let mut rest = path.to_owned();
+        let mut links = 0;
         loop {
             let mut components = rest.components();
             let Some(first) = components.next() else { return Ok(real) };

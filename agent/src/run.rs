@@ -15,8 +15,8 @@ use crate::supervisor::Supervisor;
 use crate::{Agent, cluster, collector, control, http};
 
 pub(crate) async fn run(agent: Arc<Agent>, flags: &Flags) -> Result<()> {
-    let (mut terminate, mut interrupt) =
-        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
     allow_many_open_files();
     let sender = ConfigSender::default();
     let mut configs = sender.subscribe();

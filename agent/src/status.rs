@@ -115,7 +115,8 @@ impl Health {
         if *state == new {
             return;
         }
-        let (role, name) = (if self.role == Role::Input { "input" } else { "output" }, &self.name);
+        let role = if self.role == Role::Input { "input" } else { "output" };
+        let name = &self.name;
         match (&*state, &new) {
             (_, State::Failing(reason)) => warn!("{role} {name} is failing: {reason}"),
             (_, State::Unsupported(reason)) => {
@@ -169,7 +170,8 @@ impl Status {
         let counts = parts
             .find(|old| (old.role, old.name.as_str(), old.kind) == (role, name, kind))
             .map(|old| old.counts.clone());
-        let (state, changed) = (Mutex::new(State::Starting), self.changed.clone());
+        let state = Mutex::new(State::Starting);
+        let changed = self.changed.clone();
         Arc::new(Health {
             role,
             name: name.to_owned(),

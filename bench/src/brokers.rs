@@ -23,7 +23,8 @@ type Rates = [f64; 2];
 
 fn measure(pid: u32, socket: &Path, values: u64, arrival: impl FnOnce()) -> Result<Rates> {
     let mut socket = ControlSocket::connect(socket);
-    let (start, cpu) = (Instant::now(), cpu_time(pid));
+    let start = Instant::now();
+    let cpu = cpu_time(pid);
     for round in 0..values / SERIES / PER_LINE {
         let times = (0..PER_LINE).map(|step| 1_700_000_000 + round * PER_LINE + step);
         let lists = String::from_iter(times.map(|time| format!(" {time}:42.5")));

@@ -14,8 +14,9 @@ const SERIES: usize = 1000;
 
 /// Values per CPU second. `window` lines are sent before their answers are read.
 fn put_rate(pid: u32, socket: &Path, name: &str, rounds: usize, window: usize) -> Result<f64> {
-    let (mut client, before, mut answer) =
-        (ControlSocket::connect(socket), cpu_time(pid), String::new());
+    let mut client = ControlSocket::connect(socket);
+    let before = cpu_time(pid);
+    let mut answer = String::new();
     let last_time = 1_700_000_000 + rounds;
     for time in 1_700_000_001..=last_time {
         let lines: Vec<_> = (0..SERIES)

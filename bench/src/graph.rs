@@ -76,7 +76,8 @@ fn write_day(directory: &Path) {
         "create day.rrd -b {start} -s 10 DS:rx:GAUGE:20:U:U DS:tx:GAUGE:20:U:U RRA:AVERAGE:0.5:1:{ROWS}"
     ));
     let updates = (1..=ROWS).map(|row| {
-        let (wave, noise) = (2.0 + (row as f64 / 1400.0).sin(), (row * row % 1009) as f64 / 1009.0);
+        let wave = 2.0 + (row as f64 / 1400.0).sin();
+        let noise = (row * row % 1009) as f64 / 1009.0;
         format!(
             " {}:{:.0}:{:.0}",
             start + row * 10,

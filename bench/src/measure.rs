@@ -5,7 +5,8 @@ use std::time::{Duration, Instant};
 
 /// User and system time of all its threads, also those that have ended, to the nanosecond.
 pub fn cpu_time(pid: u32) -> Duration {
-    let (mut clock, mut time) = (0, libc::timespec { tv_sec: 0, tv_nsec: 0 });
+    let mut clock = 0;
+    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
     // SAFETY: both calls only write to the locals that they are given.
     let failed = unsafe {
         libc::clock_getcpuclockid(pid as i32, &mut clock) != 0
@@ -43,7 +44,8 @@ pub fn cpu_per_period(
         }
         pids.iter().map(|pid| cpu_time(*pid)).collect::<Vec<_>>()
     };
-    let (before, after) = (run(3), run(cycles));
+    let before = run(3);
+    let after = run(cycles);
     before
         .iter()
         .zip(after)

@@ -44,7 +44,9 @@ fn fleet() -> Vec<Arc<Series>> {
 
 /// One value of each series, which is the round's number.
 fn datagrams(fleet: &[Arc<Series>], round: u64, sealer: &Sealer) -> Vec<Vec<u8>> {
-    let (mut encoder, mut packer, mut all) = (Encoder::new(Parts), Packer::default(), Vec::new());
+    let mut encoder = Encoder::new(Parts);
+    let mut packer = Packer::default();
+    let mut all = Vec::new();
     let mut finish = |packer: &mut Packer| {
         let mut datagram = Vec::new();
         sealer.seal(&mut datagram, packer.payload(), fastrand::u128(..).to_le_bytes());
@@ -83,7 +85,8 @@ fn rate(
     burst: usize,
 ) -> Result<f64> {
     wait_until("the listener", || socket_state(port).is_some());
-    let (socket, mut control) = (UdpSocket::bind("127.0.0.1:0")?, ControlSocket::connect(control));
+    let socket = UdpSocket::bind("127.0.0.1:0")?;
+    let mut control = ControlSocket::connect(control);
     let mut spent = Vec::new();
     for (round, datagrams) in (1..).zip(rounds) {
         for burst in datagrams.chunks(burst) {
@@ -112,7 +115,8 @@ fn rate(
 }
 
 pub fn listener(_: &Options) -> Result<()> {
-    let (fleet, auth) = (fleet(), tempfile::NamedTempFile::new()?);
+    let fleet = fleet();
+    let auth = tempfile::NamedTempFile::new()?;
     std::fs::write(&auth, "user: password\n")?;
     let auth = auth.path().display();
     for (level, name, burst) in [
@@ -121,8 +125,8 @@ pub fn listener(_: &Options) -> Result<()> {
         (Level::Sign, "sign", 32),
         (Level::Encrypt, "encrypt", 32),
     ] {
-        let (sealer, [ours, theirs]) =
-            (Sealer::new(level, "user", "password"), [(); 2].map(|()| free_port()));
+        let sealer = Sealer::new(level, "user", "password");
+        let [ours, theirs] = [(); 2].map(|()| free_port());
         let rounds: Vec<_> = (1..=ROUNDS).map(|round| datagrams(&fleet, round, &sealer)).collect();
         let listener =
             format!("{{port: {ours}, securityLevel: {name}, authFile: {{file: {auth}}}}}");

@@ -78,19 +78,22 @@ fn measure(server: &Process, port: u16, load: &Load) -> Result<(f64, f64)> {
     let socket = UdpSocket::bind("127.0.0.1:0")?;
     socket.connect(("127.0.0.1", port))?;
     settle(server, &socket);
-    let (before, cpu_before) = (counted(server), cpu_time(server.id()));
+    let before = counted(server);
+    let cpu_before = cpu_time(server.id());
     for datagram in datagrams.iter().cycle().take(load.datagrams) {
         socket.send(datagram.as_bytes())?;
         std::thread::sleep(load.pause);
     }
     settle(server, &socket);
-    let (taken, spent) = (counted(server) - before, cpu_time(server.id()) - cpu_before);
+    let taken = counted(server) - before;
+    let spent = cpu_time(server.id()) - cpu_before;
     let sent = (load.datagrams * load.events_in_each) as f64;
     Ok((taken / spent.as_secs_f64(), 100.0 * (1.0 - taken / sent)))
 }
 
 pub fn events(_: &Options) -> Result<()> {
-    let (our_port, their_port) = (free_port(), free_port());
+    let our_port = free_port();
+    let their_port = free_port();
     let plugins = format!("{{statsd: {{port: {our_port}, timerPercentiles: [90]}}}}");
     let agent = Agent::start(
         &(resource("PluginConfig", "statsd", &format!("{{interval: 1s, plugins: {plugins}}}"))

@@ -73,7 +73,8 @@ fn main() -> Result<ExitCode> {
             if selection.only_lists() {
                 return Ok(selection.run(None));
             }
-            let (tools, programs) = (Tools::build()?, source.programs()?);
+            let tools = Tools::build()?;
+            let programs = source.programs()?;
             let target = match kubeconfig.zip(load) {
                 Some((kubeconfig, load)) => {
                     Target::Named { kubeconfig: kubeconfig.canonicalize()?, load }
@@ -84,7 +85,8 @@ fn main() -> Result<ExitCode> {
             return Ok(selection.run(Some(Cluster::connect(target, tools, programs)?)));
         }
         Command::Cluster(source) => {
-            let (tools, programs) = (Tools::build()?, source.programs()?);
+            let tools = Tools::build()?;
+            let programs = source.programs()?;
             if !local::is_supervised() {
                 return local::supervise();
             }

@@ -20,8 +20,8 @@ impl Run for Command {
     fn run(&mut self) -> Result<String> {
         let output =
             self.output().with_context(|| format!("cannot run {:?}", self.get_program()))?;
-        let (printed, errors) =
-            (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
+        let printed = String::from_utf8_lossy(&output.stdout);
+        let errors = String::from_utf8_lossy(&output.stderr);
         ensure!(
             output.status.success(),
             "{}: {}\n{printed}{errors}",

@@ -75,7 +75,8 @@ impl Selection {
         all.sort_by_key(|(_, scenario)| scenario.on_request);
         all.into_iter()
             .map(|(area, scenario)| {
-                let (name, cluster) = (format!("{area}::{}", scenario.name), cluster.clone());
+                let name = format!("{area}::{}", scenario.name);
+                let cluster = cluster.clone();
                 let run = move || {
                     let cluster = cluster.ok_or("there is no cluster")?;
                     run_scenario(&cluster, scenario).map_err(|error| format!("{error:#}").into())

@@ -6,7 +6,8 @@ use pollard_import::conf::Files;
 use pollard_import::{cirgonus, collectd, shh};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let (directory, text) = (tempfile::tempdir().unwrap(), String::from_utf8_lossy(bytes));
+    let directory = tempfile::tempdir().unwrap();
+    let text = String::from_utf8_lossy(bytes);
     let path = directory.path().join("fuzzed");
     pollard_crds::files::Loader::default().add_text(&path, &text);
     // A configuration names other files, and the run must stay in its directory.

@@ -9,7 +9,8 @@ use pollard_rrd::{Directory, Rrd};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let base = tempfile::tempdir().unwrap();
-    let (file, journal) = (base.path().join("a.rrd"), base.path().join("journal"));
+    let file = base.path().join("a.rrd");
+    let journal = base.path().join("journal");
     fs::write(&file, include_bytes!("../seeds/rrd_file/small.rrd")).unwrap();
     fs::create_dir(&journal).unwrap();
     fs::write(journal.join("rrd.journal.1"), bytes).unwrap();

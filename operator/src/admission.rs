@@ -31,7 +31,8 @@ pub fn admit(world: &World, previous: &[Entry], bundle: &str, stores: &Stores) -
     let previous: HashMap<_, _> =
         previous.iter().map(|entry| (entry.uid.as_str(), entry)).collect();
     let mut refusals = HashMap::new();
-    let (mut entries, mut changes) = (BTreeMap::new(), Vec::new());
+    let mut entries = BTreeMap::new();
+    let mut changes = Vec::new();
 
     for (kind, name, written) in world.resources() {
         let old = previous.get(written.uid.as_str()).copied();

@@ -98,7 +98,8 @@ impl Election {
 
     async fn take_or_renew(&mut self) -> Result<bool, kube::Error> {
         self.read().await?;
-        let (mut spec, now) = (self.spec(), MicroTime(jiff::Timestamp::now()));
+        let mut spec = self.spec();
+        let now = MicroTime(jiff::Timestamp::now());
         if self.holder() != Some(&self.identity) {
             let theirs =
                 Duration::from_secs(spec.lease_duration_seconds.unwrap_or(0).unsigned_abs().into());

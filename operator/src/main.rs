@@ -97,7 +97,8 @@ struct Run {
 
 fn pod_template(text: &str) -> Result<serde_json::Value> {
     let pod: serde_json::Value = serde_json::from_str(text)?;
-    let (metadata, variables) = (&pod["metadata"], &pod["spec"]["containers"][0]["env"]);
+    let metadata = &pod["metadata"];
+    let variables = &pod["spec"]["containers"][0]["env"];
     let is_map = |field: &str| metadata[field].is_object() || metadata[field].is_null();
     let fits = metadata.is_object() && is_map("labels") && is_map("annotations");
     anyhow::ensure!(fits && variables.is_array(), "it needs metadata, and a container with env");
@@ -136,11 +137,12 @@ async fn connect() -> Result<Client> {
 
 async fn run(options: Run) -> Result<()> {
     start_logging(options.log_level);
-    let (client, metrics) = (connect().await?, Arc::new(Metrics::new()?));
+    let client = connect().await?;
+    let metrics = Arc::new(Metrics::new()?);
     tokio::spawn(http::serve(listen(options.listen).await?, metrics.clone()));
 
-    let (leases, duration) =
-        (Api::default_namespaced(client.clone()), Duration::from_secs(options.lease_duration));
+    let leases = Api::default_namespaced(client.clone());
+    let duration = Duration::from_secs(options.lease_duration);
     let mut election = Election::new(
         leases,
         options.release.lease.clone(),
@@ -165,8 +167,8 @@ async fn run(options: Run) -> Result<()> {
             metrics.stand_by();
         }
     };
-    let (mut terminate, mut interrupt) =
-        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
     tokio::select! {
         () = terms => {}
         _ = terminate.recv() => {}

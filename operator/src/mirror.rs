@@ -94,7 +94,8 @@ mod tests {
     use kube::api::ObjectMeta;
 
     fn object(name: &str, version: u64, generation: i64) -> ConfigMap {
-        let (name, resource_version) = (Some(name.into()), Some(version.to_string()));
+        let name = Some(name.into());
+        let resource_version = Some(version.to_string());
         let metadata = ObjectMeta {
             name,
             resource_version,

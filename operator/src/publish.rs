@@ -73,12 +73,14 @@ impl Publisher<'_> {
     }
 
     pub async fn apply(&self, kind: &ApiResource, name: &str, object: Value) -> Result<()> {
-        let (how, patch) = (PatchParams::apply(MANAGER).force(), Patch::Apply(object));
+        let how = PatchParams::apply(MANAGER).force();
+        let patch = Patch::Apply(object);
         self.write("store", self.api(kind).patch(name, &how, &patch)).await.map(drop)
     }
 
     pub async fn merge(&self, kind: &ApiResource, name: &str, fields: Value) -> Result<()> {
-        let (how, patch) = (PatchParams::default(), Patch::Merge(fields));
+        let how = PatchParams::default();
+        let patch = Patch::Merge(fields);
         self.write("store", self.api(kind).patch(name, &how, &patch)).await.map(drop)
     }
 

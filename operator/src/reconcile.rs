@@ -187,7 +187,8 @@ impl Reconciler<'_> {
             }
             world.secrets.get(&self.stores.secret).and_then(|secret| secret.version.clone())
         };
-        let (name, token) = (&self.stores.secret, store::new_token()?);
+        let name = &self.stores.secret;
+        let token = store::new_token()?;
         self.publisher.secret(name, version.as_deref(), TOKEN_KEY, token.as_bytes()).await?;
         Ok(true)
     }

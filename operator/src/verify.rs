@@ -13,9 +13,11 @@ use crate::world::{Watched, World};
 use crate::{Release, tally};
 
 pub async fn verify(client: Client, release: &Release, seconds: u64) -> Result<()> {
-    let (watched, metrics) = (Watched::default(), Metrics::new()?);
+    let watched = Watched::default();
+    let metrics = Metrics::new()?;
     let checks = async {
-        let (start, leases) = (Instant::now(), Api::<Lease>::default_namespaced(client.clone()));
+        let start = Instant::now();
+        let leases = Api::<Lease>::default_namespaced(client.clone());
         let renewal = async || {
             anyhow::Ok(leases.get(&release.lease).await?.spec.and_then(|spec| spec.renew_time))
         };

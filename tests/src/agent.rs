@@ -32,7 +32,8 @@ impl Agent {
     /// `prepare` may add flags or variables. The command runs in the agent's directory.
     #[track_caller]
     pub fn start_with(config: &str, prepare: impl FnOnce(&mut Command)) -> Self {
-        let (directory, port) = (TempDir::new().unwrap(), free_port());
+        let directory = TempDir::new().unwrap();
+        let port = free_port();
         std::fs::write(directory.path().join("config.yaml"), config).unwrap();
         let mut command = Command::new(program("pollard-agent"));
         command.current_dir(&directory).args(["--config", "config.yaml"]);

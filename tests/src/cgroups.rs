@@ -22,9 +22,10 @@ impl Cgroups {
     /// processes can hand no controllers down, so it is below the root.
     #[track_caller]
     pub fn create() -> Self {
-        let (host_root, mounts) = (TempDir::new().unwrap(), Path::new("/").join(MOUNTS));
-        let (name, links) =
-            (format!("pollard-{:08x}", fastrand::u32(..)), host_root.path().join(MOUNTS));
+        let host_root = TempDir::new().unwrap();
+        let mounts = Path::new("/").join(MOUNTS);
+        let name = format!("pollard-{:08x}", fastrand::u32(..));
+        let links = host_root.path().join(MOUNTS);
         symlink("/proc", host_root.path().join("proc")).unwrap();
         let mut places = Vec::new();
         for line in fs::read_to_string("/proc/self/cgroup").unwrap().lines() {

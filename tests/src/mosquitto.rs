@@ -22,7 +22,8 @@ impl Mosquitto {
     /// clean stop.
     #[track_caller]
     pub fn start_with(config: &str) -> Self {
-        let (directory, port) = (TempDir::new().unwrap(), free_port());
+        let directory = TempDir::new().unwrap();
+        let port = free_port();
         // Started by root, it would become a user who cannot read the directory.
         let user = if rustix::process::geteuid().is_root() { "user root\n" } else { "" };
         let config = format!(

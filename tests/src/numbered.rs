@@ -75,7 +75,8 @@ impl Stream {
     /// Returns once the agent has taken this many further numbers.
     pub fn feed(&mut self, count: u64) {
         let line = |number: u64| {
-            let (name, millis) = (&self.name, self.first_millis + number);
+            let name = &self.name;
+            let millis = self.first_millis + number;
             format!("PUTVAL node/{name}/gauge {}.{:03}:{number}\n", millis / 1000, millis % 1000)
         };
         tell(&self.agent, &String::from_iter((self.next..self.next + count).map(line)));
@@ -100,7 +101,8 @@ impl Stream {
     fn spooled(&self) -> Vec<u64> {
         let mut records = Vec::new();
         for file in self.spool_files() {
-            let (bytes, mut at) = (fs::read(file).unwrap_or_default(), 16);
+            let bytes = fs::read(file).unwrap_or_default();
+            let mut at = 16;
             let word = |at: usize| Some(u32::from_le_bytes(*bytes.get(at..)?.first_chunk()?));
             while let Some((length, samples)) = word(at + 4).zip(word(at + 8)) {
                 at += 12 + length as usize;

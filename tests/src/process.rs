@@ -70,8 +70,8 @@ pub struct Process {
 impl Process {
     #[track_caller]
     pub fn start(command: &mut Command) -> Self {
-        let (name, log) =
-            (command.get_program().to_string_lossy().into_owned(), NamedTempFile::new().unwrap());
+        let name = command.get_program().to_string_lossy().into_owned();
+        let log = NamedTempFile::new().unwrap();
         let sink = || File::options().append(true).open(log.path()).unwrap();
         let child = command.stdin(Stdio::null()).stdout(sink()).stderr(sink()).spawn();
         Self {

@@ -18,7 +18,8 @@ impl Prometheus {
     /// `config` is the whole of prometheus.yml.
     #[track_caller]
     pub fn start(config: &str, flags: &[&str]) -> Self {
-        let (directory, port) = (TempDir::new().unwrap(), free_port());
+        let directory = TempDir::new().unwrap();
+        let port = free_port();
         std::fs::write(directory.path().join("prometheus.yml"), config).unwrap();
         let mut command = Command::new("prometheus");
         command

@@ -41,7 +41,8 @@ impl RabbitMq {
 
     #[track_caller]
     pub fn start() -> Self {
-        let (directory, pki) = (TempDir::new().unwrap(), Pki::generate());
+        let directory = TempDir::new().unwrap();
+        let pki = Pki::generate();
         let [port, tls_port, api_port, epmd_port, node_port] = [(); 5].map(|()| free_port());
         let [ca, certificate, key] = ["ca.pem", "server.pem", "server.key"].map(|f| pki.path(f));
         let config = format!(

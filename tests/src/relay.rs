@@ -84,8 +84,10 @@ impl Drop for Relay {
 }
 
 fn pump(from: &TcpStream, to: &TcpStream, shared: &Shared) {
-    let (mut from, mut to) = (from.try_clone().unwrap(), to.try_clone().unwrap());
-    let (shared, _) = (shared.clone(), to.set_nodelay(true));
+    let mut from = from.try_clone().unwrap();
+    let mut to = to.try_clone().unwrap();
+    let shared = shared.clone();
+    let _ = to.set_nodelay(true);
     thread::spawn(move || {
         let mut buffer = [0; 16 << 10];
         loop {

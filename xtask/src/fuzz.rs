@@ -11,7 +11,8 @@ const LIMITS: [&str; 4] =
 
 /// Runs all targets if none is named.
 pub fn run_targets(names: &[String]) -> Result<()> {
-    let (fuzz, mut names) = (root().join("fuzz"), names.to_vec());
+    let fuzz = root().join("fuzz");
+    let mut names = names.to_vec();
     if names.is_empty() {
         let files = fs::read_dir(fuzz.join("targets"))?.flatten();
         names.extend(files.filter_map(|file| Some(file.path().file_stem()?.to_str()?.to_owned())));

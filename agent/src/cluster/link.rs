@@ -48,8 +48,8 @@ struct Known {
 impl Link {
     /// Sends each new configuration, and reports what `status` says of it, for ever.
     pub async fn run(self, configs: ConfigSender, status: &Status) {
-        let (known, plans) =
-            (watch::Sender::new(Known::default()), watch::Sender::new(Plan::default()));
+        let known = watch::Sender::new(Known::default());
+        let plans = watch::Sender::new(Plan::default());
         let bundle = watch_one(
             Api::default_namespaced(self.client.clone()),
             &self.bundle,
@@ -150,7 +150,8 @@ async fn watch_one<K>(api: Api<K>, name: &str, mut see: impl FnMut(K))
 where
     K: Resource<DynamicType = ()> + Clone + DeserializeOwned + Debug + Send + 'static,
 {
-    let (kind, mut failing) = (K::plural(&()), false);
+    let kind = K::plural(&());
+    let mut failing = false;
     let on_health = move |error: Option<String>| match (
         &error,
         std::mem::replace(&mut failing, error.is_some()),

@@ -34,8 +34,12 @@ pub struct Plan {
 
 pub async fn run(link: &Link, mut plans: watch::Receiver<Plan>, status: &Status) {
     let mut changes = status.subscribe();
-    let (mut written, mut written_for, mut written_at) = (None, Plan::default(), Instant::now());
-    let (mut flapping, mut retry, mut failures) = (Backoff::default(), Backoff::default(), 0_u32);
+    let mut written = None;
+    let mut written_for = Plan::default();
+    let mut written_at = Instant::now();
+    let mut flapping = Backoff::default();
+    let mut retry = Backoff::default();
+    let mut failures = 0_u32;
     loop {
         let plan = plans.borrow_and_update().clone();
         changes.mark_unchanged();
@@ -93,7 +97,8 @@ pub async fn run(link: &Link, mut plans: watch::Receiver<Plan>, status: &Status)
 
 fn report(node: &str, plan: &Plan, in_force: &Applied) -> Report {
     let mut applied: Vec<_> = plan.resources.iter().map(|resource| resource.2).collect();
-    let (mut problems, mut volumes) = (plan.faults.clone(), Vec::new());
+    let mut problems = plan.faults.clone();
+    let mut volumes = Vec::new();
     for (health, names) in &in_force.parts {
         let (kind, role) = match health.role {
             Role::Input => (Kind::PluginConfig, "input"),
@@ -139,10 +144,8 @@ async fn write(link: &Link, report: &Report) -> Result<(), String> {
         "metadata": {"name": link.pod_name, "ownerReferences": [owner]},
         "spec": report,
     }));
-    let (api, how) = (
-        Api::<AgentReport>::default_namespaced(link.client.clone()),
-        PatchParams::apply("pollard-agent").force(),
-    );
+    let api = Api::<AgentReport>::default_namespaced(link.client.clone());
+    let how = PatchParams::apply("pollard-agent").force();
     let answer = timeout(Duration::from_secs(30), api.patch(&link.pod_name, &how, &patch)).await;
     answer
         .map_err(|_| "the API server did not answer".to_owned())?
@@ -157,8 +160,8 @@ mod tests {
     #[test]
     fn a_resource_is_applied_once_all_that_it_asks_for_works() {
         let status = Status::default();
-        let (input, output) =
-            (status.health(Role::Input, "df", "df"), status.health(Role::Output, "same", "mqtt"));
+        let input = status.health(Role::Input, "df", "df");
+        let output = status.health(Role::Output, "same", "mqtt");
         let parts =
             vec![(input.clone(), vec!["same".into()]), (output.clone(), vec!["same".into()])];
         let in_force = Applied { revision: "1".into(), parts };

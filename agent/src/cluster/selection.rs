@@ -194,7 +194,8 @@ mod tests {
 
     #[test]
     fn keeps_the_last_good_version_of_whatever_is_bad_or_gone() {
-        let (mut selection, labels) = (Selection::default(), NodeLabels::new());
+        let mut selection = Selection::default();
+        let labels = NodeLabels::new();
         assert_eq!(selection.update(&published(1, json!({"interval": 3})), &labels), []);
 
         let from_a_later_operator = published(2, json!({"interval": 4, "newOption": true}));

@@ -12,7 +12,8 @@ use crate::permissions::Permissions;
 
 /// The types that could be read, and what was wrong with the rest.
 pub(crate) fn types(globals: &Globals, permissions: &Permissions) -> (Types, Vec<Error>) {
-    let (mut types, mut problems) = (Types::default(), Vec::new());
+    let mut types = Types::default();
+    let mut problems = Vec::new();
     for path in &globals.types_dbs {
         let text = read(path.as_ref(), permissions)
             .map_err(|error| problems.push(error.context("spec.typesDbs")))

@@ -143,8 +143,8 @@ impl Changes {
         loop {
             let mut ready = self.inotify.readable().await.ok()?;
             let mut buffer = [MaybeUninit::uninit(); 4096];
-            let (mut events, mut changed) =
-                (inotify::Reader::new(&self.inotify, &mut buffer), false);
+            let mut events = inotify::Reader::new(&self.inotify, &mut buffer);
+            let mut changed = false;
             while let Ok(event) = events.next() {
                 changed |= event
                     .file_name()

@@ -96,7 +96,8 @@ impl Control {
 /// The configuration with the socket of `--socket`, whether or not a resource names the plugin.
 pub(crate) fn with_socket<'a>(config: &'a NodeConfig, path: Option<&Path>) -> Cow<'a, NodeConfig> {
     let Some(path) = path else { return Cow::Borrowed(config) };
-    let (mut config, flag) = (config.clone(), json!(path.to_string_lossy()));
+    let mut config = config.clone();
+    let flag = json!(path.to_string_lossy());
     match config.plugins.iter_mut().find(|plugin| plugin.name == Unixsock::NAME) {
         Some(plugin) => plugin.options["flag"] = flag,
         None => config.plugins.push(NodePlugin {

@@ -22,7 +22,9 @@ struct Session {
 pub(super) async fn serve(control: Arc<Control>, stream: UnixStream) -> io::Result<()> {
     let idle = control.options.idle_timeout.0;
     let mut session = Session { control, stream, reply: String::new() };
-    let (mut buffer, mut filled, mut skipping) = (vec![0; MAX_LINE + 1], 0, false);
+    let mut buffer = vec![0; MAX_LINE + 1];
+    let mut filled = 0;
+    let mut skipping = false;
     loop {
         let count = timeout(idle, session.stream.read(&mut buffer[filled..])).await??;
         filled += count;

@@ -128,7 +128,8 @@ impl Maker {
         scope: &Labels,
         own: impl Iterator<Item = (&'a str, &'a str)>,
     ) -> Series {
-        let (labels, family) = (self.recent.labels(scope, own), self.recent.text(about.family));
+        let labels = self.recent.labels(scope, own);
+        let family = self.recent.text(about.family);
         let metric = self.recent.metrics.entry(family.clone()).or_insert_with(|| {
             Arc::new(Metric {
                 family,

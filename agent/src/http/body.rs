@@ -81,7 +81,8 @@ impl Iterator for Pieces {
         let Some(compressor) = &mut self.compressor else { return Some(text.into()) };
         let flush =
             if self.next_line.is_none() { FlushCompress::Finish } else { FlushCompress::None };
-        let (start, mut packed) = (compressor.total_in(), Vec::new());
+        let start = compressor.total_in();
+        let mut packed = Vec::new();
         loop {
             packed.reserve(text.len() / 2 + 64);
             let status = compressor

@@ -119,8 +119,10 @@ pub async fn serve_with_tls<H, F>(
             .abort();
         }
         let _ = stream.set_nodelay(true);
-        let (handle, has_asked) = (handle.clone(), Arc::new(AtomicBool::new(false)));
-        let (asked, tls) = (has_asked.clone(), tls());
+        let handle = handle.clone();
+        let has_asked = Arc::new(AtomicBool::new(false));
+        let asked = has_asked.clone();
+        let tls = tls();
         let connection = async move {
             let (stream, secured) = match tls {
                 // Boxed, or every connection's task would have room for a handshake.

@@ -50,9 +50,8 @@ impl View {
                 .collect()
         };
         // With `spec.hostname` set, the node's own series go by another name than the node's.
-        let (name, hosts) = (agent.settings.node_name.as_str(), || {
-            samples.iter().map(|sample| &sample.series.id().host)
-        });
+        let name = agent.settings.node_name.as_str();
+        let hosts = || samples.iter().map(|sample| &sample.series.id().host);
         let home = hosts().find(|host| &***host == name).or_else(|| hosts().min()).cloned();
         let volume = history::volume(&agent);
         Self { home: home.unwrap_or_else(|| name.into()), agent, samples, volume }

@@ -71,7 +71,8 @@ impl Feed {
     }
 
     pub(super) async fn poll(mut self, mut input: impl AsyncInput) -> Result<()> {
-        let (mut pace, deadline) = (Pace::new(&self.context), self.deadline());
+        let mut pace = Pace::new(&self.context);
+        let deadline = self.deadline();
         loop {
             let start = self.begin(&mut pace).await;
             let result = timeout(deadline, input.collect(&mut self.out))
@@ -82,7 +83,8 @@ impl Feed {
     }
 
     pub(super) async fn poll_blocking(mut self, mut input: impl Input) -> Result<()> {
-        let (mut pace, deadline) = (Pace::new(&self.context), self.deadline());
+        let mut pace = Pace::new(&self.context);
+        let deadline = self.deadline();
         loop {
             let start = self.begin(&mut pace).await;
             let mut call =

@@ -35,8 +35,8 @@ pub(crate) struct Pace {
 
 impl Pace {
     pub fn new(context: &Context) -> Self {
-        let (interval, longest_wait) =
-            (context.interval, context.max_read_interval.max(context.interval));
+        let interval = context.interval;
+        let longest_wait = context.max_read_interval.max(context.interval);
         Self { health: context.health.clone(), interval, longest_wait, back_off: None, due: *EPOCH }
     }
 

@@ -31,8 +31,8 @@ impl TestHost {
     }
 
     pub fn start(&self, plugin: &str, options: Value) -> TestInput {
-        let (kind, context) =
-            (InputKind::named(plugin).unwrap(), Context::for_test(self.root.path(), plugin));
+        let kind = InputKind::named(plugin).unwrap();
+        let context = Context::for_test(self.root.path(), plugin);
         let Started::Inline(input) = (kind.start)(&options, &context).unwrap() else {
             panic!("{plugin} is not inline")
         };

@@ -122,7 +122,8 @@ impl HttpClient {
             }),
             other => bail!("the scheme is {other}, not http or https"),
         };
-        let (host, port) = (url.host_str().unwrap_or_default(), url.port_or_known_default());
+        let host = url.host_str().unwrap_or_default();
+        let port = url.port_or_known_default();
         Connection::over(super::connect(host, port.unwrap_or(80), tls, self.timeout).await?).await
     }
 }
@@ -149,7 +150,8 @@ fn request(
 }
 
 async fn read(response: Response<hyper::body::Incoming>, limit: usize) -> Result<Response<Bytes>> {
-    let ((head, mut body), mut content) = (response.into_parts(), Vec::new());
+    let (head, mut body) = response.into_parts();
+    let mut content = Vec::new();
     while let Some(frame) = body.frame().await {
         content.extend_from_slice(&frame?.into_data().unwrap_or_default());
         ensure!(content.len() <= limit, "the answer is larger than {limit} bytes");
@@ -181,7 +183,8 @@ pub fn shown_url(url: &Url) -> String {
 
 /// What an answer that is no success means, in words that are the same from try to try.
 pub fn describe_status<B>(url: &Url, response: &Response<B>) -> String {
-    let (shown, status) = (shown_url(url), response.status());
+    let shown = shown_url(url);
+    let status = response.status();
     let target = response.headers().get(LOCATION).and_then(|to| url.join(to.to_str().ok()?).ok());
     match (status, target) {
         (StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN, _) => {

@@ -63,7 +63,8 @@ pub async fn connect(
 pub async fn tcp(host: &str, port: u16, timeout: Duration) -> Result<TcpStream> {
     let attempt = async {
         let addresses = within(timeout, resolve(host, port)).await?;
-        let (share, mut outcome) = (timeout / addresses.len() as u32, Err(anyhow!("no address")));
+        let share = timeout / addresses.len() as u32;
+        let mut outcome = Err(anyhow!("no address"));
         for address in addresses {
             outcome = within(share, async { Ok(TcpStream::connect(address).await?) }).await;
             if outcome.is_ok() {
@@ -80,7 +81,8 @@ pub async fn tcp(host: &str, port: u16, timeout: Duration) -> Result<TcpStream> 
 /// Sets the options that [`tcp`] does, on a connection that a library has made.
 pub fn tune(stream: &TcpStream, timeout: Duration) -> std::io::Result<()> {
     // Without these, a peer that vanished is noticed only after a quarter of an hour.
-    let (socket, minute) = (SockRef::from(stream), Duration::from_secs(60));
+    let socket = SockRef::from(stream);
+    let minute = Duration::from_secs(60);
     let _ = socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(minute));
     let _ = socket.set_tcp_user_timeout(Some(timeout.max(minute)));
     stream.set_nodelay(true)

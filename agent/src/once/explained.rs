@@ -44,8 +44,8 @@ pub(super) fn choose(
 pub(super) fn ways(samples: Vec<Sample>, rules: &[Resource], outputs: &[NodeOutput]) -> String {
     let offer = |sample: &Sample| {
         let takes = |output: &NodeOutput| {
-            let (capture, shaping) =
-                (Capture::default(), Deserialize::deserialize(&output.options));
+            let capture = Capture::default();
+            let shaping = Deserialize::deserialize(&output.options);
             capture.outlet(&output.name, shaping.unwrap_or_default()).write(sample);
             (output.name.clone(), !capture.0.lock().is_empty())
         };

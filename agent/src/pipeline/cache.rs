@@ -176,7 +176,8 @@ mod tests {
 
     #[test]
     fn a_series_expires_after_its_timeout() {
-        let (mut cache, start) = (Cache { timeout: 2, ..Cache::default() }, Instant::now());
+        let mut cache = Cache { timeout: 2, ..Cache::default() };
+        let start = Instant::now();
         cache.update(&mut octets(10, 1), Origin::Apart, start);
         cache.expire(start + INTERVAL, |_| panic!("too early"));
         assert_eq!(cache.kept_apart().count(), 1);

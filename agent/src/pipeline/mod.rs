@@ -54,7 +54,8 @@ impl Pipeline {
 
     /// Takes the samples out of `samples`. Call [`Self::end_batch`] after the last of a batch.
     pub fn dispatch(&mut self, samples: &mut Vec<Sample>, origin: Origin) {
-        let (now, has_rules) = (Instant::now(), !self.rules.is_empty());
+        let now = Instant::now();
+        let has_rules = !self.rules.is_empty();
         for mut sample in samples.drain(..) {
             if !has_rules {
                 self.cache.update(&mut sample, origin, now);
@@ -74,7 +75,8 @@ impl Pipeline {
         now: Instant,
         run: impl FnOnce(&mut Rules, &mut Surroundings),
     ) {
-        let (Self { cache, outlets, rules, .. }, mut made) = (&mut *self, Vec::new());
+        let Self { cache, outlets, rules, .. } = &mut *self;
+        let mut made = Vec::new();
         run(rules, &mut Surroundings { cache, outlets, notifications: &mut made, origin, now });
         made.iter().for_each(|notification| self.notify(notification));
     }

@@ -120,7 +120,8 @@ impl Aggregations {
     }
 
     pub fn results(&mut self, now: Instant, interval: Duration) -> Vec<Sample> {
-        let (time, mut samples) = (Time::now(), Vec::new());
+        let time = Time::now();
+        let mut samples = Vec::new();
         for Aggregator { members, groups, .. } in &mut self.0 {
             members.retain(|_, member| member.until > now);
             for member in members.values() {
@@ -188,7 +189,8 @@ impl Group {
 
 /// The results' series, named as collectd names them, and with [`FUNCTION`] for the function.
 fn group_of(options: &Aggregation, series: &Series) -> Series {
-    let (id, selector) = (series.id().as_ref(), &options.selector);
+    let id = series.id().as_ref();
+    let selector = &options.selector;
     // What the members have in common in a field: its text, or else the regex that chose them.
     let common = |grouping, pattern: &Option<Match>, field: &str| match pattern {
         _ if options.group_by.contains(&grouping) => Some(field.to_owned()),

@@ -41,8 +41,10 @@ impl Destination for Alertmanager {
     fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
         let mut poster = Poster::new(&options.endpoint_for_alerts(), ALERTS_PER_REQUEST)?;
         poster.probes = true;
-        let (resolve_after, mut repeater) = (options.resolve_after.0, JoinSet::new());
-        let (agent, name) = (Arc::downgrade(&context.agent), context.health.name.clone());
+        let resolve_after = options.resolve_after.0;
+        let mut repeater = JoinSet::new();
+        let agent = Arc::downgrade(&context.agent);
+        let name = context.health.name.clone();
         repeater.spawn(repeat_standing(agent, name, resolve_after / 4));
         let node = [("node", context.agent.settings.node_name.as_str())];
         Ok(Box::new(Self {
@@ -106,7 +108,8 @@ impl Output for Alertmanager {
     }
 
     fn notify(&mut self, notification: &Notification) {
-        let (key, now) = ((notification.id.clone(), notification.labels.clone()), Instant::now());
+        let key = (notification.id.clone(), notification.labels.clone());
+        let now = Instant::now();
         let old = self.firing.remove(&key).filter(|(_, until)| *until > now);
         let mut new = (notification.severity != Severity::Okay).then(|| self.alert(notification));
         match (old, &mut new) {

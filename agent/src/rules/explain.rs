@@ -17,13 +17,16 @@ pub(crate) fn explain(
     mut sample: Sample,
     offer: impl Fn(&Sample) -> Vec<(String, bool)>,
 ) -> Vec<String> {
-    let (set, mut rules) = (RuleSet::new(resources), Rules::default());
+    let set = RuleSet::new(resources);
+    let mut rules = Rules::default();
     rules.program = super::Program::new(&set);
     rules.thresholds.configure(&set, &mut Vec::new());
     rules.aggregations.configure(&set);
 
     let mut lines = vec![format!("{}{}", shown(&sample.series), values(&sample))];
-    let (mut next, mut is_cached, mut is_written) = (0, false, false);
+    let mut next = 0;
+    let mut is_cached = false;
+    let mut is_written = false;
     while let Some(step) = rules.program.steps.get(next) {
         next += 1;
         match step {
@@ -89,7 +92,8 @@ fn destinations(
     series: &Series,
     outputs: Vec<(String, bool)>,
 ) -> Vec<String> {
-    let (everywhere, mut lines) = (write.goes_everywhere(), Vec::new());
+    let everywhere = write.goes_everywhere();
+    let mut lines = Vec::new();
     for (name, takes) in outputs.iter().filter(|it| everywhere || write.outputs.contains(&it.0)) {
         lines.push(match takes {
             true => format!("    to the output {name}"),

@@ -79,7 +79,8 @@ impl Route {
 impl Planner<'_> {
     pub fn leg(&self, mut series: Arc<Series>, mut next: usize) -> Leg {
         // Where the values go on that an earlier step has let skip ahead.
-        let (mut leg, mut landings) = (Leg::new(), BTreeSet::new());
+        let mut leg = Leg::new();
+        let mut landings = BTreeSet::new();
         let is_page = self.reader == Reader::Page;
         while let Some(step) = self.program.steps.get(next) {
             let here = next;

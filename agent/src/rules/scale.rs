@@ -49,7 +49,8 @@ pub(super) enum Place {
 
 impl Scaler {
     pub fn apply(&mut self, scale: &Scale, sample: &mut Sample, place: Place) {
-        let (factor, offset) = (scale.factor.unwrap_or(1.0), scale.offset.unwrap_or(0.0));
+        let factor = scale.factor.unwrap_or(1.0);
+        let offset = scale.offset.unwrap_or(0.0);
         // collectd remembers a value in the cache, so before that it forgets a series' first.
         let forgets = place == Place::BeforeCache && self.times.is_none();
         let (first, last) = self.times.unwrap_or((sample.time, sample.time));

@@ -63,7 +63,8 @@ fn series(id: &str, labels: &[(&str, &str)]) -> Arc<Series> {
 impl Bench {
     fn new(specs: &[&str]) -> Self {
         let mut bench = Self::default();
-        let (output, notified) = (Box::new(bench.written.clone()), bench.notified.clone());
+        let output = Box::new(bench.written.clone());
+        let notified = bench.notified.clone();
         bench.pipeline.outlets.push(Outlet::new("out", "test", Shaping::default(), output));
         bench.pipeline.watchers.push(Box::new(move |it| {
             notified.0.lock().push(format!("{} {}", it.severity.name(), it.id));
@@ -136,7 +137,8 @@ fn a_loop_that_reaches_a_node_is_cut() {
 
 #[test]
 fn a_reload_repeats_no_alert_and_ends_one_that_has_lost_its_threshold() {
-    let (load, bounds) = (series("h/p/gauge", &[]), "thresholds: [{type: gauge, warningMax: 5}]");
+    let load = series("h/p/gauge", &[]);
+    let bounds = "thresholds: [{type: gauge, warningMax: 5}]";
     let mut bench = Bench::new(&[bounds]);
     bench.put(&[(&load, 9.0)]);
     assert_eq!(bench.notified(), ["WARNING h/p/gauge"]);
@@ -185,7 +187,8 @@ fn rates_are_summed_by_namespace_until_their_series_end() {
         groupByLabels: [namespace], calculateSum: true}]"]);
     let all = [("shop", "a"), ("shop", "b"), ("mail", "c")].map(|(namespace, pod)| {
         let id = Identifier::parse(&format!("h/cgroups-{pod}/gauge-cpu_seconds_total")).unwrap();
-        let (family, kind) = (id.type_instance.clone(), MetricKind::Counter);
+        let family = id.type_instance.clone();
+        let kind = MetricKind::Counter;
         let metric = Metric { family, kind, help: "".into(), unit: "".into() };
         let labels = Labels::new([("namespace", namespace), ("pod", pod)]);
         Arc::new(Series::named(Naming::Cadvisor, id, labels, metric.into()))
@@ -237,8 +240,10 @@ proptest! {
         values in prop::collection::vec(0..4, 8),
     ) {
         let spec = format!("chains: [{}]", chains.join(", "));
-        let (mut bench, series) = (Bench::new(&[&spec]), series("h/p/gauge", &[]));
-        let (rules, expected) = (config(&[&spec]).rules, Heard::default());
+let mut bench = Bench::new(&[&spec]);
+let series = series("h/p/gauge", &[]);
+let rules = config(&[&spec]).rules;
+let expected = Heard::default();
         for value in values.into_iter().map(f64::from) {
             bench.put(&[(&series, value)]);
             let sample = Sample { rates: [value].into_iter().collect(), ..bench.sample(&series, value) };

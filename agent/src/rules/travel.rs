@@ -43,7 +43,8 @@ impl<'a> Traveller<'a> {
         cache: &Cache,
     ) -> Option<(&'p Step, &Action)> {
         loop {
-            let (legs, position) = (self.route.0.len(), self.position);
+            let legs = self.route.0.len();
+            let position = self.position;
             let leg = &mut self.route.0[self.leg];
             let (number, action) = leg.get_mut(position)?;
             let step = &planner.program.steps[*number];
@@ -101,10 +102,11 @@ impl Rules {
         let planner = Planner { program, thresholds, aggregations, reader };
         let mut traveller = Traveller::start(route, planner, &sample, Place::BeforeCache);
         let is_plain = reader == Reader::Outputs && traveller.route.is_plain(program);
-        let (mut is_written, mut is_new) = (false, true);
+        let mut is_written = false;
+        let mut is_new = true;
         loop {
-            let (planner, place) =
-                (Planner { program, thresholds, aggregations, reader }, traveller.place);
+            let planner = Planner { program, thresholds, aggregations, reader };
+            let place = traveller.place;
             let Some((step, action)) = traveller.advance(planner, &mut sample, around.cache) else {
                 return;
             };

@@ -30,7 +30,8 @@ fn every_resource_in_the_manual_and_the_examples_is_valid() {
         let blocks = block.captures_iter(&text).map(|found| found.extract::<1>().1[0].to_owned());
         documents.extend(blocks.map(|yaml| (path.clone(), yaml)));
     }
-    let (mut resources, mut found) = (0, Vec::new());
+    let mut resources = 0;
+    let mut found = Vec::new();
     for (path, text) in &documents {
         for yaml in text.split("\n---\n") {
             if yaml.contains("apiVersion: pollard.dev") {

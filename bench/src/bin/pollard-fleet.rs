@@ -54,7 +54,9 @@ async fn main() -> Result<()> {
     let created: Vec<_> =
         stream::iter(0..options.nodes).map(create).buffered(16).try_collect().await?;
     for (node, pod_uid) in created {
-        let (client, bundle, pod_name) = (agents.clone(), "pollard-bundle".into(), node.clone());
+        let client = agents.clone();
+        let bundle = "pollard-bundle".into();
+        let pod_name = node.clone();
         tokio::spawn(run(Link { client, bundle, node, pod_name, pod_uid, saved: None }));
         // A DaemonSet's pods do not start in the same instant either.
         tokio::time::sleep(Duration::from_millis(10)).await;
@@ -98,7 +100,8 @@ async fn create(
 }
 
 async fn run(link: Link) {
-    let (status, sender) = (Status::default(), ConfigSender::default());
+    let status = Status::default();
+    let sender = ConfigSender::default();
     let mut configs = sender.subscribe();
     let apply = async {
         while configs.changed().await.is_ok() {

@@ -48,7 +48,8 @@ impl OnlyReading {
     /// The CPU time of one pass, in milliseconds.
     fn read(&self) -> f64 {
         let now = || Duration::try_from(clock_gettime(ClockId::ThreadCPUTime)).unwrap();
-        let (start, mut buffer) = (now(), [0; 8192]);
+        let start = now();
+        let mut buffer = [0; 8192];
         for (path, file) in &self.0 {
             match file {
                 Some(file) => file.read_at(&mut buffer, 0).unwrap(),
@@ -79,7 +80,8 @@ fn wait_for_pods(agent: &Agent, pods: usize) -> usize {
 
 /// CPU a cycle of each agent and then of the loop. Agents with `scraped` get a scrape each cycle.
 fn measure(node: &Node, scraped: &[usize], max_open: usize, cycles: u32) -> Vec<f64> {
-    let (only_reading, mut passes) = (OnlyReading::of(node, max_open), Vec::new());
+    let only_reading = OnlyReading::of(node, max_open);
+    let mut passes = Vec::new();
     let pids: Vec<_> = node.agents.iter().map(|agent| agent.process.id()).collect();
     let mut cpu = cpu_per_period(&pids, node.interval, cycles, || {
         for agent in scraped {
@@ -93,8 +95,10 @@ fn measure(node: &Node, scraped: &[usize], max_open: usize, cycles: u32) -> Vec<
 
 pub fn pods(options: &Options) -> Result<()> {
     allow_open_files()?;
-    let (broker, max_open) = (Mosquitto::start(), Cgroups::default().max_open_files as usize);
-    let (mut node, cycles) = (Node::new(), options.cycles.div_ceil(3));
+    let broker = Mosquitto::start();
+    let max_open = Cgroups::default().max_open_files as usize;
+    let mut node = Node::new();
+    let cycles = options.cycles.div_ceil(3);
     let [small, large] = [110, 1100].map(|pods| {
         // Three agents and the loop share the machine, and each must finish within the interval.
         node.interval = Duration::from_secs(if pods > 110 { 5 } else { 1 });
@@ -111,7 +115,8 @@ pub fn pods(options: &Options) -> Result<()> {
             [0, 1].iter().for_each(|it| _ = wait_for_pods(&node.agents[*it], pods))
         });
         let cpu = measure(&node, &[0, 1], max_open, cycles);
-        let (peer, target) = (("only reading", cpu[3]), Target::AtMost(2.0));
+        let peer = ("only reading", cpu[3]);
+        let target = Target::AtMost(2.0);
         report(
             &format!("{pods} pods, CPU a scrape of {series} series"),
             "ms",
@@ -144,7 +149,8 @@ pub fn pods(options: &Options) -> Result<()> {
 /// Replaces 100 of 110 pods at a time, with the page scraped and MQTT on.
 pub fn churn(_: &Options) -> Result<()> {
     allow_open_files()?;
-    let (broker, mut node) = (Mosquitto::start(), Node::new());
+    let broker = Mosquitto::start();
+    let mut node = Node::new();
     node.start_agent(json!({}), Some(broker.port))?;
     (0..110).for_each(|pod| node.add(Pod(pod)));
     let mut figures = Vec::new();
@@ -153,7 +159,8 @@ pub fn churn(_: &Options) -> Result<()> {
             node.remove(Pod(pod));
             node.add(Pod(pod + 100));
         }
-        let (agent, newest) = (&node.agents[0], format!("-{:05}\"", first + 199));
+        let agent = &node.agents[0];
+        let newest = format!("-{:05}\"", first + 199);
         wait_for("the new pods", || http::get(agent.port, "/metrics/cadvisor").find(&newest));
         figures.push([megabytes(agent.process.id(), "VmRSS"), open_files(agent)]);
     }

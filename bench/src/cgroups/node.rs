@@ -87,8 +87,9 @@ impl Node {
             broker.map(|port| json!({"mqtt": {"host": "127.0.0.1", "port": port, "qos": 0}}));
         let mut resources = vec![resource(Kind::PluginConfig, inputs)];
         resources.extend(output.map(|spec| resource(Kind::OutputConfig, spec)));
-        let (api_server, directory, port) =
-            (ApiServer::start(resources)?, TempDir::new()?, free_port());
+        let api_server = ApiServer::start(resources)?;
+        let directory = TempDir::new()?;
+        let port = free_port();
         std::fs::write(directory.path().join("kubeconfig"), api_server.kubeconfig.to_string())?;
         let mut command = Command::new(program("pollard-agent"));
         command.current_dir(&directory).env_clear().env("KUBECONFIG", "kubeconfig");

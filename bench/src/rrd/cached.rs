@@ -47,10 +47,12 @@ fn measure(command: &mut Command) -> Result<[f64; 3]> {
     let mut replies = BufReader::new(stream.try_clone()?).lines();
     let mut client = Client::connect(&path("socket").to_string_lossy())?;
 
-    let (mut wall, mut cpu) = (Duration::MAX, Duration::MAX);
+    let mut wall = Duration::MAX;
+    let mut cpu = Duration::MAX;
     for round in 1..=ROUNDS {
         let commands = commands(round);
-        let (began, cpu_before) = (Instant::now(), cpu_time(daemon.id()));
+        let began = Instant::now();
+        let cpu_before = cpu_time(daemon.id());
         stream.write_all(b"BATCH\n")?;
         replies.next().transpose()?;
         stream.write_all(commands.as_bytes())?;
@@ -73,10 +75,12 @@ fn measure(command: &mut Command) -> Result<[f64; 3]> {
 
 /// One update in each command, in the order of time, as collectd sends them.
 fn commands(round: i64) -> String {
-    let (mut commands, mut rng) = (String::new(), fastrand::Rng::with_seed(1));
+    let mut commands = String::new();
+    let mut rng = fastrand::Rng::with_seed(1);
     for step in (round - 1) * UPDATES + 1..=round * UPDATES {
         for file in 0..FILES {
-            let (time, value) = (START + step * 10, rng.f64() * 1000.0);
+            let time = START + step * 10;
+            let value = rng.f64() * 1000.0;
             writeln!(commands, "UPDATE {file}.rrd {time}:{value:.3}").unwrap();
         }
     }

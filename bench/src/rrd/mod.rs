@@ -50,7 +50,8 @@ pub fn output(options: &Options) -> Result<()> {
 
 /// The RRD files under a directory, and their bytes.
 fn usage(path: &Path) -> (f64, f64) {
-    let (mut files, mut bytes) = (0.0, 0.0);
+    let mut files = 0.0;
+    let mut bytes = 0.0;
     let mut add = |found: pollard_rrd::Found| {
         if found.name.ends_with(".rrd") {
             (files, bytes) = (files + 1.0, bytes + found.bytes as f64);

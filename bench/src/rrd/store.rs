@@ -31,7 +31,8 @@ pub fn sizing(_: &Options) -> Result<()> {
         bytes / 1e6
     );
 
-    let (directory, port) = (tempfile::tempdir()?, free_port());
+    let directory = tempfile::tempdir()?;
+    let port = free_port();
     let mut command = Command::new(program("pollard-agent"));
     command.args([
         "store",
@@ -41,7 +42,9 @@ pub fn sizing(_: &Options) -> Result<()> {
     command.env("POLLARD_STATE_DIR", directory.path()).env("POLLARD_STORE_TOKEN", "bench");
     let mut store = Process::start(&mut command);
     store.wait_for_port(port);
-    let (pid, client, total) = (store.id(), http::client(), f64::from(NODES * SERIES_EACH));
+    let pid = store.id();
+    let client = http::client();
+    let total = f64::from(NODES * SERIES_EACH);
     let metric = |name: &str| {
         Page::parse(&http::get(port, "/metrics")).get(&format!("pollard_store_{name}")).unwrap()
     };
@@ -62,7 +65,8 @@ pub fn sizing(_: &Options) -> Result<()> {
     send(1..=1);
     wait_for_files(1);
     let sample = directory.path().join("rrd").join(name(0, 0));
-    let (steps, before) = (CACHE / INTERVAL, std::fs::read(&sample)?);
+    let steps = CACHE / INTERVAL;
+    let before = std::fs::read(&sample)?;
     let [writes, journal] = ["file_writes_total", "journal_bytes_total"].map(metric);
     let cpu_before = cpu_time(pid);
     send(2..=steps + 1);
@@ -86,7 +90,8 @@ pub fn sizing(_: &Options) -> Result<()> {
         BUDGET.0 / working_set,
         BUDGET.1 / cores,
     );
-    let (all, each_second) = (1000.0 * series, 1000.0 * series / f64::from(CACHE));
+    let all = 1000.0 * series;
+    let each_second = 1000.0 * series / f64::from(CACHE);
     println!(
         "1,000 such nodes: {all} series, {:.0} GB of files, {:.2} cores, {:.0} MB of memory, {:.1} MB/s, \
          at most {:.0} page writes and {} journal syncs a second",
@@ -114,10 +119,11 @@ fn default_node() -> (f64, f64) {
 
 /// One cycle of a node: totals and levels by turns.
 fn lines(node: u32, step: u32) -> String {
-    let (mut lines, time) = (String::new(), START + step * INTERVAL);
+    let mut lines = String::new();
+    let time = START + step * INTERVAL;
     for series in 0..SERIES_EACH {
-        let (kind, value) =
-            (["DERIVE", "GAUGE"][series as usize % 2], 1_000_000_000 + step * series);
+        let kind = ["DERIVE", "GAUGE"][series as usize % 2];
+        let value = 1_000_000_000 + step * series;
         let name = name(node, series);
         writeln!(lines, "1\t{name}\t{INTERVAL}\tvalue:{kind}:0:U\t{time}:{value}").unwrap();
     }

@@ -158,7 +158,8 @@ impl Data {
         let count = self.keep((fetched.end - start + step - 1) / step)?;
         let mut column = fetched.column(index);
         let values = (0..count as i64).map(|row| {
-            let (from, to) = (start + row * step, start + (row + 1) * step);
+            let from = start + row * step;
+            let to = start + (row + 1) * step;
             let covered = to.min(fetched.end) - from.max(fetched.start);
             let joined = consolidate(fetch.reduce, column.by_ref().take((covered / fine) as usize));
             if covered == step { joined } else { f64::NAN }

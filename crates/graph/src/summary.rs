@@ -102,8 +102,11 @@ impl Summary {
                 (sum(&|_, y| (y - mean).powi(2)) / count).sqrt()
             }
             Self::Slope | Self::Intercept | Self::Correlation => {
-                let (x, y, xy) = (sum(&|x, _| x), sum(&|_, y| y), sum(&|x, y| x * y));
-                let (xx, yy) = (sum(&|x, _| x * x), sum(&|_, y| y * y));
+                let x = sum(&|x, _| x);
+                let y = sum(&|_, y| y);
+                let xy = sum(&|x, y| x * y);
+                let xx = sum(&|x, _| x * x);
+                let yy = sum(&|_, y| y * y);
                 let slope = (x * y - count * xy) / (x * x - count * xx);
                 match self {
                     Self::Slope => slope,

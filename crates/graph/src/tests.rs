@@ -50,9 +50,12 @@ fn text_boxes(picture: &Picture) -> Vec<[f64; 4]> {
         let number = |name: &str| {
             line.split(&format!(" {name}=\"")).nth(1)?.split('"').next()?.parse::<f64>().ok()
         };
-        let (x, y, size) = (number("x")?, number("y")?, number("font-size")?);
+        let x = number("x")?;
+        let y = number("y")?;
+        let size = number("font-size")?;
         let text = line.split_once('>')?.1.trim_end_matches("</text>");
-        let (length, height) = (text.len() as f64 * size * 0.602, size * 0.8);
+        let length = text.len() as f64 * size * 0.602;
+        let height = size * 0.8;
         if line.contains("rotate") {
             return Some([x - height, x, y - length / 2.0, y + length / 2.0]);
         }
@@ -96,7 +99,8 @@ fn text_stays_text() {
 #[test]
 fn no_text_is_clipped_or_overlaps_another() {
     let long = "a rather long text ".repeat(9);
-    let (comment, line) = (format!("COMMENT:{long}\\l"), format!("LINE:a#000:{}\\l", &long[..75]));
+    let comment = format!("COMMENT:{long}\\l");
+    let line = format!("LINE:a#000:{}\\l", &long[..75]);
     for arguments in [
         vec!["-t", &long, &line, &comment],
         vec!["-w", "60", "-h", "30", "LINE:a#000:load", "--right-axis", "1e6:1"],

@@ -8,7 +8,8 @@ use std::os::unix::ffi::OsStringExt;
 pub fn numbers<'a, const N: usize>(
     words: impl Iterator<Item = &'a str>,
 ) -> Option<([u64; N], usize)> {
-    let (mut numbers, mut count) = ([0; N], 0);
+    let mut numbers = [0; N];
+    let mut count = 0;
     for (number, word) in numbers.iter_mut().zip(words) {
         *number = word.parse().ok()?;
         count += 1;
@@ -26,7 +27,8 @@ pub fn pairs(text: &str) -> impl Iterator<Item = (&str, u64)> {
 
 /// Decodes the `\040` escapes that keep blanks out of a path.
 pub fn unescape(field: &[u8]) -> OsString {
-    let (mut bytes, mut rest) = (Vec::with_capacity(field.len()), field);
+    let mut bytes = Vec::with_capacity(field.len());
+    let mut rest = field;
     loop {
         rest = match rest {
             [b'\\', a @ b'0'..=b'3', b @ b'0'..=b'7', c @ b'0'..=b'7', rest @ ..] => {

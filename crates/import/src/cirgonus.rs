@@ -39,7 +39,8 @@ impl Document {
 
 /// The resource and its Secret get names that start with `name`.
 pub fn import(path: &Path, name: &str) -> Result<Import> {
-    let (mut import, is_directory) = (Import::new(name), path.is_dir());
+    let mut import = Import::new(name);
+    let is_directory = path.is_dir();
     let main = Document::read(&if is_directory { path.join("main.json") } else { path.into() })?;
     let mut options = json!({"metrics": {}});
     for (key, value) in &main.fields {
@@ -105,7 +106,8 @@ fn convert(
 ) -> Result<Value> {
     let get = |key: &str| fields.iter().find(|it| it.0.eq_ignore_ascii_case(key)).map(|it| it.1);
     let kind = get("type").and_then(Value::as_str).filter(|kind| !kind.is_empty()).unwrap_or(name);
-    let (mut metric, params) = (json!({"type": (kind != name).then_some(kind)}), get("params"));
+    let mut metric = json!({"type": (kind != name).then_some(kind)});
+    let params = get("params");
     let field = match kind {
         "load_average" | "cpu_usage" | "mem_usage" => return Ok(metric),
         "record" if params.is_none_or(|record| record == name) => return Ok(metric),

@@ -74,7 +74,8 @@ impl<'a> Iterator for Words<'a> {
             self.0 = rest;
             return Some(Ok(word.into()));
         }
-        let (mut word, mut characters) = (start.to_owned(), quoted.chars());
+        let mut word = start.to_owned();
+        let mut characters = quoted.chars();
         self.0 = "";
         loop {
             match characters.next() {
@@ -135,8 +136,9 @@ fn seconds(text: &str) -> Option<Duration> {
 }
 
 fn put_val(mut words: Words) -> Result<PutVal, CommandError> {
-    let (identifier, mut interval, mut lists) =
-        (words.next().transpose()?.unwrap_or_default(), None, SmallVec::new());
+    let identifier = words.next().transpose()?.unwrap_or_default();
+    let mut interval = None;
+    let mut lists = SmallVec::new();
     for word in words {
         let word = word?;
         match word.split_once('=') {
@@ -161,8 +163,11 @@ fn put_val(mut words: Words) -> Result<PutVal, CommandError> {
 }
 
 fn put_notif(words: Words) -> Result<Notification, CommandError> {
-    let (mut severity, mut time, mut message) = (None, None, String::new());
-    let (mut id, mut meta) = (Identifier::default(), Vec::new());
+    let mut severity = None;
+    let mut time = None;
+    let mut message = String::new();
+    let mut id = Identifier::default();
+    let mut meta = Vec::new();
     for word in words {
         let word = word?;
         let Some((option, value)) = word.split_once('=') else {

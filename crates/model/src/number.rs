@@ -34,7 +34,8 @@ pub fn write_g(out: &mut String, value: f64, digits: usize) {
             _ => "nan",
         });
     }
-    let (start, decimals) = (out.len(), digits.saturating_sub(1));
+    let start = out.len();
+    let decimals = digits.saturating_sub(1);
     let _ = write!(out, "{value:.decimals$e}");
     let mark = out.rfind('e').unwrap_or(start);
     let exponent: i32 = out[mark + 1..].parse().unwrap_or(0);

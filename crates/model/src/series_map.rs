@@ -55,7 +55,8 @@ mod tests {
                 DataSet::plain(Kind::Gauge),
             ))
         };
-        let (mut map, live) = (SeriesMap::default(), series());
+        let mut map = SeriesMap::default();
+        let live = series();
         map.get_or_insert_with(&live, || 1);
         for _ in 0..10_000 {
             assert_eq!(*map.get_or_insert_with(&series(), || 2), 2);

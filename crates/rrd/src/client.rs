@@ -153,7 +153,8 @@ impl Client {
                 .map(str::trim)
                 .ok_or_else(|| unexpected(key))
         };
-        let (start, step): (i64, u32) = (field(entry("Start:")?)?, field(entry("Step:")?)?);
+        let start: i64 = field(entry("Start:")?)?;
+        let step: u32 = field(entry("Step:")?)?;
         let names: Vec<String> = entry("DSName:")?.split(' ').map(Into::into).collect();
         let values = rows
             .iter()
@@ -171,8 +172,8 @@ impl Client {
     }
 
     pub fn create(&mut self, file: &str, create: &Create) -> Result<()> {
-        let (start, step) =
-            (create.start.map(|start| start.to_string()), create.step.map(|step| step.to_string()));
+        let start = create.start.map(|start| start.to_string());
+        let step = create.step.map(|step| step.to_string());
         let options = [("-b", &start), ("-s", &step), ("-t", &create.template)];
         let mut fields = vec!["create", file];
         fields.extend(

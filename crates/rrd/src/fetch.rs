@@ -87,15 +87,17 @@ impl Rrd {
             .choose(function, start, resolution)
             .ok_or_else(|| invalid!("the RRD does not contain an RRA matching the chosen CF"))?;
         let span = self.shape.span(archive);
-        let (start, end) = (align(start, span), align(end, span) + span);
+        let start = align(start, span);
+        let end = align(end, span) + span;
         let names = self.sources().iter().map(|source| source.name.clone()).collect();
         let mut fetched = Fetched::new(start, end, span as u64, names, Vec::new());
 
         let (oldest, newest) = self.shape.extent(archive, self.last());
-        let (from, to) = (oldest.max(start + span), newest.min(end));
+        let from = oldest.max(start + span);
+        let to = newest.min(end);
         if from <= to {
-            let (rows, count) =
-                (self.shape.archives[archive].rows, ((to - from) / span + 1) as u64);
+            let rows = self.shape.archives[archive].rows;
+            let count = ((to - from) / span + 1) as u64;
             if count * self.sources().len() as u64 > MAX_VALUES {
                 return Err(Error::Full("cannot fetch more than 2 GiB at once".into()));
             }

@@ -60,7 +60,8 @@ impl Image {
         if !(0..MAX_SECONDS).contains(&start.seconds) {
             return Err(invalid!("the start time {} is out of range", start.seconds));
         }
-        let (width, open_step) = (shape.sources.len(), start.seconds as u64 / step);
+        let width = shape.sources.len();
+        let open_step = start.seconds as u64 / step;
         let cells =
             shape.archives.iter().map(|archive| vec![Slots::fresh(archive, open_step); width]);
         let state = State {
@@ -103,7 +104,8 @@ impl Image {
     }
 
     pub(crate) fn set_value(&mut self, archive: usize, age: u64, source: usize, value: f64) {
-        let (index, rows) = (self.index(archive, age, source), self.shape.archives[archive].rows);
+        let index = self.index(archive, age, source);
+        let rows = self.shape.archives[archive].rows;
         self.rings[archive].resize(rows as usize * self.shape.sources.len(), UNKNOWN);
         self.rings[archive][index] = value;
     }
@@ -112,7 +114,8 @@ impl Image {
     pub fn resize(&mut self, archive: usize, change: i64) -> Result<()> {
         let old =
             self.shape.archives.get(archive).ok_or_else(|| invalid!("no such RRA in this RRD"))?;
-        let (old_rows, width) = (old.rows, self.shape.sources.len());
+        let old_rows = old.rows;
+        let width = self.shape.sources.len();
         let rows = old_rows.checked_add_signed(change).filter(|&rows| rows > 0);
         let rows = rows.ok_or_else(|| invalid!("This RRA is not that big"))?;
         if old.function.is_seasonal() && change != 0 {

@@ -45,7 +45,8 @@ type Fields = Vec<(&'static str, InfoValue)>;
 impl Rrd {
     /// The whole header, with the keys and in the order of `rrdtool info`.
     pub fn info(&self) -> Vec<Info> {
-        let (shape, state) = (&self.shape, &self.state);
+        let shape = &self.shape;
+        let state = &self.state;
         let mut lines = Vec::new();
         let mut add = |prefix: &str, fields: Fields| {
             lines.extend(

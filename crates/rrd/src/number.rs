@@ -53,12 +53,14 @@ pub fn parse_prefix(text: &str) -> Option<(f64, &str)> {
     }
     let mut exponent = -(decimals as f64);
     if let [b'e' | b'E', after @ ..] = rest {
-        let (shrinks, mut size) = (sign(after).0, 0.0);
+        let shrinks = sign(after).0;
+        let mut size = 0.0;
         rest = sign(after).1;
         accumulate(&mut rest, &mut size);
         exponent += if shrinks { -size } else { size };
     }
-    let (mut remaining, mut power) = (exponent.abs().min(1023.0) as u32, 10.0);
+    let mut remaining = exponent.abs().min(1023.0) as u32;
+    let mut power = 10.0;
     while remaining > 0 && value != 0.0 {
         if remaining & 1 == 1 {
             value = if exponent < 0.0 { value / power } else { value * power };
@@ -124,7 +126,9 @@ impl fmt::Display for Dumped {
         if !(1e-99..1e99).contains(&size) {
             return Listed(self.0 + 0.0).fmt(f);
         }
-        let (mut probe, mut power, mut exponent) = (size, 1.0, 0);
+        let mut probe = size;
+        let mut power = 1.0;
+        let mut exponent = 0;
         while probe < 1.0 {
             (probe, power, exponent) = (probe * 10.0, power / 10.0, exponent - 1);
         }

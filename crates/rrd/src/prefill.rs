@@ -35,7 +35,8 @@ impl Donor<'_> {
     }
 
     fn summarize(&self, archive: usize, function: Function, from: i64, to: i64) -> Summary {
-        let (shape, span) = (&self.image.shape, self.image.shape.span(archive));
+        let shape = &self.image.shape;
+        let span = self.image.shape.span(archive);
         let (oldest, newest) = shape.extent(archive, self.image.state.last_update.seconds);
         let mut summary = Summary::default();
         let mut end = oldest.max(align(from, span) + span);
@@ -77,8 +78,9 @@ impl Image {
             summaries.min_by_key(|summary| -summary.seconds).filter(|summary| summary.seconds > 0)
         };
 
-        let (span, step, last) =
-            (self.shape.span(index), self.shape.step as i64, self.state.last_update.seconds);
+        let span = self.shape.span(index);
+        let step = self.shape.step as i64;
+        let last = self.state.last_update.seconds;
         let newest = align(last, span);
         for age in 0..archive.rows {
             let end = newest - age as i64 * span;
@@ -94,7 +96,8 @@ impl Image {
         if let Some(Summary { value, seconds }) =
             best(newest, align(last, step)).filter(|known| known.seconds >= step)
         {
-            let (cell, points) = (&mut self.state.cells_of_mut(index)[source], seconds / step);
+            let cell = &mut self.state.cells_of_mut(index)[source];
+            let points = seconds / step;
             let sum = value / seconds as f64 * points as f64;
             cell.set(slot::VALUE, if function == Function::Average { sum } else { value });
             cell[slot::UNKNOWN_POINTS] = ((last - newest) / step - points) as u64;
@@ -109,7 +112,8 @@ impl Image {
         {
             return;
         }
-        let (old, new) = (state.points[donor.source], &mut self.state.points[source]);
+        let old = state.points[donor.source];
+        let new = &mut self.state.points[source];
         new.reading = old.reading;
         if shape.step == self.shape.step {
             *new = old;

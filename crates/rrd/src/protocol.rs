@@ -60,7 +60,8 @@ pub fn next_field<'a>(line: &mut &'a str) -> Option<Cow<'a, str>> {
         *line = rest.get(1..).unwrap_or_default();
         return (!plain.is_empty()).then_some(Cow::Borrowed(plain));
     }
-    let (mut field, mut characters) = (plain.to_owned(), rest.chars());
+    let mut field = plain.to_owned();
+    let mut characters = rest.chars();
     while let Some(character) = characters.next().filter(|&character| character != ' ') {
         field.extend(if character == '\\' { characters.next() } else { Some(character) });
     }

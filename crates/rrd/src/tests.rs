@@ -70,7 +70,8 @@ fn known(rrd: &Rrd, function: Function, resolution: u64, name: &str) -> Vec<f64>
 fn files_of_other_machines_are_read_updated_and_converted() {
     let (directory, path) = sample();
     let mut usual = Rrd::open_writable(&path).unwrap();
-    let (image, before) = (usual.image().unwrap(), dump(&usual));
+    let image = usual.image().unwrap();
+    let before = dump(&usual);
     advance(&mut usual, 41..=45);
     // i386, 32-bit ARM with either width of time, PowerPC, and s390x; and the size of their heads.
     for (big_endian, word, alignment, time, head) in [
@@ -80,8 +81,8 @@ fn files_of_other_machines_are_read_updated_and_converted() {
         (true, 4, 8, 4, 120),
         (true, 8, 8, 8, 128),
     ] {
-        let (layout, path) =
-            (Layout { big_endian, word, alignment, time }, directory.path().join("foreign.rrd"));
+        let layout = Layout { big_endian, word, alignment, time };
+        let path = directory.path().join("foreign.rrd");
         image.write(layout, fs::File::create(&path).unwrap()).unwrap();
         assert_eq!(&fs::read(&path).unwrap()[head..head + 2], b"a\0");
         let mut foreign = Rrd::open_writable(&path).unwrap();
@@ -157,7 +158,8 @@ fn a_file_is_created_from_another_and_given_a_finer_step() {
 #[test]
 fn a_refused_update_changes_nothing() {
     let (_directory, path) = sample();
-    let (mut rrd, before) = (Rrd::open_writable(&path).unwrap(), fs::read(&path).unwrap());
+    let mut rrd = Rrd::open_writable(&path).unwrap();
+    let before = fs::read(&path).unwrap();
     for update in ["1000000400:1:1", "1000000410:1", "1000000410:1:1.5", "1e300:1:1", "x"] {
         assert!(rrd.update_text(&[update], &TextUpdate::default(), None).is_err(), "{update}");
     }
@@ -205,8 +207,8 @@ fn no_name_leaves_a_directory() {
     ] {
         symlink::<PathBuf, _>(target, base.join(link)).unwrap();
     }
-    let (directory, image) =
-        (Directory::new(&base).unwrap(), Rrd::open(&path).unwrap().image().unwrap());
+    let directory = Directory::new(&base).unwrap();
+    let image = Rrd::open(&path).unwrap().image().unwrap();
     for name in [
         "../sample.rrd",
         "real/../../sample.rrd",

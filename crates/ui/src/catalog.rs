@@ -101,7 +101,8 @@ impl<'a> Catalog<'a> {
         self.walk(directory, true, |found| {
             let is_listed = !found.is_directory && entries.len() < MAX_ENTRIES;
             if let Some(name) = series_name(node, found.name).filter(|_| is_listed) {
-                let (file, seen) = (Some(found.name.into()), found.modified);
+                let file = Some(found.name.into());
+                let seen = found.modified;
                 entries.insert(name.into(), Entry { file, seen, ..Entry::default() });
             }
         });

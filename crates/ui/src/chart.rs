@@ -78,7 +78,8 @@ fn source_lines<'a>(catalog: &Catalog, entry: &'a Entry) -> pollard_graph::Resul
 fn options(catalog: &Catalog, query: &Query, unit: Unit) -> Options {
     let plain = Options::new(catalog.clock.clone());
     let (width, height) = if query.wide { WIDE } else { NARROW };
-    let (clear, grid) = (Color::CLEAR, Color(0x8a94a350));
+    let clear = Color::CLEAR;
+    let grid = Color(0x8a94a350);
     Options {
         start: plain.end - query.period.seconds,
         // With more rows than pixels, some rows would be left out, and a spike with them.
@@ -142,7 +143,8 @@ fn picture(
                 term,
             )?));
 
-        let (area, label) = (Shape::Area { fade: None }, Label::plain(&line.name));
+        let area = Shape::Area { fade: None };
+        let label = Label::plain(&line.name);
         if stacked {
             let color = if line.name == "free" { Color(0x8a94a340) } else { color };
             table.push(Plot { stack: true, ..Plot::new(area, value, color, label) });

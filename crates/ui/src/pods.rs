@@ -27,8 +27,8 @@ pub(crate) fn running<'a>(catalog: &Catalog, entries: &'a [Entry]) -> Vec<Pod<'a
                 value: entry.map_or(f64::NAN, |entry| catalog.value(entry, 0) * scale),
             }
         };
-        let (cpu, memory) =
-            (measure(("total_time_in_ms", "cpu"), 0.001), measure(("memory", "working_set"), 1.0));
+        let cpu = measure(("total_time_in_ms", "cpu"), 0.001);
+        let memory = measure(("memory", "working_set"), 1.0);
         (!cpu.value.is_nan() || !memory.value.is_nan()).then_some(Pod {
             namespace,
             name,

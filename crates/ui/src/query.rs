@@ -43,7 +43,8 @@ impl Query {
     }
 
     pub fn parse(uri: &Uri) -> Result<Self, Refusal> {
-        let (mut query, text) = (Self::empty(uri), uri.query().unwrap_or(""));
+        let mut query = Self::empty(uri);
+        let text = uri.query().unwrap_or("");
         if text.len() > MAX_QUERY_BYTES {
             return Err(Refusal(
                 StatusCode::URI_TOO_LONG,

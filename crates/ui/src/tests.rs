@@ -40,7 +40,8 @@ fn live(series: &[(&str, &[f64])]) -> Live {
 
 /// A store in `history/`, whose series have held these values for the last ten minutes.
 fn store(series: &[(&str, &[f64])]) -> (TempDir, Volume) {
-    let (directory, now) = (TempDir::new().unwrap(), pollard_graph::Clock::system().now);
+    let directory = TempDir::new().unwrap();
+    let now = pollard_graph::Clock::system().now;
     for (name, values) in series {
         let path = directory.path().join(format!("history/{name}.rrd"));
         std::fs::create_dir_all(path.parent().unwrap()).unwrap();
@@ -150,7 +151,8 @@ fn a_load_and_a_percentage_get_no_prefix() {
 
 #[test]
 fn rows_are_averaged_where_there_are_more_than_pixels() {
-    let ((directory, volume), now) = (store(NODE), pollard_graph::Clock::system().now / 10 * 10);
+    let (directory, volume) = store(NODE);
+    let now = pollard_graph::Clock::system().now / 10 * 10;
     let path = directory.path().join("history/n/load/gauge.rrd");
     let definition = Definition::new(10).start(now - 600).source(Source::gauge("value", 1000));
     definition.archive(Archive::new(Function::Average, 1, 400)).create(&path).unwrap();

@@ -59,7 +59,8 @@ impl Unit {
         }
         let is_scaled = self.fixed_decimals().is_none() && value.abs() >= 1.0;
         let prefix = Prefix::of(if is_scaled { value } else { 1.0 }, self.base());
-        let (scaled, symbol) = (value / prefix.factor, prefix.symbol().trim());
+        let scaled = value / prefix.factor;
+        let symbol = prefix.symbol().trim();
         let number = match scaled.abs() {
             size if symbol == "?" || (size > 0.0 && size < 0.005 && self == Self::Plain) => {
                 return format!("{value:.2e}");

@@ -130,7 +130,8 @@ mod tests {
     /// Gives each request the next answer, and `None` no answer at all. Returns when each came,
     /// and whether it was a watch.
     fn serve(listener: TcpListener, answers: Vec<Option<(u16, String)>>) -> Vec<(Instant, bool)> {
-        let (mut requests, mut silent) = (Vec::new(), Vec::new());
+        let mut requests = Vec::new();
+        let mut silent = Vec::new();
         for (answer, mut stream) in answers.into_iter().zip(listener.incoming().flatten()) {
             let head = BufReader::new(&stream).lines().map_while(Result::ok);
             let head: String = head.take_while(|line| !line.is_empty()).collect();

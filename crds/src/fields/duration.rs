@@ -32,7 +32,8 @@ fn seconds(text: &str) -> Option<f64> {
     if let Ok(seconds) = text.parse() {
         return Some(seconds);
     }
-    let (mut rest, mut millis) = (text, None);
+    let mut rest = text;
+    let mut millis = None;
     while !rest.is_empty() {
         let (number, after) = rest.split_at(rest.find(|c: char| c.is_ascii_alphabetic())?);
         let (unit, after) =

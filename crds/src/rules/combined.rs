@@ -159,7 +159,8 @@ impl<'a> Jumps<'a> {
 
     /// The names along a way of jumps, if there is one.
     fn way(&self, from: &str, to: &str) -> Option<String> {
-        let (mut open, mut seen) = (vec![(from, from.to_owned())], BTreeSet::from([from]));
+        let mut open = vec![(from, from.to_owned())];
+        let mut seen = BTreeSet::from([from]);
         while let Some((chain, way)) = open.pop() {
             if chain == to {
                 return Some(way);

@@ -19,7 +19,8 @@ pub struct Client {
 impl Client {
     pub fn new(kubeconfig: &Path) -> Result<Self> {
         let runtime = Builder::new_current_thread().enable_all().build()?;
-        let (file, options) = (Kubeconfig::read_from(kubeconfig)?, KubeConfigOptions::default());
+        let file = Kubeconfig::read_from(kubeconfig)?;
+        let options = KubeConfigOptions::default();
         let mut config = runtime.block_on(Config::from_custom_kubeconfig(file, &options))?;
         config.default_retry = false;
         Ok(Self { config, client: Mutex::new(None), runtime })

@@ -61,7 +61,8 @@ impl Cluster {
             Target::Local(_) => (local::kubeconfig(), local::kubeconfig().with_file_name("")),
             Target::Named { kubeconfig, .. } => (kubeconfig.clone(), std::env::temp_dir()),
         };
-        let (api, scratch) = (Client::new(&kubeconfig)?, TempDir::new_in(parent)?);
+        let api = Client::new(&kubeconfig)?;
+        let scratch = TempDir::new_in(parent)?;
         let cluster =
             Self { api, target, kubeconfig, tools, programs, scratch, installed: Mutex::new(None) };
         cluster.load_image(image::NAME, &cluster.programs.image()?)?;
@@ -93,7 +94,8 @@ impl Cluster {
 
     /// How to reach the cluster from a shell.
     pub fn usage(&self) -> String {
-        let (kubernetes, helm) = (self.tools.kubernetes.display(), self.tools.helm.display());
+        let kubernetes = self.tools.kubernetes.display();
+        let helm = self.tools.helm.display();
         format!(
             "export KUBECONFIG={} PATH={kubernetes}:{helm}:$PATH\nhelm install pollard {} --namespace {NAMESPACE}",
             self.kubeconfig.display(),

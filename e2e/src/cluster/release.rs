@@ -68,7 +68,8 @@ impl Cluster {
                     ["updatedReplicas", "readyReplicas"],
                 ),
             ] {
-                let (status, wanted) = (&workload["status"], wanted.as_u64().unwrap_or(0));
+                let status = &workload["status"];
+                let wanted = wanted.as_u64().unwrap_or(0);
                 ensure!(
                     status["observedGeneration"] == workload["metadata"]["generation"],
                     "{component}: {status}"

@@ -20,7 +20,8 @@ pub fn write(relay_port: u16) -> Result<()> {
     let authority = CertifiedIssuer::self_signed(authority, new_key()?)?;
 
     let names = ["127.0.0.1", CONTROL_ADDRESS, API_SERVICE_ADDRESS, "kubernetes.default.svc"];
-    let (server_key, account_key) = (new_key()?, new_key()?);
+    let server_key = new_key()?;
+    let account_key = new_key()?;
     let server =
         CertificateParams::new(names.map(String::from))?.signed_by(&server_key, &authority)?;
     let token = sha256(new_key()?.serialize_pem().as_bytes());

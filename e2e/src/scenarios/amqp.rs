@@ -44,7 +44,8 @@ fn start_rabbitmq(cluster: &Cluster, pki: &Pki) -> Result<String> {
 
 fn values_reach_rabbitmq_and_faults_are_named(cluster: &Cluster) -> Result<()> {
     cluster.install(json!({}))?;
-    let (pki, stranger) = (Pki::generate(), Pki::generate());
+    let pki = Pki::generate();
+    let stranger = Pki::generate();
     let host = start_rabbitmq(cluster, &pki)?;
     cluster.secret("ca", "it", &std::fs::read_to_string(pki.path("ca.pem"))?)?;
     cluster.secret("other-ca", "it", &std::fs::read_to_string(stranger.path("ca.pem"))?)?;
@@ -76,7 +77,8 @@ fn values_reach_rabbitmq_and_faults_are_named(cluster: &Cluster) -> Result<()> {
 
     let api = cluster.forward(PEERS, "pod/rabbitmq", 15672)?;
     let call = |path: &str, body: Value| -> Result<String> {
-        let (client, url) = (http::client(), format!("http://{}/api/{path}", api.address));
+        let client = http::client();
+        let url = format!("http://{}/api/{path}", api.address);
         let request = if path == "queues/%2f/all" { client.put(url) } else { client.post(url) };
         let mut response =
             request.header("authorization", "Basic Z3Vlc3Q6Z3Vlc3Q=").send(body.to_string())?;

@@ -23,9 +23,11 @@ fn timed<T>(what: &str, change: Result<T>, effect: impl FnOnce() -> Result<Strin
 
 fn each_change_takes_effect_with_no_restart(cluster: &Cluster) -> Result<()> {
     cluster.install(json!({}))?;
-    let (agents, nodes, broker) =
-        (cluster.agent_instances()?, cluster.nodes()?, Broker::start(cluster)?);
-    let (first, second) = (&nodes[0], &nodes[1]);
+    let agents = cluster.agent_instances()?;
+    let nodes = cluster.nodes()?;
+    let broker = Broker::start(cluster)?;
+    let first = &nodes[0];
+    let second = &nodes[1];
     cluster.configure("PluginConfig", "fast", "interval: 1s")?;
     cluster.wait_ready("pluginconfig/fast")?;
 

@@ -60,24 +60,29 @@ fn cpu_per_scrape(local: &Local, node: &str, program: &str, url: &str) -> Result
     let cpu = || {
         anyhow::Ok(numbers(local, node, program, "cat task/*/schedstat")?.iter().sum::<f64>() / 1e6)
     };
-    let (before, start) = (cpu()?, Instant::now());
+    let before = cpu()?;
+    let start = Instant::now();
     for _ in 0..SCRAPES {
         scrape(local, url)?;
         std::thread::sleep(BETWEEN_SCRAPES);
     }
-    let (after, elapsed) = (cpu()?, start.elapsed());
+    let after = cpu()?;
+    let elapsed = start.elapsed();
     std::thread::sleep(elapsed);
     Ok(((after - before) - (cpu()? - after)) / f64::from(SCRAPES))
 }
 
 fn cpu_and_memory(cluster: &Cluster) -> Result<()> {
     cluster.install(json!({}))?;
-    let (local, node, broker) = (cluster.local()?, &cluster.nodes()?[0], Broker::start(cluster)?);
+    let local = cluster.local()?;
+    let node = &cluster.nodes()?[0];
+    let broker = Broker::start(cluster)?;
     start_pods(cluster, node)?;
     let status = cluster.api.get(&format!("/api/v1/nodes/{node}"))?["status"].take();
     let address = items(&status["addresses"]).first().and_then(|it| it["address"].as_str());
     let address = address.context("the node has no address")?;
-    let (ours, kubelets) = (format!("http://{address}:9103"), format!("https://{address}:10250"));
+    let ours = format!("http://{address}:9103");
+    let kubelets = format!("https://{address}:10250");
 
     let mut cpu = Vec::new();
     println!();

@@ -51,8 +51,8 @@ fn agents_serve_their_nodes_figures(cluster: &Cluster) -> Result<()> {
 fn containers_have_no_privilege(cluster: &Cluster) -> Result<()> {
     cluster.install(json!({}))?;
     for pod in cluster.pods_of("agent")?.iter().chain(&cluster.pods_of("operator")?) {
-        let (pod, container) =
-            (&pod["spec"]["securityContext"], &pod["spec"]["containers"][0]["securityContext"]);
+        let container = &pod["spec"]["containers"][0]["securityContext"];
+        let pod = &pod["spec"]["securityContext"];
         ensure!(
             pod["runAsNonRoot"] == true && pod["seccompProfile"]["type"] == "RuntimeDefault",
             "{pod}"
@@ -127,7 +127,8 @@ fn upgrade_keeps_resources_and_new_defaults_restart_no_pod(cluster: &Cluster) ->
     let broker = Broker::start(cluster)?;
     cluster.configure("OutputConfig", "broker", &broker.output(""))?;
     cluster.wait_ready("outputconfig/broker")?;
-    let (before, agents) = (cluster.resource("outputconfig/broker")?, cluster.agent_instances()?);
+    let before = cluster.resource("outputconfig/broker")?;
+    let agents = cluster.agent_instances()?;
 
     let config = json!({"interval": "1s", "percentages": ["memory"]});
     cluster.install(json!({"config": config}))?;

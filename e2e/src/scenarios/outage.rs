@@ -20,8 +20,10 @@ fn with_output(cluster: &Cluster) -> Result<Broker<'_>> {
 }
 
 fn an_idle_cluster_gets_only_the_lease(cluster: &Cluster) -> Result<()> {
-    let (_broker, local) = (with_output(cluster)?, cluster.local()?);
-    let (mut audit, mut writes) = (local.audit()?, Vec::new());
+    let _broker = with_output(cluster)?;
+    let local = cluster.local()?;
+    let mut audit = local.audit()?;
+    let mut writes = Vec::new();
     // The Lease is the clock.
     eventually("six renewals of the Lease", || {
         let is_write =
@@ -37,7 +39,9 @@ fn an_idle_cluster_gets_only_the_lease(cluster: &Cluster) -> Result<()> {
 }
 
 fn metrics_flow_without_operator_and_api_server(cluster: &Cluster) -> Result<()> {
-    let (broker, local, nodes) = (with_output(cluster)?, cluster.local()?, cluster.nodes()?);
+    let broker = with_output(cluster)?;
+    let local = cluster.local()?;
+    let nodes = cluster.nodes()?;
     let address = cluster.pods(PEERS, "peer=mosquitto")?[0]["status"]["podIP"]
         .as_str()
         .unwrap_or_default()

@@ -120,7 +120,8 @@ fn agrees_with_the_kubelet(cluster: &Cluster) -> Result<()> {
 
 fn series_follow_the_container(cluster: &Cluster) -> Result<()> {
     cluster.install(json!({}))?;
-    let (node, broker) = (&cluster.nodes()?[0], Broker::start(cluster)?);
+    let node = &cluster.nodes()?[0];
+    let broker = Broker::start(cluster)?;
     start_burner(cluster, node)?;
     let options = format!("{{namespaces: [{PEERS}], podLabels: [team], resources: [cpu, memory]}}");
     let inputs =

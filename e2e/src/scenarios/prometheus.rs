@@ -100,7 +100,8 @@ fn names_in(rules: &Value) -> BTreeSet<String> {
 
 fn dashboard_and_rules_find_their_series(cluster: &Cluster) -> Result<()> {
     cluster.install(json!({}))?;
-    let (local, folder) = (cluster.local()?, tempfile::tempdir()?);
+    let local = cluster.local()?;
+    let folder = tempfile::tempdir()?;
     super::pods::start_burner(cluster, &cluster.nodes()?[0])?;
     cluster.configure("OutputConfig", "broker", &Broker::start(cluster)?.output("qos: 1"))?;
     cluster.stop_peer("mosquitto")?;

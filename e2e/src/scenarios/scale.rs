@@ -19,7 +19,8 @@ const PATIENCE: Duration = Duration::from_secs(1200);
 fn five_thousand_nodes(cluster: &Cluster) -> Result<()> {
     let simulated: usize =
         std::env::var("POLLARD_E2E_NODES").map_or(Ok(5000), |nodes| nodes.parse())?;
-    let (local, program) = (cluster.local()?, cluster.programs().path("pollard-fleet"));
+    let local = cluster.local()?;
+    let program = cluster.programs().path("pollard-fleet");
     // One machine plays the API server and every node, so the operator may wait long for its Lease.
     cluster.install(json!({"service": {"enabled": false}, "operator": {"leaseDuration": 120}}))?;
     let nodes = simulated + cluster.nodes()?.len();
@@ -28,7 +29,8 @@ fn five_thousand_nodes(cluster: &Cluster) -> Result<()> {
         audit.take()?;
         let start = Instant::now();
         work()?;
-        let (seconds, requests) = (start.elapsed().as_secs_f64(), Requests::of(&audit.take()?));
+        let seconds = start.elapsed().as_secs_f64();
+        let requests = Requests::of(&audit.take()?);
         println!(
             "\n{what}: {seconds:.1} s; the operator's peak memory is {:.0} MB",
             operator_peak(cluster)? / 1e6
@@ -159,7 +161,8 @@ fn wait_all_ready(cluster: &Cluster) -> Result<()> {
 
 /// The most resident memory that the operator has had, in bytes.
 fn operator_peak(cluster: &Cluster) -> Result<f64> {
-    let (local, pods) = (cluster.local()?, cluster.pods_of("operator")?);
+    let local = cluster.local()?;
+    let pods = cluster.pods_of("operator")?;
     let node = pods
         .first()
         .and_then(|pod| pod["spec"]["nodeName"].as_str())
@@ -181,14 +184,13 @@ struct Requests {
 
 impl Requests {
     fn of(records: &[Value]) -> Self {
-        let (mut counts, mut seconds) = (BTreeMap::new(), BTreeMap::new());
+        let mut counts = BTreeMap::new();
+        let mut seconds = BTreeMap::new();
         for record in records {
             let text =
                 |pointer| record.pointer(pointer).and_then(Value::as_str).unwrap_or_default();
-            let (account, resource) = (
-                text("/user/username").rsplit(':').next().unwrap_or_default(),
-                text("/objectRef/resource"),
-            );
+            let account = text("/user/username").rsplit(':').next().unwrap_or_default();
+            let resource = text("/objectRef/resource");
             let request = format!(
                 "{account} {} {resource} {}",
                 text("/verb"),

@@ -9,7 +9,8 @@ pub const SCENARIOS: &[Scenario] = &[scenario!(guarded_agents_stay_ready_and_fau
 /// Each agent is its own peer, on loopback.
 fn guarded_agents_stay_ready_and_faults_are_named(cluster: &Cluster) -> Result<()> {
     cluster.install(json!({}))?;
-    let (pki, node) = (Pki::generate(), cluster.nodes()?.remove(0));
+    let pki = Pki::generate();
+    let node = cluster.nodes()?.remove(0);
     let secret = |name: &str, text: &str| {
         cluster.secret(name, "text", text)?;
         anyhow::Ok(format!("{{secretKeyRef: {{name: {name}, key: text}}}}"))

@@ -29,7 +29,8 @@ impl Ui {
 
     pub fn wait_for(&self, path: &str, text: &str) -> Result<()> {
         eventually(&format!("{text} at {path}"), || {
-            let (mut stream, mut answer) = (TcpStream::connect(self.address)?, String::new());
+            let mut stream = TcpStream::connect(self.address)?;
+            let mut answer = String::new();
             stream.set_read_timeout(Some(std::time::Duration::from_secs(30)))?;
             write!(stream, "GET {path} HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n")?;
             stream.read_to_string(&mut answer)?;

@@ -19,7 +19,8 @@ pub struct ClaimState {
 
 impl ClaimState {
     pub fn of(claim: DynamicObject) -> Self {
-        let (spec, status) = (&claim.data["spec"], &claim.data["status"]);
+        let spec = &claim.data["spec"];
+        let status = &claim.data["status"];
         let size = spec["resources"]["requests"]["storage"].as_str();
         Self {
             size: size.and_then(|size| size.parse().ok()),

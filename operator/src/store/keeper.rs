@@ -165,7 +165,8 @@ async fn observe(
     let ask = async |shard| shards::ask(&stores.address(name, shard)).await;
     let answers = join_all((0..claim.shards).map(ask)).await;
     shards.resize(answers.len(), Shard::default());
-    let (world, mut faults) = (watched.world.lock(), Vec::new());
+    let world = watched.world.lock();
+    let mut faults = Vec::new();
     for ((index, shard), answer) in (0..).zip(&mut shards).zip(answers) {
         let unbound = claims::of(&world, name).find(|it| it.1 == index && !it.2.is_bound);
         let fault = match (answer, unbound) {

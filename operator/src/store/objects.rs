@@ -51,7 +51,8 @@ impl Made {
 pub fn of(stores: &Stores, world: &World, store: &Store) -> Option<[Value; 2]> {
     let Store { name, claim, files } = store;
     let mut pod = stores.pod.clone()?;
-    let (token, secret) = (stores.token(world)?, world.secrets.get(&stores.secret)?);
+    let token = stores.token(world)?;
+    let secret = world.secrets.get(&stores.secret)?;
     pod["metadata"]["labels"][LABEL] = json!(name);
     pod["metadata"]["annotations"][TOKEN] = fingerprint(token.as_bytes()).into();
     // The rest is for the journal and the file system.

@@ -43,7 +43,8 @@ const AGGREGATED: &Options = &[
 ];
 
 fn start_both(options: &Options, our_output: &str, their_output: &str) -> (Agent, Collectd) {
-    let (mut ours, mut theirs) = (Vec::new(), String::new());
+    let mut ours = Vec::new();
+    let mut theirs = String::new();
     for plugin in CORE {
         let own = || options.iter().filter(move |option| option.0 == plugin);
         let fields = own().map(|(_, name, value)| match *name {
@@ -108,7 +109,8 @@ impl Ranges {
 
 /// Takes readings until the two agree; those of a short stretch may miss each other by chance.
 fn assert_agreement(mut read: impl FnMut(&mut [Ranges; 2])) {
-    let (mut ranges, mut rounds) = ([Ranges::default(), Ranges::default()], 0);
+    let mut ranges = [Ranges::default(), Ranges::default()];
+    let mut rounds = 0;
     loop {
         read(&mut ranges);
         let differences = ranges[0].disagreements(&ranges[1]);
@@ -123,7 +125,8 @@ fn assert_agreement(mut read: impl FnMut(&mut [Ranges; 2])) {
 
 fn compare_topics(options: &Options, store_rates: bool) {
     let broker = Mosquitto::start();
-    let (port, witness) = (broker.port, broker.subscribe("#"));
+    let port = broker.port;
+    let witness = broker.subscribe("#");
     let ours = format!(
         "{{mqtt: {{host: 127.0.0.1, port: {port}, prefix: ours, storeRates: {store_rates}}}}}"
     );

@@ -34,7 +34,8 @@ fn node_series(port: u16) -> Page {
 #[test]
 #[ignore = "needs prometheus-node-exporter"]
 fn names_labels_types_and_values_are_node_exporters() {
-    let (agent, exporter) = (core_agent(""), NodeExporter::start(&COLLECTORS, &[]));
+    let agent = core_agent("");
+    let exporter = NodeExporter::start(&COLLECTORS, &[]);
     let theirs = node_series(exporter.port);
     let ours = node_series(agent.port);
     assert_eq!(ours.types, theirs.types);
@@ -81,10 +82,8 @@ fn findings(page: &str) -> BTreeSet<String> {
 #[test]
 #[ignore = "needs prometheus and prometheus-node-exporter"]
 fn promtool_finds_nothing_beyond_node_exporters_own_names() {
-    let (agent, exporter) = (
-        core_agent("percentages: [cpu, memory, swap, df, fhcount], "),
-        NodeExporter::start(&COLLECTORS, &[]),
-    );
+    let agent = core_agent("percentages: [cpu, memory, swap, df, fhcount], ");
+    let exporter = NodeExporter::start(&COLLECTORS, &[]);
     let page = pollard_tests::wait_for("percentages", || {
         Some(http::get(agent.port, "/metrics")).filter(|page| page.contains("node_cpu_percent"))
     });

@@ -9,7 +9,8 @@ use crate::plugin_config;
 #[test]
 #[ignore = "needs root and /dev/fuse"]
 fn a_hung_mount_is_flagged_holds_one_thread_and_does_not_delay_the_exit() {
-    let (directory, port) = (tempfile::tempdir().unwrap(), free_port());
+    let directory = tempfile::tempdir().unwrap();
+    let port = free_port();
     std::fs::create_dir(directory.path().join("hung")).unwrap();
     std::fs::write(
         directory.path().join("a.yaml"),

@@ -69,7 +69,8 @@ fn small_and_large_pages_are_whole_with_and_without_gzip() {
             let request = http::client().get(format!("http://127.0.0.1:{}/metrics", agent.port));
             let mut response = request.header("accept-encoding", asked).call().unwrap();
             assert_eq!(response.headers().contains_key("content-encoding"), packed, "{asked}");
-            let (mut body, mut text) = (response.body_mut().as_reader(), String::new());
+            let mut body = response.body_mut().as_reader();
+            let mut text = String::new();
             if packed {
                 GzDecoder::new(body).read_to_string(&mut text)
             } else {

@@ -64,7 +64,8 @@ fn the_manuals_collector_works() {
     let manual = include_str!("../../../docs/applications.md");
     let source = manual.split("```python\n").nth(1).unwrap().split("```").next().unwrap();
     let directory = open_directory();
-    let (script, queue) = (directory.path().join("queue.py"), directory.path().join("queue"));
+    let script = directory.path().join("queue.py");
+    let queue = directory.path().join("queue");
     fs::write(&script, source).unwrap();
     fs::create_dir(&queue).unwrap();
     fs::write(queue.join("job"), "12345").unwrap();

@@ -56,7 +56,8 @@ fn tail_gives_collectds_series_through_rotation() {
     let directory = TempDir::new().unwrap();
     let log = directory.path().join("app.log");
     append(&log, "took=999 before the start\n");
-    let (mut ours, mut theirs) = (String::new(), String::new());
+    let mut ours = String::new();
+    let mut theirs = String::new();
     for kind in KINDS.split(' ') {
         let (first, rest) = kind.split_at(kind.rfind(char::is_uppercase).unwrap());
         let first = first.to_lowercase();

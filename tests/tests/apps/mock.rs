@@ -33,7 +33,8 @@ pub fn pages(pages: &[(&str, &str)]) -> String {
 }
 
 fn request(stream: &TcpStream) -> Option<String> {
-    let (mut reader, mut text) = (BufReader::new(stream), String::new());
+    let mut reader = BufReader::new(stream);
+    let mut text = String::new();
     while !text.ends_with("\r\n\r\n") {
         reader.read_line(&mut text).ok().filter(|length| *length > 0)?;
     }

@@ -12,7 +12,8 @@ pub struct Printed(pub BTreeMap<String, Vec<(f64, Vec<f64>)>>);
 
 impl Printed {
     pub fn by(process: &Process) -> Self {
-        let (log, mut series) = (process.log(), BTreeMap::<_, Vec<_>>::new());
+        let log = process.log();
+        let mut series = BTreeMap::<_, Vec<_>>::new();
         let whole = &log[..log.rfind('\n').unwrap_or(0)];
         for line in whole.lines().filter_map(|line| line.strip_prefix("PUTVAL ")) {
             let (id, rest) = line.split_once(" interval=").unwrap();

@@ -45,7 +45,8 @@ fn redis(port: u16, more: &str) -> Process {
 #[test]
 #[ignore = "needs redis and collectd"]
 fn redis_gives_collectds_series() {
-    let (port, secrets) = (free_port(), Pki::generate());
+    let port = free_port();
+    let secrets = Pki::generate();
     let _server = redis(port, "--requirepass secret");
     tell(port, "auth secret\nrpush jobs a b c\nget absent\nselect 2\nset level 2.5");
     let pair = Pair::start(
@@ -72,7 +73,9 @@ fn redis_gives_collectds_series() {
 #[test]
 #[ignore = "needs redis"]
 fn redis_has_shhs_names_over_tls_and_a_socket_and_outlasts_a_restart() {
-    let (port, secure, pki) = (free_port(), free_port(), Pki::generate());
+    let port = free_port();
+    let secure = free_port();
+    let pki = Pki::generate();
     let [socket, certificate, key, authority] =
         ["redis.sock", "server.pem", "server.key", "ca.pem"].map(|file| pki.path(file));
     let flags = format!(
@@ -132,7 +135,8 @@ fn memcached_gives_collectds_series() {
 #[test]
 #[ignore = "needs nginx and collectd"]
 fn nginx_gives_collectds_series() {
-    let (port, directory) = (free_port(), TempDir::new().unwrap());
+    let port = free_port();
+    let directory = TempDir::new().unwrap();
     let at = directory.path().display();
     let settings = format!(
         "daemon off; master_process off; pid {at}/pid; events {{}} http {{ access_log off;
@@ -156,7 +160,8 @@ fn nginx_gives_collectds_series() {
 #[test]
 #[ignore = "needs apache and collectd"]
 fn apache_gives_collectds_series() {
-    let (port, directory) = (free_port(), TempDir::new().unwrap());
+    let port = free_port();
+    let directory = TempDir::new().unwrap();
     let at = directory.path().display();
     let modules = ["mpm_event", "authz_core", "status"]
         .map(|name| format!("LoadModule {name}_module /usr/lib/apache2/modules/mod_{name}.so\n"));

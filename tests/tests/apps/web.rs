@@ -20,7 +20,8 @@ const DOCUMENT: &str = r#"{"httpd": {"requests": {"count": 12, "mean": null}},
 #[test]
 #[ignore = "needs collectd"]
 fn curl_json_gives_collectds_series() {
-    let (url, directory) = (mock::pages(&[("/stats", DOCUMENT)]), TempDir::new().unwrap());
+    let url = mock::pages(&[("/stats", DOCUMENT)]);
+    let directory = TempDir::new().unwrap();
     let sock = directory.path().join("stats.sock");
     let listener = UnixListener::bind(&sock).unwrap();
     std::thread::spawn(move || {

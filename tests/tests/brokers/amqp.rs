@@ -57,7 +57,8 @@ fn collectd_reads_what_we_publish() {
 #[ignore = "needs collectd and rabbitmq-server"]
 fn keys_properties_and_bodies_are_collectds_in_every_format() {
     let broker = RabbitMq::shared();
-    let (mut ours, mut theirs) = (String::new(), String::new());
+    let mut ours = String::new();
+    let mut theirs = String::new();
     let formats = [
         ("command", "persistent: true", "Persistent true"),
         ("json", "", ""),
@@ -108,7 +109,8 @@ fn long_keys_are_shortened_and_notifications_are_carried() {
 fn tls_and_a_second_host_lead_to_the_broker_in_both_versions() {
     let broker = RabbitMq::shared();
     broker.declare("tls");
-    let (port, tls) = (broker.tls_port, broker.pki.client_tls());
+    let port = broker.tls_port;
+    let tls = broker.pki.client_tls();
     // Nothing listens on the first.
     let way = format!("hosts: [127.0.0.2, localhost], port: {port}, tls: {tls}");
     let specs = [

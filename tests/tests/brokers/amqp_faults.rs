@@ -13,8 +13,11 @@ use crate::{assert_reasons, output, wait_for_count};
 #[test]
 #[ignore = "needs rabbitmq-server"]
 fn a_wrong_ca_host_name_password_or_exchange_is_named() {
-    let (broker, stranger) = (RabbitMq::shared(), Pki::generate());
-    let (port, tls, pki) = (broker.port, broker.tls_port, &broker.pki);
+    let broker = RabbitMq::shared();
+    let stranger = Pki::generate();
+    let port = broker.port;
+    let tls = broker.tls_port;
+    let pki = &broker.pki;
     let password = pki.password("not-the-password");
     let mut cases = vec![
         (format!("port: {tls}, tls: {}", stranger.client_tls()), "wrong CA"),

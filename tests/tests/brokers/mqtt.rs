@@ -38,7 +38,8 @@ fn collectd_reads_what_we_publish() {
 #[test]
 #[ignore = "needs mosquitto"]
 fn every_version_qos_and_transport_delivers() {
-    let (pki, [tls, ws, wss]) = (Pki::generate(), [(); 3].map(|()| free_port()));
+    let pki = Pki::generate();
+    let [tls, ws, wss] = [(); 3].map(|()| free_port());
     let websockets = "protocol websockets\nsocket_domain ipv4\n";
     let broker = Mosquitto::start_with(&format!(
         "{}{}{websockets}listener {ws} 127.0.0.1\nallow_anonymous true\n{websockets}",
@@ -52,7 +53,8 @@ fn every_version_qos_and_transport_delivers() {
         format!("port: {ws}, webSocketPath: /mqtt"),
         format!("port: {wss}, webSocketPath: /mqtt, tls: {}", pki.client_tls()),
     ];
-    let (mut config, mut expected) = (String::new(), Vec::new());
+    let mut config = String::new();
+    let mut expected = Vec::new();
     for (index, way) in ways.iter().enumerate() {
         for (version, qos) in ["v3.1.1", "v5"].into_iter().flat_map(|v| [(v, 0), (v, 1), (v, 2)]) {
             let name = format!("way{index}-{version}-qos{qos}");
@@ -84,7 +86,8 @@ fn alpn_is_offered_in_the_handshake() {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let port = listener.local_addr().unwrap().port();
     let _agent = fed_agent(&output("mqtt", port, "tls: {}, alpn: [x-amzn-mqtt-ca]"));
-    let (mut client, mut head) = (listener.accept().unwrap().0, [0; 5]);
+    let mut client = listener.accept().unwrap().0;
+    let mut head = [0; 5];
     client.read_exact(&mut head).unwrap();
     let mut hello = vec![0; u16::from_be_bytes([head[3], head[4]]).into()];
     client.read_exact(&mut hello).unwrap();
@@ -121,7 +124,8 @@ fn json_has_null_for_the_unknown_and_a_batch_holds_a_cycle() {
         let message = witness.wait_for(topic, |message| message.topic == topic);
         serde_json::from_str(&message.payload).unwrap()
     };
-    let (single, batch) = (json("collectd/node/contextswitch/contextswitch"), json("batch/node"));
+    let single = json("collectd/node/contextswitch/contextswitch");
+    let batch = json("batch/node");
     assert_eq!(single["values"], json!([null]));
     assert_eq!((batch.as_array().unwrap().len(), &batch[0]), (2, &single));
     let alert = &json("collectd/web.example/notifications")[0];

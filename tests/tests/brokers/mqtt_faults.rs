@@ -12,8 +12,9 @@ use crate::{assert_reasons, output, wait_for_count};
 #[test]
 #[ignore = "needs mosquitto"]
 fn a_wrong_ca_host_name_or_password_is_named() {
-    let (pki, stranger, [tls, guarded]) =
-        (Pki::generate(), Pki::generate(), [(); 2].map(|()| free_port()));
+    let pki = Pki::generate();
+    let stranger = Pki::generate();
+    let [tls, guarded] = [(); 2].map(|()| free_port());
     let passwords = pki.path("passwords");
     run(Command::new("mosquitto_passwd").args(["-b", "-c", &passwords, "metrics", "right"]));
     let broker = Mosquitto::start_with(&format!(

@@ -13,7 +13,8 @@ const REJECTED: &str = "pollard_input_rejected_total{input=\"mqtt\"}";
 fn subscriber(broker: &Mosquitto, config: &str) -> Agent {
     let subscriptions =
         || broker.process.log().matches("pollard-node-test-in 2 collectd/#").count();
-    let (before, agent) = (subscriptions(), fed_agent(config));
+    let before = subscriptions();
+    let agent = fed_agent(config);
     wait_until("the subscription", || subscriptions() > before);
     agent
 }

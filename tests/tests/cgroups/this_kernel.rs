@@ -53,7 +53,9 @@ fn a_service_that_comes_back_is_read_again_and_one_that_goes_leaves_no_open_file
 #[test]
 #[ignore = "needs root"]
 fn cgroups_that_go_while_they_are_read_are_no_error() {
-    let (tree, done, start) = (Cgroups::create(), AtomicBool::new(false), Instant::now());
+    let tree = Cgroups::create();
+    let done = AtomicBool::new(false);
+    let start = Instant::now();
     let agent = agent_on(
         &tree,
         &resource("PluginConfig", "test", "{plugins: {cgroups: {paths: ['/*/*']}}}"),
@@ -81,7 +83,8 @@ fn cgroups_that_go_while_they_are_read_are_no_error() {
 #[ignore = "needs collectd, root and cgroup v1"]
 fn collectds_own_series_are_equal() {
     let parent = tempfile::Builder::new().prefix("pollard").tempdir_in("/sys/fs/cgroup/cpuacct");
-    let (parent, name) = (parent.unwrap().keep(), format!("busy-{}", std::process::id()));
+    let parent = parent.unwrap().keep();
+    let name = format!("busy-{}", std::process::id());
     let [busy, other] = [&name, "other"].map(|name| parent.join(name));
     for cgroup in [&busy, &other] {
         fs::create_dir(cgroup).unwrap();

@@ -46,7 +46,8 @@ fn kernel() -> PathBuf {
 }
 
 fn write_initramfs(folder: &Path) {
-    let (root, agent) = (folder.join("root"), program("pollard-agent"));
+    let root = folder.join("root");
+    let agent = program("pollard-agent");
     let copy = |from: &Path, to: &str| {
         let to = root.join(to.trim_start_matches('/'));
         fs::create_dir_all(to.parent().unwrap()).unwrap();

@@ -84,7 +84,8 @@ fn clients_past_the_limit_are_told_and_idle_ones_are_dropped() {
 #[test]
 fn the_file_gets_its_permissions_and_replaces_only_what_it_may() {
     let directory = tempfile::tempdir().unwrap();
-    let (path, group) = (directory.path().join("s"), rustix::process::getegid().as_raw());
+    let path = directory.path().join("s");
+    let group = rustix::process::getegid().as_raw();
     let config = |more: &str| {
         plugins(&format!(
             "unixsock: {{socketFile: {path:?}, socketPerms: '0640', socketGroup: '{group}'{more}}}"

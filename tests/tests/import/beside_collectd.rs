@@ -20,7 +20,8 @@ struct Side {
 impl Side {
     fn new(configuration: &str) -> Self {
         // collectd makes no directory below one whose name starts with a dot.
-        let (directory, broker) = (TempDir::with_prefix("import").unwrap(), Mosquitto::start());
+        let directory = TempDir::with_prefix("import").unwrap();
+        let broker = Mosquitto::start();
         let text = (configuration.to_owned() + WITNESSES)
             .replace("@DIR@", directory.path().to_str().unwrap())
             .replace("@PORT@", &broker.port.to_string());

@@ -74,7 +74,9 @@ fn every_plugin_of_the_manual_is_in_the_table() {
 #[ignore = "needs collectd's manual"]
 fn every_example_of_the_manual() {
     let root = tempfile::tempdir().unwrap();
-    let (file, mut carried, mut refused) = (root.path().join("example.conf"), 0, Vec::new());
+    let file = root.path().join("example.conf");
+    let mut carried = 0;
+    let mut refused = Vec::new();
     for text in collectd_examples() {
         std::fs::write(&file, text).unwrap();
         match import(&file, root.path()) {

@@ -18,7 +18,8 @@ type Plugin<'a> = (&'a str, &'a str, &'a str);
 /// Starts both on `root`, and waits until they have the same series, with equal values where
 /// `stands_still`. Gives our page.
 fn compare(root: &Path, plugins: &[Plugin], stands_still: impl Fn(&str) -> bool) -> Page {
-    let (port, directory) = (free_port(), tempfile::tempdir().unwrap());
+    let port = free_port();
+    let directory = tempfile::tempdir().unwrap();
     let mut theirs = format!(
         "Hostname node;FQDNLookup false;Interval 0.5;AutoLoadPlugin true;BaseDir \"{}\";\
          <Plugin write_prometheus>;Host \"127.0.0.1\";Port \"{port}\";</Plugin>;",

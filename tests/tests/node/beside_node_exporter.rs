@@ -34,7 +34,9 @@ fn every_series_that_the_corpus_page_has_too_is_equal() {
     let ours = once(&wrapper, Path::new("collector/fixtures"), &plugins, &[]).page;
     let theirs = Page::parse(&std::fs::read_to_string(root.join("e2e-output.txt")).unwrap());
 
-    let (mut covered, mut equal, mut faults) = (BTreeSet::new(), 0, Vec::new());
+    let mut covered = BTreeSet::new();
+    let mut equal = 0;
+    let mut faults = Vec::new();
     for (series, value) in theirs.series.iter().filter(|(series, _)| is_about_the_node(series)) {
         let name = name_of(series);
         match ours.get(series) {
@@ -109,8 +111,8 @@ fn on_this_machine_we_have_its_series() {
     ];
     let mut tries = 0..100;
     loop {
-        let (ours, theirs) =
-            (agent.page("/metrics"), Page::parse(&http::get(exporter.port, "/metrics")));
+        let ours = agent.page("/metrics");
+        let theirs = Page::parse(&http::get(exporter.port, "/metrics"));
         let values: BTreeMap<_, _> =
             ours.series.iter().map(|(series, value)| (as_in_debian(series), *value)).collect();
         let compared = Vec::from_iter(

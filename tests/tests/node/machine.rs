@@ -8,7 +8,8 @@ use tempfile::TempDir;
 use crate::{FROM_FILES, OPT_IN, name_of, once, page, without_options};
 
 pub fn machine() -> TempDir {
-    let (root, mut file) = (TempDir::new().unwrap(), None::<File>);
+    let root = TempDir::new().unwrap();
+    let mut file = None::<File>;
     let place = |path: &str| {
         let path = root.path().join(path);
         fs::create_dir_all(path.parent().unwrap()).unwrap();

@@ -51,9 +51,10 @@ fn no_seeded_request_ends_the_connection() {
         "UPDATE FLUSH PENDING FORGET FETCH INFO FIRST LAST CREATE LIST SUSPEND RESUME HELP \\ .";
     let words = "a.rrd a.rrd / /a.rrd . \\ é \0 AVERAGE RECURSIVE -s -b -t -r -O 0 -1 -9223372036854775808 \
         9223372036854775807 1000000005:1 : DS:v:GAUGE:1:U:U RRA:MAX:0:1:1 RRA:MAX:0:1:999999999999";
-    let (commands, words): (Vec<_>, Vec<_>) =
-        (commands.split(' ').collect(), words.split(' ').collect());
-    let (mut rng, mut connection) = (fastrand::Rng::with_seed(7), daemon.connect());
+    let commands: Vec<_> = commands.split(' ').collect();
+    let words: Vec<_> = words.split(' ').collect();
+    let mut rng = fastrand::Rng::with_seed(7);
+    let mut connection = daemon.connect();
     for _ in 0..5000 {
         let arguments: Vec<_> =
             (0..rng.usize(..6)).map(|_| words[rng.usize(..words.len())]).collect();
@@ -73,7 +74,8 @@ fn no_path_leaves_the_base_directory() {
     let before = fs::read(&secret).unwrap();
     symlink(&secret, daemon.path("base/link.rrd")).unwrap();
     symlink("..", daemon.path("base/up")).unwrap();
-    let (mut connection, shape) = (daemon.connect(), "DS:v:GAUGE:1:U:U RRA:MAX:0:1:1");
+    let mut connection = daemon.connect();
+    let shape = "DS:v:GAUGE:1:U:U RRA:MAX:0:1:1";
     for path in
         ["../outside.rrd", "link.rrd", "up/outside.rrd", "up/new/x.rrd", secret.to_str().unwrap()]
     {
@@ -178,10 +180,8 @@ fn it_detaches_and_a_second_one_is_refused() {
     let pid_file = directory.path().join("pid");
     let pid =
         Pid::from_raw(fs::read_to_string(&pid_file).unwrap().trim().parse().unwrap()).unwrap();
-    let (second, answer) = (
-        command().output().unwrap(),
-        Connection::to(directory.path().join("socket")).try_ask("PING"),
-    );
+    let second = command().output().unwrap();
+    let answer = Connection::to(directory.path().join("socket")).try_ask("PING");
     kill_process(pid, Signal::TERM).unwrap();
     wait_until("the daemon to end", || !pid_file.exists());
     assert_eq!(answer.unwrap(), "0 PONG\n");

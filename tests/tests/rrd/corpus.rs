@@ -18,8 +18,10 @@ fn files(extension: &str) -> Vec<PathBuf> {
 #[test]
 #[ignore = "needs rrdtool and the corpus"]
 fn every_corpus_file_opens_and_converts_for_rrdtool() {
-    let (mut rrdtool, directory) = (Rrdtool::start(), tempfile::tempdir().unwrap());
-    let (copy, mut foreign) = (directory.path().join("copy.rrd"), 0);
+    let mut rrdtool = Rrdtool::start();
+    let directory = tempfile::tempdir().unwrap();
+    let copy = directory.path().join("copy.rrd");
+    let mut foreign = 0;
     for path in files("rrd") {
         std::fs::write(&copy, std::fs::read(&path).unwrap()).unwrap();
         foreign += u32::from(Rrd::open_writable(&copy).unwrap().convert().unwrap());
@@ -51,7 +53,8 @@ fn corpus_files_of_one_history_read_the_same_on_every_architecture() {
 #[test]
 #[ignore = "needs rrdtool and the corpus"]
 fn corpus_dumps_of_old_versions_restore() {
-    let (mut rrdtool, directory) = (Rrdtool::start(), tempfile::tempdir().unwrap());
+    let mut rrdtool = Rrdtool::start();
+    let directory = tempfile::tempdir().unwrap();
     let [ours, theirs] = ["ours.rrd", "theirs.rrd"].map(|name| directory.path().join(name));
     assert!(!files("xml").is_empty());
     for xml in files("xml") {

@@ -56,8 +56,9 @@ fn every_acknowledged_update_survives_kill_9() {
             .create(daemon.path("base").join(name))
             .unwrap();
     }
-    let (mut rng, mut rrdtool, mut acknowledged) =
-        (fastrand::Rng::with_seed(9), Rrdtool::start(), [0; CLIENTS]);
+    let mut rng = fastrand::Rng::with_seed(9);
+    let mut rrdtool = Rrdtool::start();
+    let mut acknowledged = [0; CLIENTS];
     for _ in 0..ROUNDS {
         std::thread::scope(|scope| {
             for (client, acknowledged) in acknowledged.iter_mut().enumerate() {

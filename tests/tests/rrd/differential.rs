@@ -22,8 +22,8 @@ struct Pair {
 impl Pair {
     fn for_seeds(count: u64, test: impl Fn(&mut Self)) {
         let directory = TempDir::new().unwrap();
-        let (ours, theirs) =
-            (directory.path().join("ours.rrd"), directory.path().join("theirs.rrd"));
+        let ours = directory.path().join("ours.rrd");
+        let theirs = directory.path().join("theirs.rrd");
         let mut pair = Self {
             scenario: Scenario::new(0),
             rrdtool: Rrdtool::start(),
@@ -58,7 +58,8 @@ impl Pair {
     fn assert_equal_bytes(&self) {
         let [ours, theirs] = [&self.ours, &self.theirs].map(|path| std::fs::read(path).unwrap());
         for (index, pair) in ours.as_chunks().0.iter().zip(theirs.as_chunks().0).enumerate() {
-            let (ours, theirs) = (f64::from_le_bytes(*pair.0), f64::from_le_bytes(*pair.1));
+            let ours = f64::from_le_bytes(*pair.0);
+            let theirs = f64::from_le_bytes(*pair.1);
             let same = pair.0 == pair.1 || ours.is_nan() && theirs.is_nan();
             assert!(
                 same,
@@ -122,10 +123,12 @@ fn updates_give_equal_dumps_fetches_and_info() {
         assert_eq!(first.trim(), rrd.first(0).unwrap().to_string());
 
         for name in PLAIN_FUNCTIONS.into_iter().chain(["HWPREDICT", "FAILURES"]) {
-            let (now, step, rng) =
-                (pair.scenario.now(), pair.scenario.step as i64, &mut pair.scenario.rng);
+            let now = pair.scenario.now();
+            let step = pair.scenario.step as i64;
+            let rng = &mut pair.scenario.rng;
             let start = now - rng.i64(0..step * 200);
-            let (end, resolution) = (start + rng.i64(0..step * 220), rng.u64(1..=step as u64 * 12));
+            let end = start + rng.i64(0..step * 220);
+            let resolution = rng.u64(1..=step as u64 * 12);
             let ours = rrd.fetch(name.parse().unwrap(), start, end, resolution);
             let arguments = format!("{name} -s {start} -e {end} -r {resolution}");
             let ours = ours.map(|fetched| row_lines(&fetched)).map_err(|error| error.to_string());
@@ -160,7 +163,8 @@ fn the_programs_take_turns_on_one_file() {
 #[ignore = "needs rrdtool"]
 fn the_rows_written_are_reported_as_by_updatev() {
     Pair::for_seeds(40, |pair| {
-        let (updates, mut report) = (pair.scenario.updates(25), Vec::new());
+        let updates = pair.scenario.updates(25);
+        let mut report = Vec::new();
         Rrd::open_writable(&pair.ours)
             .unwrap()
             .update_text(&updates, &TextUpdate::default(), Some(&mut report))
@@ -255,7 +259,8 @@ fn tuned_and_resized_files_are_equal_and_stay_so() {
 #[test]
 #[ignore = "needs rrdtool"]
 fn wrong_definitions_get_rrdtools_words() {
-    let (mut rrdtool, directory) = (Rrdtool::start(), TempDir::new().unwrap());
+    let mut rrdtool = Rrdtool::start();
+    let directory = TempDir::new().unwrap();
     let path = directory.path().join("never.rrd");
     let wrong = "DS: DS:b DS:b:GAUGE: DS:b:FOO:1:U:U DS:b:GAUGE:10 DS:b:GAUGE:10:U DS:b:GAUGE:x:U:U \
         DS:b:GAUGE:0:U:U DS:b:GAUGE:1x:U:U DS:b:GAUGE:10:5:1 DS:b:GAUGE:10:x:U DS:b:GAUGE:10:U:1x \
@@ -279,7 +284,8 @@ fn wrong_definitions_get_rrdtools_words() {
 #[ignore = "needs rrdtool"]
 fn rrdtool_respects_our_locks() {
     Pair::for_seeds(1, |pair| {
-        let (path, update) = (pair.ours.display(), pair.scenario.updates(1).remove(0));
+        let path = pair.ours.display();
+        let update = pair.scenario.updates(1).remove(0);
         let reader = Rrd::open(&pair.ours).unwrap();
         assert!(pair.rrdtool.try_run(&format!("last {path}")).is_ok());
         assert_eq!(

@@ -67,7 +67,8 @@ fn files_are_as_collectds_and_its_directory_is_continued_with_no_gap() {
     let fresh = Agent::start(&config(plugins, "rrd: {heartBeat: 300}"));
     wait_until("collectd's values", || history(&theirs.join(SWITCHES)).len() > 2);
     assert!(collectd.process.terminate().success());
-    let (names, mut rrdtool) = (files(&theirs), Rrdtool::start());
+    let names = files(&theirs);
+    let mut rrdtool = Rrdtool::start();
     wait_until("the same files", || files(&volume(&fresh)) == names);
     drop(fresh.process);
     for name in &names {

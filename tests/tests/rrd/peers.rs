@@ -85,7 +85,8 @@ fn rrdtool_works_through_our_daemon() {
 #[ignore = "needs collectd"]
 fn collectds_plugin_works_through_our_daemon() {
     let daemon = Daemon::ours("-w 1");
-    let (address, base) = (daemon.address(), daemon.path("base"));
+    let address = daemon.address();
+    let base = daemon.path("base");
     let plugin = format!(
         "DaemonAddress \"{address}\"\nDataDir \"{}\"\nHeartBeat 300\nCollectStatistics true",
         base.display()

@@ -24,7 +24,8 @@ impl Scenario {
         // Some cross the end of 32-bit time.
         let start = rng.choice([1_000_000_000, 2_147_483_000]).unwrap() + rng.i64(0..600);
         let sources = (0..rng.usize(1..=4)).map(|_| (KINDS[rng.usize(..6)], 0)).collect();
-        let (forecasts, fractional) = (seed.is_multiple_of(3), rng.bool());
+        let forecasts = seed.is_multiple_of(3);
+        let fractional = rng.bool();
         let mut scenario = Self {
             rng,
             step,
@@ -51,16 +52,16 @@ impl Scenario {
         }
         let plain = rng.usize(1..=4);
         for _ in 0..plain {
-            let (function, xff) =
-                (PLAIN_FUNCTIONS[rng.usize(..4)], rng.choice([0.0, 0.1, 0.5, 0.99]).unwrap());
+            let function = PLAIN_FUNCTIONS[rng.usize(..4)];
+            let xff = rng.choice([0.0, 0.1, 0.5, 0.99]).unwrap();
             let steps = rng.choice([1, 1, 2, 3, 5, 12]).unwrap();
             definitions.push(format!("RRA:{function}:{xff}:{steps}:{}", rng.u64(1..60)));
         }
         if !self.forecasts {
             return;
         }
-        let (function, period) =
-            (rng.choice(["HWPREDICT", "MHWPREDICT"]).unwrap(), rng.choice([3, 8, 41]).unwrap());
+        let function = rng.choice(["HWPREDICT", "MHWPREDICT"]).unwrap();
+        let period = rng.choice([3, 8, 41]).unwrap();
         if rng.bool() {
             return definitions.push(format!("RRA:{function}:50:0.3:0.05:{period}"));
         }
@@ -87,7 +88,8 @@ impl Scenario {
     }
 
     fn update(&mut self) -> String {
-        let (rng, step) = (&mut self.rng, self.step as i64);
+        let rng = &mut self.rng;
+        let step = self.step as i64;
         // A forecast learns only from a stream that is mostly steady.
         let rarity = if self.forecasts { 120 } else { 12 };
         let seconds = match rng.u8(..rarity) {

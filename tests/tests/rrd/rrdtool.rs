@@ -88,7 +88,8 @@ pub fn row_lines(fetched: &pollard_rrd::Fetched) -> Vec<String> {
 /// Fails at the first line that differs, and shows the lines before it.
 #[track_caller]
 pub fn assert_same_text(ours: &str, theirs: &str, context: &str) {
-    let (ours, theirs): (Vec<_>, Vec<_>) = (ours.lines().collect(), theirs.lines().collect());
+    let ours: Vec<_> = ours.lines().collect();
+    let theirs: Vec<_> = theirs.lines().collect();
     if let Some(at) = (0..ours.len().max(theirs.len())).find(|&at| ours.get(at) != theirs.get(at)) {
         let before = ours[at.saturating_sub(14)..at].join("\n");
         panic!("{context}\n{before}\n ours: {:?}\ntheirs: {:?}", ours.get(at), theirs.get(at));

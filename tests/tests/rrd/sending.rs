@@ -23,7 +23,8 @@ fn survives_an_outage(mut daemon: Daemon, options: &str, directory: &str) {
 #[ignore = "needs rrdcached"]
 fn the_real_daemon_gets_files_that_it_cannot_make_itself() {
     let daemon = Daemon::real("");
-    let (address, base) = (daemon.address(), daemon.path("base/a b"));
+    let address = daemon.address();
+    let base = daemon.path("base/a b");
     let options = format!("daemonAddress: '{address}', dataDir: '{}'", base.display());
     survives_an_outage(daemon, &options, "base/a b");
 }

@@ -26,7 +26,8 @@ impl Store {
     }
 
     fn start_by(mut command: Command, options: &str) -> Self {
-        let (directory, port) = (TempDir::new().unwrap(), free_port());
+        let directory = TempDir::new().unwrap();
+        let port = free_port();
         // Waiting for the disk would wait for all else that this machine writes.
         let options = format!(r#"{{"sync": false, {options}}}"#);
         command.args(["store", "--options", &options, "--listen", &format!("127.0.0.1:{port}")]);
@@ -148,7 +149,9 @@ fn a_total_that_begins_anew_is_a_gap_and_no_spike() {
 #[ignore = "needs rrdtool"]
 fn every_acknowledged_line_survives_kill_9() {
     let mut store = Store::start(r#""cacheTimeout": "20ms", "cacheFlush": 1"#);
-    let (mut rng, mut acknowledged, port) = (fastrand::Rng::with_seed(3), 0, store.port);
+    let mut rng = fastrand::Rng::with_seed(3);
+    let mut acknowledged = 0;
+    let port = store.port;
     // A file is added now and then, so that some kills fall into its making.
     let names = |second: i64| (0..=second / 10).map(|file| (format!("n/p/{file}.rrd"), file * 10));
     let send = |second: i64| {

@@ -82,7 +82,8 @@ impl Tool {
         let sources = "DS:a:GAUGE:200:U:U DS:b:COUNTER:200:0:U DS:c:GAUGE:200:U:U";
         let archives =
             "RRA:AVERAGE:0.5:1:900 RRA:AVERAGE:0.5:12:400 RRA:MAX:0.5:12:400 RRA:MIN:0.5:12:400";
-        let (mut random, mut counter) = (fastrand::Rng::with_seed(8), 0);
+        let mut random = fastrand::Rng::with_seed(8);
+        let mut counter = 0;
         let fast = (1..=864).map(|row| {
             let wave = 50.0 + 40.0 * (row as f64 / 60.0).sin() + random.f64() * 9.0;
             let is_gap = row % 97 == 7 || (400..440).contains(&row);
@@ -109,7 +110,8 @@ pub struct Pair {
 
 impl Pair {
     pub fn new() -> Self {
-        let (theirs, ours) = (Tool::new("rrdtool".into()), Tool::ours());
+        let theirs = Tool::new("rrdtool".into());
+        let ours = Tool::ours();
         theirs.write_fixtures();
         let pair = Self { theirs, ours };
         for tool in [&pair.theirs, &pair.ours] {

@@ -27,7 +27,8 @@ fn expression(random: &mut Rng, depth: u32) -> String {
     let finite = |random: &mut Rng, count| {
         (0..count).map(|_| operands(random, 1) + ",-1e99,1e99,LIMIT").collect::<Vec<_>>().join(",")
     };
-    let (count, window) = (random.usize(2..5), random.u32(1..900));
+    let count = random.usize(2..5);
+    let window = random.u32(1..900);
     match if depth == 0 { 0 } else { random.u8(0..14) } {
         0 | 1 => pick(random, LEAVES).into(),
         2..=4 => format!("{},{}", operands(random, 1), pick(random, UNARY)),

@@ -75,7 +75,8 @@ fn the_manuals_examples_and_every_function() {
             false => sent.iter().any(|one| one.1 == wanted),
         }
     };
-    let (start, mut round) = (Time::now().rounded_secs(), 0);
+    let start = Time::now().rounded_secs();
+    let mut round = 0;
     wait_until("both to have every result", || {
         round += 1;
         let levels = [("db1/p-0", 2), ("db2/p-1", 8), ("web/p-1", 50)]

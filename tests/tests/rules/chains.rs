@@ -37,8 +37,8 @@ fn regex_with_several_fields_inverted_and_twice_on_one_field() {
     let script =
         "customer1/foobar/gauge 1\ncustomer/foobar/gauge 2\nmycustomer22/foobar-x/gauge-y 3
         customer1/foobars/gauge 4";
-    let (theirs, ours) =
-        (r#"Host "customer[0-9]+";Plugin "^foobar$""#, "host: 'customer[0-9]+', plugin: ^foobar$");
+    let theirs = r#"Host "customer[0-9]+";Plugin "^foobar$""#;
+    let ours = "host: 'customer[0-9]+', plugin: ^foobar$";
     assert_eq!(matching("regex", theirs, &format!("regex: {{{ours}}}"), script).len(), 2);
     let inverted = format!("regex: {{{ours}, invert: true}}");
     assert_eq!(matching("regex", &format!("{theirs};Invert true"), &inverted, script).len(), 2);

@@ -48,7 +48,8 @@ impl Pair {
     /// In `theirs`, a semicolon stands for a line break.
     pub fn with_interval(seconds: u32, theirs: &str, ours: &str) -> Self {
         let broker = Mosquitto::start();
-        let (witness, port) = (broker.subscribe("#"), broker.port);
+        let witness = broker.subscribe("#");
+        let port = broker.port;
         let publish = OUTPUTS.map(|name| {
             format!(
                 "<Publish \"{name}\">;Host \"127.0.0.1\";Port {port};ClientId \"{name}\";\
@@ -77,7 +78,8 @@ impl Pair {
         let resources =
             outputs.concat() + &resource("RuleConfig", "end", OUR_END) + &rule_config(ours);
         let (agent, our_socket) = listening(&format!("{seconds}s"), &resources);
-        let (sockets, start) = ([their_socket, our_socket], Time::now().rounded_secs());
+        let sockets = [their_socket, our_socket];
+        let start = Time::now().rounded_secs();
         Self { agent, collectd, sockets, witness, start, _broker: broker }
     }
 

@@ -71,7 +71,9 @@ fn every_option_on_wandering_values() {
         ("df", format!("{bounds}, percentage: true")),
         ("df", format!("{inverted}, percentage: true, dataSource: free")),
     ];
-    let (mut theirs, mut ours, mut script) = (String::new(), String::new(), String::new());
+    let mut theirs = String::new();
+    let mut ours = String::new();
+    let mut script = String::new();
     let mut random = fastrand::Rng::with_seed(1);
     for (index, (kind, options)) in cases.iter().enumerate() {
         // collectd reads its options in any case, and takes a bare word for text.

@@ -30,7 +30,9 @@ fn as_collectd(ours: &str) -> String {
 }
 
 fn compare_over_tcp(plugin: &str, kind: &str, variants: &[&str], commands: &str) {
-    let (mut nodes, mut resources, mut captures) = (String::new(), String::new(), Vec::new());
+    let mut nodes = String::new();
+    let mut resources = String::new();
+    let mut captures = Vec::new();
     for (index, options) in variants.iter().enumerate() {
         let pair = [(); 2].map(|()| Capture::tcp(free_port()));
         let [theirs, ours] = pair.each_ref().map(|capture| capture.port);
@@ -79,7 +81,8 @@ fn http_is_write_http() {
         ("alerts", r#"format: "json", notifications: true, metrics: false"#),
     ];
     let [theirs, ours] = [(); 2].map(|()| Web::start());
-    let (mut nodes, mut resources) = (String::new(), String::new());
+    let mut nodes = String::new();
+    let mut resources = String::new();
     for (name, options) in variants {
         let [their_url, our_url] = [&theirs, &ours].map(|web| web.url(&format!("/{name}")));
         nodes +=
@@ -124,13 +127,15 @@ fn csv_and_log_are_collectds() {
                 + &output("log", &format!("format: {format}"))),
             &format!("{VALUES}{ODD_NAME}"),
         );
-        let (mut theirs, mut ours) = (BTreeMap::new(), BTreeMap::new());
+        let mut theirs = BTreeMap::new();
+        let mut ours = BTreeMap::new();
         files(&collectd.directory.path().join("csv"), "", &mut theirs);
         files(&agent.path("state/csv/csv"), "", &mut ours);
         assert_eq!(theirs.len(), 12);
         assert_eq!(ours, theirs);
 
-        let (theirs, ours) = (collectd.process.log(), agent.process.log());
+        let theirs = collectd.process.log();
+        let ours = agent.process.log();
         let lines = Vec::from_iter(theirs.lines().filter(|line| line.contains("170000000")));
         assert!(lines.len() >= 13, "{theirs}");
         lines.iter().for_each(|line| assert!(ours.contains(&format!(" {line}\n")), "{line}"));

@@ -19,8 +19,8 @@ struct InfluxDb {
 impl InfluxDb {
     /// It has the user `u` with the password `right`, and puts datagrams in the database `udp`.
     fn start() -> Self {
-        let ([port, udp_port, backup], directory) =
-            ([(); 3].map(|()| free_port()), TempDir::new().unwrap());
+        let [port, udp_port, backup] = [(); 3].map(|()| free_port());
+        let directory = TempDir::new().unwrap();
         let config = format!(
             "reporting-enabled = false\nreporting-disabled = true\nbind-address = '127.0.0.1:{backup}'\n\
              [meta]\ndir = 'meta'\n[data]\ndir = 'data'\nwal-dir = 'wal'\n[monitor]\nstore-enabled = false\n\
@@ -57,8 +57,10 @@ impl InfluxDb {
 #[test]
 #[ignore = "needs influxdb"]
 fn influxdb_stores_what_comes_over_http_and_udp() {
-    let (server, secrets) = (InfluxDb::start(), Pki::generate());
-    let (right, wrong) = (secrets.password("right"), secrets.password("wrong"));
+    let server = InfluxDb::start();
+    let secrets = Pki::generate();
+    let right = secrets.password("right");
+    let wrong = secrets.password("wrong");
     let udp =
         format!("host: 127.0.0.1, port: {}, integers: false, labels: {{zone: a}}", server.udp_port);
     let agent = fed_agent(&String::from_iter([

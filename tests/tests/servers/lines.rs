@@ -9,7 +9,8 @@ use crate::{fed_collectd, named_output, output, plugins, wait_for_count};
 
 #[test]
 fn shhs_names_reach_l2met_statsd_and_carbon() {
-    let (statsd, carbon) = (Capture::udp(free_port()), Capture::tcp(free_port()));
+    let statsd = Capture::udp(free_port());
+    let carbon = Capture::tcp(free_port());
     let agent = Agent::start(&String::from_iter([
         plugins("{interval: 100ms, plugins: {load: {}}}"),
         output("l2met", "prefix: my_app"),
@@ -116,7 +117,8 @@ fn csv_stays_in_its_directory_and_one_blocked_file_holds_up_no_other() {
 
 #[test]
 fn lines_over_tls_go_only_to_a_server_that_is_trusted() {
-    let ([pki, stranger], port) = ([(); 2].map(|()| Pki::generate()), free_port());
+    let [pki, stranger] = [(); 2].map(|()| Pki::generate());
+    let port = free_port();
     // Any server that speaks TLS will do for the handshake.
     let tls =
         format!("{{certificate: {}, key: {}}}", pki.secret("server.pem"), pki.secret("server.key"));

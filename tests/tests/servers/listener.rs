@@ -124,7 +124,8 @@ fn a_port_that_is_taken_is_named_and_tried_again() {
 
 #[test]
 fn a_sender_uses_its_bind_address_and_a_plain_datagram_is_not_taken_for_signed() {
-    let (files, port) = (Pki::generate(), free_port());
+    let files = Pki::generate();
+    let port = free_port();
     let listener =
         format!("{{port: {port}, securityLevel: sign, authFile: {}}}", files.password("u: p"));
     let receiver = listening_agent(&format!("listeners: [{listener}]"), "");

@@ -17,7 +17,8 @@ pub struct Capture {
 
 impl Capture {
     pub fn tcp(port: u16) -> Self {
-        let (listener, capture) = (TcpListener::bind(("127.0.0.1", port)).unwrap(), Self::at(port));
+        let listener = TcpListener::bind(("127.0.0.1", port)).unwrap();
+        let capture = Self::at(port);
         let pieces = capture.pieces.clone();
         thread::spawn(move || {
             for (index, mut stream) in listener.incoming().flatten().enumerate() {
@@ -32,8 +33,10 @@ impl Capture {
     }
 
     pub fn udp(port: u16) -> Self {
-        let (socket, capture) = (UdpSocket::bind(("127.0.0.1", port)).unwrap(), Self::at(port));
-        let (pieces, mut buffer) = (capture.pieces.clone(), vec![0; 1 << 16]);
+        let socket = UdpSocket::bind(("127.0.0.1", port)).unwrap();
+        let capture = Self::at(port);
+        let pieces = capture.pieces.clone();
+        let mut buffer = vec![0; 1 << 16];
         thread::spawn(move || {
             while let Ok(length) = socket.recv(&mut buffer) {
                 pieces.lock().unwrap().push(buffer[..length].to_vec());
@@ -110,7 +113,8 @@ impl Web {
         let exchanges = web.exchanges.clone();
         thread::spawn(move || {
             for stream in listener.incoming().flatten() {
-                let (mut stream, exchanges) = (BufReader::new(stream), exchanges.clone());
+                let mut stream = BufReader::new(stream);
+                let exchanges = exchanges.clone();
                 thread::spawn(move || {
                     while let Some(request) = Request::read(&mut stream) {
                         let mut exchanges = exchanges.lock().unwrap();

@@ -96,7 +96,8 @@ fn collectd_and_the_agent_read_each_other_plain_signed_and_encrypted() {
 #[test]
 #[ignore = "needs collectd"]
 fn a_wrong_password_from_collectd_is_named_and_nothing_is_taken() {
-    let (files, port) = (Pki::generate(), free_port());
+    let files = Pki::generate();
+    let port = free_port();
     let auth_file = files.password("u: the-right-one");
     let listeners =
         format!("listeners: [{{port: {port}, securityLevel: encrypt, authFile: {auth_file}}}]");

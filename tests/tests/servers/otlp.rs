@@ -24,9 +24,11 @@ fn points(request: &[u8], found: &mut BTreeMap<String, Vec<String>>) {
             attributes(get_bytes(resource, 1), 1),
             "service.name=pollard,service.instance.id=h,host.name=h"
         );
-        let (scope, mut names) = (get_bytes(resource, 2), Vec::new());
+        let scope = get_bytes(resource, 2);
+        let mut names = Vec::new();
         for metric in all_bytes(scope, 2) {
-            let (name, sum) = (String::from_utf8_lossy(get_bytes(metric, 1)), get_bytes(metric, 7));
+            let name = String::from_utf8_lossy(get_bytes(metric, 1));
+            let sum = get_bytes(metric, 7);
             assert!(!names.contains(&name), "{name} is twice in one request");
             names.push(name.clone());
             let kind = match (get_number(sum, 2), get_number(sum, 3)) {
@@ -37,7 +39,8 @@ fn points(request: &[u8], found: &mut BTreeMap<String, Vec<String>>) {
             };
             for point in all_bytes(sum, 1).chain(all_bytes(get_bytes(metric, 5), 1)) {
                 let [start, time] = [2, 3].map(|field| get_number(point, field) / 1_000_000_000);
-                let (float, whole) = (f64::from_bits(get_number(point, 4)), get_number(point, 6));
+                let float = f64::from_bits(get_number(point, 4));
+                let whole = get_number(point, 6);
                 let line =
                     format!("{kind} {} {start}..{time} {float} {whole}", attributes(point, 7));
                 found.entry(name.to_string()).or_default().push(line);

@@ -39,7 +39,8 @@ fn each_protocol_retries_the_statuses_that_it_should_and_no_others() {
 
 #[test]
 fn remote_write_has_its_headers_and_waits_as_long_as_it_is_asked_to() {
-    let (web, secrets) = (Web::start(), Pki::generate());
+    let web = Web::start();
+    let secrets = Pki::generate();
     web.reply_once("429 Slow Down\r\nRetry-After: 2", "");
     let [token, key] = ["t0ken\n", "k3y"].map(|text| secrets.password(text));
     let agent = fed_agent(&output(
@@ -116,7 +117,8 @@ fn an_output_for_notifications_alone_knows_its_state_before_the_first() {
 
 #[test]
 fn librato_and_influxdb_2_get_their_credentials() {
-    let ([librato, influxdb], secrets) = ([(); 2].map(|()| Web::start()), Pki::generate());
+    let [librato, influxdb] = [(); 2].map(|()| Web::start());
+    let secrets = Pki::generate();
     let token = secrets.password("t");
     let agent = fed_agent(&String::from_iter([
         output(

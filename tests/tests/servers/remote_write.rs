@@ -129,7 +129,8 @@ fn a_nodes_series_arrive_with_their_labels_and_end_when_they_are_gone() {
 fn a_wrong_ca_host_name_or_password_is_named() {
     /// bcrypt of `right`.
     const HASH: &str = "$2b$04$gLpquMHSsYqxyM1aZCEGN.dEQwwnkUSNu4RvYjvDZ/f93u46SJsyK";
-    let ([pki, stranger], port) = ([(); 2].map(|()| Pki::generate()), free_port());
+    let [pki, stranger] = [(); 2].map(|()| Pki::generate());
+    let port = free_port();
     let web = format!(
         "{{basic_auth_users: {{u: '{HASH}'}}, tls_server_config: {{cert_file: server.pem, key_file: server.key, \
          client_ca_file: ca.pem, client_auth_type: RequireAndVerifyClientCert}}}}"
@@ -145,7 +146,8 @@ fn a_wrong_ca_host_name_or_password_is_named() {
     let prometheus = Process::start(&mut command);
     prometheus.wait_for_log("Server is ready");
 
-    let (tls, only_ca) = (pki.client_tls(), format!("{{ca: {}}}", pki.secret("ca.pem")));
+    let tls = pki.client_tls();
+    let only_ca = format!("{{ca: {}}}", pki.secret("ca.pem"));
     let cases = [
         ("right", "localhost", &tls, "right", "works"),
         ("ca", "localhost", &stranger.client_tls(), "right", "wrong CA"),

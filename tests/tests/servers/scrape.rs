@@ -135,10 +135,8 @@ fn prometheus_scrapes_over_tls_while_the_probes_stay_plain() {
     );
 
     let [ca, certificate, key] = ["ca.pem", "client.pem", "client.key"].map(|file| pki.path(file));
-    let (url, known) = (
-        format!("https://localhost:{}/metrics", agent.port),
-        ["--cacert", &ca, "--oauth2-bearer", "t"],
-    );
+    let url = format!("https://localhost:{}/metrics", agent.port);
+    let known = ["--cacert", &ca, "--oauth2-bearer", "t"];
     assert_eq!(curl(&url, &known), 403);
     let foreign = ["--cert", &stranger.path("client.pem"), "--key", &stranger.path("client.key")];
     assert_eq!(curl(&url, &[known, foreign].concat()), 0);

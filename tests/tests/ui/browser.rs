@@ -36,7 +36,8 @@ fn post(url: &str, body: Value) -> Value {
 
 impl Browser {
     pub fn start() -> Self {
-        let (port, profile) = (free_port(), TempDir::new().unwrap());
+        let port = free_port();
+        let profile = TempDir::new().unwrap();
         let mut driver = Process::start(Command::new("chromedriver").arg(format!("--port={port}")));
         driver.wait_for_port(port);
         let mut flags = FLAGS.map(String::from).to_vec();

@@ -84,7 +84,8 @@ fn assert_whole(browser: &Browser) {
 #[test]
 #[ignore = "needs chromium and chromium-driver"]
 fn a_user_clicks_through_the_page_on_a_desktop_and_on_a_phone() {
-    let ((agent, _history), browser) = (agent_with_history(), Browser::start());
+    let (agent, _history) = agent_with_history();
+    let browser = Browser::start();
     let mut backgrounds = Vec::new();
     for (width, scheme) in [(1400, "light"), (360, "dark")] {
         browser.emulate(width, scheme);
@@ -130,7 +131,8 @@ fn a_user_clicks_through_the_page_on_a_desktop_and_on_a_phone() {
 #[test]
 #[ignore = "needs chromium and chromium-driver"]
 fn the_keyboard_finds_a_series_named_script_which_stays_text() {
-    let ((agent, _history), browser) = (agent_with_history(), Browser::start());
+    let (agent, _history) = agent_with_history();
+    let browser = Browser::start();
     let enter = || browser.navigate(|| browser.press(ENTER));
     browser.open(agent.port, "/ui");
     browser.tab_to("header a[href*=series]");

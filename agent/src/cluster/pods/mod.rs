@@ -121,7 +121,8 @@ pub(crate) async fn watch(agent: Arc<Agent>, client: Client) {
     // The API server answers "any version" from its cache, where pods are indexed by node.
     let own = format!("spec.nodeName={}", agent.settings.node_name);
     let events = follow(Api::all(client), Config::default().fields(&own).any_semantic(), on_health);
-    let (mut events, pods) = (std::pin::pin!(events), agent.shared::<Pods>());
+    let mut events = std::pin::pin!(events);
+    let pods = agent.shared::<Pods>();
     while let Some(event) = events.next().await {
         pods.apply(event);
     }

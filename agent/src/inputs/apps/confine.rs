@@ -52,7 +52,8 @@ pub(super) fn confine(command: &mut Command, settings: &Settings) -> Result<()> 
     };
     // A directory that is made while the program runs would be in an allowed one.
     let _ = std::fs::create_dir_all(&settings.state_dir);
-    let (host, real) = (&settings.host, |path: &Path| path.canonicalize().ok());
+    let host = &settings.host;
+    let real = |path: &Path| path.canonicalize().ok();
     let secret = MOUNTED_SECRETS.map(Path::new).into_iter().chain([&*settings.state_dir]);
     let mut hidden: Vec<_> = secret.filter_map(real).collect();
     for path in allowed.into_iter().chain(["proc", "sys"].map(|name| host.path(name))) {
@@ -117,7 +118,8 @@ impl Rules {
             FileType::Directory => self.rights,
             _ => self.rights & (READ_AND_WRITE_FILES | TRUNCATE_FILES),
         };
-        let (rule, rules) = (PathRule { rights, descriptor: file.as_raw_fd() }, &self.descriptor);
+        let rule = PathRule { rights, descriptor: file.as_raw_fd() };
+        let rules = &self.descriptor;
         // SAFETY: `rule` has the layout of landlock_path_beneath_attr, and outlives the call.
         let added = unsafe {
             libc::syscall(libc::SYS_landlock_add_rule, rules.as_raw_fd(), PATH_BENEATH, &rule, 0)

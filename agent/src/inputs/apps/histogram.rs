@@ -75,7 +75,8 @@ impl Histogram {
     pub fn percentile(&self, percent: f64) -> f64 {
         let mut bins: Vec<_> = self.filled().collect();
         bins.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        let (rank, mut below) = (percent * self.count as f64 / 100.0, 0.0);
+        let rank = percent * self.count as f64 / 100.0;
+        let mut below = 0.0;
         for (bin, count) in bins {
             if below + count >= rank {
                 let within = if bin == 0.0 { 1.0 } else { (rank - below) / count };

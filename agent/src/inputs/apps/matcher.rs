@@ -34,7 +34,8 @@ impl Matcher {
             DsType::AbsoluteSet => Value::Absolute(0),
             _ => Value::Gauge(f64::NAN),
         };
-        let (histogram, since) = (Histogram::new(true), Instant::now());
+        let histogram = Histogram::new(true);
+        let since = Instant::now();
         Ok(Self { options, kind: value.kind(), value, matches: 0, histogram, since })
     }
 

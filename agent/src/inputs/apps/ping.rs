@@ -51,7 +51,9 @@ impl Source for Ping {
         let interval = run.context().interval;
         let pause = self.options.ping_interval.0.min(interval.max(Duration::from_millis(100)));
         let mut echo = Echo::open(&self.host, &self.options).await?;
-        let (mut trips, mut missed, mut due) = (Trips::default(), 0, Instant::now());
+        let mut trips = Trips::default();
+        let mut missed = 0;
+        let mut due = Instant::now();
         loop {
             let next = next_tick(Instant::now(), pause);
             // A network that is unreachable loses the packet, like any other fault on the way.

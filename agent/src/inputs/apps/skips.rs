@@ -30,7 +30,8 @@ impl Skips {
         let mut logged = self.logged.lock();
         if logged.is_none_or(|logged| logged.elapsed() >= QUIET) {
             *logged = Some(Instant::now());
-            let (input, cause) = (&self.health.name, for_log(&format!("{cause:#}")));
+            let input = &self.health.name;
+            let cause = for_log(&format!("{cause:#}"));
             warn!("input {input} skips part of {}: {cause}", self.place);
         }
     }

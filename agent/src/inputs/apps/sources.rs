@@ -110,7 +110,8 @@ pub(super) async fn run_all(context: &Context, metrics: &[&Declared], sources: V
         let interval = source.interval().map_or(context.interval, |interval| interval.0);
         let mut feed = Feed::new(Context { interval, ..context.clone() }, metrics);
         feed.limit_series(MAX_SERIES as usize);
-        let (health, name) = (context.health.clone(), source.name().into());
+        let health = context.health.clone();
+        let name = source.name().into();
         let skips = Skips::new(&health, source.name());
         let report = Report { health, states: states.clone(), index, name };
         repeat(source, Run { feed, skips, report })
@@ -119,8 +120,10 @@ pub(super) async fn run_all(context: &Context, metrics: &[&Declared], sources: V
 }
 
 async fn repeat<S: Source>(mut source: S, mut run: Run) {
-    let (interval, report) = (run.context().interval, run.report.clone());
-    let (longest_wait, mut wait) = (run.context().max_read_interval.max(interval), interval);
+    let interval = run.context().interval;
+    let report = run.report.clone();
+    let longest_wait = run.context().max_read_interval.max(interval);
+    let mut wait = interval;
     // A source that can give up by itself does so first, and says more about why.
     let patience = if S::LASTS { Duration::MAX } else { run.deadline() * 3 };
     loop {

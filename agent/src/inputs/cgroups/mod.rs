@@ -64,7 +64,9 @@ impl Plugin for Cgroups {
 
 impl Input for Cgroups {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        let (options, host, now) = (&self.options, &self.agent.settings.host, Instant::now());
+        let options = &self.options;
+        let host = &self.agent.settings.host;
+        let now = Instant::now();
         let reader = match &mut self.reader {
             Some(reader) => reader,
             none => {
@@ -81,7 +83,8 @@ impl Input for Cgroups {
         self.by_path.follow(reader.hierarchies(), options, in_cluster.then_some(&self.named_pods));
         self.devices.expire(now);
 
-        let (topics, mut reading) = (topics(options, out), Reading::default());
+        let topics = topics(options, out);
+        let mut reading = Reading::default();
         let mut report = |subject: &mut Subject| {
             if !reader.read(&mut subject.group, topics, now, &mut reading) {
                 return;

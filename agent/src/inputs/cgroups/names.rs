@@ -111,7 +111,8 @@ pub(super) fn put_totals(
     reading: &Reading,
     devices: &mut Devices,
 ) {
-    let (Reading { cpu, memory, limits, .. }, time) = (reading, out.round().time);
+    let Reading { cpu, memory, limits, .. } = reading;
+    let time = out.round().time;
     let mut to = Named::new(out, name, options.values_absolute);
     for (kind, metric, words, (millis, seconds)) in [
         ("cpu", &CPU_SECONDS, &["total"][..], millis_and_seconds(cpu.total_nanos, NANOS)),
@@ -219,7 +220,8 @@ pub(super) fn put_network(out: &mut Emitter, options: &Cgroups, name: &Name, net
 
 pub(super) fn put_shh(out: &mut Emitter, name: &Name, reading: &Reading, change: Option<&Change>) {
     let percent = |counter| change.and_then(|it| Some(it.of(counter)? / it.seconds / 10_000.0));
-    let (memory, bytes) = (&reading.memory, |bytes: Option<u64>| Some(bytes? as f64));
+    let memory = &reading.memory;
+    let bytes = |bytes: Option<u64>| Some(bytes? as f64);
     for (metric, kind, number) in [
         (&SHH_CPU, "user", percent(|cpu| cpu.user_micros)),
         (&SHH_CPU, "system", percent(|cpu| cpu.system_micros)),

@@ -82,7 +82,8 @@ impl SecondLevel {
         mut see: impl FnMut(&str, &Cpu),
     ) {
         let selection = IgnoreList(&options.cgroups, options.ignore_selected);
-        let (mut seen, mut reading) = (HashSet::default(), Reading::default());
+        let mut seen = HashSet::default();
+        let mut reading = Reading::default();
         for parent in reader.hierarchies().children("/") {
             for name in reader.hierarchies().children(&parent) {
                 // Of two with one name, collectd too keeps only one.

@@ -151,7 +151,8 @@ impl NamedPod {
         }
         let name = Name::of_pod(&pod, group.qos, &group.path, &options.pod_labels);
         let own = reuse(&mut subjects, &group.path, name);
-        let (mut containers, mut members) = (Vec::new(), Vec::new());
+        let mut containers = Vec::new();
+        let mut members = Vec::new();
         for (id, path) in kubepods::containers(tree, &group.path) {
             let container = pod.containers.iter().find(|container| *container.id == id);
             if let Some(container) =

@@ -50,7 +50,8 @@ impl Name {
     }
 
     pub fn of_class(class: &str, path: &str) -> Self {
-        let (labels, cadvisor) = (Labels::new([("qos", class)]), Labels::new([("id", path)]));
+        let labels = Labels::new([("qos", class)]);
+        let cadvisor = Labels::new([("id", path)]);
         Self {
             shh: format!("qos--{class}").into(),
             ..Self::new("k8s_qos", class, labels, cadvisor)
@@ -66,7 +67,8 @@ impl Name {
             .map(|(key, value)| (clean_name(&format!("label_{key}")).into_owned(), &**value));
         let shared = Labels::new(own)
             .with([("namespace", pod.namespace.clone()), ("pod", pod.name.clone())]);
-        let (labels, cadvisor) = (shared.with([("qos", qos.name())]), shared.with([("id", path)]));
+        let labels = shared.with([("qos", qos.name())]);
+        let cadvisor = shared.with([("id", path)]);
         let words = format!("{}/{}", pod.namespace, pod.name);
         Self { cpu_request: pod.cpu_request, ..Self::new("k8s_pod", &words, labels, cadvisor) }
     }

@@ -166,7 +166,8 @@ fn a_restarted_container_replaces_its_predecessor_and_a_deleted_pod_leaves_nothi
 
 #[test]
 fn a_static_pod_is_found_by_its_hash() {
-    let (mut node, hash) = (Node::new(json!({})), "0123456789abcdef".repeat(2));
+    let mut node = Node::new(json!({}));
+    let hash = "0123456789abcdef".repeat(2);
     node.cgroup(&format!("/kubepods/pod{hash}/{}", id('a')), 1);
     let mut mirror = manifest('a');
     mirror["metadata"]["annotations"] = json!({"kubernetes.io/config.hash": hash});
@@ -208,10 +209,12 @@ fn percentages_are_of_a_core_the_request_and_the_limits() {
 
 #[test]
 fn a_resize_shows_before_limits_are_due_to_be_read_again() {
-    let (node, start) = (Node::with_pod(json!({})), Instant::now());
+    let node = Node::with_pod(json!({}));
+    let start = Instant::now();
     let mut reader =
         Reader::new(Hierarchies::locate(&Host::new(node.host.root.path())).unwrap(), 0);
-    let (mut pods, mut reading) = (NamedPods::default(), Default::default());
+    let mut pods = NamedPods::default();
+    let mut reading = Default::default();
     let mut limit_after = |seconds| {
         let now = start + Duration::from_secs(seconds);
         pods.follow(&node.pods, reader.hierarchies(), &Default::default(), now);
@@ -235,7 +238,8 @@ fn the_network_is_read_through_another_process_when_one_ends_and_never_the_hosts
     node.remove("proc/8");
     assert_eq!([received(&mut node), received(&mut node)], [None, Some(vec![999.0, 500.0])]);
 
-    let (mut node, mut on_host) = (Node::with_pod(json!({})), manifest('a'));
+    let mut node = Node::with_pod(json!({}));
+    let mut on_host = manifest('a');
     on_host["spec"]["hostNetwork"] = true.into();
     node.apply(on_host);
     assert_eq!(received(&mut node), None);
@@ -244,7 +248,8 @@ fn the_network_is_read_through_another_process_when_one_ends_and_never_the_hosts
 #[test]
 fn outside_a_cluster_all_is_named_by_path() {
     let mut node = Node::new(json!({"paths": ["/a*", "a/b/"]}));
-    let (docker, container) = (format!("/docker/{}", id('d')), format!("{POD}/{}", id('a')));
+    let docker = format!("/docker/{}", id('d'));
+    let container = format!("{POD}/{}", id('a'));
     for path in ["/a/b", "/a_b", "/unasked", &docker, &container] {
         node.cgroup(path, 1);
     }

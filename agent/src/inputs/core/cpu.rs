@@ -78,10 +78,12 @@ impl Plugin for Cpu {
 
 impl Input for Cpu {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        let (options, stat) = (&self.options, self.stat.read(out.round())?);
+        let options = &self.options;
+        let stat = self.stat.read(out.round())?;
         let in_percent =
             options.values_percentage || !options.report_by_cpu || !options.report_by_state;
-        let (mut count, mut all_changes) = (0_u64, Ticks::default());
+        let mut count = 0_u64;
+        let mut all_changes = Ticks::default();
         for (number, ticks) in stat::cpus(stat.text()) {
             let processor = self.processors.get(number, Processor::default);
             processor.update(ticks);

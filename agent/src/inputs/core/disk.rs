@@ -63,7 +63,8 @@ impl Plugin for Disk {
     const METRICS: &[&Declared] = METRICS;
 
     fn start(options: Self::Options, context: &Context) -> Result<Started> {
-        let (host, interval_seconds) = (context.host().clone(), context.interval.as_secs_f64());
+        let host = context.host().clone();
+        let interval_seconds = context.interval.as_secs_f64();
         Started::inline(Self {
             options,
             diskstats: host.file("proc/diskstats"),

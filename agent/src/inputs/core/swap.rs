@@ -87,7 +87,8 @@ impl Swap {
                 out.put(&SHH_FIELD, &[shh_name], bytes);
             }
         }
-        let (taken, cached) = (total.saturating_sub(free), cached.unwrap_or(0));
+        let taken = total.saturating_sub(free);
+        let cached = cached.unwrap_or(0);
         for (state, bytes) in
             [("used", taken.saturating_sub(cached)), ("free", free), ("cached", cached)]
         {

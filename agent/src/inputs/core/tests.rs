@@ -79,7 +79,9 @@ fn a_scrape_does_not_shorten_the_time_that_the_intervals_percentage_covers() {
 fn memory_has_amounts_and_percentages_in_every_naming() {
     let host = TestHost::new(&[("proc/meminfo", MEMINFO)]);
     let mut both = host.start("memory", json!({"valuesPercentage": true, "full": true}));
-    let (collectd, node, shh) = (both.read(Collectd), both.read(Node), both.read(Shh));
+    let collectd = both.read(Collectd);
+    let node = both.read(Node);
+    let shh = both.read(Shh);
     assert_eq!(
         (collectd["memory/memory-used"][0], collectd["memory/percent-used"][0]),
         (512_000.0, 50.0)
@@ -207,7 +209,8 @@ fn awkward_mount_points_are_read_and_stay_distinct() {
     let hashed = |point: &str, name: &str| {
         format!("df-{name}_{:08x}", pollard_model::stable_hash(point.as_bytes()) as u32)
     };
-    let (dashed, root) = (hashed("/a-b", "a-b"), hashed("/root", "root"));
+    let dashed = hashed("/a-b", "a-b");
+    let root = hashed("/root", "root");
     assert_eq!(
         instances,
         [

@@ -72,7 +72,9 @@ fn is_exported(name: &str) -> bool {
 
 impl Vmem {
     fn put_collectd(&self, out: &mut Emitter, vmstat: &str) {
-        let (mut faults, mut memory, mut swap) = ([None; 2], [None; 2], [None; 2]);
+        let mut faults = [None; 2];
+        let mut memory = [None; 2];
+        let mut swap = [None; 2];
         for (name, value) in text::pairs(vmstat) {
             match name {
                 "nr_dirtied" | "nr_written" => out.put(&ACTIONS, &["", &name[3..]], value),

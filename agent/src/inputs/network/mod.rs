@@ -48,7 +48,8 @@ impl Plugin for Network {
     const METRICS: &[&Declared] = METRICS;
 
     fn start(options: Self::Options, context: &Context) -> Result<Started> {
-        let (relay, tally) = (context.agent.shared::<Relay>(), Tally::new(context.health.clone()));
+        let relay = context.agent.shared::<Relay>();
+        let tally = Tally::new(context.health.clone());
         relay.listens.store(true, Relaxed);
         let network = Self { relay, tally, datagram: vec![0; 64 << 10], notifications: Vec::new() };
         Started::task(|feed| network.run(options, feed))
@@ -96,8 +97,11 @@ impl Network {
 
     /// Says whether more may be waiting.
     fn receive(&mut self, port: &mut Port, out: &mut Emitter) -> bool {
-        let (history, traffic) = (self.relay.history.lock(), &self.relay.received);
-        let (mut datagrams, mut accepted, mut rejected) = (0, 0, 0);
+        let history = self.relay.history.lock();
+        let traffic = &self.relay.received;
+        let mut datagrams = 0;
+        let mut accepted = 0;
+        let mut rejected = 0;
         while datagrams < BATCH
             && let Ok((length, peer)) = port.socket.try_recv_from(&mut self.datagram)
         {

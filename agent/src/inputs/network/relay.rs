@@ -75,7 +75,8 @@ impl Relay {
     /// `message` is a notification's, and empty for values.
     pub fn remember(&self, id: &Identifier, message: &str, time: Time) {
         if self.listens.load(Relaxed) {
-            let (names, mut history) = (Parts::names(id), self.history.lock());
+            let names = Parts::names(id);
+            let mut history = self.history.lock();
             let names = names.each_ref().map(|name| &**name);
             let key = history.key(names, Parts::message(message));
             history.age();

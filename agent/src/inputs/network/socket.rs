@@ -27,7 +27,8 @@ impl Port {
         for listener in listeners {
             let is_alone =
                 listeners.iter().filter(|other| other.port == listener.port).count() == 1;
-            let (before, mut outcome) = (ports.len(), Ok(()));
+            let before = ports.len();
+            let mut outcome = Ok(());
             for address in net::resolve(&listener.host, listener.port).await? {
                 outcome = Self::open(address, listener, is_alone).map(|port| ports.push(port));
             }
@@ -73,7 +74,8 @@ impl Port {
     pub fn new_drops(&mut self) -> u64 {
         let mut figures = [0_u32; libc::SK_MEMINFO_DROPS as usize + 1];
         let mut length = size_of_val(&figures) as libc::socklen_t;
-        let (socket, place) = (self.socket.as_raw_fd(), figures.as_mut_ptr().cast());
+        let socket = self.socket.as_raw_fd();
+        let place = figures.as_mut_ptr().cast();
         // SAFETY: the kernel writes at most `length` bytes, which is the size of `figures`.
         if unsafe {
             libc::getsockopt(socket, libc::SOL_SOCKET, libc::SO_MEMINFO, place, &mut length)

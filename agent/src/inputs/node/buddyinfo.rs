@@ -29,7 +29,8 @@ plugin!(BuddyInfo, Started::inline, |options, context| Self {
 
 impl Input for BuddyInfo {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        let (zones, mut digits) = (IgnoreList(&self.options.zones, false), itoa::Buffer::new());
+        let zones = IgnoreList(&self.options.zones, false);
+        let mut digits = itoa::Buffer::new();
         let rows = kernel::free_blocks(self.file.read().map_err(unless_absent)?);
         for (node, zone, counts) in rows.filter(|row| zones.keeps(row.1)) {
             for (order, count) in (0..32).zip(counts) {

@@ -57,8 +57,8 @@ pub fn net_file(context: &Context, name: &str) -> TextFile {
 /// Up to 16 MiB of a file that no user has named, such as /etc/localtime. Its links are followed
 /// within the host root.
 pub fn read_host_file(host: &Host, path: &str) -> Option<Vec<u8>> {
-    let (file, mut bytes) =
-        (Permissions::unrestricted(host.clone()).open(path.as_ref()).ok()?, Vec::new());
+    let file = Permissions::unrestricted(host.clone()).open(path.as_ref()).ok()?;
+    let mut bytes = Vec::new();
     file.take(16 << 20).read_to_end(&mut bytes).ok().map(|_| bytes)
 }
 

@@ -37,7 +37,8 @@ plugin!(CpuFreq, apart, |_, context| Self {
 
 impl Input for CpuFreq {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        let (mut packages, mut cores) = (BTreeSet::new(), BTreeSet::new());
+        let mut packages = BTreeSet::new();
+        let mut cores = BTreeSet::new();
         for (number, cpu) in self.cpus.numbered("cpu").map_err(unless_absent)? {
             if let Some(count) = cpu.number("thermal_throttle/core_throttle_count") {
                 let [package, core] =

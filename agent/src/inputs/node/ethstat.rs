@@ -34,7 +34,8 @@ impl Plugin for EthStat {
     fn start(options: Self::Options, context: &Context) -> Result<Started> {
         ensure!(!options.interfaces.is_empty(), "name the interfaces to ask in `interfaces`");
         check_types(context, options.maps.iter().map(|map| &map.type_name))?;
-        let (host, dev) = (context.host().clone(), net_file(context, "dev"));
+        let host = context.host().clone();
+        let dev = net_file(context, "dev");
         apart(Self { options, host, dev, ethtool: Ethtool::open()? })
     }
 }

@@ -35,7 +35,9 @@ impl Input for Ipc {
         );
         let [sem, msg, shm] =
             self.tables.each_mut().map(|table| table.read().map_err(unless_absent));
-        let (sem, msg, shm) = (sem?, msg?, shm?);
+        let sem = sem?;
+        let msg = msg?;
+        let shm = shm?;
         let rows = |table: &str| table.lines().skip(1).count() as u64;
         let sum = |table, column| kernel::column(table, column).fold(0, u64::saturating_add);
         out.put(&SEMAPHORES, &["arrays"], rows(sem));

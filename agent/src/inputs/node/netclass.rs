@@ -80,7 +80,8 @@ impl Input for NetClass {
                 link.watched = watched;
                 link.read(interface.path());
             }
-            let (state, [address, broadcast, duplex, alias]) = (&link.watched[2], &link.texts);
+            let state = &link.watched[2];
+            let [address, broadcast, duplex, alias] = &link.texts;
             let wanted_state = if flags as i32 & libc::IFF_UP == 0 { "down" } else { "up" };
             out.put(&INFO, &[name, wanted_state, state, address, broadcast, duplex, alias], 1.0);
             out.put(&UP, &[name], u64::from(state == "up"));

@@ -36,8 +36,10 @@ plugin!(Protocols, Started::inline, |options, context| Self {
 impl Input for Protocols {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         let options::Protocols { values, ignore_selected } = &self.options;
-        let (collectd, node) = (out.wants(Naming::Collectd), out.wants(Naming::Node));
-        let (snmp, netstat) = (self.snmp.read().map_err(unless_absent)?, self.netstat.read());
+        let collectd = out.wants(Naming::Collectd);
+        let node = out.wants(Naming::Node);
+        let snmp = self.snmp.read().map_err(unless_absent)?;
+        let netstat = self.netstat.read();
         let mut put = |(protocol, field, value): (&str, &str, &str), in_collectd: bool| {
             let on_page =
                 node && ((!values.is_empty() && !ignore_selected) || is_exported(protocol, field));

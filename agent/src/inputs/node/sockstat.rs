@@ -31,7 +31,8 @@ plugin!(SockStat, Started::inline, |options, context| Self {
 
 impl Input for SockStat {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        let (selected, [v4, v6]) = (&self.options.protocols, &mut self.files);
+        let selected = &self.options.protocols;
+        let [v4, v6] = &mut self.files;
         let texts = [v4.read().map_err(unless_absent)?, v6.read().unwrap_or_default()];
         let counts = texts.into_iter().flat_map(net::socket_counts);
         for (protocol, field, value) in counts.filter(|it| IgnoreList(selected, false).keeps(it.0))

@@ -46,7 +46,8 @@ impl Input for TcpConns {
             &self.options;
         let nothing_chosen =
             local_ports.is_empty() && remote_ports.is_empty() && !all_ports_summary;
-        let (sockets, by_listener) = (self.sockets()?, listening_ports.unwrap_or(nothing_chosen));
+        let sockets = self.sockets()?;
+        let by_listener = listening_ports.unwrap_or(nothing_chosen);
         let listeners =
             sockets.iter().filter(|it| by_listener && it.state == LISTEN).map(|it| &it.local_port);
         let zero = |port: &u16| (*port, [0_u64; STATES]);

@@ -42,7 +42,8 @@ impl Plugin for Textfile {
 
 impl Input for Textfile {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        let (mut errors, mut paths) = (Vec::new(), Vec::new());
+        let mut errors = Vec::new();
+        let mut paths = Vec::new();
         for directory in &self.directories {
             errors.extend(self.list(directory.as_ref()).map(|files| paths.extend(files)).err());
         }
@@ -68,9 +69,11 @@ impl Textfile {
 
     /// A file with any fault is left out whole, since it may be half written.
     fn put_file(&self, out: &mut Emitter, path: &Path, room: &mut usize) -> Result<()> {
-        let (file, name) = (self.permissions.open(path)?, path.to_string_lossy());
+        let file = self.permissions.open(path)?;
+        let name = path.to_string_lossy();
         let mut put = || {
-            let (metadata, mut bytes) = (file.metadata()?, Vec::new());
+            let metadata = file.metadata()?;
+            let mut bytes = Vec::new();
             ensure!(metadata.is_file(), "it is not a regular file");
             (&file).take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
             ensure!(

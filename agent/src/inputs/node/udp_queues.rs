@@ -20,7 +20,8 @@ plugin!(UdpQueues, apart, |_, context| Self(context.host().clone()));
 impl Input for UdpQueues {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         for (version, table) in [("v4", "net/udp"), ("v6", "net/udp6")] {
-            let (mut sending, mut receiving) = (0.0, 0.0);
+            let mut sending = 0.0;
+            let mut receiving = 0.0;
             let read = from_table(&self.0, table, |_, [tx, rx]| {
                 sending += tx as f64;
                 receiving += rx as f64;

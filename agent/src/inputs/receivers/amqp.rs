@@ -64,7 +64,9 @@ impl Amqp {
     }
 
     async fn subscribe(&self, connection: &Connection) -> Result<Consumer> {
-        let (options, channel, none) = (&self.options, &connection.channel, FieldTable::default);
+        let options = &self.options;
+        let channel = &connection.channel;
+        let none = FieldTable::default;
         let name = ShortString::try_new(options.queue.clone().unwrap_or_default())?;
         let key = ShortString::try_new(&*options.routing_key)?;
         let declare = QueueDeclareOptions {

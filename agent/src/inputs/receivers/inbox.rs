@@ -94,8 +94,10 @@ impl Inbox<'_> {
     /// Sends the messages that `fill` delivers through the pipeline, as one batch.
     pub fn take<T>(&self, fill: impl FnOnce(Deliver) -> T) -> T {
         let shared = &mut *self.shared.lock();
-        let (context, mut notifications) = (&shared.context, Vec::new());
-        let (mut rejected, mut reason) = (0, None);
+        let context = &shared.context;
+        let mut notifications = Vec::new();
+        let mut rejected = 0;
+        let mut reason = None;
         let outcome = shared.feed.push(|out| {
             let mut found = |item: Result<Item>| {
                 let put = item.and_then(|item| match item {
@@ -133,7 +135,8 @@ impl Inbox<'_> {
 /// An agent that publishes where it subscribes would otherwise pass each value round for ever.
 /// Times are compared as they are sent, in milliseconds.
 fn remove_old(samples: &mut Vec<Sample>, context: &Context) -> u64 {
-    let (pipeline, before) = (context.agent.pipeline.lock(), samples.len());
+    let pipeline = context.agent.pipeline.lock();
+    let before = samples.len();
     samples.retain(|sample| {
         let kept = pipeline.cache.get(&sample.series);
         kept.is_none_or(|kept| kept.sample.time.rounded_millis() < sample.time.rounded_millis())

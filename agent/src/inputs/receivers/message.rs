@@ -97,7 +97,8 @@ fn from_json<'a>(object: &'a Json, types: &Types) -> Result<Item<'a>> {
             .map(|field| object[field].as_str().unwrap_or_default());
     let id = IdentifierRef { host, plugin, plugin_instance, type_name, type_instance };
     let sources = &data_set(id, types)?.sources;
-    let (expected, given) = (sources.len(), numbers.len());
+    let expected = sources.len();
+    let given = numbers.len();
     ensure!(
         given == expected,
         "the type has {expected} data sources, but {given} values were given"

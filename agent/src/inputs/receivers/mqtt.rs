@@ -54,7 +54,8 @@ impl Mqtt {
         inbox: &Inbox<'_>,
     ) -> Result<Infallible> {
         self.write_subscribe(connection)?;
-        let (v5, mut answer_due) = (connection.v5, Some(Instant::now() + connection.timeout));
+        let v5 = connection.v5;
+        let mut answer_due = Some(Instant::now() + connection.timeout);
         loop {
             // Messages of a session that was kept may have come with the answer to the login.
             let granted = inbox.take(|deliver| {
@@ -82,7 +83,8 @@ impl Mqtt {
     }
 
     fn write_subscribe(&self, connection: &mut Connection) -> Result<()> {
-        let (topics, out) = (self.topics.iter().cloned(), &mut connection.output);
+        let topics = self.topics.iter().cloned();
+        let out = &mut connection.output;
         if connection.v5 {
             let qos = rumqttc::v5::mqttbytes::qos(self.qos).context("no such QoS")?;
             let filters = topics.map(|topic| v5::Filter::new(topic, qos)).collect();

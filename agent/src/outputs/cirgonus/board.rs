@@ -69,7 +69,8 @@ impl Board {
     }
 
     pub fn set(&self, name: &str, value: &Value) {
-        let (text, mut values) = (json::text(value), self.values.lock());
+        let text = json::text(value);
+        let mut values = self.values.lock();
         if let Some(kept) = values.each.get_mut(name).filter(|kept| **kept != text) {
             *kept = text.into();
             values.all = None;

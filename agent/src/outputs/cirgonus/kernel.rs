@@ -47,7 +47,8 @@ fn object<const N: usize>(keys: [&str; N], values: [u64; N]) -> Value {
 }
 
 fn cpu(mut file: TextFile) -> Reading {
-    let (mut last, mut since) = (None, Instant::now());
+    let mut last = None;
+    let mut since = Instant::now();
     Box::new(move || {
         let mut cpus = stat::cpus(file.read()?);
         let (_, ticks) = cpus.next().context("/proc/stat lists no processor")?;
@@ -84,7 +85,8 @@ fn network(mut file: TextFile, name: String) -> Reading {
             last = None;
             return Ok(object(KEYS, [0; 6]));
         };
-        let (got, sent) = (found.received, found.sent);
+        let got = found.received;
+        let sent = found.sent;
         let now = [got[BYTES], got[PACKETS], got[ERRORS], sent[BYTES], sent[PACKETS], sent[ERRORS]];
         Ok(object(KEYS, gains(&mut last, now)))
     })
@@ -110,7 +112,8 @@ fn disk(mut file: TextFile, name: String) -> Reading {
             last = None;
             return Ok(json!({}));
         };
-        let (reads, writes) = (disk.reads, disk.writes);
+        let reads = disk.reads;
+        let writes = disk.writes;
         let now = [
             reads.operations,
             reads.merged,

@@ -110,7 +110,9 @@ impl Poller {
         if matches!(self.source, Source::Kernel(_)) {
             return Ok(());
         }
-        let (plugin, plugin_instance, type_name) = ("cirgonus", &*self.name, "gauge");
+        let plugin = "cirgonus";
+        let plugin_instance = &*self.name;
+        let type_name = "gauge";
         self.feed.push(|out| {
             let mut result = Ok(());
             json::numbers(value, &mut String::new(), &mut |type_instance, number| {

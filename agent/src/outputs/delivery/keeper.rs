@@ -141,7 +141,8 @@ impl Keeper {
     }
 
     fn note(&mut self, outcome: io::Result<()>) {
-        let (before, directory) = (self.trouble.take(), self.directory.display());
+        let before = self.trouble.take();
+        let directory = self.directory.display();
         match outcome.map_err(|error| error.to_string()) {
             Ok(()) if before.is_some() => info!("the spool {directory} works again"),
             Ok(()) => {}

@@ -110,15 +110,16 @@ impl Queue {
         options: &QueueOptions,
         transport: impl Transport,
     ) -> Self {
-        let (settings, health) = (&context.agent.settings, &context.health);
+        let settings = &context.agent.settings;
+        let health = &context.health;
         let [memory, spool] = [options.memory, options.spool.unwrap_or(settings.spool_size)]
             .map(|size| usize::try_from(size.0).unwrap_or(usize::MAX));
         let limits = Limits { memory, spool };
         let name = format!("{}-{}", health.kind, Identifier::field(&health.name));
         let directory = settings.state_dir.join("spool").join(&*shorten(&name, 255));
 
-        let (queues, phase) =
-            (context.agent.shared::<Queues>(), watch::Sender::new(Phase::Running));
+        let queues = context.agent.shared::<Queues>();
+        let phase = watch::Sender::new(Phase::Running);
         let mut known = queues.0.lock();
         let shared = match known.remove(&directory) {
             Some((shared, predecessor)) => {
@@ -136,8 +137,8 @@ impl Queue {
         drop(store);
         shared.wake_keeper();
 
-        let (sender, queue) =
-            (Sender::new(shared.clone(), phase.subscribe(), health.clone()), shared.clone());
+        let sender = Sender::new(shared.clone(), phase.subscribe(), health.clone());
+        let queue = shared.clone();
         let task = tokio::spawn(async move {
             let _turn = queue.turn.lock().await;
             sender.drive(transport).await;
@@ -195,7 +196,8 @@ impl Queue {
 
     async fn finish(&self, why: Closing) {
         self.queues.0.lock().remove(&self.directory);
-        let (shared, name) = (&self.shared, &self.name);
+        let shared = &self.shared;
+        let name = &self.name;
         let held = shared.store.lock().samples();
         if why == Closing::Removed {
             shared.store.lock().clear();

@@ -78,7 +78,8 @@ impl<S: Sink> Transport for Batched<S> {
         if sink.connect().await? {
             sender.connected();
         }
-        let (mut bytes, mut places) = (Vec::new(), Vec::<Range<usize>>::new());
+        let mut bytes = Vec::new();
+        let mut places = Vec::<Range<usize>>::new();
         loop {
             tokio::select! {
                 biased;
@@ -111,7 +112,8 @@ impl<S: Sink> Transport for Batched<S> {
 }
 
 async fn deliver(sink: &mut impl Sink, messages: &[&[u8]], sender: &mut Sender) -> Result<()> {
-    let (mut parts, mut splits) = (vec![messages], 0);
+    let mut parts = vec![messages];
+    let mut splits = 0;
     while let Some(part) = parts.pop().filter(|part| !part.is_empty()) {
         match sink.send(part).await {
             Err(Failure::Refused(_)) if part.len() > 1 && splits < MAX_SPLITS => {

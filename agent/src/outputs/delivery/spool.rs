@@ -87,7 +87,8 @@ impl Spool {
             let told = record::all(&records[length..]).map(|record| record.samples.min(1 << 16));
             recovered.lost += told.map(u64::from).sum::<u64>().max(1);
         }
-        let (offset, complement) = (record::number(&content, 8), record::number(&content, 12));
+        let offset = record::number(&content, 8);
+        let complement = record::number(&content, 12);
         let settled = offset.filter(|offset| Some(!offset) == complement).unwrap_or(0) as usize;
         match records.get(settled..length).filter(|owed| !owed.is_empty()) {
             Some(owed) => recovered.files.push(Found {

@@ -105,7 +105,8 @@ impl Store {
     pub fn append(&mut self, records: &[u8]) {
         let chunk_limit = self.limits.chunk();
         for record in record::all(records) {
-            let (size, samples) = (record.whole().len(), u64::from(record.samples));
+            let size = record.whole().len();
+            let samples = u64::from(record.samples);
             // Making room for it would cost all the others, and then it would go too.
             if size + spool::HEAD > self.limits.memory.min(self.limits.total()) {
                 self.counts.dropped.add(samples);

@@ -151,9 +151,11 @@ proptest! {
     fn every_message_is_delivered_in_order_or_counted(
         steps in steps(), memory in prop_oneof![Just(16 << 10), Just(4 << 20)], spool in prop_oneof![Just(0), Just(48 << 10), Just(4 << 20)],
     ) {
-        let (directory, limits) = (TempDir::new().unwrap(), Limits { memory, spool });
+let directory = TempDir::new().unwrap();
+let limits = Limits { memory, spool };
         let mut rig = Rig::open(directory.path(), limits, 0);
-        let (mut delivered, mut dropped_before) = (Vec::new(), 0);
+let mut delivered = Vec::new();
+let mut dropped_before = 0;
         for step in steps {
             match step {
                 Step::Push(count, size) => rig.push(count, size),
@@ -219,7 +221,8 @@ fn a_tail_torn_at_any_byte_costs_only_the_record_there() {
         file.set_len(length as u64).unwrap();
         let mut rig = rig.crash();
         rig.push(1, 0);
-        let (whole, torn) = ((length - spool::HEAD) / RECORD, (length - spool::HEAD) % RECORD);
+        let whole = (length - spool::HEAD) / RECORD;
+        let torn = (length - spool::HEAD) % RECORD;
         assert_eq!(rig.drain(), Vec::from_iter((0..whole as u32).chain([3])));
         assert_eq!(rig.dropped(), u64::from(torn > 0));
     }
@@ -257,7 +260,8 @@ fn overflow_drops_the_oldest_that_are_not_in_flight() {
     rig.push(1, 1000);
     rig.take(1);
     (0..1000).for_each(|_| rig.push(1, 1000));
-    let (delivered, dropped) = (rig.drain(), rig.dropped() as u32);
+    let delivered = rig.drain();
+    let dropped = rig.dropped() as u32;
     assert!((48..=64).contains(&delivered.len()));
     assert_eq!(delivered, Vec::from_iter((0..4).chain(4 + dropped..1001)));
 }

@@ -77,8 +77,8 @@ pub fn file_name(id: &Identifier) -> String {
         "" => part(name).into_owned(),
         _ => part(&format!("{name}-{instance}")).into_owned(),
     };
-    let (plugin, kind) =
-        (joined(&id.plugin, &id.plugin_instance), joined(&id.type_name, &id.type_instance));
+    let plugin = joined(&id.plugin, &id.plugin_instance);
+    let kind = joined(&id.type_name, &id.type_instance);
     format!("{}/{plugin}/{kind}.rrd", part(&id.host))
 }
 
@@ -114,7 +114,8 @@ mod tests {
     #[test]
     fn only_the_first_sample_of_a_second_is_kept() {
         let mut sample = sample(Identifier::parse("h/interface-lo/if_octets").unwrap(), 1_000_100);
-        let (mut encoder, mut text) = (Encoder::default(), String::new());
+        let mut encoder = Encoder::default();
+        let mut text = String::new();
         assert!(encoder.encode(&sample, &mut text));
         sample.time = Time(1_000_400_000_000);
         assert!(!encoder.encode(&sample, &mut text));
@@ -125,8 +126,8 @@ mod tests {
     #[test]
     fn every_built_in_type_makes_a_file() {
         for name in Types::default().names() {
-            let (id, mut text) =
-                (Identifier::parse(&format!("h/p/{name}")).unwrap(), String::new());
+            let id = Identifier::parse(&format!("h/p/{name}")).unwrap();
+            let mut text = String::new();
             Encoder::default().encode(&sample(id, 1000), &mut text);
             let line = Line::parse(&text).unwrap();
             let built = Shape::new(&Archives::default()).define(&line).and_then(|it| it.build());
@@ -139,7 +140,8 @@ mod tests {
         let long = |end| "é".repeat(200) + end;
         let texts = ["", ".", "..", "a/b", "a_b", "a\tb", "a\nb", &long("a"), &long("b")];
         let name = |text: &str| {
-            let (text, kind) = (pollard_model::Text::from(text), Kind::Gauge.name().into());
+            let text = pollard_model::Text::from(text);
+            let kind = Kind::Gauge.name().into();
             let id = Identifier { host: text.clone(), plugin: text.clone(), ..Default::default() };
             file_name(&Identifier { type_name: kind, type_instance: text, ..id })
         };

@@ -28,7 +28,8 @@ impl<'a> Line<'a> {
     /// Takes the line with or without its line feed.
     pub fn parse(text: &'a str) -> Result<Self, LineError> {
         let text = text.strip_suffix('\n').unwrap_or(text);
-        let (mut ends, mut start) = (memchr::memchr_iter(b'\t', text.as_bytes()), 0);
+        let mut ends = memchr::memchr_iter(b'\t', text.as_bytes());
+        let mut start = 0;
         let mut field = || {
             let end = ends.next().ok_or(LineError::Malformed)?;
             Ok(&text[std::mem::replace(&mut start, end + 1)..end])
@@ -38,7 +39,9 @@ impl<'a> Line<'a> {
             other if other.parse::<u8>().is_ok() => return Err(LineError::Newer),
             _ => return Err(LineError::Malformed),
         }
-        let (name, interval, sources) = (field()?, field()?.parse(), field()?);
+        let name = field()?;
+        let interval = field()?.parse();
+        let sources = field()?;
         match interval {
             Ok(interval @ 1..) if name.ends_with(".rrd") => {
                 Ok(Self { name, interval, sources, update: &text[start..] })

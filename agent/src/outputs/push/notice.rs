@@ -43,7 +43,8 @@ pub fn from_json(alert: &Value) -> Option<Notification> {
     fn texts(fields: &Map<String, Value>) -> impl Iterator<Item = (&str, &str)> {
         fields.iter().filter_map(|(name, value)| Some((name.as_str(), value.as_str()?)))
     }
-    let (labels, annotations) = (alert["labels"].as_object()?, alert["annotations"].as_object()?);
+    let labels = alert["labels"].as_object()?;
+    let annotations = alert["annotations"].as_object()?;
     let label = |name: &str| labels.get(name).and_then(Value::as_str).unwrap_or_default();
     let id = match annotations.get(IDENTIFIER).and_then(Value::as_str) {
         Some(text) => Identifier::parse(text).ok()?,

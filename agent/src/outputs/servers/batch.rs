@@ -27,7 +27,9 @@ impl Batch {
                 return None;
             }
             sender.take(|message| {
-                let (content, next, end) = (Content::of(message), payload(message), batch.size());
+                let content = Content::of(message);
+                let next = payload(message);
+                let end = batch.size();
                 // Each message may need a separator, and all a pair of brackets.
                 let fits = batch.places.len() < max_messages
                     && end + next.len() + batch.places.len() + 2 <= max_bytes;

@@ -46,7 +46,8 @@ fn shh_format(
     shaping: &pollard_crds::outputs::Shaping,
     context: &Context,
 ) -> anyhow::Result<Shh> {
-    let (prefix, source) = (prefix.parse()?, source.parse()?);
+    let prefix = prefix.parse()?;
+    let source = source.parse()?;
     let node = context.agent.settings.node_name.clone();
     Ok(Shh { outputter, prefix, source, node, rates: shaping.store_rates })
 }

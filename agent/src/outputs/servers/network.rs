@@ -50,8 +50,8 @@ impl Destination for options::Network {
     type Options = Self;
 
     fn start(options: Self, context: &Context) -> Result<Box<dyn Output>> {
-        let (user, password) =
-            (options.username.unwrap_or_default(), options.password.unwrap_or_default());
+        let user = options.username.unwrap_or_default();
+        let password = options.password.unwrap_or_default();
         let sealer = Sealer::new(options.security_level.into(), &user, password.expose());
         let relay = context.agent.shared::<Relay>();
         let datagrams = Datagrams { packer: Packer::default(), sealer, relay: relay.clone() };

@@ -72,19 +72,22 @@ impl Poster {
     async fn probe(&self, timeout: Duration) -> Result<()> {
         let options = self.endpoint.tls.clone().unwrap_or_default();
         let tls = (self.url.scheme() == "https").then(|| Tls::new(&options)).transpose()?;
-        let (host, port) = (self.url.host_str(), self.url.port_or_known_default());
+        let host = self.url.host_str();
+        let port = self.url.port_or_known_default();
         net::connect(host.unwrap_or_default(), port.unwrap_or(80), tls.as_ref(), timeout).await?;
         Ok(())
     }
 
     /// Settles the messages, or fails if some are to be sent again.
     async fn post(&mut self, content: Content, all: &[&[u8]], sender: &mut Sender) -> Result<()> {
-        let (mut parts, mut splits) = (vec![all], 0);
+        let mut parts = vec![all];
+        let mut splits = 0;
         while let Some(part) = parts.pop() {
             let mut headers = self.headers.clone();
             let body = request::body(content, part, self.gzip, &mut headers)?;
             let answer = self.client.send(Method::POST, &self.url, &headers, body.into()).await?;
-            let (status, described) = (answer.status(), || describe_status(&self.url, &answer));
+            let status = answer.status();
+            let described = || describe_status(&self.url, &answer);
             if let Some((refused, why)) = request::partly_refused(content, status, answer.body()) {
                 if refused < part.len() {
                     sender.acknowledged(part.len() - refused);

@@ -58,7 +58,8 @@ impl Sink for Tcp {
     }
 
     async fn lost(&mut self) -> anyhow::Error {
-        let (address, mut reply) = (|| net::address(&self.host, self.port), [0; 512]);
+        let address = || net::address(&self.host, self.port);
+        let mut reply = [0; 512];
         while let Some((stream, _)) = &mut self.connection {
             match stream.read(&mut reply).await {
                 Ok(0) => break,

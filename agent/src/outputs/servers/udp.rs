@@ -98,7 +98,8 @@ impl<P: Packing> Udp<P> {
     /// Takes the messages for one datagram, and gives their number.
     fn fill(&mut self, sender: &mut Sender, datagram: &mut Vec<u8>) -> Result<usize> {
         let limit = usize::from(self.options.max_packet_size).min(MAX_DATAGRAM);
-        let (mut count, mut is_too_long) = (0, false);
+        let mut count = 0;
+        let mut is_too_long = false;
         sender.take(|message| {
             if is_too_long {
                 return false;
@@ -118,11 +119,14 @@ impl<P: Packing> Udp<P> {
 
     /// Returns when the sender is finished, or the host has moved.
     async fn send_all(&mut self, sender: &mut Sender) -> Result<()> {
-        let (found, mut resolved) = (self.resolve().await?, Instant::now());
+        let found = self.resolve().await?;
+        let mut resolved = Instant::now();
         let peer = found[self.choice % found.len()];
         let socket = self.open(peer)?;
         sender.connected();
-        let (mut datagram, mut burst, mut is_first) = (Vec::new(), 0, true);
+        let mut datagram = Vec::new();
+        let mut burst = 0;
+        let mut is_first = true;
         loop {
             sender.ready().await;
             if sender.is_finished() {

@@ -106,7 +106,8 @@ mod tests {
 
     fn about(series: usize, severity: Severity) -> Notification {
         let id = Identifier::parse(&format!("h/p/gauge-{series}")).unwrap();
-        let (labels, time) = (Labels::default(), Time(0));
+        let labels = Labels::default();
+        let time = Time(0);
         Notification { severity, time, id, labels, message: String::new(), meta: Vec::new() }
     }
 
@@ -117,7 +118,8 @@ mod tests {
 
     #[test]
     fn a_flapping_series_is_slowed_and_ends_in_its_true_state() {
-        let (mut budget, start) = (Budget::default(), Instant::now());
+        let mut budget = Budget::default();
+        let start = Instant::now();
         for severity in [Okay, Warning].repeat(500).into_iter().chain([Okay]) {
             budget.take(&about(0, severity), start);
         }
@@ -131,7 +133,8 @@ mod tests {
 
     #[test]
     fn many_series_share_the_nodes_rate() {
-        let (mut budget, start) = (Budget::default(), Instant::now());
+        let mut budget = Budget::default();
+        let start = Instant::now();
         (0..3 * MAX_SERIES).for_each(|series| budget.take(&about(series, Warning), start));
         assert_eq!(budget.subjects.len(), MAX_SERIES);
         assert_eq!(due(&mut budget, start).len(), 25);

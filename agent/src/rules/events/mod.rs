@@ -60,7 +60,8 @@ pub fn start(agent: Arc<Agent>, client: Client) {
 /// Tries until the API server has taken the Event, or has refused it for good.
 async fn create(client: &Client, event: &Event, failing: &mut bool) {
     let namespace = event.metadata.namespace.as_deref().unwrap_or_default();
-    let (api, how) = (Api::<Event>::namespaced(client.clone(), namespace), PostParams::default());
+    let api = Api::<Event>::namespaced(client.clone(), namespace);
+    let how = PostParams::default();
     let mut backoff = Backoff::default();
     loop {
         let (why, is_final) = match timeout(Duration::from_secs(30), api.create(&how, event)).await
@@ -85,7 +86,8 @@ async fn create(client: &Client, event: &Event, failing: &mut bool) {
 }
 
 fn event(agent: &Agent, Due { notification, left_out }: Due) -> Event {
-    let (node, labels) = (agent.settings.node_name.as_str(), &notification.labels);
+    let node = agent.settings.node_name.as_str();
+    let labels = &notification.labels;
     // Only a pod that is on this node counts, so a peer's labels cannot aim an Event elsewhere.
     let pod = labels.get("namespace").zip(labels.get("pod")).and_then(|(namespace, name)| {
         Some(("Pod", Some(namespace), name, agent.shared::<Pods>().uid_of(namespace, name)?))

@@ -10,7 +10,8 @@ use super::judge::{Finding, bounds};
 pub const ALERT: &str = "Alert";
 
 pub(super) fn found(finding: &Finding, sample: &Sample) -> Notification {
-    let (threshold, id) = (finding.threshold, sample.series.id());
+    let threshold = finding.threshold;
+    let id = sample.series.id();
     let source = &*sample.series.data_set.sources[finding.source].name;
     let rate = sample.rates[finding.source];
     let instance = |name: &str| match name {
@@ -48,8 +49,8 @@ fn verdict(finding: &Finding, source: &str, rate: f64) -> String {
             "All data sources are within range again. Current value of \"{source}\" is {value}."
         );
     }
-    let (level, unit) =
-        (severity.name().to_lowercase(), if threshold.percentage { "%" } else { "" });
+    let level = severity.name().to_lowercase();
+    let unit = if threshold.percentage { "%" } else { "" };
     let past = |side: &str, bound: String| format!("{side} the {level} threshold of {bound}{unit}");
     let (value, place) = match (threshold.invert, bounds(threshold, severity)) {
         (true, (Some(min), Some(max))) => {

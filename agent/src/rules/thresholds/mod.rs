@@ -34,7 +34,8 @@ impl Placed {
         if let Some(name) = self.threshold.data_source.as_deref()
             && !sources().any(|source| source == name)
         {
-            let (Self { resource, index, .. }, id) = (self, series.id().to_string());
+            let Self { resource, index, .. } = self;
+            let id = series.id().to_string();
             let problem = unknown("data source", name, sources());
             warn!("RuleConfig/{resource}: thresholds[{index}] cannot check {id:?}: {problem}");
         }
@@ -111,7 +112,8 @@ impl Thresholds {
         (watch.last_value, watch.until, watch.is_missing) = (sample.time, until, false);
         let thresholds = positions.iter().map(|position| &self.all[*position].threshold);
         let finding = judge(thresholds, sample, watch.reported)?;
-        let (threshold, is_okay) = (finding.threshold, finding.severity == Severity::Okay);
+        let threshold = finding.threshold;
+        let is_okay = finding.severity == Severity::Okay;
 
         // collectd counts good values as hits too where they are all to be reported.
         if threshold.hits > 0 && watch.hits <= threshold.hits && (!is_okay || threshold.persist_ok)
@@ -150,7 +152,8 @@ impl Thresholds {
                     notifications.push(alert.clone());
                     missing += 1;
                     if missing <= MAX_MISSING {
-                        let (standing, until) = (Some(alert.into()), now + MISSING_FOR);
+                        let standing = Some(alert.into());
+                        let until = now + MISSING_FOR;
                         let watch = Watch {
                             reported: None,
                             hits: 0,

@@ -38,8 +38,8 @@ impl Witness {
                     payload.clone_into(&mut tally.marker);
                     continue;
                 };
-                let (newest, time) =
-                    (tally.newest.entry(topic.into()).or_default(), time.parse().unwrap());
+                let newest = tally.newest.entry(topic.into()).or_default();
+                let time = time.parse().unwrap();
                 tally.distinct += u64::from(time > *newest);
                 *newest = newest.max(time);
             }
@@ -57,7 +57,8 @@ impl Drop for Witness {
 
 impl Broker {
     pub fn start() -> Self {
-        let (mosquitto, tally) = (Mosquitto::start(), Arc::<Mutex<Tally>>::default());
+        let mosquitto = Mosquitto::start();
+        let tally = Arc::<Mutex<Tally>>::default();
         let witness = Witness::start(mosquitto.port, tally.clone());
         let broker = Self { relay: Relay::to(mosquitto.port), mosquitto, witness, tally };
         broker.delivered();

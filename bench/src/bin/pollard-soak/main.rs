@@ -34,8 +34,10 @@ fn main() -> Result<()> {
         command.arg("--mount").arg(std::env::current_exe()?).args(std::env::args_os().skip(1));
         return Err(command.arg("--unshared").exec().into());
     }
-    let (start, length) = (Instant::now(), Duration::from_secs(60) * options.minutes);
-    let (mut node, mut footprints) = (Node::start(), Vec::new());
+    let start = Instant::now();
+    let length = Duration::from_secs(60) * options.minutes;
+    let mut node = Node::start();
+    let mut footprints = Vec::new();
     while start.elapsed() < length || footprints.len() < 3 {
         // A leak shows only in a long life, so the agent is killed in the first quarter.
         if start.elapsed() < length / 4 {
@@ -57,7 +59,8 @@ fn main() -> Result<()> {
 /// Compares the least of the last third with the most of the first, since each figure wavers.
 fn check_flat(footprints: &[Footprint]) -> Result<()> {
     let third = footprints.len() / 3;
-    let (first, last) = (&footprints[..third], &footprints[footprints.len() - third..]);
+    let first = &footprints[..third];
+    let last = &footprints[footprints.len() - third..];
     for (index, (what, slack)) in Footprint::FIGURES.into_iter().enumerate() {
         let before = first.iter().map(|footprint| footprint.0[index]).max().unwrap();
         let after = last.iter().map(|footprint| footprint.0[index]).min().unwrap();

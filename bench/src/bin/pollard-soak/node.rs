@@ -48,7 +48,8 @@ impl Node {
             Agent::start_with(&resource("PluginConfig", "soak", "{plugins: {}}"), |command| {
                 command.arg("--host-root").arg(host.root()).arg("--state-dir").arg(host.disk());
             });
-        let (broker, reference) = (Broker::start(), Mosquitto::start());
+        let broker = Broker::start();
+        let reference = Mosquitto::start();
         let mut node = Self { agent, broker, reference, host, reloads: 0, earlier: [0; 3] };
         node.reload();
         node
@@ -57,7 +58,8 @@ impl Node {
     /// Each call changes an option of the output and one of an input.
     fn configure(&mut self, plugins: &str) {
         self.reloads += 1;
-        let (port, seconds) = (self.broker.relay.port, 10 + self.reloads % 2);
+        let port = self.broker.relay.port;
+        let seconds = 10 + self.reloads % 2;
         let queue = "queue: {memory: 512Ki, spool: 4Mi}";
         let tried = format!("host: 127.0.0.1, port: {port}, qos: 1, timeout: {seconds}s, {queue}");
         let reference = format!("host: 127.0.0.1, port: {}", self.reference.port);
@@ -132,7 +134,8 @@ impl Node {
 
     /// Adds this life's counts to the earlier ones, and gives what is still queued.
     fn close_the_books(&mut self) -> u64 {
-        let ([sent, queued, dropped], reference) = (self.counts("tried"), self.counts("reference"));
+        let [sent, queued, dropped] = self.counts("tried");
+        let reference = self.counts("reference");
         let own = [reference.iter().sum(), sent, dropped];
         self.earlier = [0, 1, 2].map(|index| self.earlier[index] + own[index]);
         queued
@@ -144,7 +147,8 @@ impl Node {
         sleep(Duration::from_secs(1));
         wait_until("an empty queue", || self.counts("tried")[1] == 0);
         self.close_the_books();
-        let ([collected, sent, dropped], seen) = (self.earlier, self.broker.delivered());
+        let [collected, sent, dropped] = self.earlier;
+        let seen = self.broker.delivered();
         println!(
             "collected {collected}, delivered {sent}, dropped {dropped}; the subscriber saw {seen}"
         );

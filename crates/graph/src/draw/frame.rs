@@ -8,7 +8,9 @@ use crate::Options;
 use crate::options::Side;
 
 pub(super) fn background(svg: &mut Svg, options: &Options, layout: &Layout) {
-    let (palette, width, height) = (options.palette, layout.width, layout.height);
+    let palette = options.palette;
+    let width = layout.width;
+    let height = layout.height;
     svg.fill(
         "back",
         &Path::rectangle(Rectangle { left: 0.0, top: 0.0, width, height }),
@@ -18,7 +20,9 @@ pub(super) fn background(svg: &mut Svg, options: &Options, layout: &Layout) {
     if options.only_graph || options.border == 0.0 {
         return;
     }
-    let (near, far_x, far_y) = (options.border, width - options.border, height - options.border);
+    let near = options.border;
+    let far_x = width - options.border;
+    let far_y = height - options.border;
     let bevel = |outer, inner| {
         Path::of([(0.0, height), outer, (width, 0.0), (far_x, near), inner, (near, far_y)])
     };
@@ -28,9 +32,12 @@ pub(super) fn background(svg: &mut Svg, options: &Options, layout: &Layout) {
 
 pub(super) fn axes(svg: &mut Svg, options: &Options, layout: &Layout) {
     let plot = layout.plot;
-    let (left, bottom, right, top) =
-        (plot.left - 0.5, plot.bottom() + 0.5, plot.right() + 0.5, plot.top);
-    let (mut lines, mut arrows) = (Path::default(), Path::default());
+    let left = plot.left - 0.5;
+    let bottom = plot.bottom() + 0.5;
+    let right = plot.right() + 0.5;
+    let top = plot.top;
+    let mut lines = Path::default();
+    let mut arrows = Path::default();
     lines.through([(left - 3.0, bottom), (right + 3.0, bottom)]);
     arrows.through([
         (right + 2.0, bottom - 3.0),
@@ -47,7 +54,8 @@ pub(super) fn axes(svg: &mut Svg, options: &Options, layout: &Layout) {
 
 /// Each shrinks if it would not fit.
 pub(super) fn captions(svg: &mut Svg, options: &Options, layout: &Layout) {
-    let (fonts, plot) = (options.fonts, layout.plot);
+    let fonts = options.fonts;
+    let plot = layout.plot;
     let margin = options.border + 2.0;
     let room = |middle: f64, whole: f64| 2.0 * (middle.min(whole - middle) - margin);
 
@@ -79,7 +87,8 @@ pub(super) fn captions(svg: &mut Svg, options: &Options, layout: &Layout) {
 
 /// Upward text that keeps clear of the title and the legend, in two lines if one would be too small.
 fn axis_caption(svg: &mut Svg, layout: &Layout, margin: f64, font: Font, x: f64, text: &str) {
-    let (top, bottom) = (layout.clear.0.max(margin), layout.clear.1.min(layout.height - margin));
+    let top = layout.clear.0.max(margin);
+    let bottom = layout.clear.1.min(layout.height - margin);
     let room = (bottom - top).max(1.0);
     let spaces = text.match_indices(' ').map(|(at, _)| at);
     let (font, lines) = match spaces.min_by_key(|at| at.abs_diff(text.len() / 2)) {

@@ -25,7 +25,8 @@ pub(super) struct Layout {
 impl Layout {
     /// Arranges `legend` too. `label_length` is the characters to allow for a value's label.
     pub fn new(options: &Options, label_length: Option<i64>, legend: &mut Legend) -> Self {
-        let (given_width, given_height) = (options.width as f64, options.height as f64);
+        let given_width = options.width as f64;
+        let given_height = options.height as f64;
         if options.only_graph {
             let plot = Rectangle { left: 0.0, top: 0.0, width: given_width, height: given_height };
             return Self {

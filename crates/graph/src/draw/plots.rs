@@ -110,13 +110,15 @@ fn outline(
     if !sloped {
         return run.flat_map(|pixel| [(x(pixel), y(pixel)), (x(pixel + 1), y(pixel))]).collect();
     }
-    let (first, last) = ((x(run.start), y(run.start)), (x(run.end), y(run.end - 1)));
+    let first = (x(run.start), y(run.start));
+    let last = (x(run.end), y(run.end - 1));
     [first].into_iter().chain(run.map(|pixel| (x(pixel) + 0.5, y(pixel)))).chain([last]).collect()
 }
 
 impl Trace<'_> {
     fn draw(&self, svg: &mut Svg, options: &Options, scale: &Scale) {
-        let (area, color) = (scale.plot, self.plot.color);
+        let area = scale.plot;
+        let color = self.plot.color;
         let known = runs(&self.tops, |value| !value.is_nan());
         let mut path = Path::default();
         match self.plot.shape {
@@ -186,7 +188,8 @@ impl Trace<'_> {
 }
 
 pub(super) fn draw_rules(report: &Report, svg: &mut Svg, scale: &Scale) {
-    let (options, area) = (&report.graph.options, scale.plot);
+    let options = &report.graph.options;
+    let area = scale.plot;
     for plot in report.graph.script.plots() {
         let ends = match plot.shape {
             Shape::HorizontalRule => Some(report.data.value(plot.value, 0))

@@ -45,13 +45,12 @@ impl Scale {
     }
 
     fn widen(&mut self, options: &Options) {
-        let (span, unit) = (self.high - self.low, self.prefix.factor);
+        let span = self.high - self.low;
+        let unit = self.prefix.factor;
         if let Grid::Given((step, factor)) = options.y_grid {
             let label_step = (step * factor as f64).min(LARGEST);
-            let (low, high) = (
-                (self.low / label_step).floor() * label_step,
-                (self.high / label_step).ceil() * label_step,
-            );
+            let low = (self.low / label_step).floor() * label_step;
+            let high = (self.high / label_step).ceil() * label_step;
             if (high - low).is_finite() && low < high {
                 (self.low, self.high) = (low, high);
             }
@@ -60,7 +59,8 @@ impl Scale {
         let mut margin = span * 0.1;
         match options.tight {
             (false, false) => {
-                let (low, high) = (self.low / unit, self.high / unit);
+                let low = self.low / unit;
+                let high = self.high / unit;
                 self.low = round_up(-low).map_or(self.low, |end| -end * unit);
                 self.high = round_up(high).map_or(self.high, |end| end * unit);
             }
@@ -120,7 +120,8 @@ fn limited(options: &Options, extent: Option<(f64, f64)>) -> (f64, f64) {
         .filter(|&limit| holds(limit >= greatest))
         .unwrap_or(greatest * headroom);
     let floor = if options.logarithmic { 1.0 / LARGEST } else { -LARGEST };
-    let (mut low, mut high) = (low.clamp(floor, LARGEST), high.clamp(floor, LARGEST));
+    let mut low = low.clamp(floor, LARGEST);
+    let mut high = high.clamp(floor, LARGEST);
     if low > high {
         low = high * if high > 0.0 { 0.99 } else { 1.01 };
     }

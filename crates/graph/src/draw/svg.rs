@@ -52,7 +52,8 @@ impl Px {
         if hundredths < 0 {
             out.write_char('-')?;
         }
-        let (whole, fraction) = (hundredths.unsigned_abs() / 100, hundredths.unsigned_abs() % 100);
+        let whole = hundredths.unsigned_abs() / 100;
+        let fraction = hundredths.unsigned_abs() % 100;
         out.write_str(itoa::Buffer::new().format(whole))?;
         if fraction == 0 {
             return Ok(());
@@ -131,7 +132,10 @@ impl Path {
     }
 
     pub fn add_rectangle(&mut self, area: Rectangle) {
-        let (left, top, right, bottom) = (area.left, area.top, area.right(), area.bottom());
+        let left = area.left;
+        let top = area.top;
+        let right = area.right();
+        let bottom = area.bottom();
         self.through([(left, top), (right, top), (right, bottom), (left, bottom)]);
         self.data.push('Z');
     }
@@ -187,8 +191,9 @@ impl Svg {
 
     pub fn fill_fading(&mut self, path: &Path, top: Color, bottom: Color) {
         self.gradients += 1;
-        let (id, top, bottom) =
-            (self.gradients, Paint("stop-color", top), Paint("stop-color", bottom));
+        let id = self.gradients;
+        let top = Paint("stop-color", top);
+        let bottom = Paint("stop-color", bottom);
         self.put(format_args!(
             "<linearGradient id=\"fade{id}\" x2=\"0\" y2=\"1\"><stop{top}/><stop offset=\"1\"{bottom}/></linearGradient>\n\
              <path class=\"area\" fill=\"url(#fade{id})\" d=\"{}\"/>\n",
@@ -200,7 +205,8 @@ impl Svg {
         if stroke.color.alpha() == 0 || path.data.is_empty() {
             return;
         }
-        let (paint, width) = (Paint("stroke", stroke.color), Px(stroke.width));
+        let paint = Paint("stroke", stroke.color);
+        let width = Px(stroke.width);
         self.put(format_args!(
             "<path class=\"{class}\" fill=\"none\"{paint} stroke-width=\"{width}\""
         ));
@@ -208,7 +214,8 @@ impl Svg {
         if stroke.dashes.iter().sum::<f64>() >= 1.0 && stroke.dashes.get(1) != Some(&0.0) {
             let lengths: Vec<_> =
                 stroke.dashes.iter().map(|&length| Px(length.abs()).to_string()).collect();
-            let (lengths, offset) = (lengths.join(" "), Px(stroke.dash_offset));
+            let lengths = lengths.join(" ");
+            let offset = Px(stroke.dash_offset);
             self.put(format_args!(
                 " stroke-dasharray=\"{lengths}\" stroke-dashoffset=\"{offset}\""
             ));
@@ -241,7 +248,10 @@ impl Svg {
         if text.trim().is_empty() {
             return;
         }
-        let (x, y, size, paint) = (Px(x), Px(y), Px(font.em()), Paint("fill", color));
+        let x = Px(x);
+        let y = Px(y);
+        let size = Px(font.em());
+        let paint = Paint("fill", color);
         self.put(format_args!(
             "<text class=\"font\" x=\"{x}\" y=\"{y}\" font-size=\"{size}\"{paint}"
         ));

@@ -54,7 +54,8 @@ pub(super) fn x(options: &Options, plot: Rectangle, time: i64) -> f64 {
 }
 
 pub(super) fn draw(svg: &mut Svg, options: &Options, layout: &Layout) {
-    let (plot, font) = (layout.plot, Font::new(options.fonts.axis));
+    let plot = layout.plot;
+    let font = Font::new(options.fonts.axis);
     let pixels = |every: Every| x(options, plot, options.start + seconds(every)) - plot.left;
     let grid = match &options.x_grid {
         Grid::Hidden => return,
@@ -74,7 +75,8 @@ pub(super) fn draw(svg: &mut Svg, options: &Options, layout: &Layout) {
         }
         path
     };
-    let (mut minor, major) = (times(grid.minor), times(grid.major));
+    let mut minor = times(grid.minor);
+    let major = times(grid.major);
     minor.retain(|time| major.binary_search(time).is_err());
     draw_grid(svg, options, &lines(&minor), &lines(&major));
 

@@ -114,8 +114,8 @@ pub(super) fn draw_grid(svg: &mut Svg, options: &Options, minor: &Path, major: &
 
 /// The multiples of `step` on the scale, each with its number.
 fn multiples(scale: &Scale, step: f64) -> impl Iterator<Item = (i64, f64)> {
-    let (first, last) =
-        ((scale.low / step - 1e-9).ceil() as i64, (scale.high / step + 1e-9).floor() as i64);
+    let first = (scale.low / step - 1e-9).ceil() as i64;
+    let last = (scale.high / step + 1e-9).floor() as i64;
     (first..=last)
         .take(scale.plot.height as usize + 1)
         .map(move |number| (number, number as f64 * step))
@@ -154,7 +154,8 @@ fn even_marks(options: &Options, scale: &Scale, unit: f64, label_gap: f64) -> Ma
 }
 
 fn decade_marks(scale: &Scale, label_gap: f64) -> Marks {
-    let (first, last) = (scale.low.log10().floor() as i32, scale.high.log10().ceil() as i32);
+    let first = scale.low.log10().floor() as i32;
+    let last = scale.high.log10().ceil() as i32;
     let decade_height = scale.plot.height / (scale.high.log10() - scale.low.log10());
     let every = (label_gap / decade_height).ceil().max(1.0) as i32;
     let labelled: &[i32] =

@@ -130,7 +130,9 @@ impl fmt::Display for Cell {
                 Scientific(self.0, 10).fmt(out)
             };
         }
-        let (mut scaled, mut power, mut exponent) = (size, 1.0, 0);
+        let mut scaled = size;
+        let mut power = 1.0;
+        let mut exponent = 0;
         while scaled < 1.0 {
             (scaled, power, exponent) = (scaled * 10.0, power / 10.0, exponent - 1);
         }

@@ -53,7 +53,9 @@ impl Report<'_> {
     }
 
     fn sections(&self) -> Result<Vec<Section>> {
-        let (mut prints, mut legend, mut rules) = (Vec::new(), Vec::new(), Vec::new());
+        let mut prints = Vec::new();
+        let mut legend = Vec::new();
+        let mut rules = Vec::new();
         for (element, label) in
             self.graph.script.elements.iter().zip(labels(self.graph, &self.data, "nan")?)
         {

@@ -71,7 +71,8 @@ pub(crate) fn read(
             _ => return Err(invalid!("Unknown {side} axis formatter")),
         };
     }
-    let (start, end) = (last("start").unwrap_or("end-24h"), last("end").unwrap_or("now"));
+    let start = last("start").unwrap_or("end-24h");
+    let end = last("end").unwrap_or("now");
     (options.start, options.end) = time::range(start, end, &options.clock)?;
     options.check()?;
     Ok(options)

@@ -133,7 +133,8 @@ impl Parser<'_> {
         let mut required = |what| {
             fields.next().ok_or_else(|| invalid!("No argument for definition of {what} in {line}"))
         };
-        let (source, function) = (required("DS")?, required("CF")?);
+        let source = required("DS")?;
+        let function = required("CF")?;
         let function = function.parse().map_err(|_| invalid!("bad CF: {function}"))?;
 
         let mut fetch = Fetch { daemon, ..Fetch::new(file, &source, function) };

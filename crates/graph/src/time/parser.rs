@@ -162,7 +162,9 @@ impl Parser<'_> {
         if number > EARLIEST {
             return Ok(Day::Epoch(number));
         }
-        let (mut year, mut month, mut day) = (None, number, 0);
+        let mut year = None;
+        let mut month = number;
+        let mut day = 0;
         let separator = self.tokens.peek();
         if (19_700_102..24_000_101).contains(&number) {
             (year, month, day) = (Some(number / 10_000), number / 100 % 100, number % 100);

@@ -90,7 +90,8 @@ pub struct Reader {
 impl Reader {
     /// Files beyond `max_open` are opened for each reading.
     pub fn new(hierarchies: Hierarchies, max_open: usize) -> Self {
-        let (path, buffer) = (String::new(), vec![0; 4096]);
+        let path = String::new();
+        let buffer = vec![0; 4096];
         Self { hierarchies, max_open, open: Arc::new(()), path, buffer, turn: 0, error: None }
     }
 
@@ -115,7 +116,8 @@ impl Reader {
         now: Instant,
         reading: &mut Reading,
     ) -> bool {
-        let (refresh, mut found) = (group.take_refresh(now, &mut self.turn), false);
+        let refresh = group.take_refresh(now, &mut self.turn);
+        let mut found = false;
         let mut io = std::mem::take(&mut reading.io);
         io.clear();
         let limits = if refresh { Limits::default() } else { group.limits };

@@ -58,8 +58,9 @@ pub struct Found {
 
 /// Finds pods at whatever depth, but not those of a cluster that runs within a pod.
 pub fn search(hierarchies: &Hierarchies) -> Found {
-    let (mut found, mut level, mut visits) =
-        (Found::default(), vec!["/".to_owned()], 0..MAX_VISITS);
+    let mut found = Found::default();
+    let mut level = vec!["/".to_owned()];
+    let mut visits = 0..MAX_VISITS;
     for _ in 0..MAX_DEPTH {
         for (parent, _) in std::mem::take(&mut level).into_iter().zip(&mut visits) {
             for name in hierarchies.children(&parent) {

@@ -149,7 +149,8 @@ fn weight(text: &str, to: &mut Reading) {
 
 /// cpuacct.stat and both versions' cpu.stat, whose keys do not clash.
 fn cpu_stat(text: &str, to: &mut Reading) {
-    let (cpu, limited) = (&mut to.cpu, to.limits.cpu_quota_micros.is_some());
+    let cpu = &mut to.cpu;
+    let limited = to.limits.cpu_quota_micros.is_some();
     for (name, value) in pairs(text) {
         match name {
             "user" => cpu.user_micros = value.checked_mul(MICROS_PER_TICK),

@@ -141,7 +141,8 @@ fn the_mount_table_says_where_each_controller_is() {
 #[test]
 fn an_unreadable_file_is_named_and_spares_the_others() {
     let tree = Tree::new(&[V2, ("a/memory.current/x", ""), ("a/pids.current", "3")]);
-    let (mut reader, mut reading) = (tree.reader(9), Reading::default());
+    let mut reader = tree.reader(9);
+    let mut reading = Reading::default();
     let topics = Topics::MEMORY | Topics::PIDS;
     reader.read(&mut Group::new("/a"), topics, Instant::now(), &mut reading);
     assert_eq!(reading.threads, Some(3));
@@ -151,7 +152,8 @@ fn an_unreadable_file_is_named_and_spares_the_others() {
 #[test]
 fn files_beyond_the_budget_are_read_but_not_kept_open() {
     let tree = Tree::new(&[V2, ("a/pids.current", "1"), ("a/memory.current", "2")]);
-    let (mut reader, mut group) = (tree.reader(1), Group::new("/a"));
+    let mut reader = tree.reader(1);
+    let mut group = Group::new("/a");
     for _ in 0..2 {
         let reading = read_at(&mut reader, &mut group, Instant::now());
         assert_eq!((reading.threads, reading.memory.usage), (Some(1), Some(2)));
@@ -164,7 +166,9 @@ fn files_beyond_the_budget_are_read_but_not_kept_open() {
 #[test]
 fn limits_and_new_files_are_seen_at_once_while_young_and_then_each_minute() {
     let tree = Tree::new(&[V2, ("a/pids.current", "1")]);
-    let (mut reader, mut group, start) = (tree.reader(9), Group::new("/a"), Instant::now());
+    let mut reader = tree.reader(9);
+    let mut group = Group::new("/a");
+    let start = Instant::now();
     let seen = [0, 1, 10, 20, 70].map(|seconds| {
         tree.write("a/memory.max", &seconds.to_string());
         if seconds == 20 {
@@ -178,7 +182,8 @@ fn limits_and_new_files_are_seen_at_once_while_young_and_then_each_minute() {
 
 #[test]
 fn finds_pods_and_containers_of_every_driver_runtime_and_nesting() {
-    let (id, other) = ("ab".repeat(32), "cd".repeat(32));
+    let id = "ab".repeat(32);
+    let other = "cd".repeat(32);
     let kind = "/docker/OTHER/kubelet.slice/kubelet-kubepods.slice";
     for (root, rest, qos) in [
         ("/kubepods", "burstable/podUID/crio-ID", Qos::Burstable),

@@ -38,7 +38,9 @@ pub struct Disk<'a> {
 pub fn disks(text: &str) -> impl Iterator<Item = Disk<'_>> {
     text.lines().filter_map(|line| {
         let mut words = line.split_ascii_whitespace();
-        let (major, minor, name) = (words.next()?, words.next()?, words.next()?);
+        let major = words.next()?;
+        let minor = words.next()?;
+        let name = words.next()?;
         let (n, count) = numbers::<17>(words)?;
         let transfers = |at: usize| Transfers {
             operations: n[at],

@@ -25,7 +25,8 @@ pub fn fields(meminfo: &str) -> impl Iterator<Item = Field<'_>> {
 
 /// The values of the named fields.
 pub fn pick<const N: usize>(meminfo: &str, names: [&str; N]) -> [Option<u64>; N] {
-    let (mut values, mut missing) = ([None; N], N);
+    let mut values = [None; N];
+    let mut missing = N;
     for field in fields(meminfo) {
         if let Some(index) = names.iter().position(|name| *name == field.name) {
             missing -= usize::from(values[index].replace(field.value).is_none());

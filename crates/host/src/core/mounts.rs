@@ -31,10 +31,13 @@ pub fn visible(mountinfo: &[u8]) -> Vec<Mount> {
 fn parse_line(line: &[u8]) -> Option<Mount> {
     let text = |field: &[u8]| unescape(field).to_string_lossy().into_owned();
     let mut fields = line.split(|byte| *byte == b' ').skip(3);
-    let (root, point, mount_options) = (fields.next()?, fields.next()?, text(fields.next()?));
+    let root = fields.next()?;
+    let point = fields.next()?;
+    let mount_options = text(fields.next()?);
     fields.find(|field| *field == b"-")?;
-    let (fs_type, device, options) =
-        (text(fields.next()?), text(fields.next()?), text(fields.next().unwrap_or_default()));
+    let fs_type = text(fields.next()?);
+    let device = text(fields.next()?);
+    let options = text(fields.next().unwrap_or_default());
     // After an error ext4 turns read-only in its own options alone.
     let read_only = mount_options.split(',').chain(options.split(',')).any(|option| option == "ro");
     Some(Mount {

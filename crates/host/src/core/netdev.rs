@@ -22,7 +22,8 @@ pub fn interfaces(text: &str) -> impl Iterator<Item = Interface<'_>> {
         // An alias has a colon in its name, and old kernels leave no blank after the last one.
         let (name, counters) = line.rsplit_once(':')?;
         let mut words = counters.split_ascii_whitespace();
-        let ((received, _), (sent, count)) = (numbers(&mut words)?, numbers(&mut words)?);
+        let (received, _) = numbers(&mut words)?;
+        let (sent, count) = numbers(&mut words)?;
         (count == 8).then_some(Interface { name: name.trim_ascii(), received, sent })
     })
 }

@@ -34,7 +34,8 @@ type Answer = std::result::Result<Space, Errno>;
 #[allow(clippy::unnecessary_cast, reason = "the fields' widths differ between architectures")]
 fn statfs(path: &Path) -> Answer {
     let stat = rustix::fs::statfs(path)?;
-    let (blocks, inodes) = (stat.f_blocks as u64, stat.f_files as u64);
+    let blocks = stat.f_blocks as u64;
+    let inodes = stat.f_files as u64;
     // Some file systems report more free than there is, or a reserve that has gone below zero.
     let free_blocks = (stat.f_bfree as u64).min(blocks);
     Ok(Space {
@@ -82,7 +83,8 @@ impl Probe {
             return;
         }
         let (sender, receiver) = mpsc::sync_channel(1);
-        let (call, path) = (self.call, self.path.clone());
+        let call = self.call;
+        let path = self.path.clone();
         let spawned = std::thread::Builder::new().name("statfs".into()).stack_size(64 << 10).spawn(
             move || {
                 let start = Instant::now();
@@ -139,8 +141,8 @@ mod tests {
             drop(SERVER.lock());
             Ok(Space { blocks: 7, ..Space::default() })
         };
-        let (mut hung, mut healthy) =
-            (Probe { call, ..Probe::new("/mnt/a".into()) }, Probe::new("/".into()));
+        let mut hung = Probe { call, ..Probe::new("/mnt/a".into()) };
+        let mut healthy = Probe::new("/".into());
         let outage = SERVER.lock();
         hung.ask();
         assert_eq!(

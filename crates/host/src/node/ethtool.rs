@@ -50,7 +50,8 @@ impl Ethtool {
         if count != count_at(&self.values, 4) {
             return Err(Errno::AGAIN.into());
         }
-        let (names, values) = (self.names[12..].chunks(NAME_BYTES), self.values[8..].chunks(8));
+        let names = self.names[12..].chunks(NAME_BYTES);
+        let values = self.values[8..].chunks(8);
         Ok(names.zip(values).take(count).filter_map(|(name, value)| {
             let name = str::from_utf8(name.split(|byte| *byte == 0).next()?).ok()?;
             Some((name.trim(), u64::from_ne_bytes(bytes_at(value, 0)?)))

@@ -65,7 +65,8 @@ const STATS64: u16 = 12;
 /// The traffic of each service in this process's namespace, and then of each of its real servers.
 /// It needs CAP_NET_ADMIN.
 pub fn traffic(mut each: impl FnMut(Service, Option<SocketAddr>, Traffic)) -> io::Result<()> {
-    let (mut family, mut services) = (Family::open("IPVS")?, Vec::new());
+    let mut family = Family::open("IPVS")?;
+    let mut services = Vec::new();
     family.ask(GET_SERVICE, true, &[], |answer| {
         services.extend(find(answer, SERVICE).map(Vec::from))
     })?;
@@ -95,7 +96,8 @@ pub fn traffic(mut each: impl FnMut(Service, Option<SocketAddr>, Traffic)) -> io
 
 /// The port is the attribute after the address.
 fn endpoint(fields: &[u8], address: u16, family: Option<u64>) -> Option<SocketAddr> {
-    let (host, port) = (find(fields, address)?, find(fields, address + 1)?);
+    let host = find(fields, address)?;
+    let port = find(fields, address + 1)?;
     let host: IpAddr = match family? as i32 {
         libc::AF_INET6 => bytes_at::<16>(host, 0)?.into(),
         _ => bytes_at::<4>(host, 0)?.into(),

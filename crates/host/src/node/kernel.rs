@@ -41,7 +41,8 @@ pub fn interrupts(text: &str) -> impl Iterator<Item = Interrupt<'_>> {
 pub fn free_blocks(text: &str) -> impl Iterator<Item = (&str, &str, impl Iterator<Item = u64>)> {
     text.lines().filter_map(|line| {
         let mut words = line.split_ascii_whitespace();
-        let (node, zone) = (words.nth(1)?.strip_suffix(',')?, words.nth(1)?);
+        let node = words.nth(1)?.strip_suffix(',')?;
+        let zone = words.nth(1)?;
         Some((node, zone, words.map_while(|count| count.parse().ok())))
     })
 }

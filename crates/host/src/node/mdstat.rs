@@ -24,7 +24,9 @@ pub fn arrays(text: &str) -> impl Iterator<Item = Array<'_>> {
         let (name, members) = heading?;
         let count = |mark| members.matches(mark).count() as u64;
         let state = members.split(' ').next()?;
-        let (present, failed, spare) = (count("["), count("(F)"), count("(S)"));
+        let present = count("[");
+        let failed = count("(F)");
+        let spare = count("(S)");
         let mut array = Array { name, state, present, failed, spare, ..Array::default() };
         // Levels without redundancy do not print [required/active].
         if state == "active" {

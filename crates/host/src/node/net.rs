@@ -37,7 +37,8 @@ fn hexadecimals(line: &str) -> impl Iterator<Item = u64> {
 /// /proc/net/softnet_stat: each online processor's number and first twelve columns.
 pub fn softnet(text: &str) -> impl Iterator<Item = (u64, [u64; 12])> {
     text.lines().zip(0..).filter_map(|(line, row)| {
-        let (mut words, mut columns) = (hexadecimals(line).peekable(), [0; 12]);
+        let mut words = hexadecimals(line).peekable();
+        let mut columns = [0; 12];
         words.peek()?;
         columns.iter_mut().zip(&mut words).for_each(|(column, value)| *column = value);
         // Before Linux 5.10 a row did not name its processor.
@@ -48,7 +49,8 @@ pub fn softnet(text: &str) -> impl Iterator<Item = (u64, [u64; 12])> {
 /// The named columns of /proc/net/stat/nf_conntrack, summed over the processors. `entries` is the
 /// same in every row, so it is not summed.
 pub fn conntrack_columns<const N: usize>(text: &str, names: [&str; N]) -> [Option<u64>; N] {
-    let (mut lines, mut sums) = (text.lines(), [None; N]);
+    let mut lines = text.lines();
+    let mut sums = [None; N];
     let header = lines.next().unwrap_or_default().split_ascii_whitespace();
     let columns = names.map(|name| header.clone().position(|column| column == name));
     for (column, value) in lines.flat_map(|line| hexadecimals(line).enumerate()) {

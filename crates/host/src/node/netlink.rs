@@ -20,7 +20,8 @@ pub(super) struct Netlink {
 
 impl Netlink {
     pub fn open(protocol: Protocol) -> io::Result<Self> {
-        let (family, flags) = (AddressFamily::NETLINK, SocketFlags::CLOEXEC);
+        let family = AddressFamily::NETLINK;
+        let flags = SocketFlags::CLOEXEC;
         let socket = socket_with(family, SocketType::RAW, flags, Some(protocol))?;
         set_socket_timeout(&socket, Timeout::Recv, Some(Duration::from_secs(5)))?;
         Ok(Self { socket, buffer: vec![0; BUFFER_BYTES] })
@@ -66,7 +67,8 @@ pub(super) struct Family {
 impl Family {
     pub fn open(name: &str) -> io::Result<Self> {
         let netlink = Netlink::open(netlink::GENERIC)?;
-        let (mut family, mut id) = (Self { netlink, id: libc::GENL_ID_CTRL as u16 }, None);
+        let mut family = Self { netlink, id: libc::GENL_ID_CTRL as u16 };
+        let mut id = None;
         let name = attribute(libc::CTRL_ATTR_FAMILY_NAME as u16, format!("{name}\0").as_bytes());
         family.ask(libc::CTRL_CMD_GETFAMILY as u8, false, &name, |answer| {
             id = find(answer, libc::CTRL_ATTR_FAMILY_ID as u16).and_then(integer);

@@ -108,7 +108,9 @@ impl Process {
     }
 
     pub fn mappings(&self) -> io::Result<u64> {
-        let (mut maps, mut buffer, mut lines) = (File::open(self.path.join("maps"))?, [0; 8192], 0);
+        let mut maps = File::open(self.path.join("maps"))?;
+        let mut buffer = [0; 8192];
+        let mut lines = 0;
         while let length @ 1.. = maps.read(&mut buffer)? {
             lines += memchr::memchr_iter(b'\n', &buffer[..length]).count() as u64;
         }

@@ -47,7 +47,8 @@ pub fn from_netlink(mut each: impl FnMut(Socket)) -> io::Result<()> {
 pub fn table_row(line: &str) -> Option<(Socket, [u64; 2])> {
     let mut words = line.split_ascii_whitespace().skip(1);
     let mut port = || u16::from_str_radix(words.next()?.rsplit_once(':')?.1, 16).ok();
-    let (local_port, remote_port) = (port()?, port()?);
+    let local_port = port()?;
+    let remote_port = port()?;
     let state = u8::from_str_radix(words.next()?, 16).ok()?;
     let (sending, receiving) = words.next()?.split_once(':')?;
     let [sending, receiving] =
@@ -59,7 +60,8 @@ pub fn table_row(line: &str) -> Option<(Socket, [u64; 2])> {
 pub fn from_table(host: &Host, name: &str, mut each: impl FnMut(Socket, [u64; 2])) -> Result<()> {
     let path = host.namespaced(name);
     let failed = |cause| Error::new(&path, cause);
-    let (mut table, mut line) = (BufReader::new(File::open(&path).map_err(failed)?), String::new());
+    let mut table = BufReader::new(File::open(&path).map_err(failed)?);
+    let mut line = String::new();
     while table.read_line(&mut line).map_err(failed)? > 0 {
         if let Some((socket, queues)) = table_row(&line) {
             each(socket, queues);

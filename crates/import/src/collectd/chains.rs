@@ -141,7 +141,8 @@ impl Converter<'_> {
 
     fn target(&mut self, block: &Item) -> Result<Option<Value>> {
         let name = block.text()?.to_ascii_lowercase();
-        let (schema, mut options) = (schema_of("targets", &name), json!({}));
+        let schema = schema_of("targets", &name);
+        let mut options = json!({});
         match name.as_str() {
             "write" => return Ok(self.write_target(block)),
             "replace" => options = block.children.iter().map(replacement).collect::<Result<_>>()?,
@@ -198,7 +199,8 @@ impl Converter<'_> {
 /// collectd's replacement is plain text, where ours gives `$` a meaning.
 fn replacement(item: &Item) -> Result<Value> {
     let words: Vec<_> = item.words.iter().map(|word| word.text.as_str()).collect();
-    let (regex, plain) = (posix::translate, |text: &str| text.replace('$', "$$"));
+    let regex = posix::translate;
+    let plain = |text: &str| text.replace('$', "$$");
     Ok(match (identifier_field(item), item.lower_key().as_str(), &words[..]) {
         (Some(field), _, [old, new]) => {
             json!({"field": field, "regex": regex(old), "with": plain(new)})

@@ -47,7 +47,8 @@ impl Converter<'_> {
                 return Ok(());
             }
         };
-        let (built_in, file) = (Types::default(), Place::of(&path));
+        let built_in = Types::default();
+        let file = Place::of(&path);
         for (index, line) in text.lines().enumerate() {
             let line = line.split('#').next().unwrap_or_default().trim();
             let (name, sources) = line.split_once(char::is_whitespace).unwrap_or((line, ""));

@@ -24,7 +24,9 @@ pub(super) fn schema(plugin: &str) -> Value {
 
 impl Converter<'_> {
     pub(super) fn input(&mut self, plugin: &Loaded) -> Result<()> {
-        let (name, place, mut options) = (plugin.name.as_str(), &plugin.place, json!({}));
+        let name = plugin.name.as_str();
+        let place = &plugin.place;
+        let mut options = json!({});
         let schema = schema(name);
         let scope = Scope::new(name, &schema);
         // These two once had one server, whose options stood outside any block.
@@ -33,7 +35,8 @@ impl Converter<'_> {
             plugin.options.iter().cloned().partition(|item| has_instances && !item.is("Instance"));
         self.fill(scope, &mut options, &rest)?;
         if !bare.is_empty() {
-            let (mut instance, schema) = (json!({}), &schema["properties"]["instances"]["items"]);
+            let mut instance = json!({});
+            let schema = &schema["properties"]["instances"]["items"];
             self.fill(Scope { schema, ..scope }, &mut instance, &bare)?;
             push(&mut options["instances"], instance);
         }

@@ -48,7 +48,8 @@ struct Converter<'a> {
 
 /// The resources and their Secret get names that start with `name`.
 pub fn import(path: &Path, files: Files, name: &str) -> Result<Import> {
-    let (mut import, file) = (Import::new(name), Place::of(path));
+    let mut import = Import::new(name);
+    let file = Place::of(path);
     let items = files.load(path, &mut import)?;
     let mut converter = Converter {
         files,
@@ -128,7 +129,8 @@ impl Converter<'_> {
         }
         self.globals["plugins"] = json!({});
         for plugin in std::mem::take(&mut self.loaded) {
-            let (name, place) = (&plugin.name, &plugin.place);
+            let name = &plugin.name;
+            let place = &plugin.place;
             match catalog::fate(name) {
                 Fate::Input => self.input(&plugin)?,
                 Fate::Output => self.outputs(&plugin)?,

@@ -88,7 +88,8 @@ impl Converter<'_> {
     /// The object that an option's values and its block's content describe.
     pub(super) fn object(&mut self, scope: Scope, item: &Item) -> Result<Value> {
         let known = POSITIONAL.iter().find(|(key, _)| item.is(key));
-        let (fields, mut object) = (known.map_or(&[][..], |known| known.1), json!({}));
+        let fields = known.map_or(&[][..], |known| known.1);
+        let mut object = json!({});
         // collectd lets some blocks have a name that it has no use for.
         if item.words.len() > fields.len().max(1) {
             return Err(item.error(format!("takes at most {} values", fields.len())));

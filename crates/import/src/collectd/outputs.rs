@@ -56,10 +56,8 @@ impl Converter<'_> {
                 .partition(|item| kind == "amqp1" && item.is("Instance"));
             let items = [&common[..], &own].concat();
             for instance in &instances {
-                let (options, items) = (
-                    json!({"instance": instance.text()?}),
-                    [&items[..], &instance.children].concat(),
-                );
+                let options = json!({"instance": instance.text()?});
+                let items = [&items[..], &instance.children].concat();
                 self.output(plugin, instance.name(), &instance.place, options, &items)?;
             }
             if kind != "amqp1" {
@@ -178,13 +176,14 @@ impl Converter<'_> {
 
     /// The Subscribe and Listen blocks, which make an input.
     fn receiver(&mut self, plugin: &Loaded, items: &[Item]) -> Result<()> {
-        let (schema, mut options) = (inputs::schema(&plugin.name), json!({}));
+        let schema = inputs::schema(&plugin.name);
+        let mut options = json!({});
         let scope = Scope::new(&plugin.name, &schema);
         for item in items {
             if item.is("Subscribe") && scope.has("subscriptions") {
                 let schema = &scope.inner("subscriptions").schema["additionalProperties"];
-                let (label, mut subscription) =
-                    (format!("{} {}", plugin.name, item.name()), json!({}));
+                let label = format!("{} {}", plugin.name, item.name());
+                let mut subscription = json!({});
                 self.fill(
                     Scope { schema, label: &label, ..scope },
                     &mut subscription,

@@ -4,7 +4,8 @@ use std::iter::Peekable;
 use std::str::Chars;
 
 pub(super) fn translate(posix: &str) -> String {
-    let (mut out, mut characters) = (String::new(), posix.chars().peekable());
+    let mut out = String::new();
+    let mut characters = posix.chars().peekable();
     while let Some(character) = characters.next() {
         match character {
             '[' => bracket(&mut characters, &mut out),

@@ -44,7 +44,8 @@ impl Converter<'_> {
                 // As in collectd, it holds for the Type blocks after it.
                 "instance" if !outer["plugin"].is_null() => selected = with("pluginInstance")?,
                 "type" => {
-                    let (mut threshold, mut options) = (with("type")?, item.children.clone());
+                    let mut threshold = with("type")?;
+                    let mut options = item.children.clone();
                     for option in options.iter_mut().filter(|option| option.is("Instance")) {
                         option.key = "TypeInstance".into();
                     }

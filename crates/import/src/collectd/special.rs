@@ -117,7 +117,8 @@ impl Converter<'_> {
     fn header(&mut self, scope: Scope, target: &mut Value, item: &Item) -> Result<()> {
         let (name, value) =
             item.text()?.split_once(':').ok_or_else(|| item.error("write \"Name: value\""))?;
-        let (value, lower) = (value.trim(), name.to_ascii_lowercase());
+        let value = value.trim();
+        let lower = name.to_ascii_lowercase();
         let is_secret =
             ["auth", "token", "key", "secret", "cookie"].iter().any(|it| lower.contains(it));
         let purpose = format!("{} {name}", scope.label);

@@ -63,7 +63,8 @@ impl Parser<'_> {
     fn error(&self, at: usize, message: &str) -> Error {
         let (before, after) = self.text.split_at(at);
         let start = before.rsplit('\n').next().unwrap_or_default();
-        let (line, column) = (before.matches('\n').count() + 1, start.chars().count() + 1);
+        let line = before.matches('\n').count() + 1;
+        let column = start.chars().count() + 1;
         let mut shown = [start, after.lines().next().unwrap_or_default()].concat();
         // The error goes to a log.
         if let Some(found) = shown.to_ascii_lowercase().find("password") {
@@ -139,7 +140,9 @@ impl Parser<'_> {
     }
 
     fn option(&mut self) -> Result<Item> {
-        let (place, key, mut words) = (self.file.at(self.line), self.key()?, Vec::new());
+        let place = self.file.at(self.line);
+        let key = self.key()?;
+        let mut words = Vec::new();
         loop {
             self.skip_blanks();
             let is_quoted = self.peek() == Some('"');
@@ -155,7 +158,8 @@ impl Parser<'_> {
     }
 
     fn quoted(&mut self) -> Result<String> {
-        let (start, mut text) = (self.at, String::new());
+        let start = self.at;
+        let mut text = String::new();
         self.next();
         loop {
             match self.next() {

@@ -51,7 +51,8 @@ impl Converter {
     }
 
     fn librato(&mut self) -> Result<Value> {
-        let (env, size) = (&mut self.env, "SHH_LIBRATO_BATCH_SIZE");
+        let env = &mut self.env;
+        let size = "SHH_LIBRATO_BATCH_SIZE";
         let batch_size = env.get(size).map(|text| text.parse::<u32>()).transpose();
         let mut options = json!({
             "url": env.text("SHH_LIBRATO_URL", LIBRATO),

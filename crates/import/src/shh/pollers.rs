@@ -10,7 +10,8 @@ impl Converter {
     /// Plugins, each with its options.
     pub(super) fn poller(&mut self, poller: &str) -> Result<Vec<(&'static str, Value)>> {
         let env = &mut self.env;
-        let (percentages, full) = (env.list("SHH_PERCENTAGES", ""), env.list("SHH_FULL", ""));
+        let percentages = env.list("SHH_PERCENTAGES", "");
+        let full = env.list("SHH_FULL", "");
         let is_in = |list: &[String], name: &str| list.iter().any(|listed| listed == name);
         Ok(vec![match poller {
             "conntrack" => ("conntrack", json!({})),
@@ -66,7 +67,8 @@ impl Converter {
     }
 
     fn listen(&mut self) -> Result<Value> {
-        let (env, name) = (&mut self.env, "SHH_LISTEN");
+        let env = &mut self.env;
+        let name = "SHH_LISTEN";
         let text = env.text(name, "unix,#shh");
         let (network, address) =
             text.split_once(',').ok_or_else(|| env.error(name, "write NETWORK,ADDRESS"))?;
@@ -78,13 +80,14 @@ impl Converter {
         let host = if address.starts_with(':') && network == "tcp6" { "[::]" } else { "0.0.0.0" };
         let address =
             if address.starts_with(':') { format!("{host}{address}") } else { address.into() };
-        let (timeout, meta) =
-            (env.duration("SHH_LISTEN_TIMEOUT")?, env.boolean("SHH_META", false)?);
+        let timeout = env.duration("SHH_LISTEN_TIMEOUT")?;
+        let meta = env.boolean("SHH_META", false)?;
         Ok(json!({"network": network, "address": address, "timeout": timeout, "meta": meta}))
     }
 
     fn redis(&mut self) -> Result<Value> {
-        let (env, name) = (&mut self.env, "SHH_REDIS_URL");
+        let env = &mut self.env;
+        let name = "SHH_REDIS_URL";
         let url = url::Url::parse(&env.text(name, "tcp://localhost:6379"));
         let url = url.map_err(|error| env.error(name, &error.to_string()))?;
         let timeout = url.query_pairs().find(|pair| pair.0 == "timeout").map(|pair| pair.1);

@@ -58,7 +58,8 @@ impl Graphite {
     }
 
     fn tagged(&self, series: &Series, source: &str) -> String {
-        let (id, host) = (series.id().as_ref(), self.host(series));
+        let id = series.id().as_ref();
+        let host = self.host(series);
         let mut tags = vec![("host", &*host)];
         let name = match series.name().filter(|_| series.naming() != Naming::Collectd) {
             Some(name) => name.to_string(),

@@ -14,7 +14,8 @@ pub struct Influx {
 
 /// The protocol has no way to write a line break, nor a backslash before a special character.
 fn escaped(text: &str, special: &[char]) -> String {
-    let (mut out, mut rest) = (String::new(), text.chars().peekable());
+    let mut out = String::new();
+    let mut rest = text.chars().peekable();
     while let Some(c) = rest.next() {
         let ends_badly = c == '\\' && rest.peek().is_none_or(|next| special.contains(next));
         if special.contains(&c) {

@@ -99,7 +99,8 @@ impl Format for Otlp {
     }
 
     fn write(&self, out: &mut Vec<u8>, streams: &mut Box<[Stream]>, sample: &Sample) {
-        let (empty, mut point) = (out.len(), Vec::new());
+        let empty = out.len();
+        let mut point = Vec::new();
         for (stream, value) in streams.iter_mut().zip(&sample.values) {
             if value.as_f64().is_nan() {
                 continue;

@@ -65,7 +65,8 @@ impl RemoteWrite {
     /// Appends the sample's values that are newer than their time series' last. A time series
     /// ends if `patience` passes without another.
     pub fn write(&mut self, out: &mut Vec<u8>, sample: &Sample, now: Instant, patience: Duration) {
-        let (millis, ends) = (sample.time.rounded_millis(), now + patience);
+        let millis = sample.time.rounded_millis();
+        let ends = now + patience;
         let interval = u64::try_from(sample.interval.as_millis()).unwrap_or(u64::MAX);
         let keys = self.keys.get_or_insert_with(&sample.series, || keys(&sample.series));
         for (key, value) in keys.iter().zip(&sample.values) {

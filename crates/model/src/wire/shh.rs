@@ -108,7 +108,8 @@ impl Format for Shh {
     type Buffer = String;
 
     fn prepare(&self, series: &Series) -> Box<[Named]> {
-        let (id, labels) = (series.id(), series.labels());
+        let id = series.id();
+        let labels = series.labels();
         let subject = Subject { prefix: "", node: &self.node, id, labels };
         let prefix = self.prefix.render(subject, |value| value.replace('.', "-"));
         let source = clean(&self.source.render(subject, str::to_owned));

@@ -126,7 +126,8 @@ fn labels_become_tags() {
 #[test]
 fn remote_write_keeps_time_order_and_marks_the_end_before_the_missing_sample() {
     let series = named(Naming::Node, "up", MetricKind::Gauge, &[("Zone", "a"), ("none", "")]);
-    let (mut writer, now) = (RemoteWrite::default(), Instant::now());
+    let mut writer = RemoteWrite::default();
+    let now = Instant::now();
     let mut written =
         |sample: Sample| protobuf::message(|out| writer.write(out, &sample, now, INTERVAL));
     let value = |request: &[u8]| get_number(get_bytes(get_bytes(request, 1), 2), 1);

@@ -58,7 +58,8 @@ pub fn parse_values(text: &str, data_set: &DataSet) -> Result<(Option<Time>, Val
             Some(parsed.ok_or_else(|| ValueError::Time(time.to_owned()))?).filter(|time| time.0 > 0)
         }
     };
-    let (expected, found) = (data_set.sources.len(), fields.clone().count());
+    let expected = data_set.sources.len();
+    let found = fields.clone().count();
     if found != expected {
         return Err(ValueError::Count { expected, found });
     }

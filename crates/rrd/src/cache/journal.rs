@@ -84,7 +84,8 @@ impl Journal {
         for (path, _) in &self.files {
             let failed = |cause| Error::io("reading", &path.to_string_lossy(), cause);
             let mut reader = BufReader::new(File::open(path).map_err(failed)?);
-            let (mut line, mut damaged) = (Vec::new(), 0);
+            let mut line = Vec::new();
+            let mut damaged = 0;
             while (&mut reader).take(MAX_LINE).read_until(b'\n', &mut line).map_err(failed)? > 0 {
                 let mut rest = line
                     .strip_suffix(b"\n")

@@ -105,7 +105,8 @@ impl Shared {
     ) -> Result<()> {
         let entry = table.entries.get_mut(name).filter(|_| !table.closed);
         let entry = entry.ok_or_else(|| Error::Full("the cache is shutting down".into()))?;
-        let (before, mut outcome) = (entry.pending.len(), Ok(()));
+        let before = entry.pending.len();
+        let mut outcome = Ok(());
         while let Some(update) = updates.peek() {
             outcome = entry.accept(update, self.options.growth);
             if outcome.is_err() {

@@ -60,7 +60,8 @@ impl Table {
     /// When a file whose first update comes now is to be written.
     pub fn deadline(&self, options: &Options) -> u64 {
         let now = self.now();
-        let (mut least, mut most) = (millis(*options.delay.start()), millis(*options.delay.end()));
+        let mut least = millis(*options.delay.start());
+        let mut most = millis(*options.delay.end());
         if options.ramp_up && now < most {
             (least, most) = (least.min(now / 2), now);
         }

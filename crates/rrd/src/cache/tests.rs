@@ -127,8 +127,8 @@ fn without_a_usable_journal_a_commit_writes_the_files() {
 #[test]
 fn a_locked_file_keeps_its_updates_and_holds_up_no_other() {
     let site = Site::new(&["a.rrd", "b.rrd"]);
-    let (cache, reader) =
-        (site.try_start(at_once()).unwrap(), Rrd::open(site.path("a.rrd")).unwrap());
+    let cache = site.try_start(at_once()).unwrap();
+    let reader = Rrd::open(site.path("a.rrd")).unwrap();
     cache.update("a.rrd", "1000000001:1").unwrap();
     cache.update("b.rrd", "1000000001:1").unwrap();
     cache.commit().unwrap();
@@ -195,7 +195,8 @@ fn a_file_that_gains_a_source_is_read_again() {
 
 #[test]
 fn a_state_that_was_torn_between_pages_is_completed() {
-    let (site, name) = (Site::new(&[]), "wide.rrd");
+    let site = Site::new(&[]);
+    let name = "wide.rrd";
     let wide = (0..60).fold(Definition::new(1).start(START), |wide, _| {
         wide.archive(Archive::new(Function::Max, 1, 9))
     });
@@ -203,7 +204,8 @@ fn a_state_that_was_torn_between_pages_is_completed() {
     let before = fs::read(site.path(name)).unwrap();
     let mut rrd = Rrd::open_writable(site.path(name)).unwrap();
     rrd.update_text(&["1000000001:5"], &TextUpdate::default(), None).unwrap();
-    let (after, blocks) = (fs::read(site.path(name)).unwrap(), rrd.layout.blocks_of(&rrd.shape));
+    let after = fs::read(site.path(name)).unwrap();
+    let blocks = rrd.layout.blocks_of(&rrd.shape);
 
     let redo = Redo::recover(&site.path("journal"), &Directory::new(&site.0).unwrap()).unwrap();
     std::mem::forget(

@@ -119,7 +119,8 @@ impl Shared {
 
     fn store(&self, name: &str, updates: &str) -> Result<Written> {
         let mut rrd = self.directory.open_rrd(name, Some(Lock::Exclusive))?;
-        let (mut batch, mut written) = (rrd.batch()?, Written::default());
+        let mut batch = rrd.batch()?;
+        let mut written = Written::default();
         for update in split_at_byte(updates, b' ').skip(1) {
             match batch.push_text(update) {
                 Ok(()) => written.stored += 1,

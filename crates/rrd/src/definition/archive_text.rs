@@ -73,8 +73,8 @@ fn failures(rows: u64, threshold: &str, window: &str) -> Result<Archive> {
         let count = text.parse().ok().filter(|count| (1..=MAX_WINDOW).contains(count));
         count.ok_or_else(|| invalid!("{what} is out of range 1, {MAX_WINDOW}"))
     };
-    let (threshold, window) =
-        (within("Failure threshold", threshold)?, within("Window length", window)?);
+    let threshold = within("Failure threshold", threshold)?;
+    let window = within("Window length", window)?;
     if window < threshold {
         return Err(invalid!("Window length is shorter than the failure threshold"));
     }

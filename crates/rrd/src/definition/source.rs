@@ -149,7 +149,8 @@ impl Source {
                 number::parse(text).map_err(|error| invalid!("parsing {which} val - {error}"))
             }
         };
-        let (min, max) = (limit("min")?, limit("max")?);
+        let min = limit("min")?;
+        let max = limit("max")?;
         if min >= max {
             return Err(failed("min must be less than max in DS definition"));
         }

@@ -142,7 +142,8 @@ impl Reader<'_> {
     }
 
     fn source(&mut self) -> Result<Source, String> {
-        let (name, kind) = (self.take::<20>(), self.take::<20>());
+        let name = self.take::<20>();
+        let kind = self.take::<20>();
         let name = String::from_utf8_lossy(until_nul(&name));
         let kind = Kind::named(until_nul(&kind))
             .ok_or_else(|| format!("the source {name:?} has no known type"))?;

@@ -67,7 +67,8 @@ impl Shape {
         for (index, archive) in self.archives.iter().enumerate() {
             let seconds = self.step.saturating_mul(archive.steps).saturating_mul(archive.rows);
             if !(1..MAX_SECONDS as u64).contains(&seconds) {
-                let (Archive { rows, steps, .. }, step) = (archive, self.step);
+                let Archive { rows, steps, .. } = archive;
+                let step = self.step;
                 return Err(format!(
                     "RRA {index} cannot have {rows} rows of {steps} steps of {step} seconds"
                 ));
@@ -114,7 +115,8 @@ impl Shape {
             if archive.steps != 1
                 || !partner.is_some_and(|partner| wanted.contains(&partner.function))
             {
-                let (function, wanted) = (archive.function, wanted[0]);
+                let function = archive.function;
+                let wanted = wanted[0];
                 return Err(format!(
                     "RRA {index} ({function}) must have one step a row and refer to a {wanted} RRA"
                 ));

@@ -155,7 +155,9 @@ pub(super) fn median(values: &mut [f64]) -> f64 {
 
 /// The sample standard deviation, by Welford's method.
 pub(super) fn deviation(values: &mut [f64]) -> f64 {
-    let (mut count, mut mean, mut squares) = (0.0, 0.0, 0.0);
+    let mut count = 0.0;
+    let mut mean = 0.0;
+    let mut squares = 0.0;
     for value in known(values) {
         count += 1.0;
         let distance = value - mean;

@@ -83,8 +83,8 @@ impl Image {
             });
         }
         for &index in archives {
-            let (mut archive, span) =
-                (self.shape.archives[index].clone(), self.shape.span(index) as u64);
+            let mut archive = self.shape.archives[index].clone();
+            let span = self.shape.span(index) as u64;
             if !span.is_multiple_of(step) {
                 return Err(invalid!(
                     "a step of {step} seconds does not divide the {span}-second rows of RRA {index}"

@@ -9,14 +9,17 @@ use crate::{Info, InfoValue, Result, Time, UNKNOWN};
 impl Batch<'_> {
     /// Applies `self.readings` at a time after the last update.
     pub(super) fn advance(&mut self, time: Time) -> Result<()> {
-        let (shape, last) = (&self.rrd.shape, self.state.last_update);
-        let (step, seconds) = (shape.step, time.seconds_since(last));
+        let shape = &self.rrd.shape;
+        let last = self.state.last_update;
+        let step = shape.step;
+        let seconds = time.seconds_since(last);
         for (index, reading) in self.readings.iter().enumerate() {
             self.amounts[index] =
                 reading.take(&shape.sources[index], &mut self.state.points[index], seconds);
         }
         self.state.last_update = time;
-        let (open_step, final_step) = (last.seconds as u64 / step, time.seconds as u64 / step);
+        let open_step = last.seconds as u64 / step;
+        let final_step = time.seconds as u64 / step;
         if open_step == final_step {
             points::accumulate(&mut self.state.points, &self.amounts, seconds);
             return Ok(());
@@ -131,14 +134,15 @@ impl Batch<'_> {
             archives.filter(|&index| !self.rrd.shape.archives[index].function.is_plain()).collect();
         for &index in &archives {
             let archive = &self.rrd.shape.archives[index];
-            let (function, pointer) = (archive.function, self.state.pointers[index]);
+            let function = archive.function;
+            let pointer = self.state.pointers[index];
             if function.is_seasonal() {
                 self.smooth |=
                     smooth::is_due(archive, &mut self.state.cells_of_mut(index)[0], pointer, steps);
             }
             if steps > 2 {
-                let (last, next) =
-                    (self.season_ahead(index, steps)?, self.season_ahead(index, steps + 1)?);
+                let last = self.season_ahead(index, steps)?;
+                let next = self.season_ahead(index, steps + 1)?;
                 for (source, cell) in self.state.cells_of_mut(index).iter_mut().enumerate() {
                     forecast::skip(
                         function,

@@ -26,7 +26,8 @@ pub(super) fn absorb(function: Function, cell: &mut Slots, point: f64, steps: u6
 pub(super) fn finish(archive: &Archive, cell: &mut Slots, point: f64, steps: u64, needed: u64) {
     let empty = empty(archive.function);
     let or_empty = |value: f64| if value.is_nan() { empty } else { value };
-    let (running, latest) = (or_empty(cell.get(slot::VALUE)), or_empty(point));
+    let running = or_empty(cell.get(slot::VALUE));
+    let latest = or_empty(point);
     let unknown =
         cell[slot::UNKNOWN_POINTS].saturating_add(if point.is_nan() { needed } else { 0 });
     let row = match archive.function {

@@ -129,7 +129,8 @@ impl Learner<'_> {
 
     fn prediction(&self, forecast: usize) -> Option<f64> {
         let archive = &self.shape.archives[forecast];
-        let (trend, coefficient) = (self.trend(forecast), self.seasonal(archive.partner()));
+        let trend = self.trend(forecast);
+        let coefficient = self.seasonal(archive.partner());
         (trend.is_known() && !coefficient.is_nan())
             .then(|| Season::of(archive).apply(trend.baseline(), coefficient))
     }
@@ -143,7 +144,8 @@ impl Learner<'_> {
     }
 
     fn predict(&mut self, archive: &Archive, observed: f64) -> f64 {
-        let (old, prediction) = (self.trend(self.archive), self.prediction(self.archive));
+        let old = self.trend(self.archive);
+        let prediction = self.prediction(self.archive);
         let (previous, new) = match (prediction, observed.is_nan()) {
             (None, false) if old.intercept.is_nan() => {
                 let first = Trend { intercept: observed, slope: 0.0, gap: 1 };
@@ -167,8 +169,9 @@ impl Learner<'_> {
     fn coefficient(&self, archive: &Archive, observed: f64, old: f64) -> f64 {
         let partner = archive.partner();
         let forecast = &self.shape.archives[partner];
-        let (season, trend, has_learned) =
-            (Season::of(forecast), self.trend(partner), partner < self.archive);
+        let season = Season::of(forecast);
+        let trend = self.trend(partner);
+        let has_learned = partner < self.archive;
         if observed.is_nan() {
             return old;
         }
@@ -198,7 +201,8 @@ impl Learner<'_> {
         let outside = observed
             > prediction + archive.slots.get(parameter::DELTA_POSITIVE) * deviation
             || observed < prediction - archive.slots.get(parameter::DELTA_NEGATIVE) * deviation;
-        let (cell, window) = (self.own(), archive.slots[parameter::WINDOW] as usize);
+        let cell = self.own();
+        let window = archive.slots[parameter::WINDOW] as usize;
         for age in (1..window).rev() {
             cell.set_violation(age, cell.violation(age - 1));
         }

@@ -84,7 +84,8 @@ impl Rrd {
     pub fn batch(&mut self) -> Result<Batch<'_>> {
         let shape = &self.shape;
         shape.check_partners().map_err(Error::Damaged)?;
-        let (width, open_step) = (shape.sources.len(), self.last() as u64 / shape.step);
+        let width = shape.sources.len();
+        let open_step = self.last() as u64 / shape.step;
         Ok(Batch {
             state: self.state.clone(),
             order: (0..width).filter(|&index| shape.sources[index].kind != Kind::Compute).collect(),

@@ -12,7 +12,8 @@ const OLD_WINDOW: f64 = 0.05;
 
 /// Whether moving on by `steps` passes the row at which this archive is smoothed.
 pub(super) fn is_due(archive: &Archive, first_cell: &mut Slots, pointer: u64, steps: u64) -> bool {
-    let (reached, row) = (pointer + steps, archive.slots[parameter::SMOOTHING_ROW]);
+    let reached = pointer + steps;
+    let row = archive.slots[parameter::SMOOTHING_ROW];
     if first_cell[slot::SEASONS] > BURN_IN {
         return reached >= if row > pointer { row } else { row + archive.rows };
     }
@@ -23,7 +24,8 @@ pub(super) fn is_due(archive: &Archive, first_cell: &mut Slots, pointer: u64, st
 
 /// Smooths a seasonal archive in the file, unless it still has an unknown value.
 pub(super) fn apply(rrd: &Rrd, state: &mut State, index: usize) -> Result<()> {
-    let (archive, width) = (&rrd.shape.archives[index], rrd.shape.sources.len());
+    let archive = &rrd.shape.archives[index];
+    let width = rrd.shape.sources.len();
     let window = if rrd.shape.version >= 4 {
         archive.slots.get(parameter::SMOOTHING_WINDOW)
     } else {

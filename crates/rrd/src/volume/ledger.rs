@@ -61,8 +61,11 @@ impl Ledger {
 
     /// Counts the files, and picks those that last changed before `idle_since`.
     fn look(&mut self, cache: &Cache, idle_since: i64) -> Result<()> {
-        let (began, now) = (Instant::now(), Time::now().seconds);
-        let (mut files, mut bytes, mut oldest) = (0, 0, BinaryHeap::new());
+        let began = Instant::now();
+        let now = Time::now().seconds;
+        let mut files = 0;
+        let mut bytes = 0;
+        let mut oldest = BinaryHeap::new();
         cache.directory().walk("", true, &mut |found| {
             let last = found.name.rsplit('/').next().unwrap_or_default();
             if last.starts_with(TEMPORARY_PREFIX) && found.modified < now - ABANDONED {
@@ -113,8 +116,8 @@ impl Ledger {
 
     /// Removes ended series until `bytes` more fit.
     pub fn make_room(&mut self, cache: &Cache, limits: &Limits, bytes: u64) -> Result<()> {
-        let (max, uptime) =
-            (limits.max_bytes.unwrap_or(u64::MAX), self.started.elapsed().as_secs());
+        let max = limits.max_bytes.unwrap_or(u64::MAX);
+        let uptime = self.started.elapsed().as_secs();
         let min_idle = limits.min_idle.as_secs();
         while self.usage.bytes + bytes > max {
             if self.candidates.is_empty() && Instant::now() >= self.next_look && bytes <= max {

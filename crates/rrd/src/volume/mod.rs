@@ -135,7 +135,8 @@ impl Volume {
         update: &str,
         define: impl Fn() -> Result<Definition>,
     ) -> Result<()> {
-        let (directory, definition) = (self.cache.directory(), define()?);
+        let directory = self.cache.directory();
+        let definition = define()?;
         let name = &*directory.name(name)?;
         // A power loss just after a file was made can leave it empty.
         let is_empty = || {
@@ -217,7 +218,8 @@ impl Volume {
     }
 
     pub fn usage(&self) -> Usage {
-        let (stats, usage) = (self.cache.stats(), self.ledger.lock().usage.clone());
+        let stats = self.cache.stats();
+        let usage = self.ledger.lock().usage.clone();
         let mut troubles = self.troubles.lock();
         let problem = stats.failure.or_else(|| troubles.problem());
         Usage {

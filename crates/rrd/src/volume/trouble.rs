@@ -60,8 +60,8 @@ impl Troubles {
             ),
             error => matches!(error, Error::Full(_)),
         };
-        let (reason, seen) =
-            (format!("values for {} are dropped: {error}", name.escape_debug()), Instant::now());
+        let reason = format!("values for {} are dropped: {error}", name.escape_debug());
+        let seen = Instant::now();
         let mut is_new = !self.files.contains_key(name);
         if is_new && self.files.len() >= MAX_FILES {
             return Outcome::Dropped;
@@ -85,7 +85,8 @@ impl Troubles {
         let until = Instant::now() + Duration::from_secs(heartbeat).min(QUIET);
         self.clock_until = self.clock_until.max(Some(until));
         if recurs_after_quiet(&mut self.clock_seen) {
-            let (time, last) = (time.seconds, last.seconds);
+            let time = time.seconds;
+            let last = last.seconds;
             tracing::warn!(
                 "values for {name} are skipped: their time {time} is before the file's last update at {last}"
             );

@@ -40,7 +40,8 @@ struct Dump<'a, W> {
 
 impl<W: Write> Dump<'_, W> {
     fn document(&mut self, header: XmlHeader) -> io::Result<()> {
-        let (shape, last) = (&self.image.shape, self.image.state.last_update.seconds);
+        let shape = &self.image.shape;
+        let last = self.image.state.last_update.seconds;
         match header {
             XmlHeader::None => writeln!(self.out, "{TITLE}\n<rrd>")?,
             XmlHeader::Dtd => {
@@ -72,8 +73,10 @@ impl<W: Write> Dump<'_, W> {
     }
 
     fn source(&mut self, index: usize) -> io::Result<()> {
-        let (out, sources) = (&mut self.out, &self.image.shape.sources);
-        let (source, point) = (&sources[index], &self.image.state.points[index]);
+        let out = &mut self.out;
+        let sources = &self.image.shape.sources;
+        let source = &sources[index];
+        let point = &self.image.state.points[index];
         writeln!(out, "\t<ds>\n\t\t<name> {} </name>", partial_escape(&source.name))?;
         writeln!(out, "\t\t<type> {} </type>", source.kind)?;
         if let Some(formula) = &source.formula {
@@ -95,7 +98,8 @@ impl<W: Write> Dump<'_, W> {
 
     fn archive(&mut self, index: usize) -> io::Result<()> {
         let Image { shape, state, .. } = self.image;
-        let (archive, span) = (&shape.archives[index], shape.span(index));
+        let archive = &shape.archives[index];
+        let span = shape.span(index);
         writeln!(self.out, "\t<rra>\n\t\t<cf>{}</cf>", archive.function)?;
         writeln!(
             self.out,

@@ -23,7 +23,10 @@ pub fn restore(xml: impl BufRead, range_check: bool) -> Result<Image> {
         Shape { version: 3, step: 0, sources: Vec::new(), archives: Vec::new(), expires: false };
     let image = Image { shape, state: State::default(), rings: Vec::new() };
     let mut restorer = Restorer { image, range_check, values: 0 };
-    let (mut buffer, mut path, mut text, mut line) = (Vec::new(), String::new(), String::new(), 1);
+    let mut buffer = Vec::new();
+    let mut path = String::new();
+    let mut text = String::new();
+    let mut line = 1;
     loop {
         buffer.clear();
         let at = move |error: Error| invalid!("line {line}: {error}");
@@ -144,7 +147,8 @@ impl Restorer {
         let width = shape.sources.len();
         match (parent, tag, state.cells.last_mut()) {
             ("/database/row", "v", _) => {
-                let (value, source) = (double(text)?, shape.sources.get(ring.len() % width.max(1)));
+                let value = double(text)?;
+                let source = shape.sources.get(ring.len() % width.max(1));
                 let outside = source.is_some_and(|source| value < source.min || value > source.max);
                 ring.push(if self.range_check && outside { UNKNOWN } else { value });
                 self.values += 1;

@@ -9,8 +9,8 @@ const STYLE: &str = include_str!("style.css");
 
 impl Page<'_> {
     pub(super) fn finish(self) -> String {
-        let (query, mut out) =
-            (self.query.kept(), String::with_capacity(self.body.len() + STYLE.len() + 2048));
+        let query = self.query.kept();
+        let mut out = String::with_capacity(self.body.len() + STYLE.len() + 2048);
         put!(
             &mut out,
             "<!doctype html><html lang=en><meta charset=utf-8><meta name=viewport content=\"width=device-width,initial-scale=1\">\

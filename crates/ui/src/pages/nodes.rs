@@ -23,7 +23,8 @@ pub(super) fn write(page: &mut Page) {
             let values: Vec<_> = lines.iter().map(|line| line.value(page.catalog)).collect();
             (values.first().copied().unwrap_or(f64::NAN), sum(values))
         };
-        let ((load, _), (used, total)) = (values(&LOAD), values(&MEMORY));
+        let (load, _) = values(&LOAD);
+        let (used, total) = values(&MEMORY);
         let link = Query { node: node.clone(), ..page.query.kept() }.link("");
         put!(
             &mut page.body,

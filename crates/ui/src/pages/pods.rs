@@ -26,7 +26,8 @@ pub(super) fn write(page: &mut Page) -> Result<(), Refusal> {
         return Ok(());
     }
     let most = |used: fn(&Pod) -> f64| pods.iter().map(used).fold(f64::MIN_POSITIVE, f64::max);
-    let (most_cpu, most_memory) = (most(|pod| pod.cpu.value), most(|pod| pod.memory.value));
+    let most_cpu = most(|pod| pod.cpu.value);
+    let most_memory = most(|pod| pod.memory.value);
     pods.retain(|pod| page.is_sought(&format!("{}/{}", pod.namespace, pod.name)));
     let key = |pod: &Pod| rank(if page.query.by_memory { &pod.memory } else { &pod.cpu });
     pods.sort_by(|a, b| key(b).total_cmp(&key(a)));

@@ -32,8 +32,8 @@ pub(super) fn write_list(page: &mut Page) -> Result<(), Refusal> {
         "<div class=card><table><thead><tr><th>Series<th class=figures>Now<tbody>"
     );
     for entry in page.rows(&entries) {
-        let (link, figures) =
-            (page.query.about(format!("{node}/{}", entry.name)).link("show"), figures(page, entry));
+        let link = page.query.about(format!("{node}/{}", entry.name)).link("show");
+        let figures = figures(page, entry);
         put!(
             &mut page.body,
             "<tr><th scope=row><a href=\"{}\">{}</a><td class=figures>{}",
@@ -55,7 +55,8 @@ pub(super) fn write_one(page: &mut Page) -> Result<(), Refusal> {
         entry.ok_or_else(|| Refusal::not_found(&format!("series \"{}\"", page.query.series)))?;
     page.heading(&entry.name, true);
     page.explain_no_history();
-    let (unit, figures) = (Unit::of_type(entry.kind().0).name(), figures(page, entry));
+    let unit = Unit::of_type(entry.kind().0).name();
+    let figures = figures(page, entry);
     let separator = if unit.is_empty() { "" } else { ", " };
     put!(
         &mut page.body,

@@ -7,7 +7,8 @@ use crate::{Part, State};
 
 pub(super) fn write(page: &mut Page) {
     page.heading("Status", false);
-    let (out, mut parts) = (&mut page.body, page.catalog.backend.parts());
+    let out = &mut page.body;
+    let mut parts = page.catalog.backend.parts();
     parts.sort_by(|a, b| (a.state, &a.name).cmp(&(b.state, &b.name)));
     let (outputs, inputs): (Vec<_>, Vec<_>) =
         parts.iter().partition(|part| part.delivery.is_some());

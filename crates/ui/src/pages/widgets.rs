@@ -89,7 +89,8 @@ impl Page<'_> {
     }
 
     pub(super) fn pager(&mut self, rows: usize) {
-        let (page, pages) = (self.query.page, rows.div_ceil(ROWS_PER_PAGE).max(1));
+        let page = self.query.page;
+        let pages = rows.div_ceil(ROWS_PER_PAGE).max(1);
         let link = |page| Query { page, ..self.query.clone() }.link(self.route);
         put!(&mut self.body, "<nav class=pager aria-label=Pages><span>{} found</span>", rows);
         if page > 1 {

@@ -105,7 +105,8 @@ pub struct AmqpExchange {
 
 impl Default for AmqpExchange {
     fn default() -> Self {
-        let (vhost, exchange) = ("/".into(), "amq.fanout".into());
+        let vhost = "/".into();
+        let exchange = "amq.fanout".into();
         Self { vhost, exchange, exchange_type: None, exchange_durable: false }
     }
 }

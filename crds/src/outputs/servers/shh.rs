@@ -78,7 +78,8 @@ pub struct Statsd {
 impl Default for Statsd {
     fn default() -> Self {
         let (tcp, udp, queue, shaping) = Default::default();
-        let (host, prefix) = ("localhost".into(), "{host}".into());
+        let host = "localhost".into();
+        let prefix = "{host}".into();
         Self { host, port: 8125, protocol: Protocol::Udp, prefix, tcp, udp, queue, shaping }
     }
 }

@@ -44,7 +44,8 @@ struct Overview {
 
 impl Overview {
     async fn read(cluster: &Cluster) -> Result<Self> {
-        let (mut overview, all) = (Self::default(), ListParams::default());
+        let mut overview = Self::default();
+        let all = ListParams::default();
         for kind in Kind::ALL {
             let objects =
                 match Api::<DynamicObject>::all_with(cluster.client.clone(), &api_resource(kind))

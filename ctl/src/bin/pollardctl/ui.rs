@@ -116,7 +116,8 @@ async fn forward(listener: TcpListener, cluster: Cluster, target: Target) -> Res
     loop {
         let slot = slots.clone().acquire_owned().await?;
         let (mut browser, _) = listener.accept().await?;
-        let (cluster, target) = (cluster.clone(), target.clone());
+        let cluster = cluster.clone();
+        let target = target.clone();
         tokio::spawn(async move {
             match target.connect(&cluster).await {
                 // Either side may hang up at any time.

@@ -109,7 +109,8 @@ impl Args {
         let [id, words @ ..] = &self.words[..] else {
             bail!("putval: Missing identifier and/or value list.");
         };
-        let (mut line, mut lists) = (format!("PUTVAL {}", self.identifier(id)?), 0);
+        let mut line = format!("PUTVAL {}", self.identifier(id)?);
+        let mut lists = 0;
         for word in words {
             match word.split_once('=') {
                 Some(("interval", seconds)) if seconds.parse::<f64>().is_ok() => {}
@@ -150,7 +151,8 @@ fn is_value_list(word: &str) -> bool {
 
 /// A GETVAL's answer as text and as JSON.
 pub fn values(answer: &Answer) -> Result<(String, Value)> {
-    let (mut text, mut json) = (String::new(), json!({}));
+    let mut text = String::new();
+    let mut json = json!({});
     for line in &answer.lines {
         let parsed = line.split_once('=').and_then(|(name, it)| Some((name, it.parse().ok()?)));
         let (name, value) = parsed.with_context(|| format!("{line:?} is not NAME=VALUE"))?;

@@ -116,14 +116,19 @@ impl Source for Exec {
         drop(child.stdin.take());
         let (mut stdout, mut stderr) =
             child.stdout.take().zip(child.stderr.take()).context("it has no pipes")?;
-        let (mut printed, mut complained) = (vec![0; 32 << 10], vec![0; 4 << 10]);
-        let (mut lines, mut complaints) = (Lines::default(), Lines::default());
-        let (mut allowance, interval) = (Allowance::new(), run.context().interval);
+        let mut printed = vec![0; 32 << 10];
+        let mut complained = vec![0; 4 << 10];
+        let mut lines = Lines::default();
+        let mut complaints = Lines::default();
+        let mut allowance = Allowance::new();
+        let interval = run.context().interval;
         // One that fails in every run must not seem to work in between.
         let is_first = !std::mem::replace(&mut self.has_run, true);
         let trial = if is_first { SETTLED[1] } else { self.timeout + SETTLED[0] };
         let mut settles = Some(Instant::now() + trial);
-        let (mut deadline, mut open, mut status) = (Instant::now() + self.timeout, [true; 2], None);
+        let mut deadline = Instant::now() + self.timeout;
+        let mut open = [true; 2];
+        let mut status = None;
         while open != [false; 2] || status.is_none() {
             tokio::select! {
                 length = stdout.read(&mut printed), if open[0] => {
@@ -159,7 +164,8 @@ impl Source for Exec {
 
 /// An empty piece is the end. Says whether there was a whole line.
 fn take_output(run: &mut Run, lines: &mut Lines, piece: &[u8]) -> bool {
-    let (mut notifications, mut had_line) = (Vec::new(), false);
+    let mut notifications = Vec::new();
+    let mut had_line = false;
     run.put(|out, skips| {
         let take = |line: Line| {
             had_line = true;

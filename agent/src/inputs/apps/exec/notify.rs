@@ -50,7 +50,8 @@ impl Notifier {
 
     pub async fn run(self, context: &Context) {
         let Self { programs, mut waiting, skips } = self;
-        let (programs, skips) = (&programs, &skips);
+        let programs = &programs;
+        let skips = &skips;
         stream::poll_fn(|task| waiting.poll_recv(task))
             .for_each_concurrent(MAX_AT_ONCE, |text| async move {
                 for (program, timeout) in programs {
@@ -65,7 +66,8 @@ impl Notifier {
 
 /// Headers, an empty line and the message. No text can add a header of its own.
 fn text(notification: &Notification) -> String {
-    let (id, time) = (notification.id.as_ref(), format!("{:.3}", notification.time.as_secs_f64()));
+    let id = notification.id.as_ref();
+    let time = format!("{:.3}", notification.time.as_secs_f64());
     let fields = ["Host", "Plugin", "PluginInstance", "Type", "TypeInstance"].into_iter();
     let headers = [("Severity", notification.severity.name()), ("Time", &time)]
         .into_iter()

@@ -29,7 +29,8 @@ struct Open {
 impl Open {
     fn new(file: File, from_start: bool) -> Result<Self> {
         let about = file.metadata()?;
-        let (id, position) = ((about.dev(), about.ino()), if from_start { 0 } else { about.len() });
+        let id = (about.dev(), about.ino());
+        let position = if from_start { 0 } else { about.len() };
         let mut open = Self { file, id, position, mark: Vec::new(), lines: Lines::default() };
         open.mark = open.bytes_before();
         Ok(open)
@@ -47,7 +48,8 @@ impl Open {
             self.lines.finish(&mut *each);
             (self.position, self.mark) = (0, Vec::new());
         }
-        let (mut piece, stop) = (vec![0; 32 << 10], self.position + budget);
+        let mut piece = vec![0; 32 << 10];
+        let stop = self.position + budget;
         while self.position < stop {
             let length = self.file.read_at(&mut piece, self.position)?;
             if length == 0 {
@@ -75,7 +77,8 @@ pub(super) struct Follower {
 
 impl Follower {
     pub fn new(path: &str, permissions: &Permissions, budget: u64) -> Self {
-        let (path, permissions) = (path.into(), permissions.clone());
+        let path = path.into();
+        let permissions = permissions.clone();
         Self { path, permissions, budget, from_start: false, current: None, rotated: None }
     }
 

@@ -57,7 +57,8 @@ impl Source for Table {
     }
 
     async fn read(&mut self, run: &mut Run) -> Result<()> {
-        let (permissions, path) = (run.context().permissions().clone(), self.file.path.clone());
+        let permissions = run.context().permissions().clone();
+        let path = self.file.path.clone();
         let read = move || {
             let mut bytes = Vec::new();
             open_regular(&permissions, path.as_ref())?
@@ -70,7 +71,8 @@ impl Source for Table {
         // The kernel prints names as it got them, and one odd name must not cost the table.
         let text = decode(&bytes).unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into_owned());
         let mut rows = text.lines().enumerate().peekable();
-        let (mut has_value, mut has_fault) = (false, false);
+        let mut has_value = false;
+        let mut has_fault = false;
         while rows.peek().is_some() {
             run.put(|out, skips| {
                 for (index, row) in rows.by_ref().take(ROWS_PER_BATCH) {

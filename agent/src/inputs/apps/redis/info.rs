@@ -84,7 +84,8 @@ impl Info {
     }
 
     pub fn put(&mut self, node: &RedisNode, info: &str, out: &mut Emitter) {
-        let (fields, name) = (Fields::new(info.lines(), ':'), node.name.as_str());
+        let fields = Fields::new(info.lines(), ':');
+        let name = node.name.as_str();
         let count = |value, name| item(value, name)?.parse::<u64>().ok();
         for (field, type_name, instance) in PLAIN {
             fields.count(field).inspect(|it| out.put(&FIGURE, &[name, type_name, instance], *it));
@@ -123,7 +124,8 @@ impl Info {
                 Some((field, name)) => fields.text(field).and_then(|value| item(value, name)),
                 None => fields.text(key),
             };
-            let (value, words) = (value.unwrap_or_default(), &[&*self.shh_node, section, key]);
+            let value = value.unwrap_or_default();
+            let words = &[&*self.shh_node, section, key];
             let is_level =
                 key.ends_with(".keys") || SHH_LEVELS.split(' ').any(|level| level == key);
             match (value.parse::<u64>(), value.parse::<f64>()) {

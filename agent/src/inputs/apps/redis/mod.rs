@@ -120,7 +120,8 @@ impl Redis {
         let sections =
             if node.report_command_stats || node.info.is_some() { "all" } else { "default" };
         let info = text(ask(node, &mut stream, &["INFO", sections]).await?)?;
-        let (mut replies, mut selected) = (Vec::new(), 0);
+        let mut replies = Vec::new();
+        let mut selected = 0;
         for query in &node.queries {
             if query.database != selected {
                 let reply =

@@ -113,7 +113,9 @@ async fn serve(options: options::Listen, mut feed: Feed) -> Result<()> {
     feed.limit_series(options.max_series as usize);
     let intake =
         Arc::new(Mutex::new(Intake { feed, skips: skips.clone(), values: 0, bad_lines: 0 }));
-    let (mut open, mut connections, mut due) = (JoinSet::new(), 0_u64, Instant::now());
+    let mut open = JoinSet::new();
+    let mut connections = 0_u64;
+    let mut due = Instant::now();
     context.health.working();
     loop {
         tokio::select! {
@@ -142,7 +144,8 @@ async fn serve(options: options::Listen, mut feed: Feed) -> Result<()> {
 
 async fn read(mut stream: Stream, idle: Duration, intake: Arc<Mutex<Intake>>) {
     // A packet must be read in one go, so there is room for the longest line.
-    let (mut lines, mut piece) = (Lines::default(), Vec::with_capacity(MAX_LINE + 1));
+    let mut lines = Lines::default();
+    let mut piece = Vec::with_capacity(MAX_LINE + 1);
     let mut deadline = Instant::now() + idle;
     while let Ok(Ok(length)) = timeout_at(deadline.into(), stream.read(&mut piece)).await {
         let Intake { feed, skips, values, bad_lines } = &mut *intake.lock();

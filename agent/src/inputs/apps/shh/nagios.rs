@@ -59,7 +59,8 @@ impl Nagios {
     async fn printed(&self, context: &Context, deadline: Duration) -> Result<String> {
         let printed = self.program.run(context, &[], deadline, MAX_OUTPUT).await?;
         let printed = String::from_utf8_lossy(&printed).trim_end().to_owned();
-        let (found, expected) = (printed.lines().count(), self.names.len());
+        let found = printed.lines().count();
+        let expected = self.names.len();
         ensure!(found == expected, "printed {found} lines for {expected} names");
         Ok(printed)
     }

@@ -71,7 +71,8 @@ impl Source for Ntpdate {
 impl Ntpdate {
     async fn ask(&self, address: SocketAddr) -> Result<Measured> {
         let socket = net::udp(address).await?;
-        let (nonce, sent) = (fastrand::u64(1..), Time::now());
+        let nonce = fastrand::u64(1..);
+        let sent = Time::now();
         let parse = |packet: &[u8]| sntp::answer(packet, nonce, sent, Time::now());
         peer::ask_udp(&socket, &sntp::request(nonce), self.timeout, parse).await
     }

@@ -55,7 +55,8 @@ impl Input for Own {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         let [resident, mapped, stack] =
             memory::pick(self.status.read()?, ["RssAnon", "VmData", "VmStk"]);
-        let ([allocated, idle], full) = (heap(), self.options.full);
+        let [allocated, idle] = heap();
+        let full = self.options.full;
         for (wanted, metric, name, bytes) in [
             (true, &IN_USE, "general.alloc.inuse", allocated),
             (true, &IN_USE, "heap.alloc", allocated),

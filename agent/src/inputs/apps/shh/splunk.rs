@@ -42,7 +42,9 @@ impl AsyncInput for Splunk {
 pub fn count_peers(feed: &str) -> Result<[u64; 5]> {
     const NO_FEED: &str = "the answer is not a whole Atom feed";
     let mut reader = quick_xml::Reader::from_str(feed);
-    let (mut counts, mut depth, mut key) = ([0; 5], 0_usize, String::new());
+    let mut counts = [0; 5];
+    let mut depth = 0_usize;
+    let mut key = String::new();
     loop {
         match reader.read_event().context(NO_FEED)? {
             Event::Start(tag) => {

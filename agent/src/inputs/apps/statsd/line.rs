@@ -16,7 +16,8 @@ pub fn parse(line: &[u8]) -> Result<(&[u8], Event<'_>), &'static str> {
     const FORM: &str = "write name:value|type";
     let (head, tail) = line.split_at(memchr::memchr(b'|', line).ok_or(FORM)?);
     let colon = head.iter().rposition(|byte| *byte == b':').filter(|at| *at > 0).ok_or(FORM)?;
-    let (name, value) = (&head[..colon], &head[colon + 1..]);
+    let name = &head[..colon];
+    let value = &head[colon + 1..];
     let sampled = |rate: &[u8]| match number(rate) {
         Ok(rate) if rate > 0.0 && rate <= 1.0 => Ok(number(value)? / rate),
         _ => Err("the sample rate must be above 0 and at most 1"),

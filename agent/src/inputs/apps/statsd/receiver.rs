@@ -43,7 +43,8 @@ impl Receiver {
         let shared = Arc::new((socket, AtomicBool::new(false)));
         let own = shared.clone();
         let thread = std::thread::Builder::new().name("statsd".into()).spawn(move || {
-            let ((socket, is_stopped), mut buffer) = (&*own, vec![0; BATCH * MAX_DATAGRAM]);
+            let (socket, is_stopped) = &*own;
+            let mut buffer = vec![0; BATCH * MAX_DATAGRAM];
             let mut lengths = Vec::with_capacity(BATCH);
             while !is_stopped.load(SeqCst) {
                 if receive(socket, &mut buffer, &mut lengths).is_ok() {
@@ -82,7 +83,8 @@ fn receive(socket: &Socket, buffer: &mut [u8], lengths: &mut Vec<usize>) -> io::
     // SAFETY: each message points to one slot and each slot into `buffer`, all of which outlive
     // the call. Neither the standard library nor rustix has recvmmsg.
     let count = unsafe {
-        let (first, no_timeout) = (messages.as_mut_ptr(), std::ptr::null_mut());
+        let first = messages.as_mut_ptr();
+        let no_timeout = std::ptr::null_mut();
         libc::recvmmsg(socket.as_raw_fd(), first, BATCH as _, libc::MSG_WAITFORONE as _, no_timeout)
     };
     lengths.clear();

@@ -38,7 +38,8 @@ impl HitRatio {
     /// NaN at first, without look-ups, and after a restart of the server.
     pub fn percent(&mut self, hits: u64, misses: u64) -> f64 {
         let since = |[old_hits, old_misses]: [u64; 2]| {
-            let (hits, misses) = (hits.checked_sub(old_hits)?, misses.checked_sub(old_misses)?);
+            let hits = hits.checked_sub(old_hits)?;
+            let misses = misses.checked_sub(old_misses)?;
             Some(100.0 * hits as f64 / (hits as f64 + misses as f64))
         };
         self.0.replace([hits, misses]).and_then(since).unwrap_or(f64::NAN)

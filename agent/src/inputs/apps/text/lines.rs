@@ -56,7 +56,8 @@ mod tests {
     use super::*;
 
     fn split(bytes: &[u8], piece: usize) -> Vec<Option<String>> {
-        let (mut lines, mut found) = (Lines::default(), Vec::new());
+        let mut lines = Lines::default();
+        let mut found = Vec::new();
         let mut keep = |line: Line| found.push(line.ok().map(String::from));
         bytes.chunks(piece).for_each(|piece| lines.split(piece, &mut keep));
         lines.finish(keep);

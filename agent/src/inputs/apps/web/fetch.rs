@@ -78,7 +78,8 @@ impl Fetcher {
 
     /// Follows redirects only within the server, so credentials go nowhere else.
     pub async fn fetch(&mut self, mut url: Url) -> Result<Fetched> {
-        let (start, mut post) = (Instant::now(), self.post.clone());
+        let start = Instant::now();
+        let mut post = self.post.clone();
         for redirects in 0..=MAX_REDIRECTS {
             let method = if post.is_some() { Method::POST } else { Method::GET };
             let body = post.clone().unwrap_or_default();

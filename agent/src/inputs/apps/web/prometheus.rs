@@ -51,9 +51,11 @@ impl Source for Prometheus {
 
     async fn read(&mut self, run: &mut Run) -> Result<()> {
         run.feed.limit_series(self.target.max_series.unwrap_or(MAX_SERIES) as usize);
-        let (page, time) = (self.fetcher.text().await?, Time::now());
+        let page = self.fetcher.text().await?;
+        let time = Time::now();
         let kept = IgnoreList(&self.target.metrics, self.target.ignore_selected);
-        let (mut samples, mut has_sample) = (exposition::samples(&page).peekable(), false);
+        let mut samples = exposition::samples(&page).peekable();
+        let mut has_sample = false;
         let first_error = samples.peek().and_then(|first| first.as_ref().err().copied());
         while samples.peek().is_some() {
             run.put(|out, skips| {

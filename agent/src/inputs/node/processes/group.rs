@@ -116,7 +116,8 @@ impl Group {
     }
 
     pub fn add(&mut self, usage: Usage, is_first_reading: bool) {
-        let (living, stat) = (&mut self.living, usage.stat);
+        let living = &mut self.living;
+        let stat = usage.stat;
         let member = (usage.pid, stat.start_ticks);
         add_to(&mut living.count, [1, stat.threads]);
         add_to(&mut living.bytes, usage.bytes);

@@ -92,7 +92,8 @@ impl Input for Processes {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         let now = Instant::now();
         let elapsed = self.last_reading.replace(now).map(|last| now - last);
-        let (mut states, mut threads) = (BTreeMap::<char, u64>::new(), 0_u64);
+        let mut states = BTreeMap::<char, u64>::new();
+        let mut threads = 0_u64;
         for process in process::all(&self.proc)? {
             let Some(stat) = process.read("stat").ok().and_then(|text| process::stat(&text)) else {
                 continue;

@@ -79,7 +79,8 @@ impl NodeVolume {
         let within_state = directory.strip_prefix(state).unwrap_or(&directory);
         let journal =
             format!("rrd-journal/{:016x}", stable_hash(within_state.as_os_str().as_bytes()));
-        let (inbox, (running, ended)) = (Arc::<Inbox>::default(), oneshot::channel());
+        let inbox = Arc::<Inbox>::default();
+        let (running, ended) = oneshot::channel();
         let worker = Worker {
             journal: state.join(journal),
             directory,

@@ -41,7 +41,9 @@ impl Worker {
         let open = self.context.agent.shared::<OpenVolumes>();
         open.0.lock().retain(|_, volume| volume.strong_count() > 0);
         open.0.lock().insert(health.name.clone(), Arc::downgrade(&volume));
-        let (shape, mut work, mut lost) = (Shape::new(&self.files.archives), Work::default(), 0);
+        let shape = Shape::new(&self.files.archives);
+        let mut work = Work::default();
+        let mut lost = 0;
         loop {
             let committed = self.store(&volume, &shape, &work);
             let usage = volume.usage();
@@ -65,7 +67,8 @@ impl Worker {
 
     /// Tries until it works, or the output is closed.
     fn open(&self) -> Option<Volume> {
-        let (began, mut pause) = (Instant::now(), Duration::from_millis(20));
+        let began = Instant::now();
+        let mut pause = Duration::from_millis(20);
         loop {
             let journal = Some(self.journal.clone());
             let base = cache::Options { journal, max_bytes: MAX_CACHE, ..Default::default() };

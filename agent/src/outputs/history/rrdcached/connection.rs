@@ -32,8 +32,8 @@ impl Daemon {
             "" => String::new(),
             directory => format!("{}/", directory.trim_end_matches('/')),
         };
-        let (address, permissions) =
-            (options.daemon_address.parse()?, context.permissions().clone());
+        let address = options.daemon_address.parse()?;
+        let permissions = context.permissions().clone();
         Ok(Self { address, permissions, directory, timeout: options.timeout.0 })
     }
 

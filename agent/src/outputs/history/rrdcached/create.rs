@@ -37,7 +37,8 @@ pub async fn file(
     let Some(refusal) = refusal.filter(|why| !why.ends_with("File exists")) else {
         return Ok(Ok(()));
     };
-    let (path, permissions) = (daemon.path(line.name), daemon.permissions.clone());
+    let path = daemon.path(line.name);
+    let permissions = daemon.permissions.clone();
     let is_local = match &daemon.address {
         Address::Unix(_) => true,
         Address::Tcp(host, _) => matches!(&**host, "localhost" | "127.0.0.1" | "::1"),

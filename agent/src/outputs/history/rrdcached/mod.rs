@@ -32,7 +32,8 @@ impl Destination for Rrdcached {
     type Options = options::Rrdcached;
 
     fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
-        let (daemon, mut statistics) = (Daemon::new(&options, context)?, JoinSet::new());
+        let daemon = Daemon::new(&options, context)?;
+        let mut statistics = JoinSet::new();
         if options.collect_statistics {
             statistics.spawn(statistics::collect(daemon.clone(), context.clone()));
         }

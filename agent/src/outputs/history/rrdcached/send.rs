@@ -67,7 +67,8 @@ impl Updates {
     async fn deliver(&self, connection: &mut Connection, messages: &mut [Message]) -> Result<()> {
         self.send(connection, messages, (0..messages.len()).collect()).await?;
         let Some(shape) = &self.shape else { return Ok(()) };
-        let (mut created, mut again) = (HashMap::new(), Vec::new());
+        let mut created = HashMap::new();
+        let mut again = Vec::new();
         for (place, Message { text, refusal }) in messages.iter_mut().enumerate() {
             let is_missing = refusal.as_ref().is_some_and(|why| why.starts_with("No such file"));
             let Some(line) = Line::parse(text).ok().filter(|_| is_missing) else { continue };

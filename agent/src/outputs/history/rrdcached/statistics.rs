@@ -26,7 +26,8 @@ const COUNTERS: [(&str, &str, &str); 9] = [
 pub async fn collect(daemon: Daemon, context: Context) {
     let mut ticks = tokio::time::interval(context.interval);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
-    let (mut feed, mut failing) = (Feed::new(context, &[]), false);
+    let mut feed = Feed::new(context, &[]);
+    let mut failing = false;
     loop {
         ticks.tick().await;
         let outcome = read(&daemon, &mut feed).await;
@@ -44,7 +45,8 @@ async fn read(daemon: &Daemon, feed: &mut Feed) -> Result<()> {
         for (name, type_name, type_instance) in COUNTERS {
             let count = |line: &String| line.strip_prefix(name)?.strip_prefix(": ")?.parse().ok();
             let Some(count) = lines.iter().find_map(count) else { continue };
-            let (plugin, plugin_instance) = ("rrdcached", "");
+            let plugin = "rrdcached";
+            let plugin_instance = "";
             let id =
                 IdentifierRef { host: &host, plugin, plugin_instance, type_name, type_instance };
             out.put_list(id, None, None, [Gauge(count)].into_iter().collect())?;

@@ -50,8 +50,8 @@ pub async fn run(directory: &Path, listen: SocketAddr, flags: &Flags) -> Result<
         ..cache::Options::default()
     };
     let volume = Arc::new(files::open(&directory.join("rrd"), &options, base)?);
-    let (mut terminate, mut interrupt) =
-        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
     let store = Arc::new(Store::new(volume.clone(), Shape::new(&options.archives), token.trim()));
     let listener = bind(listen).await.with_context(|| format!("cannot listen on {listen}"))?;
     info!("the store listens on {}", listener.local_addr()?);
@@ -94,7 +94,8 @@ fn parse_options(text: &str) -> Result<Files> {
         .map_err(|problems| {
             anyhow!(problems.iter().map(ToString::to_string).collect::<Vec<_>>().join("; "))
         })?;
-    let (options, known) = (&resource.spec["rrd"], json!(Files::default()));
+    let options = &resource.spec["rrd"];
+    let known = json!(Files::default());
     for field in options.as_object().into_iter().flat_map(|fields| fields.keys()) {
         ensure!(known.get(field).is_some(), "{field} is for the agents, and not for the store");
     }

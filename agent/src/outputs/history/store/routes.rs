@@ -139,7 +139,8 @@ impl Store {
     }
 
     fn metrics(&self) -> String {
-        let (usage, cache) = (self.volume.usage(), self.volume.cache().stats());
+        let usage = self.volume.usage();
+        let cache = self.volume.cache().stats();
         let metrics = [
             ("files", usage.files, "RRD files."),
             ("bytes", usage.bytes, "The size of all RRD files."),

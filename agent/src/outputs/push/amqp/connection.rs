@@ -50,7 +50,8 @@ impl Broker {
         }
         uri.query.heartbeat = Some(options.heartbeat.0.as_secs_f64().ceil() as u16);
         let addresses = net::resolve(host, options.port()).await?;
-        let (tls, timeout) = (tls.as_ref().map(|tls| tls.for_host(host)), options.timeout.0);
+        let tls = tls.as_ref().map(|tls| tls.for_host(host));
+        let timeout = options.timeout.0;
         let breaker = Arc::new(Mutex::new(None));
         let place_for_breaker = Arc::downgrade(&breaker);
         let properties =
@@ -77,7 +78,8 @@ impl Broker {
         let events = Mutex::new(inner.events_listener().boxed());
         let channel = inner.create_channel().await.map_err(explain)?;
         self.declare_exchange(&channel).await.map_err(explain)?;
-        let (address, _breaker) = (net::address(host, options.port()), breaker.lock().take());
+        let address = net::address(host, options.port());
+        let _breaker = breaker.lock().take();
         Ok(Connection { inner, channel, address, events, _breaker })
     }
 

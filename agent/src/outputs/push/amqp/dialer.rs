@@ -42,7 +42,8 @@ impl Dialer {
     ) -> Result<T> {
         sleep_until(*next_attempt).await;
         *next_attempt = Instant::now() + self.options.connection_retry_delay.0;
-        let (mut hosts, mut reasons) = (self.options.hosts(), Vec::new());
+        let mut hosts = self.options.hosts();
+        let mut reasons = Vec::new();
         fastrand::shuffle(&mut hosts);
         for host in hosts {
             match net::within(self.timeout(), open(host)).await.map_err(net::explain) {

@@ -32,7 +32,8 @@ impl Publisher {
     async fn publish(&self, connection: &Connection, message: &[u8]) -> Verdict {
         let unreadable = || Failure::Refused(anyhow!("a queued message cannot be read"));
         let Queued { content_type, key, body } = Queued::parse(message).ok_or_else(unreadable)?;
-        let (exchange, key) = (self.broker.exchange.clone(), ShortString::try_new(key)?);
+        let exchange = self.broker.exchange.clone();
+        let key = ShortString::try_new(key)?;
         let properties = self.properties.clone().with_content_type(content_type.into());
         let published =
             connection.channel.basic_publish(exchange, key, Default::default(), body, properties);

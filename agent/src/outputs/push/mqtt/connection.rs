@@ -97,10 +97,12 @@ impl Broker {
     }
 
     fn write_connect(&self, connection: &mut Connection) -> Result<()> {
-        let (client_id, out) = (self.client_id.clone(), &mut connection.output);
+        let client_id = self.client_id.clone();
+        let out = &mut connection.output;
         let keep_alive = self.options.keep_alive.0.as_secs_f64().ceil() as u16;
         let password = self.options.password.as_ref().map_or("", |password| password.expose());
-        let (user, will) = (self.options.user.as_deref(), self.will_topic.as_deref());
+        let user = self.options.user.as_deref();
+        let will = self.will_topic.as_deref();
         if connection.v5 {
             let qos = rumqttc::v5::mqttbytes::QoS::AtMostOnce;
             // Without an expiry, an MQTT 5 session ends with its connection.

@@ -29,8 +29,9 @@ pub struct Publisher {
 
 impl Publisher {
     pub fn new(broker: Broker, options: &Mqtt) -> Self {
-        let (qos, retain, max_packet) =
-            (options.qos, options.retain, options.max_packet_size.0 as usize);
+        let qos = options.qos;
+        let retain = options.retain;
+        let max_packet = options.max_packet_size.0 as usize;
         let window = match qos {
             0 => usize::MAX,
             1 => options.max_inflight.unwrap_or(1000).into(),
@@ -43,7 +44,8 @@ impl Publisher {
 
     async fn connect(&self) -> Result<(Connection, Flight, usize)> {
         let (connection, limits) = self.broker.connect().await?;
-        let (mut terms, mut window) = (Terms { v5: connection.v5, ..self.terms }, self.window);
+        let mut terms = Terms { v5: connection.v5, ..self.terms };
+        let mut window = self.window;
         if let Some(limits) = limits {
             let max_qos = limits.max_qos.unwrap_or(2);
             ensure!(terms.qos <= max_qos, "the broker allows at most QoS {max_qos}");
@@ -67,12 +69,15 @@ impl Publisher {
         window: usize,
         sender: &mut Sender,
     ) -> Result<()> {
-        let (mut last_progress, mut gather_until, mut has_heard) = (Instant::now(), None, false);
+        let mut last_progress = Instant::now();
+        let mut gather_until = None;
+        let mut has_heard = false;
         loop {
             let window = if self.suspects > 0 { 1 } else { window };
             let was_idle = flight.packets.is_empty();
             flight.fill(&mut connection.output, sender, window);
-            let (awaited, begins) = (flight.packets.len(), was_idle && !flight.packets.is_empty());
+            let awaited = flight.packets.len();
+            let begins = was_idle && !flight.packets.is_empty();
             if begins && self.terms.qos > 0 {
                 last_progress = Instant::now();
             }
@@ -141,7 +146,8 @@ impl Publisher {
         if oldest.messages > 1 {
             // The smaller batch is one strike from being halved again.
             (self.terms.max_batch, self.strikes) = (oldest.bytes / 2, STRIKES - 1);
-            let (broker, bytes) = (self.broker.address(), oldest.bytes);
+            let broker = self.broker.address();
+            let bytes = oldest.bytes;
             warn!("the broker {broker} refuses a batch of {bytes} bytes; set maxPacketSize");
         } else {
             self.strikes = 0;

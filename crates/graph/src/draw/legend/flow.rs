@@ -32,7 +32,9 @@ impl<'a> Legend<'a> {
         self.placed.clear();
         let room = width - 2.0 * self.gap;
         let most = (width - EDGE) / MIN_SHRINK - self.gap;
-        let (mut line, mut fill, mut top) = (Vec::new(), 0.0, 0.0);
+        let mut line = Vec::new();
+        let mut fill = 0.0;
+        let mut top = 0.0;
         for item in self.items_broken_to(room, most) {
             let limit = if item.ends_line() { most } else { room };
             if !line.is_empty() && !item.text.is_empty() && self.fill_with(fill, &item) > limit {
@@ -40,7 +42,8 @@ impl<'a> Legend<'a> {
                 fill = 0.0;
             }
             fill = self.fill_with(fill, &item);
-            let (code, alignment) = (item.end.filter(|_| item.ends_line()), item.alignment);
+            let code = item.end.filter(|_| item.ends_line());
+            let alignment = item.alignment;
             line.extend(Some(item).filter(|item| !item.text.is_empty()));
             if code.is_some() || fill > room {
                 top = self.place(&mut line, fill, top, code, alignment);

@@ -73,8 +73,8 @@ impl<'a> Legend<'a> {
                     ));
                 }
             }
-            let (end, is_comment) =
-                (label.end.filter(|end| *end != 't'), matches!(element, Element::Comment(_)));
+            let end = label.end.filter(|end| *end != 't');
+            let is_comment = matches!(element, Element::Comment(_));
             items.push(Item { text, end, alignment, plot, is_comment, position: (0.0, 0.0) });
         }
         // A closing TEXTALIGN still governs the last line.
@@ -98,7 +98,8 @@ impl<'a> Legend<'a> {
 
     /// The runs of `text` between tabs, with their offsets.
     fn runs<'t>(&self, text: &'t str) -> impl Iterator<Item = (f64, &'t str)> {
-        let (tab, font) = (self.options.tab_width, self.font);
+        let tab = self.options.tab_width;
+        let font = self.font;
         let first_stop = tab + self.gap;
         text.split('\t').scan(None, move |end: &mut Option<f64>, run| {
             let offset = end.map_or(0.0, |end| {

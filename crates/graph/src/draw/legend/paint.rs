@@ -18,7 +18,8 @@ impl Legend<'_> {
         let shrink = ((self.width - EDGE) / ends.fold(1.0, f64::max)).min(1.0);
         let font = self.font.scaled(shrink);
         let draw = |item: &Item| {
-            let (x, bottom) = (left + item.position.0 * shrink, top + item.position.1 + self.gap);
+            let x = left + item.position.0 * shrink;
+            let bottom = top + item.position.1 + self.gap;
             let baseline = bottom - font.descent;
             for (offset, run) in self.runs(&item.text) {
                 let text = run.trim_start_matches(' ');
@@ -44,7 +45,8 @@ impl Legend<'_> {
                     },
                 );
             }
-            let (width, height) = (self.text_width(&item.text) * shrink, font.height());
+            let width = self.text_width(&item.text) * shrink;
+            let height = font.height();
             LegendItem {
                 text: item.text.clone(),
                 bounds: Rectangle { left: x, top: bottom - height, width, height },
@@ -55,10 +57,8 @@ impl Legend<'_> {
 }
 
 fn draw_mark(svg: &mut Svg, options: &Options, plot: &Plot, area: Rectangle) {
-    let (x, y) = (
-        (area.left + area.width / 2.0).floor() + 0.5,
-        (area.top + area.height / 2.0).floor() + 0.5,
-    );
+    let x = (area.left + area.width / 2.0).floor() + 0.5;
+    let y = (area.top + area.height / 2.0).floor() + 0.5;
     let line = match plot.shape {
         _ if !options.dynamic_labels => None,
         Shape::Line { .. } => Some([(area.left, area.bottom()), (area.right(), area.top)]),

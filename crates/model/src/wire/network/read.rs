@@ -23,7 +23,9 @@ pub enum Item<'a> {
 /// Shows `found` each item in turn. What came before an error stands.
 pub fn read(mut rest: &[u8], mut found: impl FnMut(Item)) -> Result<(), Error> {
     let mut names: [Cow<str>; 5] = Default::default();
-    let (mut time, mut interval, mut severity) = (Time(0), Time(0), 0);
+    let mut time = Time(0);
+    let mut interval = Time(0);
+    let mut severity = 0;
     let mut outcome = Ok(());
     while !rest.is_empty() {
         let (kind, body) = next_part(&mut rest)?;
@@ -38,7 +40,8 @@ pub fn read(mut rest: &[u8], mut found: impl FnMut(Item)) -> Result<(), Error> {
             INTERVAL_SECONDS => interval = seconds()?,
             SEVERITY => severity = number()?,
             VALUES => {
-                let (id, values) = (identifier(&names), values(body).ok_or(Error::Part(kind))?);
+                let id = identifier(&names);
+                let values = values(body).ok_or(Error::Part(kind))?;
                 if time.0 == 0 || [id.host, id.plugin, id.type_name].contains(&"") {
                     outcome = Err(Error::Nameless);
                     continue;
@@ -53,7 +56,8 @@ pub fn read(mut rest: &[u8], mut found: impl FnMut(Item)) -> Result<(), Error> {
                     outcome = Err(Error::Notification);
                     continue;
                 };
-                let (id, labels) = (identifier(&names).to_identifier(), Labels::default());
+                let id = identifier(&names).to_identifier();
+                let labels = Labels::default();
                 let meta = Vec::new();
                 found(Item::Notification(Notification {
                     severity,

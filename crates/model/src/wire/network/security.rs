@@ -69,8 +69,8 @@ impl Sealer {
                 out.extend_from_slice(payload);
             }
             Level::Encrypt => {
-                let (length, hash) =
-                    ((self.user.len() as u16).to_be_bytes(), digest(&SHA1, payload));
+                let length = (self.user.len() as u16).to_be_bytes();
+                let hash = digest(&SHA1, payload);
                 put_part(out, ENCRYPTED, &[&length, &self.user, &iv, hash.as_ref(), payload]);
                 let secret = out.len() - HASH_BYTES - payload.len();
                 self.keys.apply(iv, &mut out[secret..]);

@@ -22,13 +22,15 @@ fn bytes(hex: &str) -> Vec<u8> {
 }
 
 fn packed(samples: &[Sample]) -> Packer {
-    let (mut encoder, mut packer) = (Encoder::new(Parts), Packer::default());
+    let mut encoder = Encoder::new(Parts);
+    let mut packer = Packer::default();
     assert!(samples.iter().all(|sample| packer.add(encoder.encode(sample), 65_000)));
     packer
 }
 
 fn sealed(level: Level, password: &str, payload: &[u8]) -> Vec<u8> {
-    let (sealer, mut datagram) = (Sealer::new(level, "u", password), Vec::new());
+    let sealer = Sealer::new(level, "u", password);
+    let mut datagram = Vec::new();
     sealer.seal(&mut datagram, payload, [7; 16]);
     assert_eq!(datagram.len(), payload.len() + sealer.overhead());
     datagram
@@ -46,7 +48,8 @@ fn a_level_admits_only_itself_and_higher_ones_with_the_right_password() {
     let payload = bytes(PLAIN);
     for (least, level) in LEVELS.into_iter().flat_map(|least| LEVELS.map(|level| (least, level))) {
         let mut opener = Opener::new(least, Some("# u: no\r\nu:\n  u: \tpw\r\nu: later\n"));
-        let (right, wrong) = (sealed(level, "pw", &payload), sealed(level, "later", &payload));
+        let right = sealed(level, "pw", &payload);
+        let wrong = sealed(level, "later", &payload);
         assert_eq!(opener.open(&right).ok(), (level >= least).then_some(&payload[..]));
         if level >= least && level > Level::None {
             assert_eq!(opener.open(&wrong), Err(Error::WrongPassword("u".into())));
@@ -60,8 +63,8 @@ fn a_level_admits_only_itself_and_higher_ones_with_the_right_password() {
 #[test]
 fn no_changed_or_missing_byte_gets_past_a_signature_or_encryption() {
     for level in [Level::Sign, Level::Encrypt] {
-        let (datagram, mut opener) =
-            (sealed(level, "pw", &bytes(PLAIN)), Opener::new(level, Some("u: pw")));
+        let datagram = sealed(level, "pw", &bytes(PLAIN));
+        let mut opener = Opener::new(level, Some("u: pw"));
         for at in 0..datagram.len() {
             let mut changed = datagram.clone();
             changed[at] ^= 1;

@@ -146,7 +146,8 @@ impl Reply {
     }
 
     pub fn list(status: impl Display, lines: impl IntoIterator<Item: AsRef<[u8]>>) -> Self {
-        let (mut count, mut body) = (0, Vec::new());
+        let mut count = 0;
+        let mut body = Vec::new();
         for line in lines {
             body.extend_from_slice(line.as_ref());
             body.push(b'\n');

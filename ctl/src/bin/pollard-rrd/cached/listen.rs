@@ -83,7 +83,8 @@ fn bind_unix(path: &Path, mode: Option<u32>, group: Option<&str>) -> Result<Unix
 /// Every address of the host that can be bound. IPv6's wildcard usually takes IPv4 as well.
 fn bind_tcp(host: &str, port: u16) -> Result<Vec<TcpListener>> {
     let hosts: &[&str] = if host.is_empty() { &["::", "0.0.0.0"] } else { &[host] };
-    let (mut bound, mut failure) = (Vec::new(), None);
+    let mut bound = Vec::new();
+    let mut failure = None;
     for host in hosts {
         for address in (*host, port).to_socket_addrs()? {
             match TcpListener::bind(address) {
@@ -100,8 +101,9 @@ fn bind_tcp(host: &str, port: u16) -> Result<Vec<TcpListener>> {
 
 impl Listener {
     pub fn serve(&self, daemon: &Arc<Daemon>) -> Result<()> {
-        let (socket, permissions, daemon) =
-            (Arc::clone(&self.socket), self.permissions, Arc::clone(daemon));
+        let socket = Arc::clone(&self.socket);
+        let permissions = self.permissions;
+        let daemon = Arc::clone(daemon);
         let connections = Arc::new(());
         let accept = move || loop {
             let Ok(stream) = rustix::net::accept_with(&socket, SocketFlags::CLOEXEC) else {
@@ -119,7 +121,8 @@ impl Listener {
                 let _ = stream.write_all(b"-1 Too many connections.\n");
                 continue;
             }
-            let (daemon, counted) = (Arc::clone(&daemon), Arc::clone(&connections));
+            let daemon = Arc::clone(&daemon);
+            let counted = Arc::clone(&connections);
             let _ = std::thread::Builder::new().spawn(move || {
                 if let Err(error) = session::run(&daemon, &stream, permissions) {
                     tracing::debug!("a connection failed: {error}");

@@ -25,7 +25,8 @@ pub fn queue(request: &mut Request<'_>) -> Answer {
 }
 
 pub fn stats(request: &mut Request<'_>) -> Answer {
-    let (daemon, stats) = (request.daemon, request.daemon.cache.stats());
+    let daemon = request.daemon;
+    let stats = request.daemon.cache.stats();
     let counters = [
         ("QueueLength", stats.queue_length),
         ("UpdatesReceived", daemon.updates_received.load(Relaxed)),
@@ -57,13 +58,15 @@ pub fn info(request: &mut Request<'_>) -> Answer {
 }
 
 pub fn first(request: &mut Request<'_>) -> Answer {
-    let (file, index) = (request.required()?, request.required()?);
+    let file = request.required()?;
+    let index = request.required()?;
     let index = index.parse().map_err(|_| Refusal("Invalid index specified".into()))?;
     Ok(Reply::text(request.daemon.cache.directory().open(&file)?.first(index)?))
 }
 
 pub fn last(request: &mut Request<'_>) -> Answer {
-    let (file, cache) = (request.required()?, &request.daemon.cache);
+    let file = request.required()?;
+    let cache = &request.daemon.cache;
     let pending = cache.last_pending(&file)?;
     let rrd = cache.directory().open(&file)?;
     let last = rrd.last().max(pending.unwrap_or(0));
@@ -139,7 +142,9 @@ fn fetch_head(Fetched { start, end, step, .. }: &Fetched, columns: usize) -> [St
 
 /// The rows, and the indexes of the columns that were asked for.
 fn flush_and_fetch(request: &mut Request<'_>) -> Result<(Fetched, Vec<usize>), Refusal> {
-    let (file, function, now) = (request.required()?, request.required()?, Time::now().seconds);
+    let file = request.required()?;
+    let function = request.required()?;
+    let now = Time::now().seconds;
     let mut time = |which: &str, default: i64| match request.optional() {
         None => Ok(now + default),
         Some(text) => match text.parse::<i64>() {
@@ -149,7 +154,9 @@ fn flush_and_fetch(request: &mut Request<'_>) -> Result<(Fetched, Vec<usize>), R
             ))),
         },
     };
-    let (start, end, cache) = (time("start", -86_400)?, time("end", 0)?, &request.daemon.cache);
+    let start = time("start", -86_400)?;
+    let end = time("end", 0)?;
+    let cache = &request.daemon.cache;
     let fetch = || {
         cache.flush(&file)?;
         cache.directory().open(&file)?.fetch(function.parse()?, start, end, 1)

@@ -23,9 +23,10 @@ struct Batch {
 }
 
 pub fn run(daemon: &Daemon, stream: &File, permissions: Permissions) -> io::Result<()> {
-    let (mut input, mut output) =
-        (BufReader::with_capacity(64 << 10, stream), BufWriter::new(stream));
-    let (mut line, mut batch) = (Vec::new(), None::<Batch>);
+    let mut input = BufReader::with_capacity(64 << 10, stream);
+    let mut output = BufWriter::new(stream);
+    let mut line = Vec::new();
+    let mut batch = None::<Batch>;
     loop {
         if !input.buffer().contains(&b'\n') {
             // A batch may stay open for long, and its updates should not wait for its end.

@@ -30,7 +30,8 @@ pub fn update(request: &mut Request<'_>) -> Answer {
 
 pub fn flush(request: &mut Request<'_>) -> Answer {
     let file = request.required()?;
-    let (cache, path) = (&request.daemon.cache, request.absolute(&file));
+    let cache = &request.daemon.cache;
+    let path = request.absolute(&file);
     request.daemon.flushes_received.fetch_add(1, Relaxed);
     if cache.flush(&file)? {
         return Ok(Reply::text(format_args!("Successfully flushed {path}.")));
@@ -72,7 +73,8 @@ pub fn suspend_all(request: &mut Request<'_>, suspended: bool) -> Answer {
 }
 
 pub fn create(request: &mut Request<'_>) -> Answer {
-    let (file, daemon) = (request.required()?, request.daemon);
+    let file = request.required()?;
+    let daemon = request.daemon;
     let create = create_arguments(request)?;
     let directory = daemon.cache.directory();
     directory.name(&file)?;

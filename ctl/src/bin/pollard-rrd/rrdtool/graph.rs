@@ -70,7 +70,8 @@ enum Kind {
 }
 
 fn make(session: &mut Session, file: &str, graph: &Graph) -> Result<Outcome> {
-    let (report, options) = (evaluate(session, graph)?, &graph.options);
+    let report = evaluate(session, graph)?;
+    let options = &graph.options;
     let (kind, mut bytes) = match options.format {
         Format::Export(format) => {
             let (text, step) = report.export(format, true)?;
@@ -133,7 +134,8 @@ pub fn graph(session: &mut Session, arguments: &[String]) -> Result<()> {
 pub fn graphv(session: &mut Session, arguments: &[String]) -> Result<()> {
     let (file, graph) = Graph::parse_command(arguments, Clock::system())?;
     let Outcome { prints, kind, bytes } = make(session, file, &graph)?;
-    let (out, Options { start, end, .. }) = (&mut session.out, &graph.options);
+    let out = &mut session.out;
+    let Options { start, end, .. } = &graph.options;
     if let Kind::Export { step } = kind {
         writeln!(out, "graph_start = {start}\ngraph_end = {end}\ngraph_step = {step}")?;
     }
@@ -141,15 +143,18 @@ pub fn graphv(session: &mut Session, arguments: &[String]) -> Result<()> {
         writeln!(out, "print[{index}] = \"{line}\"")?;
     }
     if let Kind::Picture(picture) = kind {
-        let (plot, (low, high)) = (picture.plot, picture.range);
+        let plot = picture.plot;
+        let (low, high) = picture.range;
         writeln!(out, "graph_left = {}\ngraph_top = {}", plot.left, plot.top)?;
         writeln!(out, "graph_width = {}\ngraph_height = {}", plot.width, plot.height)?;
         writeln!(out, "image_width = {}\nimage_height = {}", picture.width, picture.height)?;
         writeln!(out, "graph_start = {start}\ngraph_end = {end}")?;
         writeln!(out, "value_min = {}\nvalue_max = {}", Scientific(low, 10), Scientific(high, 10))?;
         for (index, item) in picture.legend.iter().enumerate() {
-            let (left, top, right, bottom) =
-                (item.bounds.left, item.bounds.top, item.bounds.right(), item.bounds.bottom());
+            let left = item.bounds.left;
+            let top = item.bounds.top;
+            let right = item.bounds.right();
+            let bottom = item.bounds.bottom();
             writeln!(out, "legend[{index}] = \"{}\"", item.text)?;
             writeln!(out, "coords[{index}] = \"{left:.0},{top:.0},{right:.0},{bottom:.0}\"")?;
         }

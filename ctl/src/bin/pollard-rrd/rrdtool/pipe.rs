@@ -93,7 +93,9 @@ fn execute(session: &mut Session, words: &[String]) -> Result<()> {
 
 /// Words are separated by spaces, except within single or double quotes. `None` if one is left open.
 fn split(line: &str) -> Option<Vec<String>> {
-    let (mut words, mut word, mut quote) = (Vec::new(), None::<String>, None);
+    let mut words = Vec::new();
+    let mut word = None::<String>;
+    let mut quote = None;
     for character in line.trim_matches(|c| c <= ' ' || c == BYTE_ORDER_MARK).chars() {
         match (quote, character) {
             (None, ' ') => words.extend(word.take()),

@@ -26,8 +26,8 @@ pub fn fetch(session: &mut Session, arguments: &[String]) -> Result<()> {
     let arguments = Arguments::parse(arguments, &flags)?;
     let resolution = parse_duration(arguments.get("resolution").unwrap_or("1"), 1);
     let resolution = resolution.map_err(|why| anyhow!("resolution: {why}"))?;
-    let (start, end) =
-        (arguments.get("start").unwrap_or("end-24h"), arguments.get("end").unwrap_or("now"));
+    let start = arguments.get("start").unwrap_or("end-24h");
+    let end = arguments.get("end").unwrap_or("now");
     let (mut start, mut end) = time::range(start, end, &Clock::system())?;
     if arguments.has("align-start") {
         let excess = (start as u64 % resolution) as i64;

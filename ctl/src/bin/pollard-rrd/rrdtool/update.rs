@@ -93,7 +93,8 @@ fn in_file_order(
     }
     let reorder = |update: &Cow<str>| {
         let fields: Vec<_> = update.split(':').collect();
-        let (expected, got) = (given.len(), fields.len() - 1);
+        let expected = given.len();
+        let got = fields.len() - 1;
         if got != expected {
             return Err(pollard_rrd::Error::Invalid(format!(
                 "expected {expected} data source readings (got {got}) from {update}"

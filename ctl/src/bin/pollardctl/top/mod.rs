@@ -60,7 +60,8 @@ pub async fn run(mut args: Args) -> Result<ExitCode> {
     let mut failed = false;
     let round = async || {
         let results = join_all(links.iter_mut().map(|link| read(&mut link.1, args.what))).await;
-        let (mut rows, mut errors) = (Vec::new(), String::new());
+        let mut rows = Vec::new();
+        let mut errors = String::new();
         for ((node, _), result) in links.iter().zip(results) {
             match result {
                 Ok(found) => rows.extend(found),
@@ -121,7 +122,8 @@ fn text(rows: &[Usage], what: What) -> String {
             rows.iter().map(|row| {
                 let [received, sent] = traffic(row);
                 let load = shown(row.load, |load| format!("{load:.2}"));
-                let (memory, share) = (shown(row.memory_bytes, bytes), percent(row.memory_percent));
+                let memory = shown(row.memory_bytes, bytes);
+                let share = percent(row.memory_percent);
                 [row.node.clone(), percent(row.cpu_percent), load, memory, share, received, sent]
             }),
         ),
@@ -132,7 +134,8 @@ fn text(rows: &[Usage], what: What) -> String {
                 let [namespace, pod] =
                     [&row.namespace, &row.pod].map(|it| it.clone().unwrap_or_default());
                 let cpu = shown(row.cpu_cores, |cores| format!("{:.0}m", cores * 1000.0));
-                let (memory, share) = (shown(row.memory_bytes, bytes), percent(row.memory_percent));
+                let memory = shown(row.memory_bytes, bytes);
+                let share = percent(row.memory_percent);
                 [namespace, pod, cpu, memory, share, received, sent, row.node.clone()]
             }),
         ),
