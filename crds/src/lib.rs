@@ -1,22 +1,24 @@
-//! Pollard's resource types, their validation, and the merge into one node's configuration.
+//! What the operator, the agents and pollardctl exchange through the API server.
 //!
-//! A resource's spec stays JSON until the merge is done, because the merge must know which fields
-//! the user set. The Rust types give the schema that the JSON is checked against, and are filled
-//! in, with their defaults, when an input or output starts.
+//! The operator writes the [`Bundle`], each agent answers with a [`Report`], and the operator sums
+//! those into each resource's [`Status`].
 
-pub mod cluster;
-pub mod fields;
-pub mod files;
-mod merge;
-pub mod outputs;
-pub mod plugins;
-mod problem;
-mod resource;
-pub mod rules;
-pub mod schema;
-mod selector;
+mod agent_pod;
+mod bundle;
+mod definitions;
+#[doc(hidden)]
+mod released;
+mod report;
+mod status;
+mod watch;
 
-pub use merge::{NodeConfig, NodeOutput, NodePlugin, Override};
-pub use problem::{FieldPath, Problem, Problems, Step, nearest, unknown};
-pub use resource::{API_VERSION, GROUP, Kind, Placement, Resource, VERSION};
-pub use selector::{NodeLabels, NodeSelector};
+pub use agent_pod::{AGENT_LABELS, AgentPod, PodHealth};
+pub use bundle::{
+    BUNDLE_KEY, Bundle, BundleError, DEFAULTS_KEY, Defaults, Entry, Revision, StoreAccess,
+};
+pub use definitions::{api_resource, definitions};
+#[doc(hidden)]
+pub use released::*;
+pub use report::{AgentReport, Fault, Report, VolumeReport, shorten};
+pub use status::{ACCEPTED, FailingNode, NodeCounts, OverriddenField, READY, Status, VolumeStatus};
+pub use watch::{Backoff, client, explain, follow};

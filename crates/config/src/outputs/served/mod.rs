@@ -1,0 +1,11 @@
+//! Options of the outputs that wait to be asked.
+
+mod cirgonus;
+mod prometheus;
+
+pub use cirgonus::{Cirgonus, CirgonusMetric, CirgonusType};
+pub use prometheus::Prometheus;
+
+use super::Output;
+
+pub(super) const OUTPUTS: &[Output] = &[Output::of::<Cirgonus>(), Output::of::<Prometheus>()];
