@@ -4,15 +4,16 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::{Context, Result};
+use pollard_engine::Agent;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::info;
 
-use crate::cli::Flags;
 use crate::config::{ConfigSender, FileSource};
+use crate::flags::Flags;
 use crate::supervisor::Supervisor;
-use crate::{Agent, cluster, collector, control, http};
+use crate::{control, kubernetes, routes};
 
 pub(crate) async fn run(agent: Arc<Agent>, flags: &Flags) -> Result<()> {
     let mut terminate = signal(SignalKind::terminate())?;
@@ -21,7 +22,7 @@ pub(crate) async fn run(agent: Arc<Agent>, flags: &Flags) -> Result<()> {
     let sender = ConfigSender::default();
     let mut configs = sender.subscribe();
     if flags.cluster.enabled() {
-        cluster::start(agent.clone(), &flags.cluster, sender).await?;
+        kubernetes::start(agent.clone(), &flags.cluster, sender).await?;
     } else {
         tokio::spawn(FileSource::start(agent.clone(), flags.config.clone(), sender)?.run());
     }
@@ -31,8 +32,8 @@ pub(crate) async fn run(agent: Arc<Agent>, flags: &Flags) -> Result<()> {
         format!("cannot listen on {}; choose another address with --listen", flags.listen)
     })?;
     info!("metrics are at http://{}/metrics", listener.local_addr()?);
-    tokio::spawn(http::serve_own_port(listener, agent.clone()));
-    tokio::spawn(collector::run(agent.clone()));
+    tokio::spawn(routes::serve_own_port(listener, agent.clone()));
+    tokio::spawn(agent.clone().collect());
 
     let mut supervisor = Supervisor::new(agent);
     loop {

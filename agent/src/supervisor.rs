@@ -4,22 +4,21 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result};
-use pollard_crds::outputs::Shaping;
-use pollard_crds::plugins::Globals;
-use pollard_crds::{NodeConfig, NodeOutput, NodePlugin};
+use pollard_config::outputs::Shaping;
+use pollard_config::plugins::Globals;
+use pollard_config::{NodeConfig, NodeOutput, NodePlugin};
+use pollard_engine::input::{Feed, InputKind, Started, add_inline};
+use pollard_engine::output::{Closing, Outlet};
+use pollard_engine::status::{Applied, Health, Role};
+use pollard_engine::{Agent, Context};
 use pollard_model::Types;
+use pollard_net::{BackOff, Jitter};
 use serde::Deserialize;
 use serde_json::Value;
 use tokio::task::{JoinHandle, JoinSet};
 use tracing::{info, warn};
 
-use crate::collector::Inline;
-use crate::emit::Emitter;
-use crate::inputs::{Feed, InputKind, Pace, Started};
-use crate::outputs::{Closing, OutputKind};
-use crate::pipeline::Outlet;
-use crate::status::{Applied, Health, Role};
-use crate::{Agent, Context, config};
+use crate::{config, registry};
 
 /// How long an output that a reload removes may take to deliver what it holds.
 const RELOAD_DRAIN: Duration = Duration::from_secs(5);
@@ -82,7 +81,6 @@ impl Supervisor {
             revision: config.revision.clone(),
             parts: inputs.chain(outputs).collect(),
         });
-        self.agent.reschedule.notify_one();
         info!("running {} inputs and {} outputs", self.inputs.len(), self.outputs.len());
     }
 
@@ -130,17 +128,13 @@ impl Supervisor {
                 // Its successor may need its port.
                 let _ = task.await;
             }
-            self.agent
-                .collector
-                .lock()
-                .inputs
-                .retain(|inline| !Arc::ptr_eq(&inline.pace.health, &health));
+            self.agent.remove_inline(&health);
         }
     }
 
     fn start_inputs(&mut self, config: &NodeConfig) {
         for plugin in &config.plugins {
-            let Some(kind) = InputKind::named(plugin.name)
+            let Some(kind) = registry::input(plugin.name)
                 .filter(|_| self.inputs.iter().all(|input| input.0.name != plugin.name))
             else {
                 continue;
@@ -149,7 +143,7 @@ impl Supervisor {
             let context = self.context(&config.globals, plugin.interval, health.clone());
             let task = match (kind.start)(&plugin.options, &context) {
                 Ok(Started::Inline(input)) => {
-                    add_inline(kind, input, &context);
+                    add_inline(input, kind.metrics, &context);
                     None
                 }
                 started => {
@@ -158,10 +152,8 @@ impl Supervisor {
             };
             self.inputs.push((plugin.clone(), health, task));
         }
-        let mut collector = self.agent.collector.lock();
-        collector.upkeep =
-            self.inputs.iter().any(|input| input.2.is_some()).then_some(config.globals.interval.0);
-        collector.forget_pages();
+        let has_tasks = self.inputs.iter().any(|input| input.2.is_some());
+        self.agent.inputs_changed(has_tasks.then_some(config.globals.interval.0));
     }
 
     fn apply_outputs(&mut self, config: &NodeConfig, keep_unchanged: bool) {
@@ -204,18 +196,9 @@ impl Supervisor {
 }
 
 fn start_output(output: &NodeOutput, context: &Context) -> Result<Outlet> {
-    let kind = OutputKind::all()
-        .find(|kind| kind.name == output.kind)
-        .context("this agent has no such output")?;
+    let kind = registry::output(output.kind).context("this agent has no such output")?;
     let shaping = Shaping::deserialize(&output.options)?;
     Ok(Outlet::new(&output.name, kind.name, shaping, (kind.start)(&output.options, context)?))
-}
-
-fn add_inline(kind: &InputKind, input: Box<dyn crate::inputs::Input>, context: &Context) {
-    let inline =
-        Inline { input, out: Emitter::new(context, kind.metrics), pace: Pace::new(context) };
-    context.agent.collector.lock().inputs.push(inline);
-    context.agent.reschedule.notify_one();
 }
 
 /// Runs a plugin that has a task of its own, or that failed to start, for as long as it is wanted.
@@ -225,21 +208,19 @@ async fn keep_running(
     context: Context,
     mut started: Result<Started>,
 ) {
-    let mut wait = Duration::from_secs(1);
+    let mut back_off = BackOff::new(Duration::from_secs(1), LONGEST_RESTART_WAIT, Jitter::Below);
     loop {
         let since = Instant::now();
         let ended = match started {
-            Ok(Started::Inline(input)) => return add_inline(kind, input, &context),
+            Ok(Started::Inline(input)) => return add_inline(input, kind.metrics, &context),
             Ok(Started::Task(run)) => run(Feed::new(context.clone(), kind.metrics)).await,
             Err(error) => Err(error),
         };
         context.health.failing(ended.err().unwrap_or_else(|| anyhow::anyhow!("it ended")));
         if since.elapsed() > LONGEST_RESTART_WAIT {
-            wait = Duration::from_secs(1);
+            back_off.reset();
         }
-        // The jitter keeps the agents of a cluster from coming back in the same instant.
-        tokio::time::sleep(wait.mul_f64(0.5 + fastrand::f64() / 2.0)).await;
-        wait = (wait * 2).min(LONGEST_RESTART_WAIT);
+        tokio::time::sleep(back_off.next_wait()).await;
         started = (kind.start)(&options, &context);
     }
 }

@@ -21,4 +21,4 @@ pub use definitions::{api_resource, definitions};
 pub use released::*;
 pub use report::{AgentReport, Fault, Report, VolumeReport, shorten};
 pub use status::{ACCEPTED, FailingNode, NodeCounts, OverriddenField, READY, Status, VolumeStatus};
-pub use watch::{Backoff, client, explain, follow};
+pub use watch::{client, explain, follow};

@@ -13,11 +13,25 @@ macro_rules! kinds {
 
 pub mod cluster {
     pub use crate::{
-        ACCEPTED, AGENT_LABELS, AgentPod, AgentReport, BUNDLE_KEY, Backoff, Bundle, BundleError,
+        ACCEPTED, AGENT_LABELS, AgentPod, AgentReport, BUNDLE_KEY, Bundle, BundleError,
         DEFAULTS_KEY, Defaults, Entry, FailingNode, Fault, NodeCounts, OverriddenField, PodHealth,
         READY, Report, Revision, Status, StoreAccess, VolumeReport, VolumeStatus, api_resource,
         client, definitions, explain, follow, shorten,
     };
+
+    pub struct Backoff(pollard_net::BackOff);
+
+    impl Default for Backoff {
+        fn default() -> Self {
+            Self(pollard_net::BackOff::for_api_server())
+        }
+    }
+
+    impl Backoff {
+        pub fn next_pause(&mut self) -> std::time::Duration {
+            self.0.next_wait()
+        }
+    }
 }
 
 pub mod rules {

@@ -8,6 +8,7 @@ use futures_util::stream::{self, BoxStream};
 use futures_util::{Stream, StreamExt};
 use kube::runtime::watcher::{self, Config, Event};
 use kube::{Api, Resource};
+use pollard_net::BackOff;
 use serde::de::DeserializeOwned;
 
 /// The API server itself gives up on a request after a minute.
@@ -39,23 +40,23 @@ where
         is_listing: false,
         patience: Duration::from_secs(seconds.into()).min(LIST_DEADLINE),
     };
-    let state = (start(), start, Backoff::default(), on_health);
-    stream::unfold(state, |(mut attempt, start, mut backoff, mut on_health)| async move {
+    let state = (start(), start, BackOff::for_api_server(), on_health);
+    stream::unfold(state, |(mut attempt, start, mut back_off, mut on_health)| async move {
         loop {
             match attempt.next().await? {
                 Ok(event) => {
                     if matches!(event, Event::InitDone) {
                         on_health(None);
                     }
-                    return Some((event, (attempt, start, backoff, on_health)));
+                    return Some((event, (attempt, start, back_off, on_health)));
                 }
                 Err(Ended::Expired) => {}
                 Err(Ended::Failed(why)) => on_health(Some(why)),
             }
-            if attempt.started.elapsed() > 2 * Backoff::LONGEST {
-                backoff = Backoff::default();
+            if attempt.started.elapsed() > 2 * back_off.longest() {
+                back_off.reset();
             }
-            tokio::time::sleep(backoff.next_pause()).await;
+            tokio::time::sleep(back_off.next_wait()).await;
             attempt = start();
         }
     })
@@ -90,19 +91,6 @@ impl<K> Attempt<K> {
             Err(watcher::Error::WatchError(status)) if status.code == 410 => Err(Ended::Expired),
             Err(error) => Err(Ended::Failed(explain(&error))),
         })
-    }
-}
-
-/// Pauses that double from about half a second to about 20, each drawn at random.
-#[derive(Default)]
-pub struct Backoff(Duration);
-
-impl Backoff {
-    const LONGEST: Duration = Duration::from_secs(20);
-
-    pub fn next_pause(&mut self) -> Duration {
-        self.0 = (self.0 * 2).clamp(Duration::from_millis(500), Self::LONGEST);
-        self.0.mul_f64(0.5 + fastrand::f64())
     }
 }
 

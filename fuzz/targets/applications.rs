@@ -2,7 +2,10 @@
 
 #![no_main]
 
-use pollard_agent::inputs::apps::{redis, shh, statsd, web};
+use pollard_inputs_apps::databases::redis;
+use pollard_inputs_apps::listeners::{listen, statsd};
+use pollard_inputs_apps::services::{sntp, splunk};
+use pollard_inputs_apps::web;
 use pollard_model::Time;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
@@ -10,8 +13,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         assert!(bytes.starts_with(name));
     }
     let _ = (redis::resp::reply(bytes), web::json::leaves(bytes, |_, _| {}));
-    let _ = shh::sntp::answer(bytes, 0, Time::default(), Time::default());
+    let _ = sntp::answer(bytes, 0, Time::default(), Time::default());
     if let Ok(text) = str::from_utf8(bytes) {
-        let _ = (shh::line::parse(text), shh::splunk::count_peers(text));
+        let _ = (listen::line::parse(text), splunk::count_peers(text));
     }
 });

@@ -9,7 +9,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let directory = tempfile::tempdir().unwrap();
     let text = String::from_utf8_lossy(bytes);
     let path = directory.path().join("fuzzed");
-    pollard_crds::files::Loader::default().add_text(&path, &text);
+    pollard_config::files::Loader::default().add_text(&path, &text);
     // A configuration names other files, and the run must stay in its directory.
     if bytes.iter().filter(|byte| **byte == b'.').count() > 1 {
         return;

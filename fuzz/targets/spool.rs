@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use pollard_agent::outputs::delivery::spool::Spool;
+use pollard_engine::delivery::spool::Spool;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let directory = tempfile::tempdir().unwrap();

@@ -30,10 +30,10 @@ pub fn build(others: &[&str]) -> Result<PathBuf> {
     let names = PROGRAMS.iter().map(|program| &program.0).chain(others);
     // Naming the target keeps the flag from the compiler's own plugins, which cannot be static.
     run(cargo()
-        .args(["build", "--release", "--target", &triple()])
+        .args(["build", "--profile=dist", "--target", &triple()])
         .args(names.flat_map(|name| ["--bin", name]))
         .env("RUSTFLAGS", "-C target-feature=+crt-static"))?;
-    Ok(target().join(triple()).join("release"))
+    Ok(target().join(triple()).join("dist"))
 }
 
 /// Writes `target/pollard-<version>-<architecture>.tar.gz`, laid out for unpacking in /usr/local.

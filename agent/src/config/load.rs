@@ -3,14 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
-use pollard_crds::files::Loader;
-use pollard_crds::rules::check_together;
-use pollard_crds::{Kind, NodeConfig};
+use pollard_config::files::Loader;
+use pollard_config::rule_set::check_together;
+use pollard_config::{Kind, NodeConfig};
+use pollard_engine::Settings;
 use pollard_import::collectd;
 use pollard_import::conf::Files;
 use tracing::warn;
-
-use crate::Settings;
 
 pub struct Loaded {
     pub config: Result<NodeConfig>,

@@ -7,7 +7,7 @@ mod watch;
 use std::sync::Arc;
 
 pub use load::{Loaded, load};
-use pollard_crds::NodeConfig;
+use pollard_config::NodeConfig;
 pub(crate) use types::types;
 pub(crate) use watch::FileSource;
 

@@ -4,11 +4,10 @@ use std::io::Read;
 use std::path::Path;
 
 use anyhow::{Context, Error, Result, anyhow};
-use pollard_crds::files::{MAX_FILE_BYTES, decode};
-use pollard_crds::plugins::Globals;
+use pollard_config::files::{MAX_FILE_BYTES, decode};
+use pollard_config::plugins::Globals;
+use pollard_engine::permissions::Permissions;
 use pollard_model::{DataSet, Types};
-
-use crate::permissions::Permissions;
 
 /// The types that could be read, and what was wrong with the rest.
 pub(crate) fn types(globals: &Globals, permissions: &Permissions) -> (Types, Vec<Error>) {

@@ -9,14 +9,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
-use pollard_crds::files::is_config_name;
+use pollard_config::files::is_config_name;
+use pollard_engine::Agent;
 use rustix::fs::inotify::{self, CreateFlags, WatchFlags};
 use tokio::io::unix::AsyncFd;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tracing::{error, info, warn};
 
 use super::{ConfigSender, load};
-use crate::Agent;
 
 /// An editor's save is several steps; the files are read once these have stopped for this long.
 const SETTLE: Duration = Duration::from_millis(100);

@@ -2,14 +2,12 @@
 
 use std::borrow::Cow;
 
-use pollard_crds::fields::Match;
+use pollard_config::fields::Match;
+use pollard_engine::Context;
 use pollard_model::command::{Command, CommandError, Flush};
 use pollard_model::number::{write_e, write_g, write_millis_as_seconds};
 use pollard_model::wire::json::JsonSeries;
 use pollard_model::{Identifier, Labels, Naming, Sample, Series};
-
-use crate::Context;
-use crate::outputs::cirgonus;
 
 type Answer = Result<String, CommandError>;
 
@@ -28,7 +26,10 @@ pub(super) async fn to(command: Command<'_>, context: &Context) -> Answer {
             Ok(snapshot(&plugins, context).await)
         }
         Command::Other(name, words) if name.eq_ignore_ascii_case("GETJSON") => match &words[..] {
-            [name] => cirgonus::metric(&context.agent, name)
+            [name] => context
+                .agent
+                .json_metrics
+                .get(name)
                 .map(|json| found(vec![json.to_string()]))
                 .ok_or_else(|| CommandError(format!("No cirgonus output has a metric `{name}'."))),
             _ => Err(CommandError("Name one metric.".into())),
@@ -149,7 +150,7 @@ fn flushed(flush: &Flush, context: &Context) -> String {
     ids.extend(ids.is_empty().then_some(None));
     for outlet in &mut context.agent.pipeline.lock().outlets {
         let is_named = |plugin: &String| {
-            *plugin == outlet.name || pollard_crds::outputs::is_kind_for(outlet.kind, plugin)
+            *plugin == outlet.name || pollard_config::outputs::is_kind_for(outlet.kind, plugin)
         };
         if flush.plugins.is_empty() || flush.plugins.iter().any(is_named) {
             ids.iter().for_each(|id| outlet.output.flush(id.as_ref(), flush.age));

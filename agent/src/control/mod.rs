@@ -2,7 +2,6 @@
 
 mod answers;
 mod session;
-mod socket;
 
 use std::borrow::Cow;
 use std::io;
@@ -13,16 +12,15 @@ use std::sync::Arc;
 use anyhow::{Context as _, Result};
 use futures_util::future::try_join_all;
 use parking_lot::Mutex;
-use pollard_crds::plugins::PluginOptions;
-use pollard_crds::plugins::control::Unixsock;
-use pollard_crds::{NodeConfig, NodePlugin};
+use pollard_config::plugins::PluginOptions;
+use pollard_config::plugins::listeners::Unixsock;
+use pollard_config::{NodeConfig, NodePlugin};
+use pollard_engine::Context;
+use pollard_engine::emit::Declared;
+use pollard_engine::input::{Feed, InputKind, Plugin, Started};
+use pollard_net::UnixSocket;
 use serde_json::json;
-pub(crate) use socket::Socket;
 use tokio::task::JoinSet;
-
-use crate::Context;
-use crate::emit::Declared;
-use crate::inputs::{Feed, InputKind, Plugin, Started};
 
 pub const INPUTS: &[InputKind] = &[InputKind::of::<Control>()];
 
@@ -67,18 +65,18 @@ impl Control {
         try_join_all(sockets.iter().map(|socket| self.clone().accept(socket))).await.map(drop)
     }
 
-    fn bind_own(&self, path: &Path) -> Result<Socket> {
+    fn bind_own(&self, path: &Path) -> Result<UnixSocket> {
         let is_the_only = self.options.socket_file.as_ref().is_none_or(|named| named == path);
         let defaults = Unixsock::default();
-        Socket::bind(path, if is_the_only { &self.options } else { &defaults })
+        UnixSocket::bind(path, if is_the_only { &self.options } else { &defaults })
     }
 
-    fn bind_named(&self, path: &Path) -> Result<Socket> {
+    fn bind_named(&self, path: &Path) -> Result<UnixSocket> {
         self.context.permissions().host_path(path)?;
-        Socket::bind(path, &self.options)
+        UnixSocket::bind(path, &self.options)
     }
 
-    async fn accept(self: Arc<Self>, socket: &Socket) -> Result<()> {
+    async fn accept(self: Arc<Self>, socket: &UnixSocket) -> Result<()> {
         let mut sessions = JoinSet::new();
         loop {
             let stream = socket.accept().await;

@@ -4,14 +4,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use pollard_crds::outputs::OutputOptions;
-use pollard_crds::rules::Alertmanager;
-use pollard_crds::{NodeOutput, Resource, unknown};
+use pollard_config::outputs::OutputOptions;
+use pollard_config::outputs::alerts::Alertmanager;
+use pollard_config::{NodeOutput, Resource, unknown};
+use pollard_engine::rules::explain;
 use pollard_model::{Identifier, Labels, Sample, Series, Time, Types, Values};
 use serde::Deserialize;
 
 use super::Capture;
-use crate::rules::explain;
 
 /// The samples of that name. An identifier that no input has made, as that of a value which would
 /// be received, gets a sample without values.

@@ -1,9 +1,9 @@
 //! docs/configuration.md.
 
-use pollard_crds::Kind;
-use pollard_crds::outputs::{Output, Shaping};
-use pollard_crds::plugins::{Plugin, Running};
-use pollard_crds::schema::{self, FORMAT};
+use pollard_config::Kind;
+use pollard_config::outputs::{Output, Shaping};
+use pollard_config::plugins::{Plugin, Running};
+use pollard_config::schema::{self, FORMAT};
 use serde_json::Value;
 
 use crate::cell;
@@ -24,7 +24,7 @@ resources are loaded and merged. In a cluster, `kubectl explain` shows the same 
 
 pub fn page() -> String {
     let mut page =
-        format!("{HEAD}\n## All kinds\n\n{}", table(&schema::of::<pollard_crds::Placement>()));
+        format!("{HEAD}\n## All kinds\n\n{}", table(&schema::of::<pollard_config::Placement>()));
 
     let mut globals = own_fields(Kind::PluginConfig);
     globals["properties"]["plugins"]["properties"].take();

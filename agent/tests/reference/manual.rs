@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use pollard_crds::files::Loader;
+use pollard_config::files::Loader;
 use regex::Regex;
 
 pub fn files(folder: &str, extension: &str) -> Vec<(PathBuf, String)> {

@@ -1,8 +1,8 @@
 //! docs/metrics.md.
 
-use pollard_agent::emit::Declared;
-use pollard_agent::inputs::InputKind;
-use pollard_crds::plugins::Plugin;
+use pollard_agent::registry;
+use pollard_config::plugins::Plugin;
+use pollard_engine::emit::Declared;
 use pollard_model::{MetricKind, Naming};
 
 use crate::cell;
@@ -19,7 +19,7 @@ peers are not listed.
 ";
 
 pub fn page() -> String {
-    let mut kinds: Vec<_> = InputKind::all().filter(|kind| !kind.metrics.is_empty()).collect();
+    let mut kinds: Vec<_> = registry::inputs().filter(|kind| !kind.metrics.is_empty()).collect();
     kinds.sort_by_key(|kind| kind.name);
     let inputs = kinds.iter().map(|kind| {
         let default =
@@ -28,7 +28,7 @@ pub fn page() -> String {
     });
     format!(
         "{HEAD}\n## The agent itself\n\nOn `/metrics` only.\n\n{}{}",
-        table(pollard_agent::OWN_METRICS),
+        table(pollard_engine::OWN_METRICS),
         String::from_iter(inputs)
     )
 }

@@ -1,19 +1,20 @@
 //! Thousands of agents in one process, for the scale scenario. Each has a Node and a Pod, and runs the agent's own
 //! watches, validation, merge and reports; only its inputs and outputs are not started.
 
+use std::time::Duration;
+
 use anyhow::{Context, Result};
 use clap::Parser;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use k8s_openapi::api::core::v1::{Node, Pod};
 use kube::api::{ApiResource, DynamicObject, ListParams, Patch, PatchParams, PostParams};
 use kube::{Api, Client, Config, ResourceExt};
-use pollard_agent::cluster::Link;
 use pollard_agent::config::ConfigSender;
-use pollard_agent::status::{Applied, Status};
-use pollard_crds::cluster::{AGENT_LABELS, client};
+use pollard_agent::kubernetes::Link;
+use pollard_crds::{AGENT_LABELS, client};
+use pollard_engine::status::{Applied, Status};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use serde_json::{Map, Value, from_value, json};
-use std::time::Duration;
 
 const NAMESPACE: &str = "pollard";
 

@@ -5,8 +5,8 @@ use std::net::{TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
 
 use base64::prelude::*;
-use pollard_crds::Resource;
-use pollard_crds::cluster::{BUNDLE_KEY, Bundle, DEFAULTS_KEY, Entry};
+use pollard_config::Resource;
+use pollard_crds::{BUNDLE_KEY, Bundle, DEFAULTS_KEY, Entry};
 use pollard_tests::wait_until;
 use serde_json::{Value, json};
 

@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use node::{Agent, CLASSES, Node, Pod};
-use pollard_crds::plugins::cgroups::Cgroups;
+use pollard_config::plugins::cgroups::Cgroups;
 use pollard_tests::{Mosquitto, http, wait_for};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use rustix::time::{ClockId, clock_gettime};

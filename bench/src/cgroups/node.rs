@@ -5,7 +5,7 @@ use std::process::Command;
 use std::time::Duration;
 
 use anyhow::Result;
-use pollard_crds::{Kind, Resource};
+use pollard_config::{Kind, Resource};
 use pollard_tests::{Cgroups, Process, free_port, http, program, wait_until};
 use serde_json::{Value, json};
 use tempfile::TempDir;

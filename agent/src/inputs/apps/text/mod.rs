@@ -1,9 +1,0 @@
-//! Lines, fields and numbers in what other programs write.
-
-mod fields;
-mod lines;
-mod number;
-
-pub(super) use fields::{Fields, HitRatio};
-pub use lines::{Line, Lines, MAX_LINE, TooLong};
-pub use number::leading_number;

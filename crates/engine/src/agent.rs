@@ -1,0 +1,134 @@
+//! What all parts of a running agent share.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use pollard_model::{Naming, Namings};
+use tokio::sync::Notify;
+
+use crate::collector::{Alarm, Collector};
+use crate::delivery::Queues;
+use crate::endpoint::{OwnPort, Snapshot};
+use crate::pipeline::Pipeline;
+use crate::pods::Pods;
+use crate::relay::Relay;
+use crate::rounds::SharedFiles;
+use crate::served::{JsonMetrics, Volumes};
+use crate::settings::Settings;
+use crate::status::{Health, Status};
+
+/// How long inputs go on being read after someone has looked at the cache.
+const ATTENTION: Duration = Duration::from_secs(15 * 60);
+/// A rate needs two readings; the first two are this far apart.
+const FIRST_RATES: Duration = Duration::from_millis(250);
+
+/// The state of a running agent. All of it outlives a reload.
+pub struct Agent {
+    pub settings: Settings,
+    pub status: Status,
+    /// Taken before `pipeline` where both are needed.
+    pub(crate) collector: Mutex<Collector>,
+    /// Held only for work in memory, never across I/O or an `await`.
+    pub pipeline: Mutex<Pipeline>,
+    /// Tells the collector that its schedule may have changed.
+    pub(crate) reschedule: Notify,
+    /// The pods of this node.
+    pub pods: Arc<Pods>,
+    /// How the port of `--listen` is served.
+    pub own_port: Arc<OwnPort>,
+    /// Where the `network` input and outputs meet.
+    pub relay: Arc<Relay>,
+    /// The RRD volumes on the node, which the web UI reads.
+    pub volumes: Volumes,
+    /// The `cirgonus` outputs' metrics, which the control socket reads.
+    pub json_metrics: JsonMetrics,
+    /// Each output's queue, which its successor takes over.
+    pub(crate) queues: Arc<Queues>,
+    pub(crate) shared_files: SharedFiles,
+    /// Only for `Agent::shared`.
+    pub(crate) extensions: Mutex<http::Extensions>,
+    /// Held by the one reader that fills the cache.
+    filling: tokio::sync::Mutex<()>,
+}
+
+impl Agent {
+    pub fn new(settings: Settings) -> Arc<Self> {
+        Arc::new(Self {
+            settings,
+            status: Status::default(),
+            collector: Mutex::default(),
+            pipeline: Mutex::default(),
+            reschedule: Notify::new(),
+            pods: Arc::default(),
+            own_port: Arc::default(),
+            relay: Arc::default(),
+            volumes: Volumes::default(),
+            json_metrics: JsonMetrics::default(),
+            queues: Arc::default(),
+            shared_files: SharedFiles::default(),
+            extensions: Mutex::default(),
+            filling: Default::default(),
+        })
+    }
+
+    /// Keeps the cache filled in these namings even if no output asks for them: for `duration`,
+    /// or for good.
+    pub fn keep_collecting(&self, namings: Namings, duration: Option<Duration>) {
+        self.pipeline.lock().demand.hold(namings, duration);
+        self.reschedule.notify_one();
+    }
+
+    /// For a reader of the cache: returns once it holds every input's values and rates in
+    /// collectd's naming, and keeps it so for a while.
+    pub async fn fill_cache(&self) {
+        let _turn = self.filling.lock().await;
+        let was_idle = !self.pipeline.lock().wanted().contains(Naming::Collectd);
+        self.keep_collecting(Namings::COLLECTD, Some(ATTENTION));
+        if was_idle {
+            self.read_all();
+            tokio::time::sleep(FIRST_RATES).await;
+            self.read_all();
+        }
+    }
+
+    /// The metrics of one naming, read afresh unless that was done a moment ago.
+    pub fn scrape(&self, naming: Naming) -> Arc<Snapshot> {
+        let node = &self.settings.node_name;
+        self.collector.lock().scrape(naming, node, &self.pipeline, &self.status, &self.reschedule)
+    }
+
+    /// Reads every inline input now, whether or not it is due.
+    pub fn read_all(&self) {
+        self.collector.lock().cycle(&self.pipeline, true);
+    }
+
+    /// Reads the inline inputs on their intervals, for ever.
+    pub async fn collect(self: Arc<Self>) {
+        let alarm = Alarm::new();
+        loop {
+            let next = self.collector.lock().cycle(&self.pipeline, false);
+            match next {
+                Some(due) => tokio::select! {
+                    () = alarm.at(due) => {}
+                    () = self.reschedule.notified() => {}
+                },
+                None => self.reschedule.notified().await,
+            }
+        }
+    }
+
+    /// Stops reading the inline input that has this health, if there is one.
+    pub fn remove_inline(&self, health: &Arc<Health>) {
+        self.collector.lock().inputs.retain(|inline| !Arc::ptr_eq(&inline.pace.health, health));
+    }
+
+    /// Ends a reload: the next scrape reads afresh, and the schedule is worked out again. `upkeep`
+    /// is how often values expire from the cache, if inputs with tasks of their own fill it.
+    pub fn inputs_changed(&self, upkeep: Option<Duration>) {
+        let mut collector = self.collector.lock();
+        collector.upkeep = upkeep;
+        collector.forget_scrapes();
+        self.reschedule.notify_one();
+    }
+}

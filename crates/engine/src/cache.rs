@@ -1,0 +1,188 @@
+//! The last sample of each series, from which rates are worked out.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use foldhash::HashMap;
+use pollard_model::{DataSource, Sample, Series, Value};
+
+/// How a sample reached the pipeline.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    /// From an input that a scrape reads afresh.
+    Inline,
+    /// From anywhere else; a scrape serves it from the cache.
+    Apart,
+}
+
+#[derive(Debug)]
+pub struct Cached {
+    pub sample: Sample,
+    pub arrived: Instant,
+    pub origin: Origin,
+    /// No rule concerns the series. Noting that here spares its values a second look-up.
+    is_plain: bool,
+}
+
+impl Cached {
+    fn update(&mut self, sample: &mut Sample, origin: Origin, now: Instant) -> bool {
+        fill_rates(sample, Some(&self.sample));
+        // An inline input's time goes back only when the clock is set, and then the new one holds.
+        let is_new = sample.time > self.sample.time || origin == Origin::Inline;
+        if is_new {
+            (self.sample, self.arrived, self.origin) = (sample.clone(), now, origin);
+        }
+        is_new
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Cache {
+    entries: HashMap<Arc<Series>, Cached>,
+    /// The intervals without a value after which a series is missing.
+    pub(crate) timeout: u32,
+    /// Spares a scrape the search where there is nothing to find.
+    has_apart: bool,
+}
+
+impl Cache {
+    /// Fills in the sample's rates and keeps it. A received sample that is not newer than the
+    /// kept one changes nothing and gets no rates; the answer is then false.
+    pub fn update(&mut self, sample: &mut Sample, origin: Origin, now: Instant) -> bool {
+        self.has_apart |= origin == Origin::Apart;
+        if let Some(kept) = self.entries.get_mut(&sample.series) {
+            return kept.update(sample, origin, now);
+        }
+        fill_rates(sample, None);
+        let kept = Cached { sample: sample.clone(), arrived: now, origin, is_plain: false };
+        self.entries.insert(sample.series.clone(), kept);
+        true
+    }
+
+    /// As [`Self::update`], but only for a series that is marked as plain. Says whether it is.
+    pub(crate) fn update_plain(
+        &mut self,
+        sample: &mut Sample,
+        origin: Origin,
+        now: Instant,
+    ) -> bool {
+        let Some(kept) = self.entries.get_mut(&sample.series).filter(|kept| kept.is_plain) else {
+            return false;
+        };
+        self.has_apart |= origin == Origin::Apart;
+        kept.update(sample, origin, now);
+        true
+    }
+
+    pub(crate) fn mark_plain(&mut self, series: &Series) {
+        self.entries.get_mut(series).into_iter().for_each(|kept| kept.is_plain = true);
+    }
+
+    pub(crate) fn forget_marks(&mut self) {
+        self.entries.values_mut().for_each(|kept| kept.is_plain = false);
+    }
+
+    /// How long after this sample its series is missing.
+    pub(crate) fn lifetime(&self, sample: &Sample) -> Duration {
+        // A peer chooses the interval, and the result is added to an `Instant`.
+        sample.interval.saturating_mul(self.timeout).min(Duration::from_secs(u32::MAX.into()))
+    }
+
+    /// Removes the series that have gone missing, and shows each to `missing`.
+    pub fn expire(&mut self, now: Instant, mut missing: impl FnMut(&Cached)) {
+        self.has_apart = false;
+        self.entries.retain(|_, kept| {
+            let alive = now.saturating_duration_since(kept.arrived)
+                < kept.sample.interval.saturating_mul(self.timeout);
+            if alive {
+                self.has_apart |= kept.origin == Origin::Apart
+            } else {
+                missing(kept)
+            }
+            alive
+        });
+    }
+
+    pub fn get(&self, series: &Series) -> Option<&Cached> {
+        self.entries.get(series)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Cached> {
+        self.entries.values()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    pub(crate) fn kept_apart(&self) -> impl Iterator<Item = &Sample> {
+        let candidates = self.iter().take(if self.has_apart { usize::MAX } else { 0 });
+        candidates.filter(|kept| kept.origin == Origin::Apart).map(|kept| &kept.sample)
+    }
+}
+
+fn fill_rates(sample: &mut Sample, previous: Option<&Sample>) {
+    let elapsed =
+        previous.map_or(Some(sample.interval), |previous| sample.time.since(previous.time));
+    let seconds = elapsed.as_ref().map_or(f64::NAN, Duration::as_secs_f64);
+    let fractional = sample.series.is_fractional_total();
+    let rate = |(index, (value, source)): (usize, (&Value, &DataSource))| {
+        let previous = previous.and_then(|previous| previous.values.get(index)).copied();
+        if !fractional {
+            return source.bounded(value.rate(previous, seconds));
+        }
+        let change = value.as_f64() - previous.map_or(f64::NAN, Value::as_f64);
+        if change >= 0.0 { change / seconds } else { f64::NAN }
+    };
+    sample.rates =
+        sample.values.iter().zip(&sample.series.data_set.sources).enumerate().map(rate).collect();
+}
+
+#[cfg(test)]
+mod tests {
+    use pollard_model::{Identifier, Labels, Time, Types};
+
+    use super::*;
+
+    const INTERVAL: Duration = Duration::from_secs(10);
+
+    fn octets(seconds: u64, value: i64) -> Sample {
+        let data_set = Types::default().get("if_rx_octets").unwrap().clone();
+        let series = Series::collectd(
+            Identifier::parse("h/p/if_rx_octets").unwrap(),
+            Labels::default(),
+            data_set,
+        );
+        Sample::new(
+            Arc::new(series),
+            Time::from_duration(Duration::from_secs(seconds)),
+            INTERVAL,
+            [Value::Derive(value)].into_iter().collect(),
+        )
+    }
+
+    #[test]
+    fn the_rate_is_unknown_at_first_after_a_reset_and_for_an_old_value() {
+        let mut cache = Cache::default();
+        let rates = [(10, 4_000_000), (20, 5_000_000), (30, 100), (25, 900), (40, 200)].map(
+            |(seconds, value)| {
+                let mut sample = octets(seconds, value);
+                cache.update(&mut sample, Origin::Apart, Instant::now());
+                Some(sample.rates[0]).filter(|rate| !rate.is_nan())
+            },
+        );
+        assert_eq!(rates, [None, Some(100_000.0), None, None, Some(10.0)]);
+    }
+
+    #[test]
+    fn a_series_expires_after_its_timeout() {
+        let mut cache = Cache { timeout: 2, ..Cache::default() };
+        let start = Instant::now();
+        cache.update(&mut octets(10, 1), Origin::Apart, start);
+        cache.expire(start + INTERVAL, |_| panic!("too early"));
+        assert_eq!(cache.kept_apart().count(), 1);
+        let mut missing = 0;
+        cache.expire(start + INTERVAL * 2, |_| missing += 1);
+        assert!(missing == 1 && cache.is_empty());
+    }
+}

@@ -1,0 +1,142 @@
+//! Reads the inline inputs: together when their interval has come, and afresh for a scrape.
+
+mod alarm;
+mod pace;
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+pub(crate) use alarm::Alarm;
+pub(crate) use pace::Pace;
+use parking_lot::Mutex;
+use pollard_model::{Naming, Namings, Sample};
+use tokio::sync::Notify;
+
+use crate::cache::Origin;
+use crate::emit::{Emitter, Round};
+use crate::endpoint::{Page, Snapshot};
+use crate::own_metrics;
+use crate::pipeline::Pipeline;
+use crate::reading::Input;
+use crate::rounds::next_round;
+use crate::schedule::next_tick;
+use crate::status::{State, Status};
+
+/// Scrapes closer together than this share a reading. It is under a second so that a scrape each
+/// second is always fresh.
+const FRESH: Duration = Duration::from_millis(750);
+
+pub(crate) struct Inline {
+    pub input: Box<dyn Input>,
+    pub out: Emitter,
+    pub pace: Pace,
+}
+
+impl Inline {
+    /// Appends the reading to `samples`, and gives the time of its end.
+    fn read(&mut self, round: Round, start: Instant, samples: &mut Vec<Sample>) -> Instant {
+        self.out.begin(round);
+        let result = self.input.collect(&mut self.out);
+        let partial = self.out.end();
+        let end = Instant::now();
+        self.pace.record(start, end, result, partial);
+        samples.append(&mut self.out.samples);
+        end
+    }
+
+    /// With nobody to read for, an input is read only to learn whether it works.
+    fn is_scheduled(&self, wanted: Namings) -> bool {
+        self.out.serves_any(wanted) || self.pace.health.state() != State::Working
+    }
+}
+
+#[derive(Default)]
+struct Served {
+    page: Page,
+    last: Option<(Instant, Arc<Snapshot>)>,
+}
+
+#[derive(Default)]
+pub(crate) struct Collector {
+    pub inputs: Vec<Inline>,
+    /// `spec.interval` while the cache may hold or get values that have to expire.
+    pub upkeep: Option<Duration>,
+    own: Option<Emitter>,
+    pages: [Served; 4],
+    samples: Vec<Sample>,
+}
+
+impl Collector {
+    /// Makes the next scrape of each page read afresh.
+    pub fn forget_scrapes(&mut self) {
+        self.pages.iter_mut().for_each(|served| served.last = None);
+    }
+
+    /// Reads the inputs that are due, or all, and says when to come back.
+    pub fn cycle(&mut self, pipeline: &Mutex<Pipeline>, all: bool) -> Option<Instant> {
+        let now = Instant::now();
+        let wanted = pipeline.lock().wanted();
+        let round = next_round(None, wanted);
+        let mut start = now;
+        for inline in self
+            .inputs
+            .iter_mut()
+            .filter(|inline| all || (inline.pace.due <= now && inline.is_scheduled(wanted)))
+        {
+            inline.pace.advance(now);
+            start = inline.read(round, start, &mut self.samples);
+        }
+        let mut pipeline = pipeline.lock();
+        pipeline.dispatch(&mut self.samples, Origin::Inline);
+        pipeline.end_cycle(now);
+        let due = self
+            .inputs
+            .iter()
+            .filter(|inline| inline.is_scheduled(wanted))
+            .map(|inline| inline.pace.due)
+            .min();
+        let upkeep = self
+            .upkeep
+            .or((due.is_none() && !pipeline.cache.is_empty()).then_some(Duration::from_secs(10)));
+        due.into_iter().chain(upkeep.map(|interval| next_tick(now, interval))).min()
+    }
+
+    pub fn scrape(
+        &mut self,
+        naming: Naming,
+        node_name: &str,
+        pipeline: &Mutex<Pipeline>,
+        status: &Status,
+        reschedule: &Notify,
+    ) -> Arc<Snapshot> {
+        let now = Instant::now();
+        let Served { page, last } = &mut self.pages[naming as usize];
+        if let Some((_, snapshot)) = last.as_ref().filter(|(taken, _)| now - *taken < FRESH) {
+            return snapshot.clone();
+        }
+        let round = next_round(Some(naming), Namings::of(naming));
+        let mut start = now;
+        for inline in &mut self.inputs {
+            if inline.out.serves_any(round.wanted) && !inline.pace.is_backing_off(now) {
+                start = inline.read(round, start, &mut self.samples);
+                if inline.pace.is_backing_off(start) {
+                    reschedule.notify_one();
+                }
+            }
+        }
+        if naming == Naming::Node {
+            let host = || node_name.into();
+            let own = self.own.get_or_insert_with(|| {
+                Emitter::with("pollard", host(), Arc::default(), FRESH, own_metrics::METRICS)
+            });
+            own.begin(round);
+            own_metrics::collect(status, own);
+            own.end();
+            self.samples.append(&mut own.samples);
+        }
+        pipeline.lock().complete_page(naming, &mut self.samples);
+        let snapshot = Arc::new(page.snapshot(naming, &self.samples));
+        self.samples.clear();
+        last.insert((now, snapshot)).1.clone()
+    }
+}

@@ -1,0 +1,92 @@
+//! An input's or output's view of the agent.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use pollard_config::NodeLabels;
+use pollard_config::fields::ByteSize;
+use pollard_host::Host;
+use pollard_model::{Text, Types};
+use pollard_net::NamedClient;
+
+use crate::agent::Agent;
+use crate::collector::Pace;
+use crate::emit::{Declared, Emitter};
+use crate::permissions::Permissions;
+use crate::rounds::SharedFile;
+use crate::settings::Settings;
+use crate::status::{Health, Role};
+
+/// What an input or output gets when it starts.
+#[derive(Clone)]
+pub struct Context {
+    pub agent: Arc<Agent>,
+    /// The host of identifiers: `spec.hostname`, or else the node's name.
+    pub hostname: Text,
+    pub types: Arc<Types>,
+    /// An input's own interval; for an output, `spec.interval`.
+    pub interval: Duration,
+    pub max_read_interval: Duration,
+    /// Its name is the plugin's, or the OutputConfig's.
+    pub health: Arc<Health>,
+}
+
+impl Context {
+    pub fn host(&self) -> &Host {
+        &self.agent.settings.host
+    }
+
+    pub fn permissions(&self) -> &Permissions {
+        &self.agent.settings.permissions
+    }
+
+    /// Where the input puts these metrics.
+    pub fn emitter(&self, metrics: &[&Declared]) -> Emitter {
+        Emitter::with(
+            &self.health.name,
+            self.hostname.clone(),
+            self.types.clone(),
+            self.interval,
+            metrics,
+        )
+    }
+
+    /// A file of the host that other inline inputs read too, such as `proc/stat`.
+    pub fn shared_file(&self, path: &str) -> SharedFile {
+        self.agent.shared_files.get(self.host(), path)
+    }
+
+    pub(crate) fn pace(&self) -> Pace {
+        Pace::new(self.health.clone(), self.interval, self.max_read_interval)
+    }
+
+    /// For tests: an agent called `node` whose host root is `root`, with nothing running in it.
+    pub fn for_test(root: &Path, name: &str) -> Self {
+        let host = Host::new(root);
+        let agent = Agent::new(Settings {
+            permissions: Permissions::unrestricted(host.clone()),
+            host,
+            node_name: "node".into(),
+            node_labels: NodeLabels::new(),
+            state_dir: root.join("state"),
+            spool_size: ByteSize(0),
+        });
+        let health = agent.status.health(Role::Input, name, "test");
+        let interval = Duration::from_secs(10);
+        Self {
+            agent,
+            hostname: "node".into(),
+            types: Arc::default(),
+            interval,
+            max_read_interval: interval * 100,
+            health,
+        }
+    }
+}
+
+impl NamedClient for Context {
+    fn client_name(&self) -> String {
+        format!("pollard-{}-{}", self.agent.settings.node_name, self.health.name)
+    }
+}

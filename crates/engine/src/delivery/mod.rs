@@ -1,0 +1,239 @@
+//! The queue between the pipeline and a peer: what is pushed arrives, in order, or is counted as
+//! dropped. docs/delivery.md has the guarantees.
+//!
+//! An output encodes samples into messages and pushes them to its [`Queue`]. A task hands them to
+//! the output's [`Sink`] or [`Transport`], and they leave when the peer has acknowledged them.
+//! Messages outlive reloads and, in the spool, releases: one must say itself whatever is needed to
+//! send it that the options could change, and its layout must stay readable.
+
+mod record;
+mod sender;
+mod sink;
+pub mod spool;
+mod spool_writer;
+mod store;
+#[cfg(test)]
+mod tests;
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use futures_util::future::BoxFuture;
+use parking_lot::Mutex;
+use pollard_config::outputs::QueueOptions;
+use pollard_model::{Identifier, shorten};
+use sender::Phase;
+pub use sender::{Sender, Transport};
+pub(crate) use sink::Batched;
+pub use sink::{Failure, Sink};
+use spool_writer::SpoolWriter;
+use store::{Limits, Store};
+use tokio::sync::{Notify, watch};
+use tokio::task::JoinHandle;
+use tokio::time::timeout_at;
+use tracing::{info, warn};
+
+use crate::outlet::Closing;
+use crate::settings::Settings;
+use crate::status::Health;
+
+/// A larger message is dropped and counted.
+const MAX_MESSAGE: usize = 16 << 20;
+/// Pushed messages are committed by themselves once there are this many bytes of them.
+const COMMIT_AT: usize = 64 << 10;
+/// How long a replaced output may wait for its acknowledgements, which saves duplicates.
+const HAND_OVER: Duration = Duration::from_secs(1);
+
+/// What outlives an output when a reload replaces it.
+struct Shared {
+    store: Mutex<Store>,
+    sender: Notify,
+    spool_writer: Notify,
+    /// Held by the one sender that may take messages.
+    turn: tokio::sync::Mutex<()>,
+    spool_writer_task: Mutex<Option<JoinHandle<()>>>,
+    /// Whether the spool writer can have anything to do.
+    uses_disk: AtomicBool,
+    shutting_down: AtomicBool,
+    closed: AtomicBool,
+}
+
+impl Shared {
+    fn wake_sender(&self) {
+        self.sender.notify_waiters();
+    }
+
+    fn wake_spool_writer(&self) {
+        if self.uses_disk.load(Relaxed) {
+            self.spool_writer.notify_one();
+        }
+    }
+
+    fn is_closed(&self) -> bool {
+        self.closed.load(Relaxed)
+    }
+
+    fn keeps_across_restart(&self) -> bool {
+        self.shutting_down.load(Relaxed) && self.store.lock().limits.spool > 0
+    }
+}
+
+/// A queue, with the phase of the output that has it now.
+type Held = (Arc<Shared>, watch::Sender<Phase>);
+
+/// By their spool's directory.
+#[derive(Default)]
+pub(crate) struct Queues(Mutex<HashMap<PathBuf, Held>>);
+
+/// The pushing side. It keeps the output's counts and state in `context.health`.
+pub struct Queue {
+    pending: Vec<u8>,
+    shared: Arc<Shared>,
+    queues: Arc<Queues>,
+    directory: PathBuf,
+    phase: watch::Sender<Phase>,
+    task: JoinHandle<()>,
+    name: String,
+}
+
+impl Queue {
+    pub(crate) fn open(
+        queues: Arc<Queues>,
+        settings: &Settings,
+        health: &Arc<Health>,
+        options: &QueueOptions,
+        transport: impl Transport,
+    ) -> Self {
+        let [memory, spool] = [options.memory, options.spool.unwrap_or(settings.spool_size)]
+            .map(|size| usize::try_from(size.0).unwrap_or(usize::MAX));
+        let limits = Limits { memory, spool };
+        let name = format!("{}-{}", health.kind, Identifier::field(&health.name));
+        let directory = settings.state_dir.join("spool").join(&*shorten(&name, 255));
+
+        let phase = watch::Sender::new(Phase::Running);
+        let mut known = queues.0.lock();
+        let shared = match known.remove(&directory) {
+            Some((shared, predecessor)) => {
+                predecessor.send_replace(Phase::HandingOver);
+                shared
+            }
+            None => new_shared(Store::new(limits, health.counts.clone()), &directory),
+        };
+        known.insert(directory.clone(), (shared.clone(), phase.clone()));
+        drop(known);
+        shared.uses_disk.fetch_or(spool > 0, Relaxed);
+        let mut store = shared.store.lock();
+        (store.limits, store.counts) = (limits, health.counts.clone());
+        store.enforce_limits();
+        drop(store);
+        shared.wake_spool_writer();
+
+        let sender = Sender::new(shared.clone(), phase.subscribe(), health.clone());
+        let queue = shared.clone();
+        let task = tokio::spawn(async move {
+            let _turn = queue.turn.lock().await;
+            sender.drive(transport).await;
+        });
+        let name = health.name.clone();
+        Self { pending: Vec::new(), shared, queues, directory, phase, task, name }
+    }
+
+    /// Adds one message, made of these pieces in a row, that holds this many samples. It is not
+    /// sent before [`Self::commit`].
+    pub fn push(&mut self, samples: u32, pieces: &[&[u8]]) {
+        if pieces.iter().map(|piece| piece.len()).sum::<usize>() > MAX_MESSAGE {
+            return self.count_dropped(samples);
+        }
+        record::append(&mut self.pending, samples, pieces);
+        if self.pending.len() >= COMMIT_AT {
+            self.commit();
+        }
+    }
+
+    /// For samples that cannot be put in a message.
+    pub fn count_dropped(&self, samples: u32) {
+        self.shared.store.lock().counts.dropped.add(samples.into());
+    }
+
+    /// Call it at the end of each batch.
+    pub fn commit(&mut self) {
+        if !self.pending.is_empty() {
+            self.shared.store.lock().append(&self.pending);
+            self.pending.clear();
+            self.shared.wake_sender();
+            self.shared.wake_spool_writer();
+        }
+    }
+
+    /// Hands the queue to a successor, or delivers what it can by the deadline. At shutdown the
+    /// rest stays in the spool; that of a removed output is dropped.
+    pub fn close(mut self, why: Closing, deadline: Instant) -> BoxFuture<'static, ()> {
+        self.commit();
+        let (phase, deadline) = match why {
+            Closing::Replaced => (Phase::HandingOver, deadline.min(Instant::now() + HAND_OVER)),
+            _ => (Phase::Draining, deadline),
+        };
+        self.shared.shutting_down.store(why == Closing::Shutdown, Relaxed);
+        self.phase.send_replace(phase);
+        self.shared.wake_sender();
+        Box::pin(async move {
+            let _ = timeout_at(deadline.into(), &mut self.task).await;
+            self.task.abort();
+            if *self.phase.borrow() == Phase::Draining {
+                self.finish(why).await;
+            }
+        })
+    }
+
+    async fn finish(&self, why: Closing) {
+        self.queues.0.lock().remove(&self.directory);
+        let shared = &self.shared;
+        let name = &self.name;
+        let held = shared.store.lock().samples();
+        if why == Closing::Removed {
+            shared.store.lock().clear();
+        }
+        shared.closed.store(true, Relaxed);
+        shared.spool_writer.notify_one();
+        let spool_writer = shared.spool_writer_task.lock().take();
+        if let Some(spool_writer) = spool_writer {
+            let _ = spool_writer.await;
+        }
+        let store = shared.store.lock();
+        let kept = store.samples() - store.unsaved_samples();
+        if kept > 0 {
+            info!("output {name} keeps {kept} samples in its spool");
+        }
+        if held > kept {
+            warn!("output {name} drops {} samples that it could not deliver", held - kept);
+        }
+    }
+}
+
+impl Drop for Queue {
+    fn drop(&mut self) {
+        self.task.abort();
+    }
+}
+
+fn new_shared(mut store: Store, directory: &std::path::Path) -> Arc<Shared> {
+    // What an earlier run left is sent even if the spool is now off.
+    store.recovering = directory.exists();
+    let shared = Arc::new(Shared {
+        uses_disk: store.recovering.into(),
+        store: Mutex::new(store),
+        sender: Notify::new(),
+        spool_writer: Notify::new(),
+        turn: tokio::sync::Mutex::default(),
+        spool_writer_task: Mutex::default(),
+        shutting_down: false.into(),
+        closed: false.into(),
+    });
+    let spool_writer = SpoolWriter::new(shared.clone(), directory.to_owned());
+    *shared.spool_writer_task.lock() = Some(tokio::spawn(spool_writer.run()));
+    shared
+}

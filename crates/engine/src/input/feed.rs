@@ -1,0 +1,118 @@
+//! How an input that runs apart from the cycle hands over its values.
+
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, anyhow};
+use pollard_model::{Namings, Notification};
+use tokio::time::{sleep_until, timeout};
+
+use super::{AsyncInput, Input};
+use crate::cache::Origin;
+use crate::collector::Pace;
+use crate::context::Context;
+use crate::emit::{Declared, Emitter, Round};
+use crate::rounds::next_round;
+
+/// A reading may take its interval, but is given this long even at a shorter one.
+const SHORTEST_DEADLINE: Duration = Duration::from_secs(5);
+
+pub struct Feed {
+    pub context: Context,
+    out: Emitter,
+}
+
+impl Feed {
+    pub fn new(context: Context, metrics: &[&Declared]) -> Self {
+        Self { out: context.emitter(metrics), context }
+    }
+
+    /// Caps the series that a listener will create. One that has had no value for twice its
+    /// interval makes room again.
+    pub fn limit_series(&mut self, limit: usize) {
+        self.out.limit_series(limit);
+    }
+
+    /// Sends what `fill` puts through the pipeline. Put all that has arrived in one call.
+    pub fn push<T>(&mut self, fill: impl FnOnce(&mut Emitter) -> T) -> T {
+        self.out.expire_by_clock();
+        self.out.begin(self.round());
+        let result = fill(&mut self.out);
+        self.context.health.counts.rejected.add(self.out.end().is_some().into());
+        dispatch(&self.context, &mut self.out);
+        result
+    }
+
+    pub fn notify(&self, notification: &Notification) {
+        self.context.agent.pipeline.lock().notify(notification);
+    }
+
+    /// A scrape cannot ask this input, so the pages' namings are always kept.
+    fn round(&self) -> Round {
+        next_round(
+            None,
+            self.context.agent.pipeline.lock().wanted() | Namings::COLLECTD | Namings::PROMETHEUS,
+        )
+    }
+
+    fn deadline(&self) -> Duration {
+        self.context.interval.max(SHORTEST_DEADLINE)
+    }
+
+    async fn begin(&mut self, pace: &mut Pace) -> Instant {
+        sleep_until(pace.due.into()).await;
+        let start = Instant::now();
+        pace.advance(start);
+        self.out.begin(self.round());
+        start
+    }
+
+    fn end(&mut self, pace: &mut Pace, start: Instant, result: Result<()>) {
+        let partial = self.out.end();
+        dispatch(&self.context, &mut self.out);
+        pace.record(start, Instant::now(), result, partial);
+    }
+
+    pub(super) async fn poll(mut self, mut input: impl AsyncInput) -> Result<()> {
+        let mut pace = self.context.pace();
+        let deadline = self.deadline();
+        loop {
+            let start = self.begin(&mut pace).await;
+            let result = timeout(deadline, input.collect(&mut self.out))
+                .await
+                .unwrap_or_else(|_| Err(overdue(deadline)));
+            self.end(&mut pace, start, result);
+        }
+    }
+
+    pub(super) async fn poll_blocking(mut self, mut input: impl Input) -> Result<()> {
+        let mut pace = self.context.pace();
+        let deadline = self.deadline();
+        loop {
+            let start = self.begin(&mut pace).await;
+            let mut call =
+                tokio::task::spawn_blocking(move || (input.collect(&mut self.out), input, self));
+            let result;
+            (result, input, self) = match timeout(deadline, &mut call).await {
+                Ok(done) => done?,
+                // A blocking call cannot be ended, so it is waited for: a hang holds one thread.
+                Err(_) => {
+                    pace.health.failing(overdue(deadline));
+                    call.await?
+                }
+            };
+            self.end(&mut pace, start, result);
+        }
+    }
+}
+
+fn dispatch(context: &Context, out: &mut Emitter) {
+    if !out.samples.is_empty() {
+        let mut pipeline = context.agent.pipeline.lock();
+        pipeline.dispatch(&mut out.samples, Origin::Apart);
+        pipeline.end_batch();
+    }
+}
+
+fn overdue(deadline: Duration) -> anyhow::Error {
+    anyhow!("no answer within {deadline:?}")
+}

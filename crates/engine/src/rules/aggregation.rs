@@ -1,0 +1,239 @@
+//! Series that sum up the latest values of others.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use foldhash::HashMap;
+use pollard_config::fields::Match;
+use pollard_config::rule_set::RuleSet;
+use pollard_config::rules::{Aggregation, Function, Grouping, expand};
+use pollard_model::{
+    Identifier, Labels, Metric, MetricKind, Naming, Namings, Rates, Sample, Series, Text, Time,
+    Value,
+};
+use serde_json::json;
+
+use super::matches::reads;
+use super::rewrite::{as_field, filled};
+use super::scale::Total;
+
+const FUNCTION: &str = "%{aggregation}";
+
+#[derive(Default)]
+pub(super) struct Aggregations(pub Vec<Aggregator>);
+
+pub(super) struct Aggregator {
+    pub place: String,
+    options: Aggregation,
+    members: HashMap<Arc<Series>, Member>,
+    /// By the results' series with [`FUNCTION`] still in it.
+    groups: HashMap<Arc<Series>, Group>,
+}
+
+struct Member {
+    group: Arc<Series>,
+    rates: Rates,
+    interval: Duration,
+    until: Instant,
+}
+
+struct Group {
+    /// For each function: its series, and what each data source has come to if it is a total.
+    results: Vec<(Function, Arc<Series>, Vec<Total>)>,
+    /// For each data source; empty while the group has no members.
+    summaries: Vec<Summary>,
+    interval: Duration,
+    last: Option<Time>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Summary {
+    count: f64,
+    sum: f64,
+    /// Of the distances from the mean, which keeps its precision where values are large and close.
+    squares: f64,
+    range: Option<(f64, f64)>,
+}
+
+impl Summary {
+    fn add(&mut self, value: f64) {
+        let old_mean = if self.count == 0.0 { value } else { self.sum / self.count };
+        self.count += 1.0;
+        self.sum += value;
+        self.squares += (value - old_mean) * (value - self.sum / self.count);
+        let (min, max) = self.range.unwrap_or((value, value));
+        self.range = Some((min.min(value), max.max(value)));
+    }
+
+    fn get(&self, function: Function) -> f64 {
+        match (function, self.range) {
+            (Function::Num, _) => self.count,
+            (_, None) => f64::NAN,
+            (Function::Sum, _) => self.sum,
+            (Function::Average, _) => self.sum / self.count,
+            (Function::Minimum, Some((min, _))) => min,
+            (Function::Maximum, Some((_, max))) => max,
+            (Function::Stddev, _) => (self.squares.max(0.0) / self.count).sqrt(),
+        }
+    }
+}
+
+impl Aggregations {
+    /// An aggregation that has not changed keeps its members and its totals.
+    pub fn configure(&mut self, set: &RuleSet) {
+        let mut old = std::mem::take(&mut self.0);
+        for (resource, spec) in &set.0 {
+            for (index, options) in spec.aggregations.iter().cloned().enumerate() {
+                let same = old.iter().position(|old| json!(old.options) == json!(options));
+                let (members, groups) = same
+                    .map(|position| old.swap_remove(position))
+                    .map(|old| (old.members, old.groups))
+                    .unwrap_or_default();
+                let place = format!("{resource}: aggregations[{index}]");
+                self.0.push(Aggregator { place, options, members, groups });
+            }
+        }
+    }
+
+    pub fn namings(&self) -> Namings {
+        let read = self.0.iter().map(|it| it.options.selector.naming_read().namings());
+        read.fold(Namings::NONE, |all, namings| all | namings)
+    }
+
+    /// The positions of those that read the series.
+    pub fn of(&self, series: &Series) -> Box<[usize]> {
+        (0..self.0.len()).filter(|at| reads(&self.0[*at].options.selector, series)).collect()
+    }
+
+    /// The value counts until the next one, or until `until`.
+    pub fn take(&mut self, positions: &[usize], sample: &Sample, until: Instant) {
+        for position in positions {
+            let Aggregator { options, members, groups, .. } = &mut self.0[*position];
+            let member = members.entry(sample.series.clone()).or_insert_with(|| {
+                let entry = groups.entry(Arc::new(group_of(options, &sample.series)));
+                let group = entry.key().clone();
+                entry.or_insert_with(|| Group::new(options, &group));
+                Member { group, rates: Rates::new(), interval: sample.interval, until }
+            });
+            member.rates.clone_from(&sample.rates);
+            (member.interval, member.until) = (sample.interval, until);
+        }
+    }
+
+    pub fn results(&mut self, now: Instant, interval: Duration) -> Vec<Sample> {
+        let time = Time::now();
+        let mut samples = Vec::new();
+        for Aggregator { members, groups, .. } in &mut self.0 {
+            members.retain(|_, member| member.until > now);
+            for member in members.values() {
+                if let Some(group) = groups.get_mut(&member.group) {
+                    group.add(member);
+                }
+            }
+            groups.retain(|_, group| !group.summaries.is_empty());
+            groups.values_mut().for_each(|group| group.finish(time, interval, &mut samples));
+        }
+        samples
+    }
+}
+
+impl Aggregator {
+    /// The series that this one goes into.
+    pub fn results_of(&self, series: &Series) -> impl Iterator<Item = Arc<Series>> {
+        let group = Group::new(&self.options, &group_of(&self.options, series));
+        group.results.into_iter().map(|result| result.1)
+    }
+}
+
+impl Group {
+    fn new(options: &Aggregation, pattern: &Series) -> Self {
+        let result = |function: Function| {
+            let [host, plugin, plugin_instance, type_name, type_instance] =
+                pattern.id().as_ref().fields().map(|field| {
+                    expand(field, |name| (name == "aggregation").then(|| function.name().into()))
+                        .into()
+                });
+            let id = Identifier { host, plugin, plugin_instance, type_name, type_instance };
+            let totals = vec![Total::default(); pattern.data_set.sources.len()];
+            (function, Arc::new(pattern.renamed(id, pattern.labels().clone())), totals)
+        };
+        let results = options.functions().map(result).collect();
+        Self { results, summaries: Vec::new(), interval: Duration::MAX, last: None }
+    }
+
+    fn add(&mut self, member: &Member) {
+        self.summaries.resize(member.rates.len(), Summary::default());
+        self.interval = self.interval.min(member.interval);
+        let known = self.summaries.iter_mut().zip(&member.rates).filter(|(_, rate)| !rate.is_nan());
+        known.for_each(|(summary, rate)| summary.add(*rate));
+    }
+
+    fn finish(&mut self, time: Time, interval: Duration, samples: &mut Vec<Sample>) {
+        let since_last = self.last.replace(time).and_then(|last| time.since(last));
+        let seconds = since_last.unwrap_or_default().as_secs_f64();
+        // The agent wakes no more often than its inputs are read.
+        let interval = std::mem::replace(&mut self.interval, Duration::MAX).max(interval);
+        for (function, series, totals) in &mut self.results {
+            let sources = series.data_set.sources.iter().zip(&self.summaries).zip(totals);
+            let values = sources.map(|((source, summary), total)| {
+                let rate = summary.get(*function);
+                match Value::Gauge(rate).to_kind(source.kind) {
+                    level @ Value::Gauge(_) => level,
+                    count => total.add(rate * seconds, count),
+                }
+            });
+            samples.push(Sample::new(series.clone(), time, interval, values.collect()));
+        }
+        self.summaries.clear();
+    }
+}
+
+/// The results' series, named as collectd names them, and with [`FUNCTION`] for the function.
+fn group_of(options: &Aggregation, series: &Series) -> Series {
+    let id = series.id().as_ref();
+    let selector = &options.selector;
+    // What the members have in common in a field: its text, or else the regex that chose them.
+    let common = |grouping, pattern: &Option<Match>, field: &str| match pattern {
+        _ if options.group_by.contains(&grouping) => Some(field.to_owned()),
+        _ => pattern.as_ref().map(Match::to_string).filter(|pattern| pattern != "/.*/"),
+    };
+    let labels: Vec<_> = (options.group_by_labels.iter())
+        .filter_map(|name| Some((name.as_str(), series.labels().get(name)?)))
+        .collect();
+    let words = [
+        common(Grouping::Plugin, &selector.plugin, id.plugin),
+        common(Grouping::PluginInstance, &selector.plugin_instance, id.plugin_instance),
+    ];
+    let words =
+        words.iter().flatten().map(String::as_str).chain(labels.iter().map(|label| label.1));
+    let words: Vec<_> = words.filter(|word| !word.is_empty()).chain([FUNCTION]).collect();
+    let type_instance = match (series.name(), &series.metric) {
+        (Some(name), Some(metric)) if metric.kind == MetricKind::Counter => {
+            format!("{}:rate_{FUNCTION}", name.strip_suffix("_total").unwrap_or(name))
+        }
+        (Some(name), _) => format!("{name}:{FUNCTION}"),
+        _ => (common(Grouping::TypeInstance, &selector.type_instance, id.type_instance))
+            .unwrap_or_default(),
+    };
+    let field = |set: &Option<String>, default: &str| {
+        as_field(&set.as_ref().map_or_else(|| default.to_owned(), |text| filled(text, series)))
+    };
+    let host = common(Grouping::Host, &selector.host, id.host).unwrap_or("global".into());
+    let id = Identifier {
+        host: field(&options.set_host, &host),
+        plugin: field(&options.set_plugin, "aggregation"),
+        plugin_instance: field(&options.set_plugin_instance, &words.join("-")),
+        type_name: series.id().type_name.clone(),
+        type_instance: field(&options.set_type_instance, &type_instance),
+    };
+    let labels = Labels::new(labels);
+    let Some(name) = series.name() else {
+        return Series::collectd(id, labels, series.data_set.clone());
+    };
+    let help = format!("An aggregate of {name}.").into();
+    let metric =
+        Metric { family: name.clone(), kind: MetricKind::Gauge, help, unit: Text::default() };
+    let mut result = Series::named(Naming::Node, id, labels, metric.into());
+    result.serves = result.serves | Namings::COLLECTD | Namings::SHH;
+    result
+}

@@ -1,0 +1,108 @@
+//! What RuleConfigs ask for: chains, thresholds and aggregations. docs/rules.md is the manual.
+//!
+//! All chains are written out into one [`Program`]. The first value of a series reduces that to a
+//! [`Route`]: the steps that its identity does not already decide.
+
+mod aggregation;
+mod dispatch;
+mod explain;
+mod matches;
+mod program;
+mod rewrite;
+mod route;
+mod scale;
+mod thresholds;
+
+use std::time::{Duration, Instant};
+
+use aggregation::Aggregations;
+pub(crate) use dispatch::Surroundings;
+pub use explain::explain;
+use pollard_config::Resource;
+use pollard_config::rule_set::RuleSet;
+use pollard_model::{Namings, Notification, Sample, SeriesMap};
+use program::Program;
+use route::{Reader, Route};
+pub use thresholds::ALERT;
+use thresholds::Thresholds;
+
+use crate::cache::Cache;
+use crate::schedule::next_tick;
+
+/// The rules in force, and what they know about each series.
+#[derive(Default)]
+pub(crate) struct Rules {
+    resources: Vec<Resource>,
+    program: Program,
+    routes: SeriesMap<Route>,
+    /// Apart from `routes`, so that a scrape changes nothing that the outputs get.
+    page_routes: SeriesMap<Route>,
+    pub thresholds: Thresholds,
+    aggregations: Aggregations,
+    interval: Duration,
+    aggregate_at: Option<Instant>,
+    wanted: Namings,
+    pub without_events: bool,
+}
+
+impl Rules {
+    /// Says whether the rules have changed. Alerts that lose their threshold end in `notifications`.
+    pub fn configure(
+        &mut self,
+        resources: &[Resource],
+        interval: Duration,
+        notifications: &mut Vec<Notification>,
+    ) -> bool {
+        (self.interval, self.aggregate_at) = (interval, None);
+        if self.resources == resources {
+            return false;
+        }
+        let set = RuleSet::new(resources);
+        self.resources = resources.to_vec();
+        self.program = Program::new(&set);
+        self.routes.clear();
+        self.page_routes.clear();
+        self.thresholds.configure(&set, notifications);
+        self.aggregations.configure(&set);
+        self.wanted =
+            self.program.namings() | self.thresholds.namings() | self.aggregations.namings();
+        self.without_events = set.specs().find_map(|spec| spec.events) == Some(false);
+        true
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.resources.is_empty()
+    }
+
+    /// The namings that must be read each interval even if no output asks for them.
+    pub fn wanted(&self) -> Namings {
+        self.wanted
+    }
+
+    /// Takes a value from an input through the rules and the cache to the outputs.
+    pub fn dispatch(&mut self, sample: Sample, around: &mut Surroundings) {
+        self.travel(sample, Reader::Outputs, around);
+    }
+
+    /// Applies the rules before the cache to what a scrape has just read.
+    pub fn filter_page(&mut self, samples: &mut Vec<Sample>, cache: &Cache) {
+        if self.program.has_steps_before_cache() {
+            samples.retain_mut(|sample| self.reaches_page(sample, cache));
+        }
+    }
+
+    /// Reports the series that have gone missing, and makes the aggregates once an interval.
+    pub fn end_cycle(&mut self, around: &mut Surroundings) {
+        self.thresholds.expire(around.now, around.notifications);
+        if self.aggregate_at.is_none_or(|due| due <= around.now) {
+            self.aggregate(around);
+        }
+    }
+
+    pub fn aggregate(&mut self, around: &mut Surroundings) {
+        self.aggregate_at = Some(next_tick(around.now, self.interval));
+        for result in self.aggregations.results(around.now, self.interval) {
+            self.travel(result, Reader::Aggregate, around);
+        }
+    }
+}

@@ -1,0 +1,186 @@
+//! The state of each input and output, for the log, /metrics and the operator.
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
+use parking_lot::Mutex;
+use tokio::sync::watch;
+use tracing::{info, warn};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Input,
+    Output,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum State {
+    Starting,
+    /// An input has been read; an output has reached its peer.
+    Working,
+    Failing(String),
+    /// This kernel lacks the source, which is no error.
+    Unsupported(String),
+}
+
+#[derive(Debug, Default)]
+pub struct Count(AtomicU64);
+
+impl Count {
+    pub fn add(&self, amount: u64) {
+        self.0.fetch_add(amount, Relaxed);
+    }
+
+    pub fn set(&self, value: u64) {
+        self.0.store(value, Relaxed);
+    }
+
+    pub fn get(&self) -> u64 {
+        self.0.load(Relaxed)
+    }
+}
+
+/// These run on when a reload restarts their input or output.
+#[derive(Debug, Default)]
+pub struct Counts {
+    /// Failed readings, or failed attempts to connect or send.
+    pub errors: Count,
+    /// How long an input's last reading took.
+    pub duration_nanos: Count,
+    /// What a listener skipped: malformed or oversized messages, and series past its limit.
+    pub rejected: Count,
+    /// Samples that the peer has acknowledged.
+    pub sent: Count,
+    /// Samples that wait to be sent or acknowledged.
+    pub queued: Count,
+    /// Samples that were given up.
+    pub dropped: Count,
+    /// The files in a volume on the node, and their bytes.
+    pub volume: Mutex<Option<(u64, u64)>>,
+}
+
+/// One running input or output.
+#[derive(Debug)]
+pub struct Health {
+    pub role: Role,
+    /// The plugin's name, or the OutputConfig's.
+    pub name: String,
+    /// The plugin's name, or the kind of output.
+    pub kind: &'static str,
+    pub counts: Arc<Counts>,
+    state: Mutex<State>,
+    reported_volume: Mutex<Option<(u64, u64)>>,
+    changed: watch::Sender<()>,
+}
+
+impl Health {
+    /// Reasons are cut to this many bytes, since some quote a peer.
+    const MAX_REASON: usize = 500;
+
+    pub fn state(&self) -> State {
+        self.state.lock().clone()
+    }
+
+    pub fn working(&self) {
+        self.set(State::Working);
+    }
+
+    /// Counts an error. The reason is shown to users, and is logged only when it changes: it must
+    /// hold no secret, and should not differ from try to try.
+    pub fn failing(&self, reason: impl fmt::Display) {
+        self.counts.errors.add(1);
+        let mut reason = format!("{reason:#}");
+        reason.truncate(reason.floor_char_boundary(Self::MAX_REASON));
+        self.set(State::Failing(reason));
+    }
+
+    /// Files and bytes, as last worth a report.
+    pub fn reported_volume(&self) -> Option<(u64, u64)> {
+        *self.reported_volume.lock()
+    }
+
+    /// Pods come and go all day, so only a change by a tenth is worth a report.
+    pub fn set_volume(&self, files: u64, bytes: u64) {
+        *self.counts.volume.lock() = Some((files, bytes));
+        let mut reported = self.reported_volume.lock();
+        if reported.is_none_or(|(_, old)| old.abs_diff(bytes) > old / 10) {
+            *reported = Some((files, bytes));
+            self.changed.send_replace(());
+        }
+    }
+
+    pub fn set(&self, new: State) {
+        let mut state = self.state.lock();
+        if *state == new {
+            return;
+        }
+        let role = if self.role == Role::Input { "input" } else { "output" };
+        let name = &self.name;
+        match (&*state, &new) {
+            (_, State::Failing(reason)) => warn!("{role} {name} is failing: {reason}"),
+            (_, State::Unsupported(reason)) => {
+                info!("{role} {name} has nothing to read here: {reason}")
+            }
+            (State::Failing(_), State::Working) => info!("{role} {name} works again"),
+            (_, State::Working) if self.role == Role::Output => info!("{role} {name} works"),
+            _ => {}
+        }
+        *state = new;
+        self.changed.send_replace(());
+    }
+}
+
+/// The configuration in force, and the parts that it started.
+#[derive(Clone, Debug)]
+pub struct Applied {
+    pub revision: String,
+    /// Each with the names of the resources that ask for it.
+    pub parts: Vec<(Arc<Health>, Vec<String>)>,
+}
+
+#[derive(Debug, Default)]
+pub struct Status {
+    applied: Mutex<Option<Arc<Applied>>>,
+    changed: watch::Sender<()>,
+    /// Configurations that were refused while an earlier one stayed in force.
+    pub refused_reloads: Count,
+}
+
+impl Status {
+    /// `None` until the first configuration runs.
+    pub fn applied(&self) -> Option<Arc<Applied>> {
+        self.applied.lock().clone()
+    }
+
+    /// Wakes when a configuration has been applied, or a part's state has changed.
+    pub fn subscribe(&self) -> watch::Receiver<()> {
+        self.changed.subscribe()
+    }
+
+    pub fn set_applied(&self, applied: Applied) {
+        *self.applied.lock() = Some(Arc::new(applied));
+        self.changed.send_replace(());
+    }
+
+    /// A fresh state, with the counts of the part that it succeeds.
+    pub fn health(&self, role: Role, name: &str, kind: &'static str) -> Arc<Health> {
+        let applied = self.applied();
+        let mut parts = applied.iter().flat_map(|applied| &applied.parts).map(|part| &part.0);
+        let counts = parts
+            .find(|old| (old.role, old.name.as_str(), old.kind) == (role, name, kind))
+            .map(|old| old.counts.clone());
+        let state = Mutex::new(State::Starting);
+        let changed = self.changed.clone();
+        Arc::new(Health {
+            role,
+            name: name.to_owned(),
+            kind,
+            counts: counts.unwrap_or_default(),
+            state,
+            reported_volume: Mutex::default(),
+            changed,
+        })
+    }
+}

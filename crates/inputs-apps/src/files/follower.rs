@@ -1,0 +1,180 @@
+//! Follows a log file through rotation and truncation.
+
+use std::fs::File;
+use std::io::ErrorKind;
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use pollard_engine::permissions::Permissions;
+
+use super::open_regular;
+use crate::text::{Line, Lines};
+
+/// A program goes on writing to a file that was renamed, until it is told to open the new one.
+const LINGER: Duration = Duration::from_secs(60);
+const MARK_BYTES: u64 = 256;
+
+struct Open {
+    file: File,
+    /// Device and inode.
+    id: (u64, u64),
+    position: u64,
+    /// The bytes before `position`. A file that was emptied and has grown again has others there.
+    mark: Vec<u8>,
+    lines: Lines,
+}
+
+impl Open {
+    fn new(file: File, from_start: bool) -> Result<Self> {
+        let about = file.metadata()?;
+        let id = (about.dev(), about.ino());
+        let position = if from_start { 0 } else { about.len() };
+        let mut open = Self { file, id, position, mark: Vec::new(), lines: Lines::default() };
+        open.mark = open.bytes_before();
+        Ok(open)
+    }
+
+    fn bytes_before(&self) -> Vec<u8> {
+        let length = self.position.min(MARK_BYTES);
+        let mut bytes = vec![0; length as usize];
+        self.file.read_exact_at(&mut bytes, self.position - length).map_or(Vec::new(), |()| bytes)
+    }
+
+    /// Says whether it has reached the end.
+    fn read(&mut self, budget: u64, each: &mut impl FnMut(Line)) -> Result<bool> {
+        if self.position > 0 && (self.mark.is_empty() || self.bytes_before() != self.mark) {
+            self.lines.finish(&mut *each);
+            (self.position, self.mark) = (0, Vec::new());
+        }
+        let mut piece = vec![0; 32 << 10];
+        let stop = self.position + budget;
+        while self.position < stop {
+            let length = self.file.read_at(&mut piece, self.position)?;
+            if length == 0 {
+                return Ok(true);
+            }
+            self.position += length as u64;
+            self.mark.extend(&piece[length.saturating_sub(MARK_BYTES as usize)..length]);
+            self.mark.drain(..self.mark.len().saturating_sub(MARK_BYTES as usize));
+            self.lines.split(&piece[..length], &mut *each);
+        }
+        Ok(false)
+    }
+}
+
+pub(super) struct Follower {
+    path: PathBuf,
+    permissions: Permissions,
+    /// The most bytes that one reading takes from a file. The rest waits for the next.
+    budget: u64,
+    /// Only the file that is there at first holds lines from before the agent's time.
+    from_start: bool,
+    current: Option<Open>,
+    rotated: Option<(Open, Instant)>,
+}
+
+impl Follower {
+    pub fn new(path: &str, permissions: &Permissions, budget: u64) -> Self {
+        let path = path.into();
+        let permissions = permissions.clone();
+        Self { path, permissions, budget, from_start: false, current: None, rotated: None }
+    }
+
+    /// Hands over the lines that are new.
+    pub fn read(&mut self, mut each: impl FnMut(Line)) -> Result<()> {
+        let (found, absence) = match open_regular(&self.permissions, &self.path) {
+            Ok(file) => (Some(Open::new(file, self.from_start)?), None),
+            Err(error) if is_not_found(&error) => (None, Some(error)),
+            Err(error) => return Err(error),
+        };
+        self.from_start = true;
+        let is_over = match &mut self.rotated {
+            Some((old, since)) => old.read(self.budget, &mut each)? && since.elapsed() > LINGER,
+            None => false,
+        };
+        let id = |open: Option<&Open>| open.map(|open| open.id);
+        let has_changed = id(found.as_ref()) != id(self.current.as_ref());
+        if has_changed && id(found.as_ref()) == id(self.rotated.as_ref().map(|old| &old.0)) {
+            // It was renamed and renamed back, or nothing has the name any longer.
+            let back = self.rotated.take().map(|old| old.0);
+            self.retire_for(back, &mut each)?;
+        } else if has_changed {
+            self.retire_for(found, &mut each)?;
+        } else if let Some((mut old, _)) = self.rotated.take_if(|_| is_over) {
+            old.lines.finish(&mut each);
+        }
+        if let Some(current) = &mut self.current {
+            current.read(self.budget, &mut each)?;
+        }
+        absence.filter(|_| self.rotated.is_none()).map_or(Ok(()), Err)
+    }
+
+    fn retire_for(&mut self, next: Option<Open>, each: &mut impl FnMut(Line)) -> Result<()> {
+        let Some(mut old) = std::mem::replace(&mut self.current, next) else { return Ok(()) };
+        let read = old.read(self.budget, each);
+        if let Some((mut older, _)) = self.rotated.replace((old, Instant::now())) {
+            older.lines.finish(each);
+        }
+        read.map(drop)
+    }
+}
+
+fn is_not_found(error: &anyhow::Error) -> bool {
+    error.downcast_ref::<std::io::Error>().is_some_and(|error| error.kind() == ErrorKind::NotFound)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+    use std::io::Write;
+
+    use pollard_host::Host;
+
+    use super::*;
+
+    #[test]
+    fn no_line_is_lost_or_taken_twice() {
+        let root = tempfile::tempdir().unwrap();
+        let at = |name: &str| root.path().join(name);
+        let append = |name, text: &str| {
+            let mut file = File::options().create(true).append(true).open(at(name)).unwrap();
+            file.write_all(text.as_bytes()).unwrap();
+        };
+        let permissions = Permissions::unrestricted(Host::new(root.path()));
+        let follow = |path| {
+            let mut follower = Follower::new(path, &permissions, 1 << 20);
+            move || {
+                let mut lines = Vec::new();
+                let read = follower.read(|line| lines.push(line.unwrap().to_owned()));
+                read.map_or_else(|error| format!("{error:#}"), |()| lines.join(" "))
+            }
+        };
+        let mut read = follow("/log");
+        append("log", "history\n");
+        assert_eq!(read(), "");
+        append("log", "a\nhal");
+        assert_eq!(read(), "a");
+        append("log", "f\n");
+        fs::rename(at("log"), at("log.1")).unwrap();
+        assert_eq!(read(), "half");
+        append("log", "new\n");
+        append("log.1", "late\n");
+        assert_eq!(read(), "late new");
+        fs::write(at("log"), "emptied\nand-longer\n").unwrap();
+        assert_eq!(read(), "emptied and-longer");
+        fs::write(at("log"), "short\n").unwrap();
+        assert_eq!(read(), "short");
+        fs::rename(at("log"), at("away")).unwrap();
+        assert_eq!(read(), "");
+        fs::rename(at("away"), at("log")).unwrap();
+        append("log", "back\n");
+        assert_eq!(read(), "back");
+
+        let mut read = follow("/later");
+        assert!(read().starts_with("/later: No such file"));
+        append("later", "first\n");
+        assert_eq!(read(), "first");
+    }
+}

@@ -1,0 +1,112 @@
+//! A value from each row that is added to CSV files.
+
+use std::sync::Arc;
+
+use anyhow::{Context as _, Result};
+use parking_lot::Mutex;
+use pollard_config::fields::Period;
+use pollard_config::plugins::files as options;
+use pollard_engine::emit::{Declared, Emitter};
+use pollard_engine::input::{Plugin, Started};
+use pollard_engine::{Context, metrics};
+use pollard_model::{DataSet, Time};
+
+use super::follower::Follower;
+use crate::rejections::Rejections;
+use crate::sources::{self, Run, Source, apart};
+use crate::subject::{Subject, data_set};
+
+metrics! {
+    COLUMN = collectd("tail_csv-<instance>/<type>-<instance>", "A value for each new row.");
+}
+
+const BYTES_PER_READING: u64 = 4 << 20;
+/// Rows are dispatched in batches, so that a burst neither piles up nor holds up other inputs.
+const ROWS_PER_BATCH: usize = 256;
+
+pub struct TailCsv {
+    file: options::CsvFile,
+    metrics: Vec<(options::CsvMetric, Arc<DataSet>)>,
+    subject: Subject,
+    follower: Arc<Mutex<Follower>>,
+}
+
+impl Plugin for TailCsv {
+    type Options = options::TailCsv;
+    const METRICS: &[&Declared] = METRICS;
+
+    fn start(options: Self::Options, context: &Context) -> Result<Started> {
+        let source = |file: options::CsvFile| {
+            let collected = options.metrics.iter().filter(|it| file.collect.contains(&it.name));
+            let metrics =
+                collected.map(|it| Ok((it.clone(), data_set(context, &it.type_name, 1)?)));
+            let follower = Follower::new(&file.path, context.permissions(), BYTES_PER_READING);
+            Ok(Self {
+                metrics: metrics.collect::<Result<_>>()?,
+                subject: Subject::new(file.plugin.as_deref().unwrap_or("tail_csv"), &file.instance),
+                follower: Arc::new(Mutex::new(follower)),
+                file,
+            })
+        };
+        sources::start(METRICS, options.files.into_iter().map(source))
+    }
+}
+
+impl Source for TailCsv {
+    const BACKS_OFF: bool = false;
+
+    fn name(&self) -> &str {
+        &self.file.path
+    }
+
+    fn interval(&self) -> Option<Period> {
+        self.file.interval
+    }
+
+    async fn read(&mut self, run: &mut Run) -> Result<()> {
+        let rejections = run.rejections.clone();
+        let (text, result) = apart(&self.follower, move |follower| {
+            let mut text = String::new();
+            let result = follower.read(|line| {
+                match rejections.unless_ok(line).map(|row| row.trim_start_matches('\u{feff}')) {
+                    Some(row) if !row.is_empty() && !row.starts_with('#') => {
+                        text.extend([row, "\n"])
+                    }
+                    _ => {}
+                }
+            });
+            Ok((text, result))
+        })
+        .await?;
+        let mut rows = text.lines().peekable();
+        while rows.peek().is_some() {
+            run.put(|out, rejections| {
+                for row in rows.by_ref().take(ROWS_PER_BATCH) {
+                    rejections.unless_ok(self.put_row(row, out, rejections));
+                }
+            });
+            tokio::task::yield_now().await;
+        }
+        result
+    }
+}
+
+impl TailCsv {
+    fn put_row(&self, row: &str, out: &mut Emitter, rejections: &Rejections) -> Result<()> {
+        let column = |index: u32| {
+            let text = row.split(self.file.field_separator.unwrap_or(',')).nth(index as usize);
+            text.with_context(|| format!("a row has no column {index}"))
+        };
+        let time = match self.file.time_from.map(column).transpose()? {
+            None => Time::now(),
+            Some(text) => (text.trim().parse().ok().and_then(Time::from_secs_f64))
+                .with_context(|| format!("{text:?} is not a time in seconds since 1970"))?,
+        };
+        for (metric, data_set) in &self.metrics {
+            rejections.unless_ok(column(metric.value_from).and_then(|text| {
+                self.subject.put_text(out, (data_set, &metric.instance), Some(time), [text])
+            }));
+        }
+        Ok(())
+    }
+}

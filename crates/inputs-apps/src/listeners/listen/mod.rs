@@ -1,0 +1,191 @@
+//! A socket that takes shh's lines. Nothing is ever replied.
+
+pub mod line;
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context as _, Result};
+use parking_lot::Mutex;
+use pollard_config::plugins::listeners::{self as options, ListenNetwork, Unixsock};
+use pollard_engine::emit::{Declared, Described, Emitter};
+use pollard_engine::input::{Feed, Plugin, Started};
+use pollard_engine::schedule::next_tick;
+use pollard_engine::{Context, metrics};
+use pollard_model::Naming;
+use pollard_net::UnixSocket;
+use rustix::buffer::spare_capacity;
+use socket2::Type;
+use tokio::io::{AsyncReadExt, Interest};
+use tokio::net::{TcpListener, TcpStream, UnixStream};
+use tokio::task::JoinSet;
+use tokio::time::{sleep, sleep_until, timeout_at};
+
+use crate::rejections::Rejections;
+use crate::text::{Line, Lines, MAX_LINE};
+
+metrics! {
+    RECEIVED = shh_float("listen.<name>", "", "What a line says, with its kind and unit.");
+    META = shh_counter("listen._meta_.<connection|metric|parse.error>.count", "", "With meta: connections, values and bad lines.");
+}
+
+const MAX_CONNECTIONS: usize = 128;
+
+pub struct Listen;
+
+impl Plugin for Listen {
+    type Options = options::Listen;
+    const METRICS: &[&Declared] = METRICS;
+
+    fn start(options: Self::Options, _: &Context) -> Result<Started> {
+        Started::task(|feed| serve(options, feed))
+    }
+}
+
+enum Listener {
+    Tcp(TcpListener),
+    Unix(UnixSocket),
+}
+
+impl Listener {
+    async fn bind(options: &options::Listen, context: &Context) -> Result<Self> {
+        if let Some(address) = options.tcp_address() {
+            let listener = TcpListener::bind(address).await;
+            return Ok(Self::Tcp(listener.with_context(|| format!("cannot listen on {address}"))?));
+        }
+        let path = context.permissions().host_path(&std::path::absolute(&options.address)?)?;
+        let is_packets = options.network == ListenNetwork::UnixPacket;
+        let access = Unixsock {
+            socket_perms: options.socket_perms.clone(),
+            socket_group: options.socket_group.clone(),
+            ..Unixsock::default()
+        };
+        UnixSocket::bind_as(if is_packets { Type::SEQPACKET } else { Type::STREAM }, &path, &access)
+            .map(Self::Unix)
+    }
+
+    async fn accept(&self) -> Stream {
+        loop {
+            match self {
+                Self::Unix(socket) => return Stream::Unix(socket.accept().await),
+                Self::Tcp(listener) => match listener.accept().await {
+                    Ok((stream, _)) => return Stream::Tcp(stream),
+                    // Out of descriptors, most likely; trying again at once would only spin.
+                    Err(_) => sleep(Duration::from_millis(100)).await,
+                },
+            }
+        }
+    }
+}
+
+enum Stream {
+    Tcp(TcpStream),
+    Unix(UnixStream),
+}
+
+impl Stream {
+    async fn read(&mut self, piece: &mut Vec<u8>) -> std::io::Result<usize> {
+        match self {
+            Self::Tcp(stream) => stream.read_buf(piece).await,
+            // tokio's own read takes a short one to mean that nothing is left, but packets may be.
+            Self::Unix(stream) => {
+                let read = || Ok(rustix::io::read(&*stream, spare_capacity(piece))?);
+                stream.async_io(Interest::READABLE, read).await
+            }
+        }
+    }
+}
+
+/// What all connections share.
+struct Intake {
+    feed: Feed,
+    rejections: Rejections,
+    values: u64,
+    bad_lines: u64,
+}
+
+async fn serve(options: options::Listen, mut feed: Feed) -> Result<()> {
+    let context = feed.context.clone();
+    let listener = Listener::bind(&options, &context).await?;
+    let idle = options.timeout.map_or(context.interval, |timeout| timeout.0);
+    let rejections =
+        Rejections::new(&context.health, &format!("what {} receives", options.address));
+    // These have a feed of their own, so that they go on when the other has no room left.
+    let mut meta = Feed::new(context.clone(), METRICS);
+    feed.limit_series(options.max_series as usize);
+    let intake = Arc::new(Mutex::new(Intake {
+        feed,
+        rejections: rejections.clone(),
+        values: 0,
+        bad_lines: 0,
+    }));
+    let mut open = JoinSet::new();
+    let mut connections = 0_u64;
+    let mut due = Instant::now();
+    context.health.working();
+    loop {
+        tokio::select! {
+            stream = listener.accept() => {
+                connections += 1;
+                // Those that came in a burst have had no turn yet, and most end in their first.
+                if open.len() >= MAX_CONNECTIONS {
+                    sleep(Duration::from_millis(1)).await;
+                }
+                while open.try_join_next().is_some() {}
+                if open.len() < MAX_CONNECTIONS {
+                    open.spawn(read(stream, idle, intake.clone()));
+                } else {
+                    rejections.add(format_args!("{MAX_CONNECTIONS} connections are open already"));
+                }
+            }
+            () = sleep_until(due.into()), if options.meta => {
+                due = next_tick(Instant::now(), context.interval);
+                let Intake { values, bad_lines, .. } = *intake.lock();
+                let counts = [("connection", connections), ("metric", values), ("parse.error", bad_lines)];
+                meta.push(|out| counts.map(|(name, count)| out.put(&META, &[name], count)));
+            }
+        }
+    }
+}
+
+async fn read(mut stream: Stream, idle: Duration, intake: Arc<Mutex<Intake>>) {
+    // A packet must be read in one go, so there is room for the longest line.
+    let mut lines = Lines::default();
+    let mut piece = Vec::with_capacity(MAX_LINE + 1);
+    let mut deadline = Instant::now() + idle;
+    while let Ok(Ok(length)) = timeout_at(deadline.into(), stream.read(&mut piece)).await {
+        let Intake { feed, rejections, values, bad_lines } = &mut *intake.lock();
+        feed.push(|out| {
+            let take = |line: Line| match put(line, out) {
+                Ok(is_value) => *values += u64::from(is_value),
+                Err(cause) => {
+                    *bad_lines += 1;
+                    rejections.add(cause);
+                }
+            };
+            if length == 0 { lines.finish(take) } else { lines.split(&piece, take) }
+        });
+        if length == 0 {
+            return;
+        }
+        if piece.contains(&b'\n') {
+            deadline = Instant::now() + idle;
+        }
+        piece.clear();
+    }
+}
+
+/// `false` for a blank line.
+fn put(line: Line, out: &mut Emitter) -> Result<bool> {
+    let text = line?;
+    if text.trim().is_empty() {
+        return Ok(false);
+    }
+    let line::Measurement { time, name, kind, value, unit } =
+        line::parse(text).map_err(|cause| anyhow::anyhow!("{cause}: {text:.100}"))?;
+    let name = &format!("listen.{name}");
+    let help = "Received by listen.";
+    let about = Described { naming: Naming::Shh, name, family: name, kind, help, unit };
+    out.put_described(&about, &[], Some(time), value)?;
+    Ok(true)
+}

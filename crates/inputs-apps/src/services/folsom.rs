@@ -1,0 +1,158 @@
+//! An Erlang node's figures, from Folsom's HTTP API.
+
+use anyhow::{Context as _, Result, ensure};
+use pollard_config::plugins::services as options;
+use pollard_engine::emit::{Declared, Emitter};
+use pollard_engine::input::{AsyncInput, Plugin, Started};
+use pollard_engine::{Context, metrics};
+use serde_json::Value;
+
+use crate::fetch::Fetcher;
+
+metrics! {
+    MEMORY = shh_gauge("folsom.mem.<use>", "Bytes,b", "total, procs.total, procs.used, system, atom.total, atom.used, binary, code and ets.");
+    SWITCHES = shh_counter("folsom.stats.<context-switches>", "ContextSwitches,cswit", "Context switches.");
+    COLLECTIONS = shh_counter("folsom.stats.<gc.num>", "", "Garbage collections.");
+    RECLAIMED = shh_counter("folsom.stats.<gc.reclaimed>", "Words,words", "Words that they have freed.");
+    TRAFFIC = shh_counter("folsom.stats.<io.input|io.output>", "Bytes,b", "Bytes through ports.");
+    REDUCTIONS = shh_gauge("folsom.stats.<reductions>", "Reductions,rdux", "Reductions since the last reading.");
+    QUEUE = shh_gauge("folsom.stats.<run-queue>", "Processes,procs", "Processes that are ready to run.");
+    TIME = shh_gauge("folsom.stats.<runtime|wall-clock>", "MilliSeconds,ms", "Time since the last reading.");
+    SCHEDULERS = shh_float("folsom.stats.sched-util", "", "The schedulers' utilisation, where the node reports it.");
+    TABLE_WORDS = shh_gauge("folsom.ets.<table>.memory", "Words,words", "The memory of the tables with this name.");
+    TABLE_TERMS = shh_gauge("folsom.ets.<table>.size", "Terms,terms", "Their entries.");
+    COUNTER = shh_counter("folsom.<counter>", "", "One of the application's counters.");
+    LEVEL = shh_gauge("folsom.<gauge><.n>", "", "A gauge that is a whole number, or a histogram's count.");
+    FRACTION = shh_float("folsom.<name><.max|.median|.p95|.p99>", "", "Any other gauge, or a figure of a histogram.");
+}
+
+const MAX_ANSWER: usize = 1 << 20;
+/// Each takes a request of its own.
+const MAX_METRICS: usize = 2000;
+
+const USES: [(&str, &str); 9] = [
+    ("total", "total"),
+    ("processes", "procs.total"),
+    ("processes_used", "procs.used"),
+    ("system", "system"),
+    ("atom", "atom.total"),
+    ("atom_used", "atom.used"),
+    ("binary", "binary"),
+    ("code", "code"),
+    ("ets", "ets"),
+];
+
+static STATISTICS: [(&str, &Declared, &str); 9] = [
+    ("/context_switches", &SWITCHES, "context-switches"),
+    ("/garbage_collection/number_of_gcs", &COLLECTIONS, "gc.num"),
+    ("/garbage_collection/words_reclaimed", &RECLAIMED, "gc.reclaimed"),
+    ("/io/input", &TRAFFIC, "io.input"),
+    ("/io/output", &TRAFFIC, "io.output"),
+    ("/reductions/reductions_since_last_call", &REDUCTIONS, "reductions"),
+    ("/run_queue", &QUEUE, "run-queue"),
+    ("/runtime/time_since_last_call", &TIME, "runtime"),
+    ("/wall_clock/wall_clock_time_since_last_call", &TIME, "wall-clock"),
+];
+
+const SHAPE: [(&str, &str); 4] = [
+    ("/max", ".max"),
+    ("/median", ".median"),
+    ("/percentile/95", ".p95"),
+    ("/percentile/99", ".p99"),
+];
+
+pub struct Folsom(Fetcher);
+
+impl Plugin for Folsom {
+    type Options = options::Folsom;
+    const METRICS: &[&Declared] = METRICS;
+
+    fn start(options: Self::Options, context: &Context) -> Result<Started> {
+        Started::polled(Self(Fetcher::new(&options.request, None, MAX_ANSWER, context)?))
+    }
+}
+
+fn entries(object: &Value) -> impl Iterator<Item = (&String, &Value)> {
+    object.as_object().into_iter().flatten()
+}
+
+impl AsyncInput for Folsom {
+    async fn collect(&mut self, out: &mut Emitter) -> Result<()> {
+        let memory = self.get(&["_memory"], None).await?;
+        for (field, name) in USES {
+            memory[field].as_u64().inspect(|bytes| out.put(&MEMORY, &[name], *bytes));
+        }
+        // Older nodes lack some of these, which costs only that part.
+        let statistics = self.get(&["_statistics"], None).await.map(|it| put_statistics(&it, out));
+        let tables = self.get(&["_ets"], None).await.map(|it| put_tables(&it, out));
+        if let Err(error) = statistics.and(tables).and(self.put_own_metrics(out).await) {
+            out.partly_failed(error);
+        }
+        Ok(())
+    }
+}
+
+fn put_statistics(statistics: &Value, out: &mut Emitter) {
+    for (pointer, metric, name) in STATISTICS {
+        let count = statistics.pointer(pointer).and_then(Value::as_u64);
+        count.inspect(|count| out.put(metric, &[name], *count));
+    }
+    let mut fields = entries(statistics);
+    let busy = fields.find(|(name, _)| name.starts_with("sched") && name.contains("util"));
+    busy.and_then(|(_, it)| it.as_f64()).inspect(|busy| out.put(&SCHEDULERS, &[], *busy));
+}
+
+/// Tables need not have a name of their own, so those that share one are summed.
+fn put_tables(tables: &Value, out: &mut Emitter) {
+    let mut sums = foldhash::HashMap::<&str, [u64; 2]>::default();
+    for (id, table) in entries(tables) {
+        let sums = sums.entry(table["name"].as_str().unwrap_or(id)).or_default();
+        for (sum, field) in sums.iter_mut().zip(["memory", "size"]) {
+            *sum = sum.saturating_add(table[field].as_u64().unwrap_or(0));
+        }
+    }
+    for (name, [words, terms]) in sums {
+        out.put(&TABLE_WORDS, &[name], words);
+        out.put(&TABLE_TERMS, &[name], terms);
+    }
+}
+
+impl Folsom {
+    /// Each step is one segment of the path, whatever it holds.
+    async fn get(&mut self, steps: &[&str], query: Option<&str>) -> Result<Value> {
+        let mut url = self.0.url.clone();
+        url.path_segments_mut().ok().context("the url has no path")?.pop_if_empty().extend(steps);
+        url.set_query(query);
+        let fetched = self.0.fetch(url).await?;
+        serde_json::from_slice(fetched.success()?)
+            .with_context(|| format!("{}: {} is not JSON", self.0.name, steps.join("/")))
+    }
+
+    async fn put_own_metrics(&mut self, out: &mut Emitter) -> Result<()> {
+        let listed = self.get(&["_metrics"], Some("info=true")).await?;
+        for (name, about) in entries(&listed).take(MAX_METRICS) {
+            let Some(kind @ ("counter" | "gauge" | "histogram")) = about["type"].as_str() else {
+                continue;
+            };
+            let answer = self.get(&["_metrics", name], None).await;
+            let answer = answer.map_err(|error| out.partly_failed(error)).unwrap_or_default();
+            let value = &answer["value"];
+            match (kind, value.as_u64(), value.as_f64()) {
+                ("counter", Some(count), _) => out.put(&COUNTER, &[name], count),
+                (_, Some(level), _) => out.put(&LEVEL, &[name, ""], level),
+                (_, _, Some(number)) => out.put(&FRACTION, &[name, ""], number),
+                _ => put_histogram(name, value, out),
+            }
+        }
+        ensure!(entries(&listed).count() <= MAX_METRICS, "it has more than {MAX_METRICS} metrics");
+        Ok(())
+    }
+}
+
+fn put_histogram(name: &str, histogram: &Value, out: &mut Emitter) {
+    histogram["n"].as_u64().inspect(|count| out.put(&LEVEL, &[name, ".n"], *count));
+    for (pointer, figure) in SHAPE {
+        let number = histogram.pointer(pointer).and_then(Value::as_f64);
+        number.inspect(|number| out.put(&FRACTION, &[name, figure], *number));
+    }
+}

@@ -1,0 +1,92 @@
+//! Numbers that regular expressions find in web pages.
+
+use anyhow::{Error, Result};
+use pollard_config::fields::{Period, Regex};
+use pollard_config::plugins::{LineMatch, web as options};
+use pollard_engine::emit::Declared;
+use pollard_engine::input::{Plugin, Started};
+use pollard_engine::{Context, metrics};
+
+use crate::exchange::MAX_ANSWER;
+use crate::fetch::Fetcher;
+use crate::matcher::Matcher;
+use crate::sources::{self, Run, Source};
+use crate::subject::Subject;
+
+metrics! {
+    MATCHED = collectd("curl-<page>/<type>-<instance>", "One for each match.");
+    MEASURED = collectd("curl-<page>/<response_time|response_code>", "Seconds that the answer took, and its status.");
+    STATISTIC = collectd("curl-<page>/<duration|count|bytes|bitrate>-<statistic>", "One for each of the statistics.");
+}
+
+pub struct Curl {
+    page: options::CurlPage,
+    fetcher: Fetcher,
+    subject: Subject,
+    matchers: Vec<Matcher>,
+}
+
+/// The text is a whole page, so `^` and `$` must match at each of its lines.
+fn by_line(regex: &Regex) -> Result<Regex> {
+    format!("(?mR){regex}").parse().map_err(Error::msg)
+}
+
+impl Plugin for Curl {
+    type Options = options::Curl;
+    const METRICS: &[&Declared] = METRICS;
+
+    fn start(options: Self::Options, context: &Context) -> Result<Started> {
+        let matcher = |mut options: LineMatch| {
+            options.regex = by_line(&options.regex)?;
+            options.exclude_regex = options.exclude_regex.as_ref().map(by_line).transpose()?;
+            Matcher::new(options, context)
+        };
+        let source = |mut page: options::CurlPage| {
+            let fetcher = Fetcher::new(&page.request, page.interval, MAX_ANSWER, context)?;
+            Ok(Self {
+                fetcher: fetcher.posting(page.post.take()),
+                subject: Subject::new(page.plugin.as_deref().unwrap_or("curl"), &page.name),
+                matchers: page.matches.drain(..).map(matcher).collect::<Result<_>>()?,
+                page,
+            })
+        };
+        sources::start(METRICS, options.pages.into_iter().map(source))
+    }
+}
+
+impl Source for Curl {
+    fn name(&self) -> &str {
+        &self.fetcher.name
+    }
+
+    fn interval(&self) -> Option<Period> {
+        self.page.interval
+    }
+
+    async fn read(&mut self, run: &mut Run) -> Result<()> {
+        let fetched = self.fetcher.fetch(self.fetcher.url.clone()).await?;
+        let Self { page, subject, matchers, .. } = self;
+        run.put(|out, rejections| {
+            if page.measure_response_code {
+                let status = u64::from(fetched.response.status().as_u16());
+                subject.put(out, ["response_code", ""], None, [status.into()])?;
+            } else {
+                fetched.success()?;
+            }
+            if page.measure_response_time {
+                subject.put(
+                    out,
+                    ["response_time", ""],
+                    None,
+                    [fetched.took.as_secs_f64().into()],
+                )?;
+            }
+            fetched.put_statistics(&page.statistics, subject, out)?;
+            let text = String::from_utf8_lossy(fetched.response.body());
+            matchers.iter_mut().try_for_each(|matcher| {
+                rejections.unless_ok(matcher.take(&text));
+                matcher.put(subject, out)
+            })
+        })
+    }
+}

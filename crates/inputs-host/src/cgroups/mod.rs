@@ -1,0 +1,141 @@
+//! Containers, pods and other cgroups.
+
+mod devices;
+mod names;
+mod paths;
+mod pods;
+mod subject;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use anyhow::Result;
+use devices::Devices;
+use paths::{ByPath, SecondLevel};
+use pods::NamedPods;
+use pollard_config::plugins::cgroups::{self as options, Resource};
+use pollard_engine::emit::{Declared, Emitter};
+use pollard_engine::input::{Input, InputKind, Plugin, Started, unless_absent};
+use pollard_engine::pods::Pods;
+use pollard_engine::rounds::SharedFile;
+use pollard_engine::{Agent, Context};
+use pollard_host::cgroup::{Hierarchies, Reader, Reading, Topics};
+use pollard_model::Naming;
+use rustix::process::getrlimit;
+use subject::Subject;
+
+pub const INPUTS: &[InputKind] = &[InputKind::of::<Cgroups>()];
+
+pub struct Cgroups {
+    options: options::Cgroups,
+    agent: Arc<Agent>,
+    watched: Arc<Pods>,
+    /// Made at the first reading that finds a hierarchy.
+    reader: Option<Reader>,
+    named_pods: NamedPods,
+    by_path: ByPath,
+    second_level: SecondLevel,
+    devices: Devices,
+    stat: SharedFile,
+    meminfo: SharedFile,
+}
+
+impl Plugin for Cgroups {
+    type Options = options::Cgroups;
+    const METRICS: &[&Declared] = names::METRICS;
+
+    fn start(options: Self::Options, context: &Context) -> Result<Started> {
+        Started::inline(Self {
+            options,
+            agent: context.agent.clone(),
+            watched: context.agent.pods.clone(),
+            reader: None,
+            named_pods: NamedPods::default(),
+            by_path: ByPath::default(),
+            second_level: SecondLevel::default(),
+            devices: Devices::new(context.host()),
+            stat: context.shared_file("proc/stat"),
+            meminfo: context.shared_file("proc/meminfo"),
+        })
+    }
+}
+
+impl Input for Cgroups {
+    fn collect(&mut self, out: &mut Emitter) -> Result<()> {
+        let options = &self.options;
+        let host = &self.agent.settings.host;
+        let now = Instant::now();
+        let reader = match &mut self.reader {
+            Some(reader) => reader,
+            none => {
+                let hierarchies = Hierarchies::locate(host).map_err(unless_absent)?;
+                let max_open = if hierarchies.are_live() { open_file_budget(options) } else { 0 };
+                none.insert(Reader::new(hierarchies, max_open))
+            }
+        };
+        let in_cluster = self.watched.version() > 0 || self.watched.is_watched();
+        if in_cluster {
+            self.named_pods.follow(&self.watched, reader.hierarchies(), options, now);
+        }
+        self.by_path.follow(reader.hierarchies(), options, in_cluster.then_some(&self.named_pods));
+        self.devices.expire(now);
+
+        let topics = topics(options, out);
+        let mut reading = Reading::default();
+        let mut report = |subject: &mut Subject| {
+            if !reader.read(&mut subject.group, topics, now, &mut reading) {
+                return;
+            }
+            let needs_change = options.values_percentage || out.wants(Naming::Shh);
+            let change =
+                needs_change.then(|| subject.change(out.round(), now, reading.cpu)).flatten();
+            names::put_totals(out, options, &subject.name, &reading, &mut self.devices);
+            names::put_shh(out, &subject.name, &reading, change.as_ref());
+            if options.values_percentage {
+                names::put_percentages(out, &subject.name, &reading, change.as_ref());
+            }
+        };
+        self.named_pods.subjects().chain(self.by_path.subjects()).for_each(&mut report);
+        if options.resources.contains(&Resource::Network) {
+            self.named_pods.read_networks(host, |name, text| {
+                names::put_network(out, options, name, text);
+            });
+        }
+        if out.wants(Naming::Collectd) && options.values_absolute {
+            self.second_level.read(reader, options, now, |name, cpu| {
+                names::put_ticks(out, name, cpu);
+            });
+        }
+        if out.wants(Naming::Cadvisor) {
+            let round = *out.round();
+            if let (Ok(stat), Ok(meminfo)) = (self.stat.read(&round), self.meminfo.read(&round)) {
+                names::put_machine(out, stat.text(), meminfo.text());
+            }
+        }
+        if let Some(error) = reader.take_error() {
+            out.partly_failed(error);
+        }
+        Ok(())
+    }
+}
+
+/// The other half of the process's limit is left to sockets and RRD files.
+fn open_file_budget(options: &options::Cgroups) -> usize {
+    let limit = getrlimit(rustix::process::Resource::Nofile).current.unwrap_or(u64::MAX);
+    (limit / 2).min(options.max_open_files.into()) as usize
+}
+
+fn topics(options: &options::Cgroups, out: &Emitter) -> Topics {
+    let topic = |resource: &Resource| match resource {
+        Resource::Cpu => Topics::CPU,
+        Resource::Memory if out.wants(Naming::Shh) => Topics::MEMORY | Topics::KERNEL_MEMORY,
+        Resource::Memory => Topics::MEMORY,
+        Resource::Io => Topics::IO,
+        Resource::Pids => Topics::PIDS,
+        Resource::Pressure => Topics::PRESSURE,
+        Resource::Network => Topics::default(),
+    };
+    options.resources.iter().map(topic).fold(Topics::default(), |all, topic| all | topic)
+}

@@ -1,0 +1,95 @@
+//! Frequency and thermal throttling of the processors.
+
+use std::collections::BTreeSet;
+
+use anyhow::Result;
+use pollard_config::plugins::cpu as options;
+use pollard_engine::emit::{Declared, Emitter};
+use pollard_engine::input::{Input, Plugin, Started, unless_absent};
+use pollard_engine::rounds::ByName;
+use pollard_engine::{Context, metrics};
+use pollard_host::node::Directory;
+use pollard_host::text;
+
+use crate::common::{apart, directory, put_files, unless_nothing};
+
+metrics! {
+    FREQUENCY = collectd("cpufreq-<number>/cpufreq", "The frequency in hertz.");
+    TRANSITIONS = collectd("cpufreq-<number>/transitions", "Changes of frequency.");
+    PERCENT = collectd("cpufreq-<number>/percent-<kilohertz>", "The share of time at this frequency.");
+    HERTZ = gauge("node_cpu_<frequency>_hertz{cpu}", "The present, lowest and highest frequency: the hardware's (frequency) and the governor's (scaling_frequency).");
+    GOVERNOR = gauge("node_cpu_scaling_governor{cpu,governor}", "1 for the governor in use.");
+    CORE_THROTTLES = counter("node_cpu_core_throttles_total{package,core}", "Times that the core was slowed for heat.");
+    PACKAGE_THROTTLES = counter("node_cpu_package_throttles_total{package}", "Times that the package was slowed for heat.");
+}
+
+const FREQUENCIES: &str = "cpuinfo_cur_freq=frequency cpuinfo_min_freq=frequency_min cpuinfo_max_freq=frequency_max \
+                           scaling_min_freq=scaling_frequency_min scaling_max_freq=scaling_frequency_max";
+
+pub struct CpuFreq {
+    cpus: Directory,
+    /// Each processor's time at each frequency, at the last reading.
+    previous: ByName<Vec<u64>>,
+}
+
+impl Plugin for CpuFreq {
+    type Options = options::CpuFreq;
+    const METRICS: &[&Declared] = METRICS;
+
+    fn start(_: Self::Options, context: &Context) -> Result<Started> {
+        apart(Self {
+            cpus: directory(context, "sys/devices/system/cpu"),
+            previous: ByName::default(),
+        })
+    }
+}
+
+impl Input for CpuFreq {
+    fn collect(&mut self, out: &mut Emitter) -> Result<()> {
+        let mut packages = BTreeSet::new();
+        let mut cores = BTreeSet::new();
+        for (number, cpu) in self.cpus.numbered("cpu").map_err(unless_absent)? {
+            if let Some(count) = cpu.number("thermal_throttle/core_throttle_count") {
+                let [package, core] =
+                    cpu.texts(["topology/physical_package_id", "topology/core_id"]);
+                if packages.insert(package.clone())
+                    && let Some(count) = cpu.number("thermal_throttle/package_throttle_count")
+                {
+                    out.put(&PACKAGE_THROTTLES, &[&package], count);
+                }
+                if cores.insert([package.clone(), core.clone()]) {
+                    out.put(&CORE_THROTTLES, &[&package, &core], count);
+                }
+            }
+            let policy = cpu.child("cpufreq");
+            let Some(kilohertz) = policy.number("scaling_cur_freq") else { continue };
+            out.put(&FREQUENCY, &[number], kilohertz * 1000.0);
+            out.put(&HERTZ, &["scaling_frequency", number], kilohertz * 1000.0);
+            put_files(out, &HERTZ, &[number], policy, FREQUENCIES, |kilohertz| kilohertz * 1000.0);
+            let [in_use, governors] =
+                policy.texts(["scaling_governor", "scaling_available_governors"]);
+            for governor in governors.split_ascii_whitespace() {
+                out.put(&GOVERNOR, &[number, governor], u64::from(governor == in_use));
+            }
+            if let Some(transitions) = policy.number("stats/total_trans") {
+                out.put(&TRANSITIONS, &[number], transitions);
+                let times = policy.read("stats/time_in_state").unwrap_or_default();
+                put_shares(out, number, times, self.previous.get(number, Vec::new));
+            }
+        }
+        self.previous.forget_unseen();
+        unless_nothing(out, "the processors have no frequency driver")
+    }
+}
+
+fn put_shares(out: &mut Emitter, number: &str, times: &str, previous: &mut Vec<u64>) {
+    let before = std::mem::replace(previous, text::pairs(times).map(|pair| pair.1).collect());
+    let changes =
+        || previous.iter().zip(&before).map(|(now, before)| now.saturating_sub(*before) as f64);
+    let total: f64 = changes().sum();
+    if before.len() == previous.len() {
+        for ((kilohertz, _), change) in text::pairs(times).zip(changes()) {
+            out.put(&PERCENT, &[number, kilohertz], 100.0 * change / total.max(1.0));
+        }
+    }
+}

@@ -1,0 +1,19 @@
+//! Memory and swap.
+
+mod buddyinfo;
+mod hugepages;
+mod numa;
+mod swap;
+mod usage;
+mod vmem;
+
+use pollard_engine::input::InputKind;
+
+pub(crate) const INPUTS: &[InputKind] = &[
+    InputKind::of::<buddyinfo::BuddyInfo>(),
+    InputKind::of::<hugepages::HugePages>(),
+    InputKind::of::<numa::Numa>(),
+    InputKind::of::<swap::Swap>(),
+    InputKind::of::<usage::Memory>(),
+    InputKind::of::<vmem::Vmem>(),
+];

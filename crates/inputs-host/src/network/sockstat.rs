@@ -1,0 +1,63 @@
+//! Sockets by protocol.
+
+use anyhow::Result;
+use pollard_config::fields::IgnoreList;
+use pollard_config::plugins::network as options;
+use pollard_engine::emit::{Declared, Emitter};
+use pollard_engine::input::{Input, Plugin, Started, unless_absent};
+use pollard_engine::{Context, metrics};
+use pollard_host::TextFile;
+use pollard_host::core::system::page_bytes;
+use pollard_host::node::net;
+use pollard_model::Naming;
+
+use crate::common::net_file;
+
+metrics! {
+    FIELD = gauge("node_sockstat_<protocol>_<field>", "A field of /proc/net/sockstat or sockstat6. mem is in pages, beside mem_bytes.");
+    SHH_SOCKETS = shh_gauge("sockstat.<protocol>.<field>", "Sockets,socks", "Sockets in this state.");
+    SHH_MEMORY = shh_gauge("sockstat.<protocol>.mem", "", "Pages of memory.");
+}
+
+pub struct SockStat {
+    options: options::SockStat,
+    files: [TextFile; 2],
+}
+
+impl Plugin for SockStat {
+    type Options = options::SockStat;
+    const METRICS: &[&Declared] = METRICS;
+
+    fn start(options: Self::Options, context: &Context) -> Result<Started> {
+        Started::inline(Self {
+            options,
+            files: ["sockstat", "sockstat6"].map(|name| net_file(context, name)),
+        })
+    }
+}
+
+impl Input for SockStat {
+    fn collect(&mut self, out: &mut Emitter) -> Result<()> {
+        let selected = &self.options.protocols;
+        let [v4, v6] = &mut self.files;
+        let texts = [v4.read().map_err(unless_absent)?, v6.read().unwrap_or_default()];
+        let counts = texts.into_iter().flat_map(net::socket_counts);
+        for (protocol, field, value) in counts.filter(|it| IgnoreList(selected, false).keeps(it.0))
+        {
+            out.put(&FIELD, &[protocol, field], value);
+            if field == "mem" {
+                out.put(&FIELD, &[protocol, "mem_bytes"], value.saturating_mul(page_bytes()));
+            }
+            if out.wants(Naming::Shh)
+                && (!selected.is_empty() || matches!(protocol, "TCP" | "UDP" | "TCP6" | "UDP6"))
+            {
+                let protocol = &protocol.to_lowercase();
+                match field {
+                    "mem" => out.put(&SHH_MEMORY, &[protocol], value),
+                    _ => out.put(&SHH_SOCKETS, &[protocol, field], value),
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,46 @@
+//! Bytes that wait in UDP sockets.
+
+use anyhow::Result;
+use pollard_config::plugins::network as options;
+use pollard_engine::emit::{Declared, Emitter};
+use pollard_engine::input::{Input, Plugin, Started, unless_absent};
+use pollard_engine::{Context, metrics};
+use pollard_host::Host;
+use pollard_host::node::tcp::from_table;
+
+use crate::common::apart;
+
+metrics! {
+    BYTES = gauge("node_udp_queues{ip,queue}", "Bytes that wait to be sent (tx) or read (rx), over all sockets.");
+}
+
+pub struct UdpQueues(Host);
+
+impl Plugin for UdpQueues {
+    type Options = options::UdpQueues;
+    const METRICS: &[&Declared] = METRICS;
+
+    fn start(_: Self::Options, context: &Context) -> Result<Started> {
+        apart(Self(context.host().clone()))
+    }
+}
+
+impl Input for UdpQueues {
+    fn collect(&mut self, out: &mut Emitter) -> Result<()> {
+        for (version, table) in [("v4", "net/udp"), ("v6", "net/udp6")] {
+            let mut sending = 0.0;
+            let mut receiving = 0.0;
+            let read = from_table(&self.0, table, |_, [tx, rx]| {
+                sending += tx as f64;
+                receiving += rx as f64;
+            });
+            match read {
+                Err(error) if version == "v6" && error.is_absent() => continue,
+                read => read.map_err(unless_absent)?,
+            }
+            out.put(&BYTES, &[version, "tx"], sending);
+            out.put(&BYTES, &[version, "rx"], receiving);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,201 @@
+//! Space on the host's file systems.
+
+mod selection;
+
+use std::io::ErrorKind;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use pollard_config::plugins::storage as options;
+use pollard_engine::emit::{Declared, Emitter};
+use pollard_engine::input::{Input, Plugin, Started};
+use pollard_engine::{Context, metrics};
+use pollard_host::core::mounts;
+use pollard_host::core::statfs::Space;
+use pollard_host::{Host, KernelFile};
+use pollard_model::Naming;
+use selection::Watched;
+use tracing::warn;
+
+use crate::common::percent;
+
+metrics! {
+    AMOUNT = collectd("df-<mount>/<df_complex|df_inodes>-<free|reserved|used>", "Bytes, and with reportInodes inodes.");
+    PERCENT = collectd("df-<mount>/<percent_bytes|percent_inodes>-<free|reserved|used>", "With valuesPercentage: the same as shares of the whole.");
+    NODE_AMOUNT = gauge("node_filesystem_<size_bytes|free_bytes|avail_bytes|files|files_free>{device,fstype,mountpoint}", "Space and inodes; avail is what is free to users other than root.");
+    READ_ONLY = gauge("node_filesystem_readonly{device,fstype,mountpoint}", "1 if the file system is read-only.");
+    FAILED = gauge("node_filesystem_device_error{device,fstype,mountpoint}", "1 if the file system gave an error or no answer.");
+    NODE_PERCENT = gauge("node_filesystem_<percent|files_percent>{device,fstype,mountpoint,state}", "With valuesPercentage: the share that is free, reserved or used.");
+    SHH_BYTES = shh_gauge("df.<mount>.<total|root.free|user.free|used>.bytes", "Bytes,b", "Space.");
+    SHH_INODES = shh_gauge("df.<mount>.<total|free>.inodes", "INodes,inodes", "Inodes.");
+    SHH_PERCENT = shh_float("df.<mount>.used.perc", "Percent,%", "With valuesPercentage: the share that is used.");
+    SHH_ERROR = shh_gauge("df.error", "Errors,errs", "1 when the reading has failed.");
+}
+
+/// How long a round waits for mounts that have so far been prompt. One that hangs costs this once.
+const WAIT: Duration = Duration::from_millis(250);
+/// The first reading has no earlier one to fall back on, and a busy machine is slow to start threads.
+const FIRST_WAIT: Duration = Duration::from_millis(500);
+
+pub struct Df {
+    options: options::Df,
+    host: Host,
+    mountinfo: KernelFile,
+    /// What `mounts` was made from.
+    listing: Vec<u8>,
+    mounts: Vec<Watched>,
+}
+
+impl Plugin for Df {
+    type Options = options::Df;
+    const METRICS: &[&Declared] = METRICS;
+
+    fn start(options: Self::Options, context: &Context) -> Result<Started> {
+        let host = context.host().clone();
+        let mountinfo = KernelFile::new(host.namespaced("mountinfo"));
+        Started::inline(Self { options, host, mountinfo, listing: Vec::new(), mounts: Vec::new() })
+    }
+}
+
+impl Input for Df {
+    fn collect(&mut self, out: &mut Emitter) -> Result<()> {
+        let wait = if self.listing.is_empty() { FIRST_WAIT } else { WAIT };
+        self.follow_mounts().inspect_err(|_| out.put(&SHH_ERROR, &[], 1_u64))?;
+        let [collectd, node, shh] =
+            [Naming::Collectd, Naming::Node, Naming::Shh].map(|naming| out.wants(naming));
+        let is_wanted = |mount: &&mut Watched| {
+            (node && mount.on_node_page) || ((collectd || shh) && mount.instance.is_some())
+        };
+        self.mounts.iter_mut().filter(is_wanted).for_each(|mount| mount.probe.ask());
+        let deadline = Instant::now() + wait;
+        for mount in self.mounts.iter_mut().filter(is_wanted) {
+            let answer = mount.probe.answer(deadline);
+            if let Err(error) = &answer {
+                // An agent that is not root is refused many of a node's mounts, and always will be.
+                let once =
+                    self.options.log_once || error.cause.kind() == ErrorKind::PermissionDenied;
+                if !(once && mount.failing) {
+                    warn!("df: {error}");
+                }
+            }
+            mount.failing = answer.is_err();
+            if mount.on_node_page {
+                put_node(out, &self.options, mount, answer.as_ref().ok());
+            }
+            if let (Some(instance), Ok(space @ Space { blocks: 1.., .. })) =
+                (&mount.instance, &answer)
+            {
+                put_collectd(out, &self.options, instance, space);
+                put_shh(out, &self.options, instance, space);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Df {
+    fn follow_mounts(&mut self) -> Result<()> {
+        if self.mountinfo.may_have_changed() {
+            let mut buffer = Vec::new();
+            let listing = self.mountinfo.read(&mut buffer)?;
+            if listing != self.listing {
+                let before = std::mem::take(&mut self.mounts);
+                self.mounts =
+                    selection::watch(mounts::visible(listing), before, &self.options, &self.host);
+                self.listing = listing.to_vec();
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Blocks in each state.
+fn blocks(space: &Space) -> [(&'static str, u64); 3] {
+    [
+        ("free", space.available_blocks),
+        ("reserved", space.free_blocks - space.available_blocks),
+        ("used", space.blocks - space.free_blocks),
+    ]
+}
+
+/// Inodes in each state, if they are asked for and the file system has a number of them. Linux
+/// reserves none.
+fn inodes(options: &options::Df, space: &Space) -> impl Iterator<Item = (&'static str, u64)> {
+    let states = [
+        ("free", space.free_inodes),
+        ("reserved", 0),
+        ("used", space.inodes.saturating_sub(space.free_inodes)),
+    ];
+    (options.report_inodes && space.inodes > 0).then_some(states).into_iter().flatten()
+}
+
+fn bytes(space: &Space, blocks: u64) -> f64 {
+    blocks as f64 * space.block_bytes as f64
+}
+
+fn put_collectd(out: &mut Emitter, options: &options::Df, instance: &str, space: &Space) {
+    let mut put = |[amount_type, percent_type]: [&str; 2], state, amount: f64, share: f64| {
+        if options.values_absolute {
+            out.put(&AMOUNT, &[instance, amount_type, state], amount);
+        }
+        if options.values_percentage {
+            out.put(&PERCENT, &[instance, percent_type, state], share);
+        }
+    };
+    for (state, count) in blocks(space) {
+        put(
+            ["df_complex", "percent_bytes"],
+            state,
+            bytes(space, count),
+            percent(count, space.blocks),
+        );
+    }
+    for (state, count) in inodes(options, space) {
+        put(["df_inodes", "percent_inodes"], state, count as f64, percent(count, space.inodes));
+    }
+}
+
+fn put_node(out: &mut Emitter, options: &options::Df, watched: &Watched, space: Option<&Space>) {
+    let labels @ [device, fs_type, point] =
+        [&*watched.mount.device, &watched.mount.fs_type, &watched.point];
+    out.put(&FAILED, &labels, u64::from(space.is_none()));
+    let Some(space) = space else { return };
+    out.put(&READ_ONLY, &labels, u64::from(watched.mount.read_only));
+    if options.values_absolute {
+        let amounts = [
+            ("size_bytes", bytes(space, space.blocks)),
+            ("free_bytes", bytes(space, space.free_blocks)),
+            ("avail_bytes", bytes(space, space.available_blocks)),
+            ("files", space.inodes as f64),
+            ("files_free", space.free_inodes as f64),
+        ];
+        amounts.into_iter().for_each(|(name, amount)| {
+            out.put(&NODE_AMOUNT, &[name, device, fs_type, point], amount)
+        });
+    }
+    if options.values_percentage {
+        let of_blocks =
+            blocks(space).map(|(state, count)| ("percent", state, percent(count, space.blocks)));
+        let of_inodes = inodes(options, space)
+            .map(|(state, count)| ("files_percent", state, percent(count, space.inodes)));
+        of_blocks.into_iter().chain(of_inodes).for_each(|(name, state, share)| {
+            out.put(&NODE_PERCENT, &[name, device, fs_type, point, state], share)
+        });
+    }
+}
+
+fn put_shh(out: &mut Emitter, options: &options::Df, instance: &str, space: &Space) {
+    let [(_, free), (_, reserved), (_, used)] = blocks(space);
+    if options.values_absolute {
+        for (which, count) in
+            [("total", space.blocks), ("root.free", reserved), ("user.free", free), ("used", used)]
+        {
+            out.put(&SHH_BYTES, &[instance, which], bytes(space, count));
+        }
+        out.put(&SHH_INODES, &[instance, "total"], space.inodes);
+        out.put(&SHH_INODES, &[instance, "free"], space.free_inodes);
+    }
+    if options.values_percentage {
+        out.put(&SHH_PERCENT, &[instance], percent(used, space.blocks));
+    }
+}

@@ -1,0 +1,39 @@
+//! The kernel's pool of entropy.
+
+use std::convert::identity;
+
+use anyhow::{Context as _, Result};
+use pollard_config::plugins::system as options;
+use pollard_engine::emit::{Declared, Emitter};
+use pollard_engine::input::{Input, Plugin, Started, unless_absent};
+use pollard_engine::{Context, metrics};
+use pollard_host::node::{Directory, number};
+
+use crate::common::{directory, put_files};
+
+metrics! {
+    ENTROPY = collectd("entropy/entropy", "Bits of entropy in the pool.");
+    BITS = gauge("node_entropy_<available|pool_size>_bits", "Bits of entropy in the pool, and its size.");
+}
+
+pub struct Entropy(Directory);
+
+impl Plugin for Entropy {
+    type Options = options::Entropy;
+    const METRICS: &[&Declared] = METRICS;
+
+    fn start(_: Self::Options, context: &Context) -> Result<Started> {
+        Started::inline(Self(directory(context, "proc/sys/kernel/random")))
+    }
+}
+
+impl Input for Entropy {
+    fn collect(&mut self, out: &mut Emitter) -> Result<()> {
+        let bits = number(self.0.read("entropy_avail").map_err(unless_absent)?);
+        let bits = bits.context("entropy_avail holds no number")?;
+        out.put(&ENTROPY, &[], bits);
+        out.put(&BITS, &["available"], bits);
+        put_files(out, &BITS, &[], &mut self.0, "poolsize=pool_size", identity);
+        Ok(())
+    }
+}

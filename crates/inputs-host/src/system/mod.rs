@@ -1,0 +1,31 @@
+//! The operating system as a whole.
+
+mod entropy;
+mod fhcount;
+mod ipc;
+mod os;
+mod pressure;
+mod processes;
+mod textfile;
+mod time;
+mod timex;
+mod uname;
+mod uptime;
+mod users;
+
+use pollard_engine::input::InputKind;
+
+pub(crate) const INPUTS: &[InputKind] = &[
+    InputKind::of::<entropy::Entropy>(),
+    InputKind::of::<fhcount::FhCount>(),
+    InputKind::of::<ipc::Ipc>(),
+    InputKind::of::<os::Os>(),
+    InputKind::of::<pressure::Pressure>(),
+    InputKind::of::<processes::Processes>(),
+    InputKind::of::<textfile::Textfile>(),
+    InputKind::of::<time::Time>(),
+    InputKind::of::<timex::Timex>(),
+    InputKind::of::<uname::Uname>(),
+    InputKind::of::<uptime::Uptime>(),
+    InputKind::of::<users::Users>(),
+];

@@ -1,0 +1,53 @@
+//! Pressure stall information.
+
+use anyhow::Result;
+use pollard_config::plugins::system as options;
+use pollard_engine::emit::{Declared, Emitter};
+use pollard_engine::input::{Input, Plugin, Started, unless_absent};
+use pollard_engine::{Context, metrics};
+use pollard_host::TextFile;
+use pollard_host::node::kernel;
+
+metrics! {
+    SECONDS = counter("node_pressure_<cpu|io|memory|irq>_<waiting|stalled>_seconds_total", "Time in which some tasks waited for this resource, and in which all did.");
+}
+
+const RESOURCES: [&str; 4] = ["cpu", "io", "memory", "irq"];
+
+pub struct Pressure(Vec<TextFile>);
+
+impl Plugin for Pressure {
+    type Options = options::Pressure;
+    const METRICS: &[&Declared] = METRICS;
+
+    fn start(_: Self::Options, context: &Context) -> Result<Started> {
+        Started::inline(Self(
+            RESOURCES.map(|name| context.host().file(format!("proc/pressure/{name}"))).into(),
+        ))
+    }
+}
+
+impl Input for Pressure {
+    fn collect(&mut self, out: &mut Emitter) -> Result<()> {
+        for (resource, file) in RESOURCES.into_iter().zip(&mut self.0) {
+            let text = match file.read() {
+                // Few kernels are built with it, and none gains it while it runs.
+                Err(error) if resource == "irq" && error.is_absent() => {
+                    self.0.pop();
+                    break;
+                }
+                read => read.map_err(unless_absent)?,
+            };
+            for (extent, microseconds) in kernel::stalls(text) {
+                let state = match (resource, extent) {
+                    (_, "some") => "waiting",
+                    // It has no meaning for the whole machine, and is always zero.
+                    ("cpu", _) => continue,
+                    _ => "stalled",
+                };
+                out.put(&SECONDS, &[resource, state], microseconds as f64 / 1e6);
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,54 @@
+//! Users who are logged in.
+
+use anyhow::Result;
+use pollard_config::plugins::system as options;
+use pollard_engine::emit::{Declared, Emitter};
+use pollard_engine::input::{Input, Plugin, Started};
+use pollard_engine::{Context, metrics};
+use pollard_host::Host;
+use pollard_host::node::read_text;
+use pollard_host::node::system::logins;
+
+use crate::common::{apart, read_host_file};
+
+metrics! {
+    USERS = collectd("users/users", "Sessions of users.");
+}
+
+pub struct Users(Host);
+
+impl Plugin for Users {
+    type Options = options::Users;
+    const METRICS: &[&Declared] = METRICS;
+
+    fn start(_: Self::Options, context: &Context) -> Result<Started> {
+        apart(Self(context.host().clone()))
+    }
+}
+
+impl Input for Users {
+    fn collect(&mut self, out: &mut Emitter) -> Result<()> {
+        let utmp = ["/run/utmp", "/var/run/utmp"]
+            .into_iter()
+            .find_map(|path| read_host_file(&self.0, path));
+        out.put(
+            &USERS,
+            &[],
+            utmp.map_or_else(|| self.logind_sessions(), |utmp| logins(&utmp)) as u64,
+        );
+        Ok(())
+    }
+}
+
+impl Users {
+    /// Newer distributions keep no utmp.
+    fn logind_sessions(&self) -> usize {
+        let entries =
+            self.0.path("run/systemd/sessions").read_dir().into_iter().flatten().flatten();
+        // Each session also has a pipe there, which would block.
+        let files = entries.filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_file()));
+        let is_login =
+            |text: &String| text.contains("\nCLASS=user") && !text.contains("\nSTATE=closing");
+        files.filter_map(|file| read_text(file.path()).ok()).filter(is_login).count()
+    }
+}

@@ -1,0 +1,157 @@
+//! Sends the queue over AMQP 1.0. As with collectd, a body is one binary value.
+
+use anyhow::{Context as _, Result, anyhow};
+use fe2o3_amqp::connection::{ConnectionHandle, OpenError};
+use fe2o3_amqp::link::SendError;
+use fe2o3_amqp::sasl_profile::SaslProfile;
+use fe2o3_amqp::session::SessionHandle;
+use fe2o3_amqp::types::definitions::SenderSettleMode;
+use fe2o3_amqp::types::messaging::{Header, Message, Outcome, Properties};
+use fe2o3_amqp::types::primitives::Binary;
+use fe2o3_amqp::{Connection, Sender, Session};
+use pollard_config::outputs::brokers::Amqp1;
+use pollard_engine::Context;
+use pollard_engine::delivery::{Failure, Sink};
+use pollard_net as net;
+use pollard_protocols::amqp::dialer::{Breaker, Dialer};
+use tokio::time::{Instant, timeout};
+
+use super::record::AmqpRecord;
+
+pub struct Publisher {
+    dialer: Dialer,
+    target: String,
+    pre_settle: bool,
+    persistent: bool,
+    link: Option<Link>,
+    next_attempt: Instant,
+}
+
+struct Link {
+    sender: Sender,
+    session: SessionHandle<()>,
+    connection: ConnectionHandle<()>,
+    _breaker: Breaker,
+}
+
+impl Publisher {
+    pub fn new(options: &Amqp1, context: &Context) -> Result<Self> {
+        Ok(Self {
+            dialer: Dialer::new(&options.broker, context)?,
+            target: options.target(),
+            pre_settle: options.pre_settle,
+            persistent: options.content.persistent,
+            link: None,
+            next_attempt: Instant::now(),
+        })
+    }
+
+    async fn open(&self, host: &str) -> Result<Link> {
+        let Dialer { options, tls, client_name } = &self.dialer;
+        let tcp = net::tcp(host, options.port(), options.timeout.0).await?;
+        let _breaker = Breaker::of(&tcp)?;
+        let stream = net::secure(tcp, host, tls.as_ref(), options.timeout.0).await?;
+        let login = options.user.clone().map_or(SaslProfile::Anonymous, |username| {
+            SaslProfile::Plain { username, password: self.dialer.password() }
+        });
+        let builder = Connection::builder()
+            .container_id(client_name)
+            .hostname(host)
+            .idle_time_out(options.heartbeat.0.as_millis() as u32 * 2)
+            .sasl_profile(login);
+        let opened = builder.open_with_stream(stream).await;
+        let mut connection = opened.map_err(|error| match error {
+            OpenError::SaslError { .. } => anyhow!("wrong user name or password"),
+            OpenError::ProtocolHeaderMismatch(_) => anyhow!("the peer does not speak AMQP 1.0"),
+            OpenError::Io(error) => error.into(),
+            other => anyhow!("{other}"),
+        })?;
+        let mut session = Session::begin(&mut connection).await?;
+        let mode =
+            if self.pre_settle { SenderSettleMode::Settled } else { SenderSettleMode::Unsettled };
+        let link =
+            Sender::builder().name(client_name).target(&self.target).sender_settle_mode(mode);
+        let attached = link.attach(&mut session).await.map_err(|error| anyhow!("{error}"));
+        let sender = attached.with_context(|| format!("cannot send to {}", self.target))?;
+        Ok(Link { sender, session, connection, _breaker })
+    }
+
+    async fn send_on(
+        &self,
+        link: &mut Link,
+        messages: &[&[u8]],
+    ) -> Result<Vec<Result<(), Failure>>> {
+        let mut deliveries = Vec::with_capacity(messages.len());
+        for message in messages {
+            let Some(AmqpRecord { content_type, body, .. }) = AmqpRecord::parse(message) else {
+                deliveries.push(Err(anyhow!("a queued message cannot be read")));
+                continue;
+            };
+            let properties = Properties::builder().to(&self.target).content_type(content_type);
+            let message = Message::builder()
+                .header(Header { durable: self.persistent, ..Header::default() })
+                .properties(properties.build())
+                .value(Binary::from(body.to_vec()));
+            deliveries.push(match link.sender.send_batchable(message.build()).await {
+                Err(error @ SendError::MessageSizeExceeded(_)) => Err(anyhow!("{error}")),
+                sent => Ok(sent.map_err(|error| anyhow!("{error}"))?),
+            });
+        }
+        let mut verdicts = Vec::with_capacity(messages.len());
+        for delivery in deliveries {
+            verdicts.push(match delivery {
+                Ok(outcome) => judge(outcome.await),
+                Err(why) => Err(Failure::Refused(why)),
+            });
+        }
+        Ok(verdicts)
+    }
+}
+
+fn judge(outcome: Result<Outcome, SendError>) -> Result<(), Failure> {
+    match outcome.map_err(|error| anyhow!("{error}"))? {
+        Outcome::Accepted(_) => Ok(()),
+        Outcome::Rejected(rejected) => {
+            let why = rejected.error.and_then(|error| error.description);
+            Err(Failure::Refused(anyhow!("rejected: {}", why.as_deref().unwrap_or("no reason"))))
+        }
+        _ => Err(anyhow!("the broker hands messages back, as when nobody takes them").into()),
+    }
+}
+
+impl Sink for Publisher {
+    fn batch_limits(&self) -> (usize, usize) {
+        (1000, 256 << 10)
+    }
+
+    async fn connect(&mut self) -> Result<bool> {
+        self.link = None;
+        let mut next_attempt = self.next_attempt;
+        let link = self.dialer.dial(&mut next_attempt, |host| self.open(host)).await;
+        self.next_attempt = next_attempt;
+        self.link = Some(link?);
+        Ok(true)
+    }
+
+    async fn send(&mut self, messages: &[&[u8]]) -> Result<(), Failure> {
+        let mut link = self.link.take().context("not connected")?;
+        let verdicts =
+            net::within(self.dialer.timeout(), self.send_on(&mut link, messages)).await?;
+        self.link = Some(link);
+        Failure::of_each(verdicts)
+    }
+
+    async fn lost(&mut self) -> anyhow::Error {
+        let Some(link) = &mut self.link else { return anyhow!("not connected") };
+        anyhow!("the link to {} has ended: {}", self.target, link.sender.on_detach().await)
+    }
+
+    async fn disconnect(&mut self) {
+        let Some(Link { sender, mut session, mut connection, _breaker }) = self.link.take() else {
+            return;
+        };
+        let goodbye =
+            async { (sender.close().await, session.end().await, connection.close().await) };
+        let _ = timeout(self.dialer.timeout(), goodbye).await;
+    }
+}

@@ -1,0 +1,35 @@
+//! An MQTT message as it waits in the queue: its role, its topic's length as a big-endian `u16`,
+//! the topic, and the payload.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Role {
+    Value = 0,
+    /// The first element of a cycle's JSON array. Arrays are made when they are sent, so that they
+    /// fit the limit of the broker that gets them.
+    FirstOfBatch = 1,
+    NextOfBatch = 2,
+    /// Never retained.
+    Notification = 3,
+}
+
+pub struct MqttRecord<'a> {
+    pub role: Role,
+    pub topic: &'a [u8],
+    pub payload: &'a [u8],
+}
+
+impl<'a> MqttRecord<'a> {
+    /// What comes before the topic.
+    pub fn head(role: Role, topic: &str) -> [u8; 3] {
+        let [high, low] = (topic.len() as u16).to_be_bytes();
+        [role as u8, high, low]
+    }
+
+    pub fn parse(message: &'a [u8]) -> Option<Self> {
+        let (&[role, high, low], rest) = message.split_first_chunk()?;
+        let roles = [Role::Value, Role::FirstOfBatch, Role::NextOfBatch, Role::Notification];
+        let (topic, payload) = rest.split_at_checked(u16::from_be_bytes([high, low]).into())?;
+        Some(Self { role: *roles.get(usize::from(role))?, topic, payload })
+    }
+}

@@ -1,0 +1,42 @@
+//! A CSV file for each series and day, as collectd writes them.
+
+use std::path::Path;
+
+use anyhow::Result;
+use jiff::tz::TimeZone;
+use pollard_config::outputs::files as options;
+use pollard_engine::Context;
+use pollard_engine::output::{Destination, Output};
+use pollard_model::wire::collectd::{self, Putval};
+use pollard_model::{Identifier, shorten};
+
+use super::place::Place;
+use crate::format_output::{Content, FormatOutput};
+
+pub(super) struct Csv;
+
+impl Destination for Csv {
+    type Options = options::Csv;
+
+    fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
+        let place = match options.data_dir.as_deref() {
+            Some(stream @ ("stdout" | "stderr")) => {
+                let place = if stream == "stdout" { Place::Stdout } else { Place::Stderr };
+                let queue = place.queue(&options.queue, context);
+                return Ok(FormatOutput::new(Putval { line_end: "\n" }, Content::Lines, queue));
+            }
+            Some(path) => {
+                context.permissions().host_path(Path::new(path))?;
+                Place::Host(path.into(), context.permissions().clone())
+            }
+            None => {
+                let name = Identifier::field(&context.health.name);
+                Place::State(
+                    context.agent.settings.state_dir.join("csv").join(&*shorten(&name, 255)),
+                )
+            }
+        };
+        let format = collectd::Csv { zone: TimeZone::system() };
+        Ok(FormatOutput::new(format, Content::CsvRow, place.queue(&options.queue, context)))
+    }
+}

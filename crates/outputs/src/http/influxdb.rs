@@ -1,0 +1,31 @@
+//! InfluxDB's line protocol over HTTP.
+
+use anyhow::Result;
+use pollard_config::outputs::http as options;
+use pollard_engine::Context;
+use pollard_engine::output::{Destination, Output};
+use pollard_model::wire::influx::Influx;
+
+use super::queue;
+use super::sender::HttpSender;
+use crate::format_output::{Content, FormatOutput};
+
+pub(super) struct InfluxDb;
+
+impl Destination for InfluxDb {
+    type Options = options::InfluxDb;
+
+    fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
+        let mut http_sender = HttpSender::new(&options.endpoint, options.batch_size)?;
+        http_sender.gzip = options.gzip;
+        if let Some(token) = &options.token {
+            http_sender.set_header("authorization", &format!("Token {}", token.expose()))?;
+        }
+        let format = Influx { nanos_per_tick: 1, integers: options.integers };
+        Ok(FormatOutput::new(
+            format,
+            Content::Influx,
+            queue(context, &options.endpoint, http_sender),
+        ))
+    }
+}

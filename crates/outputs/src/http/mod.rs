@@ -1,0 +1,27 @@
+//! Outputs that post over HTTP.
+
+mod influxdb;
+mod librato;
+mod otlp;
+mod remote_write;
+mod request;
+mod sender;
+mod write_http;
+
+use pollard_config::outputs::http::HttpEndpoint;
+use pollard_engine::Context;
+use pollard_engine::delivery::Queue;
+use pollard_engine::output::OutputKind;
+pub use sender::HttpSender;
+
+pub(crate) const OUTPUTS: &[OutputKind] = &[
+    OutputKind::of::<influxdb::InfluxDb>(),
+    OutputKind::of::<librato::Librato>(),
+    OutputKind::of::<otlp::Otlp>(),
+    OutputKind::of::<remote_write::RemoteWrite>(),
+    OutputKind::of::<write_http::Http>(),
+];
+
+fn queue(context: &Context, endpoint: &HttpEndpoint, http_sender: HttpSender) -> Queue {
+    Queue::with_transport(context, &endpoint.queue, http_sender)
+}

@@ -1,0 +1,24 @@
+//! OpenTelemetry metrics over HTTP.
+
+use anyhow::Result;
+use pollard_config::outputs::http as options;
+use pollard_engine::Context;
+use pollard_engine::output::{Destination, Output};
+use pollard_model::wire::otlp;
+
+use super::queue;
+use super::sender::HttpSender;
+use crate::format_output::{Content, FormatOutput};
+
+pub(super) struct Otlp;
+
+impl Destination for Otlp {
+    type Options = options::Otlp;
+
+    fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
+        let mut http_sender = HttpSender::new(&options.endpoint, options.batch_size)?;
+        http_sender.gzip = options.gzip;
+        let format = otlp::Otlp { rates: options.shaping.store_rates };
+        Ok(FormatOutput::new(format, Content::Otlp, queue(context, &options.endpoint, http_sender)))
+    }
+}

@@ -1,0 +1,76 @@
+//! Prometheus remote write.
+
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use futures_util::future::BoxFuture;
+use pollard_config::outputs::http as options;
+use pollard_engine::Context;
+use pollard_engine::delivery::Queue;
+use pollard_engine::output::{Closing, Destination, Output};
+use pollard_model::Sample;
+use pollard_model::wire::remote_write as wire;
+
+use super::HttpSender;
+use crate::format_output::Content;
+
+/// A series has ended after two of its intervals and this without a value.
+const GRACE: Duration = Duration::from_secs(2);
+const SWEEP_EVERY: Duration = Duration::from_secs(2);
+
+pub(super) struct RemoteWrite {
+    format: wire::RemoteWrite,
+    message: Vec<u8>,
+    queue: Queue,
+    stale_markers: bool,
+    /// Read once for each batch.
+    now: Option<Instant>,
+    swept: Instant,
+}
+
+impl Destination for RemoteWrite {
+    type Options = options::RemoteWrite;
+
+    fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
+        let http_sender = HttpSender::new(&options.endpoint, options.batch_size)?;
+        Ok(Box::new(RemoteWrite {
+            format: wire::RemoteWrite::default(),
+            message: Vec::new(),
+            queue: Queue::with_transport(context, &options.endpoint.queue, http_sender),
+            stale_markers: options.stale_markers,
+            now: None,
+            swept: Instant::now(),
+        }))
+    }
+}
+
+impl Output for RemoteWrite {
+    fn write(&mut self, sample: &Sample) {
+        let now = *self.now.get_or_insert_with(Instant::now);
+        let patience = sample.interval.min(Duration::from_secs(86_400)) * 2 + GRACE;
+        self.message.clear();
+        self.format.write(&mut self.message, sample, now, patience);
+        match &self.message[..] {
+            [] => self.queue.count_dropped(1),
+            message => Content::RemoteWrite.push(&mut self.queue, message),
+        }
+    }
+
+    fn end_batch(&mut self) {
+        let now = self.now.take().unwrap_or_else(Instant::now);
+        if now >= self.swept + SWEEP_EVERY {
+            self.swept = now;
+            self.format.expire(now, |marker| {
+                if self.stale_markers {
+                    // A marker is no sample, so it is in no count.
+                    self.queue.push(0, &[&[Content::RemoteWrite as u8], marker]);
+                }
+            });
+        }
+        self.queue.commit();
+    }
+
+    fn close(self: Box<Self>, why: Closing, deadline: Instant) -> BoxFuture<'static, ()> {
+        self.queue.close(why, deadline)
+    }
+}

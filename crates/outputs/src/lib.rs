@@ -1,0 +1,26 @@
+//! Every output. Most are a wire format joined to a transport by [`FormatOutput`].
+
+mod alerts;
+mod batch;
+pub mod brokers;
+mod files;
+mod format_output;
+pub mod http;
+pub mod rrd;
+mod served;
+mod shh;
+mod sockets;
+
+pub use format_output::{Content, FormatOutput};
+use pollard_engine::output::OutputKind;
+
+/// Each folder's registry.
+pub const OUTPUTS: &[&[OutputKind]] = &[
+    alerts::OUTPUTS,
+    brokers::OUTPUTS,
+    files::OUTPUTS,
+    http::OUTPUTS,
+    rrd::OUTPUTS,
+    served::OUTPUTS,
+    sockets::OUTPUTS,
+];

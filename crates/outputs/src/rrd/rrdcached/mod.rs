@@ -1,0 +1,64 @@
+//! The `rrdcached` output.
+
+mod connection;
+mod create;
+mod send;
+mod statistics;
+
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use connection::Daemon;
+use futures_util::future::BoxFuture;
+use pollard_config::outputs::rrd as options;
+use pollard_engine::Context;
+use pollard_engine::delivery::Queue;
+use pollard_engine::output::{Closing, Destination, Output};
+use pollard_model::{Identifier, Sample};
+use tokio::task::JoinSet;
+
+use super::encoder::file_name;
+use super::queued_updates::QueuedUpdates;
+
+/// Begins a message that asks for a flush: of the file whose name follows, or of all.
+const FLUSH: &str = "flush\t";
+
+pub struct Rrdcached {
+    queued: Box<QueuedUpdates>,
+    _statistics: JoinSet<()>,
+}
+
+impl Destination for Rrdcached {
+    type Options = options::Rrdcached;
+
+    fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
+        let daemon = Daemon::new(&options, context)?;
+        let mut statistics = JoinSet::new();
+        if options.collect_statistics {
+            statistics.spawn(statistics::collect(daemon.clone(), context.clone()));
+        }
+        let transport = send::Updates::new(daemon, &options);
+        let queue = Queue::with_transport(context, &options.queue, transport);
+        Ok(Box::new(Self { queued: Box::new(QueuedUpdates::new(queue)), _statistics: statistics }))
+    }
+}
+
+impl Output for Rrdcached {
+    fn write(&mut self, sample: &Sample) {
+        self.queued.write(sample);
+    }
+
+    fn end_batch(&mut self) {
+        self.queued.end_batch();
+    }
+
+    fn flush(&mut self, id: Option<&Identifier>, _age: Duration) {
+        let name = id.map(file_name).unwrap_or_default();
+        self.queued.queue.push(0, &[FLUSH.as_bytes(), name.as_bytes()]);
+        self.queued.end_batch();
+    }
+
+    fn close(self: Box<Self>, why: Closing, deadline: Instant) -> BoxFuture<'static, ()> {
+        self.queued.close(why, deadline)
+    }
+}

@@ -1,0 +1,9 @@
+//! Outputs that wait to be asked.
+
+mod cirgonus;
+mod prometheus;
+
+use pollard_engine::output::OutputKind;
+
+pub(crate) const OUTPUTS: &[OutputKind] =
+    &[OutputKind::of::<cirgonus::Cirgonus>(), OutputKind::of::<prometheus::Prometheus>()];

@@ -1,0 +1,79 @@
+//! Writes lines to a TCP connection. Nothing is acknowledged, so they count as delivered once the
+//! kernel has them.
+
+use std::time::Instant;
+
+use anyhow::{Context, Result, anyhow};
+use pollard_config::outputs::sockets::TcpOptions;
+use pollard_engine::delivery::{Failure, Sink};
+use pollard_net::{self as net, Stream, Tls, within};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tracing::debug;
+
+use crate::format_output::payload;
+
+pub(super) struct Tcp {
+    host: String,
+    port: u16,
+    options: TcpOptions,
+    tls: Option<Tls>,
+    /// With the time that it was made.
+    connection: Option<(Stream, Instant)>,
+}
+
+impl Tcp {
+    pub fn new(host: &str, port: u16, options: &TcpOptions) -> Result<Self> {
+        let tls = Tls::optional(&options.tls)?;
+        Ok(Self { host: host.to_owned(), port, options: options.clone(), tls, connection: None })
+    }
+}
+
+impl Sink for Tcp {
+    fn batch_limits(&self) -> (usize, usize) {
+        (usize::MAX, 64 << 10)
+    }
+
+    async fn connect(&mut self) -> Result<bool> {
+        self.connection = None;
+        let stream = net::connect(&self.host, self.port, self.tls.as_ref(), self.options.timeout.0);
+        self.connection = Some((stream.await?, Instant::now()));
+        Ok(true)
+    }
+
+    async fn send(&mut self, messages: &[&[u8]]) -> Result<(), Failure> {
+        let longest = self.options.reconnect_interval.0;
+        if !longest.is_zero()
+            && self.connection.as_ref().is_some_and(|old| old.1.elapsed() > longest)
+        {
+            self.disconnect().await;
+            self.connect().await?;
+        }
+        let (stream, _) = self.connection.as_mut().context("not connected")?;
+        let lines = messages.iter().map(|message| payload(message)).collect::<Vec<_>>().concat();
+        let written = within(self.options.timeout.0, async {
+            stream.write_all(&lines).await?;
+            Ok(stream.flush().await?)
+        });
+        Ok(written.await.with_context(|| net::address(&self.host, self.port))?)
+    }
+
+    async fn lost(&mut self) -> anyhow::Error {
+        let address = || net::address(&self.host, self.port);
+        let mut reply = [0; 512];
+        while let Some((stream, _)) = &mut self.connection {
+            match stream.read(&mut reply).await {
+                Ok(0) => break,
+                // OpenTSDB answers a line that it refuses.
+                Ok(length) => debug!("{} says: {}", address(), reply[..length].escape_ascii()),
+                Err(error) => return anyhow::Error::from(error).context(address()),
+            }
+        }
+        anyhow!("{} has closed the connection", address())
+    }
+
+    async fn disconnect(&mut self) {
+        if let Some((mut stream, _)) = self.connection.take() {
+            let _ = tokio::time::timeout(self.options.timeout.0, stream.shutdown()).await;
+        }
+    }
+}

@@ -1,0 +1,142 @@
+//! One connection to an AMQP 0-9-1 broker, for the publisher and for the subscriber.
+
+use std::io;
+use std::sync::Arc;
+
+use anyhow::{Result, anyhow};
+use futures_util::StreamExt;
+use futures_util::stream::BoxStream;
+use lapin::options::ExchangeDeclareOptions;
+use lapin::types::{FieldTable, ShortString};
+use lapin::uri::{AMQPUri, AMQPUserInfo};
+use lapin::{AsyncTcpStream, Channel, ConnectionProperties, ErrorKind, Event, ExchangeKind};
+use parking_lot::Mutex;
+use pollard_config::outputs::brokers::{AmqpBroker, AmqpExchange};
+use pollard_net::{self as net, NamedClient};
+use tokio::time::Instant;
+
+use super::dialer::{Breaker, Dialer};
+
+pub struct Broker {
+    pub dialer: Dialer,
+    pub exchange: ShortString,
+    place: AmqpExchange,
+}
+
+pub struct Connection {
+    pub inner: lapin::Connection,
+    pub channel: Channel,
+    pub address: String,
+    events: Mutex<BoxStream<'static, Event>>,
+    _breaker: Option<Breaker>,
+}
+
+impl Broker {
+    pub fn new(
+        options: &AmqpBroker,
+        place: &AmqpExchange,
+        client: &impl NamedClient,
+    ) -> Result<Self> {
+        let exchange = ShortString::try_new(&*place.exchange)?;
+        Ok(Self { dialer: Dialer::new(options, client)?, exchange, place: place.clone() })
+    }
+
+    /// When this returns, the exchange is there.
+    pub async fn connect(&self, next_attempt: &mut Instant) -> Result<Connection> {
+        self.dialer.dial(next_attempt, |host| self.open(host)).await
+    }
+
+    async fn open(&self, host: &str) -> Result<Connection> {
+        let Dialer { options, tls, client_name } = &self.dialer;
+        let mut uri = AMQPUri { vhost: self.place.vhost.clone(), ..AMQPUri::default() };
+        if let Some(username) = options.user.clone() {
+            uri.authority.userinfo = AMQPUserInfo { username, password: self.dialer.password() };
+        }
+        uri.query.heartbeat = Some(options.heartbeat.0.as_secs_f64().ceil() as u16);
+        let addresses = net::resolve(host, options.port()).await?;
+        let tls = tls.as_ref().map(|tls| tls.for_host(host));
+        let timeout = options.timeout.0;
+        let breaker = Arc::new(Mutex::new(None));
+        let place_for_breaker = Arc::downgrade(&breaker);
+        let properties =
+            ConnectionProperties::default().with_connection_name(client_name.as_str().into());
+        let runtime = lapin::runtime::default_runtime()?;
+        // The closure runs on lapin's thread.
+        let inner = lapin::Connection::connector(
+            uri,
+            runtime,
+            async move |_, runtime| {
+                let stream = AsyncTcpStream::connect(&runtime, addresses.clone()).await?;
+                if let (AsyncTcpStream::Plain(tcp), Some(place)) =
+                    (&stream, place_for_breaker.upgrade())
+                {
+                    net::tune(tcp.get_ref(), timeout)?;
+                    *place.lock() = Some(Breaker::of(tcp.get_ref())?);
+                }
+                let Some((config, name)) = &tls else { return Ok(stream) };
+                Ok(stream.into_rustls(&config.clone().into(), name).await?)
+            },
+            properties,
+        );
+        let inner = inner.await.map_err(explain)?;
+        let events = Mutex::new(inner.events_listener().boxed());
+        let channel = inner.create_channel().await.map_err(explain)?;
+        self.declare_exchange(&channel).await.map_err(explain)?;
+        let address = net::address(host, options.port());
+        let _breaker = breaker.lock().take();
+        Ok(Connection { inner, channel, address, events, _breaker })
+    }
+
+    /// Without a type, this only asks whether the exchange exists.
+    async fn declare_exchange(&self, channel: &Channel) -> lapin::Result<()> {
+        if self.exchange.as_str().is_empty() {
+            return Ok(());
+        }
+        let AmqpExchange { exchange_type, exchange_durable, .. } = &self.place;
+        // The names that start so are the broker's own, and cannot be created.
+        let passive = exchange_type.is_none() || self.exchange.as_str().starts_with("amq.");
+        let options =
+            ExchangeDeclareOptions { passive, durable: *exchange_durable, ..Default::default() };
+        let kind = exchange_type.clone().map_or(ExchangeKind::Direct, ExchangeKind::Custom);
+        channel.exchange_declare(self.exchange.clone(), kind, options, FieldTable::default()).await
+    }
+}
+
+impl Connection {
+    /// Returns when the connection is lost. It may be cancelled.
+    pub async fn lost(&mut self) -> anyhow::Error {
+        loop {
+            match self.events.get_mut().next().await {
+                Some(Event::Error(error)) if !error.is_amqp_soft_error() => return explain(error),
+                Some(_) => {}
+                None => return anyhow!(CLOSED),
+            }
+        }
+    }
+}
+
+const CLOSED: &str = "the connection was closed by the broker";
+
+/// The broker's own text where there is one, and otherwise plain words.
+pub fn explain(error: lapin::Error) -> anyhow::Error {
+    use io::ErrorKind::{BrokenPipe, ConnectionAborted, ConnectionReset, UnexpectedEof};
+    match error.kind() {
+        ErrorKind::ProtocolError(said) => match said.get_message().as_str() {
+            text if text.contains("Login was refused") => {
+                anyhow!("wrong user name or password; the broker says: {text}")
+            }
+            text => anyhow!("the broker says: {text}"),
+        },
+        ErrorKind::IOError(cause) => match cause.kind() {
+            BrokenPipe | ConnectionAborted | ConnectionReset | UnexpectedEof => anyhow!(CLOSED),
+            _ => {
+                net::in_plain_words(&**cause).map_or_else(|| anyhow!("{cause}"), anyhow::Error::msg)
+            }
+        },
+        ErrorKind::InvalidConnectionState(_) | ErrorKind::InvalidChannelState(..) => {
+            anyhow!(CLOSED)
+        }
+        ErrorKind::ParsingError(_) => anyhow!("the peer does not speak AMQP 0-9-1 on this port"),
+        _ => anyhow!("{error}"),
+    }
+}
