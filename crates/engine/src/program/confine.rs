@@ -5,12 +5,15 @@
 //! the hidden directories is allowed, one level after the other.
 
 use std::io;
-use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
+use std::os::fd::OwnedFd;
 use std::path::{Path, PathBuf};
 use std::sync::Once;
 
 use anyhow::{Context as _, Result};
-use rustix::fs::{FileType, Mode, OFlags};
+use landlock::{
+    ABI, AccessFs, BitFlags, PathBeneath, Ruleset, RulesetAttr, RulesetCreated, RulesetCreatedAttr,
+};
+use rustix::fs::{Mode, OFlags};
 use tokio::process::Command;
 use tracing::warn;
 
@@ -18,32 +21,11 @@ use crate::settings::Settings;
 
 const MOUNTED_SECRETS: [&str; 2] = ["/var/run/secrets", "/run/secrets"];
 
-// The numbers of <linux/landlock.h>.
-const ASK_VERSION: u32 = 1;
-const PATH_BENEATH: u32 = 1;
-const READ_AND_WRITE_FILES: u64 = 0b110;
-const MAKE_AND_REMOVE_FILES: u64 = 0b1_1111_1111_0000;
-/// Since version 2.
-const MOVE_FILES: u64 = 1 << 13;
-/// Since version 3.
-const TRUNCATE_FILES: u64 = 1 << 14;
-
-#[repr(C, packed)]
-struct PathRule {
-    rights: u64,
-    descriptor: i32,
-}
-
-struct Rules {
-    descriptor: OwnedFd,
-    rights: u64,
-}
-
 /// Does nothing where any program may run: whoever writes that configuration is trusted, and
 /// Landlock would keep their scripts from using sudo.
 pub(super) fn confine(command: &mut Command, settings: &Settings) -> Result<()> {
     let Some(allowed) = settings.permissions.shown_to_programs() else { return Ok(()) };
-    let Some(rules) = Rules::new().context("cannot confine the program")? else {
+    let Some(mut rules) = empty_rules().context("cannot confine the program")? else {
         static SAID: Once = Once::new();
         SAID.call_once(|| {
             warn!("this kernel has no Landlock, so programs can read the agent's files")
@@ -57,73 +39,46 @@ pub(super) fn confine(command: &mut Command, settings: &Settings) -> Result<()> 
     let secret = MOUNTED_SECRETS.map(Path::new).into_iter().chain([&*settings.state_dir]);
     let mut hidden: Vec<_> = secret.filter_map(real).collect();
     for path in allowed.into_iter().chain(["proc", "sys"].map(|name| host.path(name))) {
-        real(&path).inspect(|path| rules.allow_all_but(path, &hidden));
+        real(&path).inspect(|path| allow_all_but(&mut rules, path, &hidden));
     }
     // The host's root holds the state directory too, under another name.
     hidden.extend(real(host.root()).filter(|_| !host.is_own()));
-    rules.allow_all_but(Path::new("/"), &hidden);
+    allow_all_but(&mut rules, Path::new("/"), &hidden);
+    let mut rules = Some(rules);
     let enter = move || {
-        rustix::thread::set_no_new_privs(true)?;
-        // SAFETY: it takes only numbers.
-        checked(unsafe {
-            libc::syscall(libc::SYS_landlock_restrict_self, rules.descriptor.as_raw_fd(), 0)
-        })
-        .map(drop)
+        let restricted = rules.take().ok_or(io::ErrorKind::InvalidInput)?.restrict_self();
+        restricted.map(drop).map_err(|_| io::Error::last_os_error())
     };
-    // SAFETY: between fork and exec it makes two system calls, and neither locks nor allocates.
+    // SAFETY: between fork and exec it only makes system calls, and neither locks nor allocates.
     unsafe { command.pre_exec(enter) };
     Ok(())
 }
 
-fn checked(result: libc::c_long) -> io::Result<i32> {
-    if result < 0 { Err(io::Error::last_os_error()) } else { Ok(result as i32) }
+/// Reading, writing, making, moving and removing files. A kernel ignores the rights that it does
+/// not know. Listing a directory and running a program stay allowed everywhere.
+fn rights() -> BitFlags<AccessFs> {
+    AccessFs::from_write(ABI::V3) | AccessFs::ReadFile
 }
 
-impl Rules {
-    /// `None` if the kernel has no Landlock.
-    fn new() -> io::Result<Option<Self>> {
-        let create = |rights: *const u64, size: usize, flags: u32| {
-            // SAFETY: the kernel reads `size` bytes at `rights`, and both calls below have them.
-            checked(unsafe {
-                libc::syscall(libc::SYS_landlock_create_ruleset, rights, size, flags)
-            })
-        };
-        let Ok(version) = create(std::ptr::null(), 0, ASK_VERSION) else { return Ok(None) };
-        let since = |first, right| if version >= first { right } else { 0 };
-        let rights = READ_AND_WRITE_FILES
-            | MAKE_AND_REMOVE_FILES
-            | since(2, MOVE_FILES)
-            | since(3, TRUNCATE_FILES);
-        let descriptor = create(&rights, size_of::<u64>(), 0)?;
-        // SAFETY: the kernel has just made this descriptor, and nobody else has it.
-        Ok(Some(Self { descriptor: unsafe { OwnedFd::from_raw_fd(descriptor) }, rights }))
-    }
+/// Rules that allow nothing yet. `None` if the kernel has no Landlock.
+fn empty_rules() -> Result<Option<RulesetCreated>> {
+    let rules = Ruleset::default().handle_access(rights())?.create()?;
+    let descriptor: Option<OwnedFd> = rules.try_clone()?.into();
+    Ok(descriptor.map(|_| rules))
+}
 
-    /// What cannot be opened stays out of the program's reach, which is the safe side.
-    fn allow_all_but(&self, path: &Path, hidden: &[PathBuf]) {
-        if hidden.iter().any(|hidden| path.starts_with(hidden)) {
-            return;
-        }
-        if hidden.iter().any(|hidden| hidden.starts_with(path)) {
-            let entries = path.read_dir().into_iter().flatten().flatten();
-            return entries.for_each(|entry| self.allow_all_but(&entry.path(), hidden));
-        }
-        let _ = self.allow(path);
+/// What cannot be opened stays out of the program's reach, which is the safe side.
+fn allow_all_but(rules: &mut RulesetCreated, path: &Path, hidden: &[PathBuf]) {
+    if hidden.iter().any(|hidden| path.starts_with(hidden)) {
+        return;
     }
-
-    fn allow(&self, path: &Path) -> io::Result<()> {
-        let flags = OFlags::PATH | OFlags::CLOEXEC | OFlags::NOFOLLOW;
-        let file = rustix::fs::open(path, flags, Mode::empty())?;
-        let rights = match FileType::from_raw_mode(rustix::fs::fstat(&file)?.st_mode) {
-            FileType::Directory => self.rights,
-            _ => self.rights & (READ_AND_WRITE_FILES | TRUNCATE_FILES),
-        };
-        let rule = PathRule { rights, descriptor: file.as_raw_fd() };
-        let rules = &self.descriptor;
-        // SAFETY: `rule` has the layout of landlock_path_beneath_attr, and outlives the call.
-        let added = unsafe {
-            libc::syscall(libc::SYS_landlock_add_rule, rules.as_raw_fd(), PATH_BENEATH, &rule, 0)
-        };
-        checked(added).map(drop)
+    if hidden.iter().any(|hidden| hidden.starts_with(path)) {
+        let entries = path.read_dir().into_iter().flatten().flatten();
+        return entries.for_each(|entry| allow_all_but(rules, &entry.path(), hidden));
+    }
+    // landlock's own PathFd follows links, and one could lead to a hidden directory.
+    let flags = OFlags::PATH | OFlags::CLOEXEC | OFlags::NOFOLLOW;
+    if let Ok(file) = rustix::fs::open(path, flags, Mode::empty()) {
+        let _ = rules.add_rule(PathBeneath::new(file, rights()));
     }
 }
