@@ -1,18 +1,23 @@
 //! Our agent.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use tempfile::TempDir;
 
-use crate::{Page, Process, free_port, http, program, wait_for, wait_until};
+use crate::{
+    ControlSocket, Finished, Page, Process, SOCKET_FILE, free_port, http, program, wait_for,
+    wait_until,
+};
 
-/// One YAML document; `spec` is in flow style, such as `{interval: 1s}`.
-pub fn resource(kind: &str, name: &str, spec: &str) -> String {
-    format!(
-        "---\napiVersion: pollard.dev/v1alpha1\nkind: {kind}\nmetadata: {{name: {name}}}\nspec: {}\n",
-        spec.replace('\n', "\n  ")
-    )
+/// Runs a command that ends by itself, such as `check` or `once`, with `config` in `a.yaml`.
+#[track_caller]
+pub fn run_agent(config: &str, arguments: &[&str]) -> Finished {
+    let directory = TempDir::new().unwrap();
+    std::fs::write(directory.path().join("a.yaml"), config).unwrap();
+    let mut command = Command::new(program("pollard-agent"));
+    command.current_dir(&directory).args(arguments);
+    Finished::run(command.args(["--config", "a.yaml", "--node-name", "node"]))
 }
 
 /// An agent whose node is called `node`, with `config.yaml` and `state/` in its own directory.
@@ -27,6 +32,22 @@ impl Agent {
     #[track_caller]
     pub fn start(config: &str) -> Self {
         Self::start_with(config, |_| {})
+    }
+
+    /// Reads the files below `root` in place of this machine's.
+    #[track_caller]
+    pub fn start_on(root: impl AsRef<Path>, config: &str) -> Self {
+        Self::start_with(config, |command| {
+            command.arg("--host-root").arg(root.as_ref());
+        })
+    }
+
+    /// Has a control socket, for [`Self::connect`].
+    #[track_caller]
+    pub fn with_socket(config: &str) -> Self {
+        Self::start_with(config, |command| {
+            command.args(["--socket", SOCKET_FILE]);
+        })
     }
 
     /// `prepare` may add flags or variables. The command runs in the agent's directory.
@@ -65,6 +86,12 @@ impl Agent {
         self.directory.path().join(name)
     }
 
+    /// A new client of its control socket.
+    #[track_caller]
+    pub fn connect(&self) -> ControlSocket {
+        ControlSocket::connect(&self.path(SOCKET_FILE))
+    }
+
     /// Replaces the configuration file, without waiting for the agent to notice.
     pub fn write_config(&self, config: &str) {
         std::fs::write(self.path("config.new"), config).unwrap();
@@ -82,12 +109,26 @@ impl Agent {
 
     #[track_caller]
     pub fn page(&self, path: &str) -> Page {
-        Page::parse(&http::get(self.port, path))
+        Page::scrape(self.port, path)
     }
 
     /// Waits until a series of /metrics has a value that `wanted` accepts.
     #[track_caller]
     pub fn wait_for_metric(&self, series: &str, wanted: impl Fn(f64) -> bool) -> f64 {
         wait_for(series, || self.page("/metrics").get(series).filter(|value| wanted(*value)))
+    }
+
+    /// Waits until one of an output's metrics, such as `sent_total`, has this value.
+    #[track_caller]
+    pub fn wait_for_output(&self, output: &str, metric: &str, count: usize) {
+        let series = format!("pollard_output_{metric}{{output=\"{output}\"}}");
+        self.wait_for_metric(&series, |value| value == count as f64);
+    }
+
+    /// Waits until an input has skipped this many messages. It must not have skipped more.
+    #[track_caller]
+    pub fn wait_for_rejected(&self, input: &str, count: u32) {
+        let series = format!("pollard_input_rejected_total{{input=\"{input}\"}}");
+        assert_eq!(self.wait_for_metric(&series, |found| found >= count.into()), f64::from(count));
     }
 }

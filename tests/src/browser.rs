@@ -2,9 +2,10 @@
 
 use std::process::Command;
 
-use pollard_tests::{Process, free_port, http, wait_until};
 use serde_json::{Value, json};
 use tempfile::TempDir;
+
+use crate::{Process, free_port, http, wait_until};
 
 pub const TAB: &str = "\u{e004}";
 pub const ENTER: &str = "\u{e007}";
@@ -19,6 +20,7 @@ const FLAGS: [&str; 8] = [
     "--no-proxy-server",
 ];
 
+/// One session of Chromium, with a profile of its own.
 pub struct Browser {
     session: String,
     _driver: Process,
@@ -119,7 +121,8 @@ impl Browser {
         let strokes = keys
             .chars()
             .flat_map(|key| ["keyDown", "keyUp"].map(|kind| json!({"type": kind, "value": key})));
-        self.command("actions", json!({"actions": [{"type": "key", "id": "keyboard", "actions": strokes.collect::<Vec<_>>()}]}));
+        let keyboard = json!({"type": "key", "id": "keyboard", "actions": Vec::from_iter(strokes)});
+        self.command("actions", json!({"actions": [keyboard]}));
     }
 
     /// Presses Tab until the focus is on an element that a CSS selector finds.

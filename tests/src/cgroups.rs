@@ -29,7 +29,8 @@ impl Cgroups {
         symlink("/proc", host_root.path().join("proc")).unwrap();
         let mut places = Vec::new();
         for line in fs::read_to_string("/proc/self/cgroup").unwrap().lines() {
-            let (controllers, own) = line.split_once(':').unwrap().1.split_once(":/").unwrap();
+            let (_hierarchy, rest) = line.split_once(':').unwrap();
+            let (controllers, own) = rest.split_once(":/").unwrap();
             let mount = if controllers.is_empty() { "unified" } else { controllers };
             if mount.split(',').any(|it| CONTROLLERS.contains(&it)) && mounts.join(mount).exists() {
                 places.push((mounts.join(mount).join(own).join(&name), links.join(mount)));

@@ -19,6 +19,13 @@ pub fn try_get(port: u16, path: &str) -> Option<(u16, String)> {
     Some((response.status().as_u16(), body))
 }
 
+/// The status of an answer that must come.
+#[track_caller]
+pub fn status(port: u16, path: &str) -> u16 {
+    let (status, _) = try_get(port, path).unwrap_or_else(|| panic!("no answer for {path}"));
+    status
+}
+
 /// The body of an answer that must be 200.
 #[track_caller]
 pub fn get(port: u16, path: &str) -> String {

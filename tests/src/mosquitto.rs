@@ -4,8 +4,9 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
-use crate::{Process, free_port, run, wait_for, wait_until};
+use crate::{Pki, Process, free_port, run, wait_for, wait_until};
 
+/// A running MQTT broker.
 pub struct Mosquitto {
     pub process: Process,
     /// Open to anyone, unless the extra configuration says otherwise.
@@ -33,6 +34,17 @@ impl Mosquitto {
         );
         std::fs::write(directory.path().join("mosquitto.conf"), config).unwrap();
         Self { process: Self::launch(&directory, port), port, directory }
+    }
+
+    /// The lines of its configuration for a TLS listener that asks for a client certificate.
+    pub fn tls_listener(port: u16, pki: &Pki) -> String {
+        format!(
+            "listener {port} 127.0.0.1\nallow_anonymous true\nrequire_certificate true\n\
+             cafile {}\ncertfile {}\nkeyfile {}\n",
+            pki.path("ca.pem"),
+            pki.path("server.pem"),
+            pki.path("server.key")
+        )
     }
 
     #[track_caller]
@@ -91,6 +103,7 @@ impl Mosquitto {
     }
 }
 
+/// An MQTT message, as a [`Subscriber`] got it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Message {
     pub topic: String,
@@ -100,6 +113,7 @@ pub struct Message {
     pub retained: bool,
 }
 
+/// A running `mosquitto_sub`.
 pub struct Subscriber {
     process: Process,
 }
@@ -108,7 +122,7 @@ impl Subscriber {
     /// All that has arrived, in order.
     pub fn messages(&self) -> Vec<Message> {
         let log = self.process.log();
-        let whole_lines = log.rsplit_once('\n').unwrap_or_default().0;
+        let (whole_lines, _) = log.rsplit_once('\n').unwrap_or_default();
         whole_lines
             .lines()
             .filter_map(parse_message)

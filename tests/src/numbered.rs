@@ -7,7 +7,15 @@ use std::time::Duration;
 
 use pollard_model::Time;
 
-use crate::{Agent, ControlSocket, Passage, Relay, resource, wait_for, wait_until};
+pub use crate::feed::{fed_agent, tell};
+use crate::{Agent, Passage, Relay, resource, wait_for, wait_until};
+
+/// One number of the stream, as a server got it.
+pub struct Arrival {
+    pub number: u64,
+    /// The sample's time.
+    pub millis: u64,
+}
 
 /// A real server, and a witness of what it has been sent.
 pub trait Peer {
@@ -23,30 +31,9 @@ pub trait Peer {
     /// Returns once it serves again, and the witness would see what it is sent.
     fn start_again(&mut self);
 
-    /// All values of `node/<stream>/gauge` so far, in their order of arrival, each with its time
-    /// in milliseconds. `stream` has only letters and digits.
-    fn received(&mut self, stream: &str) -> Vec<(u64, u64)>;
-}
-
-/// An agent that reads nothing unless `resources` say so, and has a control socket for [`tell`].
-#[track_caller]
-pub fn fed_agent(resources: &str) -> Agent {
-    Agent::start_with(&(resource("PluginConfig", "none", "{plugins: {}}") + resources), |command| {
-        command.args(["--socket", "control"]);
-    })
-}
-
-/// Sends commands, one on each line, and returns once all have succeeded.
-#[track_caller]
-pub fn tell(agent: &Agent, commands: &str) {
-    let mut socket = ControlSocket::connect(&agent.path("control"));
-    for lines in Vec::from_iter(commands.lines()).chunks(200) {
-        socket.send(lines.join("\n") + "\n");
-        for _ in lines {
-            let answer = socket.answer();
-            assert!(answer.starts_with("0 "), "{answer}");
-        }
-    }
+    /// All values of `node/<stream>/gauge` so far, in their order of arrival.
+    /// `stream` has only letters and digits.
+    fn received(&mut self, stream: &str) -> Vec<Arrival>;
 }
 
 /// An agent that is fed 0, 1, 2 and so on, a millisecond apart, and sends them through a relay.
@@ -127,10 +114,10 @@ impl Stream {
     pub fn missing(&self, peer: &mut impl Peer) -> Vec<u64> {
         let received = wait_for("the last number", || {
             let received = peer.received(&self.name);
-            received.iter().any(|(number, _)| number + 1 == self.next).then_some(received)
+            received.iter().any(|arrival| arrival.number + 1 == self.next).then_some(received)
         });
         let mut seen = BTreeSet::new();
-        for (number, millis) in received {
+        for Arrival { number, millis } in received {
             assert_eq!(millis, self.first_millis + number, "the time of {number}");
             let is_first = seen.insert(number);
             assert!(!is_first || seen.last() == Some(&number), "{number} is out of order");
@@ -229,7 +216,7 @@ pub fn counts_what_overflows(peer: &mut impl Peer) {
     let memory = |stream: &Stream| -> u64 {
         let status = fs::read_to_string(format!("/proc/{}/status", stream.agent.process.id()));
         let status = status.unwrap();
-        let after = status.split_once("RssAnon:").unwrap().1;
+        let (_, after) = status.split_once("RssAnon:").unwrap();
         after.split_whitespace().next().unwrap().parse().unwrap()
     };
     let before = memory(&stream);

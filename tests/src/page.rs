@@ -1,7 +1,10 @@
-//! A Prometheus page, read for comparing.
+//! The answer of a metrics endpoint, parsed for comparing.
 
 use std::collections::BTreeMap;
 
+use crate::http;
+
+/// Metrics in Prometheus's text format.
 #[derive(Clone, Debug, Default)]
 pub struct Page {
     /// By `name{label="value",...}`, with the labels sorted.
@@ -11,6 +14,12 @@ pub struct Page {
 }
 
 impl Page {
+    /// From this port of loopback.
+    #[track_caller]
+    pub fn scrape(port: u16, path: &str) -> Self {
+        Self::parse(&http::get(port, path))
+    }
+
     /// Fails on a series that is there twice.
     #[track_caller]
     pub fn parse(text: &str) -> Self {
@@ -46,6 +55,11 @@ impl Page {
 
     pub fn get(&self, series: &str) -> Option<f64> {
         self.series.get(series).copied()
+    }
+
+    /// The values of the series of one name.
+    pub fn values(&self, name: &str) -> Vec<f64> {
+        self.named(name).map(|(_, value)| value).collect()
     }
 
     /// The series of one name.

@@ -5,11 +5,13 @@ use tempfile::TempDir;
 
 /// A fresh authority, `ca.pem`, with `server.pem` and `server.key` for the name `localhost` and no
 /// address, and `client.pem` and `client.key` for the name `client`.
-pub struct Pki(TempDir);
+pub struct Pki {
+    directory: TempDir,
+}
 
 impl Pki {
     pub fn generate() -> Self {
-        let pki = Self(TempDir::new().unwrap());
+        let pki = Self { directory: TempDir::new().unwrap() };
         let named = |name: &str| {
             let mut params = CertificateParams::new([name.to_owned()]).unwrap();
             params.distinguished_name.push(DnType::CommonName, name);
@@ -29,7 +31,7 @@ impl Pki {
     }
 
     pub fn path(&self, file: &str) -> String {
-        self.0.path().join(file).display().to_string()
+        self.directory.path().join(file).display().to_string()
     }
 
     /// A file as the value of a secret option.
@@ -42,6 +44,15 @@ impl Pki {
         let file = format!("secret-{}", fastrand::u64(..));
         std::fs::write(self.path(&file), text).unwrap();
         self.secret(&file)
+    }
+
+    /// The value of `tls` for a server that shows its certificate, and asks for none.
+    pub fn server_tls(&self) -> String {
+        format!(
+            "{{certificate: {}, key: {}}}",
+            self.secret("server.pem"),
+            self.secret("server.key")
+        )
     }
 
     /// The value of `tls` for a client that trusts this authority and shows its certificate.

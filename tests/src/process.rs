@@ -3,8 +3,8 @@
 use std::fs::{self, File};
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{SocketAddr, UnixDatagram};
-use std::path::{Path, PathBuf};
-use std::process::{Child, Command, ExitStatus, Stdio};
+use std::path::PathBuf;
+use std::process::{Child, Command, ExitStatus, Output, Stdio};
 use std::sync::Mutex;
 
 use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process, waitid};
@@ -24,12 +24,8 @@ pub fn program(name: &str) -> PathBuf {
     found.unwrap_or_else(|| panic!("{name} has not been built; run `cargo build` first"))
 }
 
-/// A file or folder of the public test data that POLLARD_CORPUS names.
-pub fn corpus(path: &str) -> PathBuf {
-    Path::new(
-        &std::env::var_os("POLLARD_CORPUS").expect("POLLARD_CORPUS names the public test data"),
-    )
-    .join(path)
+pub fn pollardctl() -> Command {
+    Command::new(program("pollardctl"))
 }
 
 /// A port that is free for TCP and UDP, and that no other test gets while this process lives.
@@ -50,17 +46,53 @@ pub fn free_port() -> u16 {
     })
 }
 
+/// What a command has printed, and how it ended.
+#[derive(Debug, PartialEq)]
+pub struct Finished {
+    /// `None` if a signal ended it.
+    pub status: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Finished {
+    /// Runs a command to its end. It may fail.
+    #[track_caller]
+    pub fn run(command: &mut Command) -> Self {
+        command.output().unwrap_or_else(|error| panic!("cannot run {command:?}: {error}")).into()
+    }
+
+    pub fn succeeded(&self) -> bool {
+        self.status == Some(0)
+    }
+
+    /// The standard output of a command that must have succeeded.
+    #[track_caller]
+    pub fn expect_success(self) -> String {
+        assert!(self.succeeded(), "status {:?}\n{}{}", self.status, self.stdout, self.stderr);
+        self.stdout
+    }
+}
+
+impl From<Output> for Finished {
+    fn from(output: Output) -> Self {
+        Self {
+            status: output.status.code(),
+            stdout: String::from_utf8_lossy(&output.stdout).into_owned(),
+            stderr: String::from_utf8_lossy(&output.stderr).into_owned(),
+        }
+    }
+}
+
 /// Runs a command to its end, and gives its standard output. It must succeed.
 #[track_caller]
 pub fn run(command: &mut Command) -> String {
-    let output = command.output().unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
-    let [stdout, stderr] =
-        [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
-    assert!(output.status.success(), "{command:?}: {}\n{stdout}{stderr}", output.status);
+    let Finished { status, stdout, stderr } = Finished::run(command);
+    assert!(status == Some(0), "{command:?}: status {status:?}\n{stdout}{stderr}");
     stdout
 }
 
-/// Killed when dropped. The end of its log is printed if the test is failing.
+/// A running child. Killed when dropped. The end of its log is printed if the test is failing.
 pub struct Process {
     name: String,
     child: Child,
@@ -81,8 +113,24 @@ impl Process {
         }
     }
 
+    /// Starts a server from a line of words, and waits until it accepts connections.
+    #[track_caller]
+    pub fn serve(port: u16, command_line: &str) -> Self {
+        let mut words = command_line.split_whitespace();
+        let mut server = Self::start(Command::new(words.next().unwrap()).args(words));
+        server.wait_for_port(port);
+        server
+    }
+
     pub fn id(&self) -> u32 {
         self.child.id()
+    }
+
+    /// What its descriptors lead to: paths, and names such as `socket:[123]`.
+    pub fn open_files(&self) -> Vec<String> {
+        let descriptors = fs::read_dir(format!("/proc/{}/fd", self.id())).unwrap().flatten();
+        let targets = descriptors.filter_map(|descriptor| fs::read_link(descriptor.path()).ok());
+        targets.map(|target| target.to_string_lossy().into_owned()).collect()
     }
 
     /// Its standard output and error so far.

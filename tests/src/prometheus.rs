@@ -7,6 +7,7 @@ use tempfile::TempDir;
 
 use crate::{Process, free_port, http, wait_for, wait_until};
 
+/// A running Prometheus server.
 pub struct Prometheus {
     pub process: Process,
     pub port: u16,
@@ -65,6 +66,7 @@ impl Prometheus {
     }
 }
 
+/// A running node_exporter.
 pub struct NodeExporter {
     pub process: Process,
     pub port: u16,

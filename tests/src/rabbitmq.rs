@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, Weak};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::{Pki, Process, free_port, http};
+use crate::{Pki, Process, free_port, http, wait_until};
 
 /// Speaks AMQP 0-9-1 and 1.0 to the user guest, and takes no message over 64 KiB.
 pub struct RabbitMq {
@@ -22,6 +22,7 @@ pub struct RabbitMq {
     _directory: TempDir,
 }
 
+/// A message that was taken from a queue.
 #[derive(Clone, Debug, PartialEq)]
 pub struct AmqpMessage {
     pub key: String,
@@ -149,6 +150,25 @@ impl RabbitMq {
         let how = json!({"count": 1, "ackmode": "ack_requeue_true", "encoding": "auto"});
         let first = self.api("POST", &format!("queues/%/{queue}/get"), how);
         first[0]["message_count"].as_u64().map_or(0, |others| others + 1)
+    }
+
+    /// A `Publish` or `Subscribe` block of collectd's amqp plugin, for one of its exchanges.
+    pub fn collectd_block(&self, block: &str, exchange: &str, options: &str) -> String {
+        let address = format!("Host \"127.0.0.1\"\nPort \"{}\"", self.port);
+        format!(
+            "<{block} \"{exchange}\">\n{address}\nExchange \"{exchange}\"\n{options}\n</{block}>\n"
+        )
+    }
+
+    /// Removes and gives the next `count` messages of a queue, or more.
+    #[track_caller]
+    pub fn take_at_least(&self, queue: &str, count: usize) -> Vec<AmqpMessage> {
+        let mut messages = Vec::new();
+        wait_until(&format!("{count} messages in {queue}"), || {
+            messages.extend(self.take(queue));
+            messages.len() >= count
+        });
+        messages
     }
 
     /// Removes and gives what the queue holds.

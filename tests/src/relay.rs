@@ -7,6 +7,7 @@ use std::thread;
 
 use crate::free_port;
 
+/// What a [`Relay`] does with connections.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Passage {
     Open,
@@ -23,11 +24,15 @@ struct State {
     is_dropped: bool,
 }
 
-type Shared = Arc<(Mutex<State>, Condvar)>;
+struct Shared {
+    state: Mutex<State>,
+    passage_changed: Condvar,
+}
 
+/// Listens on `port`, and passes each connection on while its [`Passage`] is open.
 pub struct Relay {
     pub port: u16,
-    shared: Shared,
+    shared: Arc<Shared>,
 }
 
 impl Relay {
@@ -37,11 +42,11 @@ impl Relay {
         let listener = TcpListener::bind(("127.0.0.1", port)).unwrap();
         let state =
             State { passage: Passage::Open, sockets: Vec::new(), accepted: 0, is_dropped: false };
-        let shared = Arc::new((Mutex::new(state), Condvar::new()));
+        let shared = Arc::new(Shared { state: Mutex::new(state), passage_changed: Condvar::new() });
         let relay = Self { port, shared: shared.clone() };
         thread::spawn(move || {
             for client in listener.incoming().flatten() {
-                let mut state = shared.0.lock().unwrap();
+                let mut state = shared.state.lock().unwrap();
                 state.accepted += 1;
                 match state.passage {
                     _ if state.is_dropped => return,
@@ -61,29 +66,29 @@ impl Relay {
 
     /// What a deaf relay has held back never arrives.
     pub fn set(&self, passage: Passage) {
-        let mut state = self.shared.0.lock().unwrap();
+        let mut state = self.shared.state.lock().unwrap();
         if passage == Passage::Closed || state.passage == Passage::Deaf {
             state.sockets.drain(..).for_each(|socket| drop(socket.shutdown(Shutdown::Both)));
         }
         state.passage = passage;
-        self.shared.1.notify_all();
+        self.shared.passage_changed.notify_all();
     }
 
     /// How many connections have come so far.
     pub fn accepted(&self) -> usize {
-        self.shared.0.lock().unwrap().accepted
+        self.shared.state.lock().unwrap().accepted
     }
 }
 
 impl Drop for Relay {
     fn drop(&mut self) {
         self.set(Passage::Closed);
-        self.shared.0.lock().unwrap().is_dropped = true;
+        self.shared.state.lock().unwrap().is_dropped = true;
         let _ = TcpStream::connect(("127.0.0.1", self.port));
     }
 }
 
-fn pump(from: &TcpStream, to: &TcpStream, shared: &Shared) {
+fn pump(from: &TcpStream, to: &TcpStream, shared: &Arc<Shared>) {
     let mut from = from.try_clone().unwrap();
     let mut to = to.try_clone().unwrap();
     let shared = shared.clone();
@@ -93,7 +98,7 @@ fn pump(from: &TcpStream, to: &TcpStream, shared: &Shared) {
         loop {
             let length = from.read(&mut buffer).unwrap_or(0);
             let is_deaf = |state: &mut State| state.passage == Passage::Deaf;
-            drop(shared.1.wait_while(shared.0.lock().unwrap(), is_deaf));
+            drop(shared.passage_changed.wait_while(shared.state.lock().unwrap(), is_deaf));
             if length == 0 || to.write_all(&buffer[..length]).is_err() {
                 return drop(to.shutdown(Shutdown::Both));
             }

@@ -1,69 +1,19 @@
-//! Servers on loopback that keep what they are sent.
+//! An HTTP server on loopback, for where the real one is not packaged or must misbehave on demand.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::io::{BufRead, BufReader, Read, Write};
-use std::net::{TcpListener, TcpStream, UdpSocket};
+use std::net::{TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Instant;
 
-use pollard_tests::{free_port, wait_until};
+use crate::{free_port, wait_until};
 
-/// What has come on each TCP connection, or in each datagram.
-pub struct Capture {
-    pub port: u16,
-    pieces: Arc<Mutex<Vec<Vec<u8>>>>,
-}
-
-impl Capture {
-    pub fn tcp(port: u16) -> Self {
-        let listener = TcpListener::bind(("127.0.0.1", port)).unwrap();
-        let capture = Self::at(port);
-        let pieces = capture.pieces.clone();
-        thread::spawn(move || {
-            for (index, mut stream) in listener.incoming().flatten().enumerate() {
-                pieces.lock().unwrap().push(Vec::new());
-                let mut buffer = [0; 4096];
-                while let Ok(length @ 1..) = stream.read(&mut buffer) {
-                    pieces.lock().unwrap()[index].extend(&buffer[..length]);
-                }
-            }
-        });
-        capture
-    }
-
-    pub fn udp(port: u16) -> Self {
-        let socket = UdpSocket::bind(("127.0.0.1", port)).unwrap();
-        let capture = Self::at(port);
-        let pieces = capture.pieces.clone();
-        let mut buffer = vec![0; 1 << 16];
-        thread::spawn(move || {
-            while let Ok(length) = socket.recv(&mut buffer) {
-                pieces.lock().unwrap().push(buffer[..length].to_vec());
-            }
-        });
-        capture
-    }
-
-    fn at(port: u16) -> Self {
-        Self { port, pieces: Arc::default() }
-    }
-
-    pub fn pieces(&self) -> Vec<Vec<u8>> {
-        self.pieces.lock().unwrap().clone()
-    }
-
-    /// All of it, once it holds `text`.
-    #[track_caller]
-    pub fn wait_for(&self, text: &str) -> String {
-        let all = || String::from_utf8_lossy(&self.pieces().concat()).into_owned();
-        wait_until(text, || all().contains(text));
-        all()
-    }
-}
-
+/// A request that a [`WebServer`] has received.
 #[derive(Clone, Debug)]
 pub struct Request {
+    pub method: String,
+    /// With the query.
     pub path: String,
     /// By their names in lower case.
     pub headers: BTreeMap<String, String>,
@@ -77,67 +27,126 @@ impl Request {
         String::from_utf8_lossy(&self.body).into_owned()
     }
 
+    /// `name` is in lower case.
+    pub fn has_header(&self, name: &str, value: &str) -> bool {
+        self.headers.get(name).is_some_and(|found| found == value)
+    }
+
     fn read(stream: &mut BufReader<TcpStream>) -> Option<Self> {
         let mut head = stream.lines().map_while(Result::ok).take_while(|line| !line.is_empty());
-        let path = head.next()?.strip_prefix("POST ")?.split(' ').next()?.to_owned();
+        let first_line = head.next()?;
+        let mut words = first_line.split(' ');
+        let method = words.next()?.to_owned();
+        let path = words.next()?.to_owned();
         let header = |line: String| {
             line.split_once(": ").map(|(name, value)| (name.to_lowercase(), value.to_owned()))
         };
         let headers: BTreeMap<_, _> = head.filter_map(header).collect();
-        let mut body = vec![0; headers["content-length"].parse().unwrap()];
+        let length = if method == "POST" { headers["content-length"].parse().unwrap() } else { 0 };
+        let mut body = vec![0; length];
         stream.read_exact(&mut body).ok()?;
         if headers.get("content-encoding").is_some_and(|coding| coding == "gzip") {
             let packed = std::mem::take(&mut body);
             flate2::read::GzDecoder::new(&packed[..]).read_to_end(&mut body).unwrap();
         }
-        Some(Self { path, headers, body, at: Instant::now() })
+        Some(Self { method, path, headers, body, at: Instant::now() })
+    }
+}
+
+/// What a [`WebServer`] answers.
+pub struct Reply {
+    head: String,
+    body: Vec<u8>,
+}
+
+impl Reply {
+    /// `head` is the status, such as `200 OK`, and may go on with headers.
+    pub fn new(head: &str, body: impl AsRef<[u8]>) -> Self {
+        Self { head: head.into(), body: body.as_ref().into() }
+    }
+
+    pub fn ok(body: impl AsRef<[u8]>) -> Self {
+        Self::new("200 OK", body)
+    }
+
+    fn into_bytes(self) -> Vec<u8> {
+        let head = format!("HTTP/1.1 {}\r\nContent-Length: {}\r\n\r\n", self.head, self.body.len());
+        [head.into_bytes(), self.body].concat()
     }
 }
 
 #[derive(Default)]
 struct Exchanges {
     requests: Vec<Request>,
-    replies: VecDeque<(String, Vec<u8>)>,
+    next_replies: VecDeque<Reply>,
 }
 
-/// Answers 200, unless it has been given another reply.
-pub struct Web {
+/// Keeps every request. It runs until the test's process ends, also if it is dropped.
+pub struct WebServer {
     port: u16,
     exchanges: Arc<Mutex<Exchanges>>,
 }
 
-impl Web {
+impl WebServer {
+    /// For outputs: takes every POST, and keeps connections open.
     pub fn start() -> Self {
-        let web = Self { port: free_port(), exchanges: Arc::default() };
-        let listener = TcpListener::bind(("127.0.0.1", web.port)).unwrap();
-        let exchanges = web.exchanges.clone();
-        thread::spawn(move || {
-            for stream in listener.incoming().flatten() {
-                let mut stream = BufReader::new(stream);
-                let exchanges = exchanges.clone();
-                thread::spawn(move || {
-                    while let Some(request) = Request::read(&mut stream) {
-                        let mut exchanges = exchanges.lock().unwrap();
-                        exchanges.requests.push(request);
-                        let (head, body) =
-                            exchanges.replies.pop_front().unwrap_or(("200 OK".into(), vec![]));
-                        let head =
-                            format!("HTTP/1.1 {head}\r\nContent-Length: {}\r\n\r\n", body.len());
-                        let _ = stream.get_mut().write_all(&[head.into_bytes(), body].concat());
-                    }
-                });
+        Self::serve(true, |request| match request.method.as_str() {
+            "POST" => Reply::ok(""),
+            _ => Reply::new("405 Method Not Allowed", ""),
+        })
+    }
+
+    /// For inputs: closes the connection after each answer.
+    pub fn answering(answer: impl Fn(&Request) -> Reply + Send + Sync + 'static) -> Self {
+        Self::serve(false, answer)
+    }
+
+    /// Serves each body at its path and query, and 404 elsewhere.
+    pub fn with_pages(pages: &[(&str, &str)]) -> Self {
+        let pages: BTreeMap<_, _> =
+            pages.iter().map(|(path, body)| (path.to_string(), body.to_string())).collect();
+        Self::answering(move |request| match pages.get(&request.path) {
+            Some(body) if request.method == "GET" => Reply::ok(body),
+            _ => Reply::new("404 Not Found", ""),
+        })
+    }
+
+    fn serve(keep_alive: bool, answer: impl Fn(&Request) -> Reply + Send + Sync + 'static) -> Self {
+        let server = Self { port: free_port(), exchanges: Arc::default() };
+        let listener = TcpListener::bind(("127.0.0.1", server.port)).unwrap();
+        let exchanges = server.exchanges.clone();
+        let converse = Arc::new(move |stream| {
+            let mut stream = BufReader::new(stream);
+            while let Some(request) = Request::read(&mut stream) {
+                let mut exchanges = exchanges.lock().unwrap();
+                let mut reply =
+                    exchanges.next_replies.pop_front().unwrap_or_else(|| answer(&request));
+                exchanges.requests.push(request);
+                drop(exchanges);
+                if !keep_alive {
+                    reply.head += "\r\nConnection: close";
+                }
+                if stream.get_mut().write_all(&reply.into_bytes()).is_err() || !keep_alive {
+                    return;
+                }
             }
         });
-        web
+        thread::spawn(move || {
+            for stream in listener.incoming().flatten() {
+                let converse = converse.clone();
+                thread::spawn(move || converse(stream));
+            }
+        });
+        server
     }
 
     pub fn url(&self, path: &str) -> String {
         format!("http://127.0.0.1:{}{path}", self.port)
     }
 
-    /// `head` is the status, and may go on with headers.
+    /// Gives one request this [`Reply`] in place of the usual one.
     pub fn reply_once(&self, head: &str, body: impl AsRef<[u8]>) {
-        self.exchanges.lock().unwrap().replies.push_back((head.into(), body.as_ref().into()));
+        self.exchanges.lock().unwrap().next_replies.push_back(Reply::new(head, body));
     }
 
     pub fn requests(&self) -> Vec<Request> {

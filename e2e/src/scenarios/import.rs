@@ -19,7 +19,7 @@ fn every_import_passes_validation(cluster: &Cluster) -> Result<()> {
         Ok(std::fs::read_dir(folder)?.flatten().map(|entry| entry.path()).collect())
     };
     let mut texts = pollard_tests::collectd_examples();
-    let mut files = in_folder(paths::checkout().join("tests/tests/import/configurations"))?;
+    let mut files = in_folder(paths::checkout().join("tests/tests/cli/import/configurations"))?;
     files.push("/usr/share/doc/collectd-core/examples/collectd.conf".into());
     if std::env::var_os("POLLARD_CORPUS").is_some() {
         let folders = in_folder(pollard_tests::corpus("collectd-conf"))?;

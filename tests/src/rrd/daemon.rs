@@ -6,19 +6,22 @@ use std::path::PathBuf;
 use std::process::Command;
 
 use pollard_rrd::{Archive, Definition, Function, Rrd, Source};
-use pollard_tests::{Process, program, wait_for};
 use tempfile::TempDir;
 
+use crate::{Process, program, wait_for};
+
+/// When a [`gauge_file`] begins.
 pub const START: i64 = 1_000_000_000;
 
-/// Its directory holds `base/`, `journal/`, `socket` and `pid`.
+/// A running cache daemon. Its directory holds `base/`, `journal/`, `socket` and `pid`.
 pub struct Daemon {
     pub process: Process,
     pub directory: TempDir,
     command: Command,
 }
 
-pub fn our_command() -> Command {
+/// `pollard-rrd cached`, without flags.
+pub fn our_daemon() -> Command {
     let mut command = Command::new(program("pollard-rrd"));
     command.arg("cached");
     command
@@ -27,7 +30,7 @@ pub fn our_command() -> Command {
 impl Daemon {
     pub fn ours(flags: &str) -> Self {
         // collectd makes no file under a directory whose name begins with a dot.
-        Self::start(our_command(), TempDir::with_prefix("rrd").unwrap(), flags)
+        Self::start(our_daemon(), TempDir::with_prefix("rrd").unwrap(), flags)
     }
 
     pub fn real(flags: &str) -> Self {
@@ -65,7 +68,7 @@ impl Daemon {
         Connection::to(self.path("socket"))
     }
 
-    /// A file in `base/` with one gauge, and an hour of rows of a second.
+    /// Makes a [`gauge_file`] in `base/`.
     pub fn create(&self, name: &str) {
         gauge_file().create(self.path("base").join(name)).unwrap();
     }
@@ -77,6 +80,7 @@ impl Daemon {
     }
 }
 
+/// One gauge, and an hour of rows of a second.
 pub fn gauge_file() -> Definition {
     Definition::new(1).start(START).source(Source::gauge("v", 10)).archive(Archive::new(
         Function::Average,
@@ -85,19 +89,23 @@ pub fn gauge_file() -> Definition {
     ))
 }
 
-pub struct Connection(pub BufReader<UnixStream>);
+/// A client that speaks rrdcached's protocol byte for byte.
+pub struct Connection {
+    pub stream: BufReader<UnixStream>,
+}
 
 impl Connection {
     pub fn to(socket: PathBuf) -> Self {
-        Self(BufReader::new(wait_for("the daemon's socket", || UnixStream::connect(&socket).ok())))
+        let stream = wait_for("the daemon's socket", || UnixStream::connect(&socket).ok());
+        Self { stream: BufReader::new(stream) }
     }
 
     /// The whole reply, or `None` if the daemon is gone.
     pub fn try_ask(&mut self, request: &str) -> Option<String> {
-        self.0.get_mut().write_all(format!("{request}\n").as_bytes()).ok()?;
+        self.stream.get_mut().write_all(format!("{request}\n").as_bytes()).ok()?;
         let mut reply = Vec::new();
         let mut read_line = |reply: &mut Vec<u8>| {
-            self.0.read_until(b'\n', reply).ok().filter(|_| reply.ends_with(b"\n"))
+            self.stream.read_until(b'\n', reply).ok().filter(|_| reply.ends_with(b"\n"))
         };
         read_line(&mut reply)?;
         let status = String::from_utf8_lossy(&reply).into_owned();

@@ -7,6 +7,7 @@ use std::process::{Child, ChildStdout, Command, Stdio};
 use pollard_rrd::number::Scientific;
 use pollard_rrd::{Rrd, XmlHeader};
 
+/// A running `rrdtool -`.
 pub struct Rrdtool {
     child: Child,
     output: BufReader<ChildStdout>,

@@ -1,3 +1,5 @@
+//! The chart's alert rules, under promtool.
+
 use std::process::Command;
 
 use pollard_tests::run;
@@ -5,7 +7,7 @@ use serde_json::{Value, json};
 
 const RULES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../charts/pollard/files/alerts.yaml");
 
-/// A series, and its values in promtool's notation for a subject that is ill and for one that is well.
+/// A series, and its values in promtool's notation with the fault and without it.
 type Input = (&'static str, &'static str, &'static str);
 
 const BUILD: Input = ("pollard_build_info", "1x60", "1x60");
@@ -35,21 +37,22 @@ const CASES: &[(&str, &[Input])] = &[
 #[test]
 #[ignore = "needs promtool"]
 fn each_alert_fires_for_its_fault_and_only_then() {
-    let test = |alert: &str, inputs: &[Input], ill: bool| {
+    let test = |alert: &str, inputs: &[Input], is_faulty: bool| {
         let labels = r#"{job="j",instance="i",namespace="n",pod="p",container="c"}"#;
-        let series = inputs.iter().map(|(name, if_ill, if_well)| {
-            json!({"series": format!("{name}{labels}"), "values": if ill { if_ill } else { if_well }})
+        let series = inputs.iter().map(|(name, if_faulty, if_healthy)| {
+            json!({"series": format!("{name}{labels}"), "values": if is_faulty { if_faulty } else { if_healthy }})
         });
         let firing = json!({"labels": format!("{{alertname=\"{alert}\"}}"), "value": 1});
         let check = json!({
             "expr": r#"count by (alertname) (ALERTS{alertstate="firing"})"#,
             "eval_time": "60m",
-            "exp_samples": Vec::from_iter(ill.then_some(firing)),
+            "exp_samples": Vec::from_iter(is_faulty.then_some(firing)),
         });
         json!({"interval": "1m", "input_series": Vec::from_iter(series), "promql_expr_test": [check]})
     };
-    let tests =
-        CASES.iter().flat_map(|(alert, inputs)| [true, false].map(|ill| test(alert, inputs, ill)));
+    let tests = CASES
+        .iter()
+        .flat_map(|(alert, inputs)| [true, false].map(|is_faulty| test(alert, inputs, is_faulty)));
     let file = tempfile::NamedTempFile::new().unwrap();
     let suite: Value = json!({"rule_files": [RULES], "tests": Vec::from_iter(tests)});
     std::fs::write(&file, suite.to_string()).unwrap();

@@ -1,26 +1,9 @@
-use std::process::{Command, Output};
+//! The agent's flags, and its commands `once` and `check`.
 
-use pollard_tests::{Agent, Page, Process, free_port, http, program, resource};
+use std::process::Command;
+
+use pollard_tests::{Agent, Page, Process, free_port, plugin_config, program, resource, run_agent};
 use serde_json::Value;
-
-use crate::plugin_config;
-
-fn agent_with(config: &str, arguments: &[&str]) -> Output {
-    let directory = tempfile::tempdir().unwrap();
-    std::fs::write(directory.path().join("a.yaml"), config).unwrap();
-    let mut command = Command::new(program("pollard-agent"));
-    command
-        .current_dir(&directory)
-        .args(arguments)
-        .args(["--config", "a.yaml", "--node-name", "node"])
-        .output()
-        .unwrap()
-}
-
-fn stdout(output: Output) -> String {
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    String::from_utf8(output.stdout).unwrap()
-}
 
 #[test]
 fn with_no_configuration_it_says_where_to_look_and_stops_on_sigterm() {
@@ -30,9 +13,7 @@ fn with_no_configuration_it_says_where_to_look_and_stops_on_sigterm() {
     );
     agent.wait_for_log(&format!("http://127.0.0.1:{port}/metrics"));
     agent.wait_for_log(" inputs and 0 outputs");
-    assert!(
-        Page::parse(&http::get(port, "/metrics")).get("node_memory_MemTotal_bytes").unwrap() > 0.0
-    );
+    assert!(Page::scrape(port, "/metrics").get("node_memory_MemTotal_bytes").unwrap() > 0.0);
     assert!(agent.terminate().success());
 }
 
@@ -40,7 +21,7 @@ fn with_no_configuration_it_says_where_to_look_and_stops_on_sigterm() {
 fn once_prints_one_collection_in_each_format() {
     let config =
         plugin_config("{percentages: [cpu], plugins: {cpu: {reportByCpu: false}, load: {}}}");
-    let once = |format| stdout(agent_with(&config, &["once", "--format", format]));
+    let once = |format| run_agent(&config, &["once", "--format", format]).expect_success();
     let table = once("table");
     assert!(
         table
@@ -72,23 +53,23 @@ fn once_fails_on_an_input_that_cannot_be_read_and_prints_the_others() {
     let root = tempfile::tempdir().unwrap();
     std::fs::create_dir(root.path().join("proc")).unwrap();
     std::fs::write(root.path().join("proc/loadavg"), "1.5 2 3 1/2 9\n").unwrap();
-    let output = agent_with(
+    let output = run_agent(
         &plugin_config("{plugins: {memory: {}, load: {}}}"),
         &["once", "--host-root", root.path().to_str().unwrap()],
     );
-    assert!(!output.status.success());
-    assert!(String::from_utf8_lossy(&output.stdout).contains("shortterm=1.5 midterm=2 longterm=3"));
-    assert!(String::from_utf8_lossy(&output.stderr).contains("proc/meminfo: No such file"));
+    assert!(!output.succeeded());
+    assert!(output.stdout.contains("shortterm=1.5 midterm=2 longterm=3"));
+    assert!(output.stderr.contains("proc/meminfo: No such file"));
 }
 
 #[test]
 fn a_mistake_stops_both_check_and_the_start() {
-    assert!(stdout(agent_with(&plugin_config("{}"), &["check"])).starts_with("ok: 1 "));
+    assert!(run_agent(&plugin_config("{}"), &["check"]).expect_success().starts_with("ok: 1 "));
     for arguments in [&["check"][..], &["--listen", "127.0.0.1:0"]] {
-        let output = agent_with(&plugin_config("{plugins: {lod: {}}}"), arguments);
-        assert_eq!(output.status.code(), Some(1));
+        let output = run_agent(&plugin_config("{plugins: {lod: {}}}"), arguments);
+        assert_eq!(output.status, Some(1));
         assert_eq!(
-            String::from_utf8_lossy(&output.stderr),
+            output.stderr,
             "error: a.yaml:5: spec.plugins.lod: unknown plugin \"lod\"; did you mean \"load\"?\n"
         );
     }
@@ -105,7 +86,7 @@ fn a_password_written_in_place_is_refused_without_being_shown() {
             "broker",
             &format!("{{mqtt: {{host: 127.0.0.1, user: u, password: {password}}}}}"),
         );
-        let message = String::from_utf8(agent_with(&config, &["check"]).stderr).unwrap();
+        let message = run_agent(&config, &["check"]).stderr;
         assert!(
             message.contains("a.yaml:5: spec.mqtt.password: ")
                 && message.contains(expected)
@@ -120,16 +101,9 @@ fn the_log_can_be_json() {
     let agent = Agent::start_with("", |command| {
         command.args(["--log-format", "json"]);
     });
-    let lines: Vec<Value> = agent
-        .process
-        .log()
-        .lines()
-        .take(1)
-        .map(|line| serde_json::from_str(line).unwrap())
-        .collect();
+    let log = agent.process.log();
+    let first: Value = serde_json::from_str(log.lines().next().unwrap()).unwrap();
     assert!(
-        lines[0]["level"] == "INFO"
-            && lines[0]["message"].is_string()
-            && lines[0]["timestamp"].is_string()
+        first["level"] == "INFO" && first["message"].is_string() && first["timestamp"].is_string()
     );
 }

@@ -1,10 +1,6 @@
 //! Options that could have no effect, or a harmful one, are refused by name.
 
-use std::process::Command;
-
-use pollard_tests::program;
-
-use crate::{output, plugins};
+use pollard_tests::{PUTVAL, output, plugin_config, polling_config, run_agent};
 
 #[test]
 fn a_mistake_is_refused_with_its_field() {
@@ -40,22 +36,39 @@ fn a_mistake_is_refused_with_its_field() {
         (output("prometheus", "naming: shh"), "naming: a page cannot hold"),
         (output("prometheus", "user: u"), "user: needs password"),
         (
-            plugins("{plugins: {network: {listeners: [{securityLevel: sign}]}}}"),
+            plugin_config("{plugins: {network: {listeners: [{securityLevel: sign}]}}}"),
             "listeners[0].authFile: is required",
         ),
     ];
-    let file = tempfile::Builder::new().suffix(".yaml").tempfile().unwrap();
     for (resource, expected) in cases {
-        std::fs::write(&file, &resource).unwrap();
-        let checked = Command::new(program("pollard-agent"))
-            .args(["check", "--config"])
-            .arg(file.path())
-            .output()
-            .unwrap();
-        let said = String::from_utf8_lossy(&checked.stderr);
+        let checked = run_agent(&resource, &["check"]);
+        let said = &checked.stderr;
         assert!(
-            !checked.status.success() && said.contains(expected) && !said.contains("s3cret"),
+            !checked.succeeded() && said.contains(expected) && !said.contains("s3cret"),
             "{resource}{said}"
         );
+    }
+}
+
+#[test]
+fn options_that_cannot_work_are_refused_with_their_place() {
+    let matching =
+        |more| format!("tail: {{files: [{{path: /a, matches: [{{type: gauge, {more}}}]}}]}}");
+    for (plugins, problem) in [
+        ("nginx: {}", "nginx: the field \"url\" is required"),
+        ("nginx: {url: 'http://u:hush@localhost/'}", "nginx.url: a secret is not written here"),
+        ("nginx: {url: 'file:///a'}", "nginx.url: write it like http://"),
+        ("folsom: {url: 'http://localhost', headers: [\"A: b\\nC: d\"]}", "folsom.headers[0]"),
+        ("redis: {nodes: [{queries: [{query: FLUSHALL}]}]}", "query: a query may only read"),
+        ("redis: {nodes: [{port: 1}, {port: 2}]}", "two have the name \"default\""),
+        ("ping: {}", "ping: the field \"hosts\" is required"),
+        ("ntpdate: {}", "ntpdate: the field \"servers\" is required"),
+        ("listen: {network: tcp}", "listen.address: write an address of this network"),
+        ("statsd: {timerPercentiles: [100]}", "timerPercentiles[0]: must be above 0 and below 100"),
+        (&matching("regex: a, dsType: gaugeMax"), "matches[0].regex: needs a group"),
+        (&matching("regex: (a), dsType: distribution"), "needs percentiles or buckets"),
+    ] {
+        let said = run_agent(&polling_config(plugins, PUTVAL), &["check"]).stderr;
+        assert!(said.contains(problem) && !said.contains("hush"), "{plugins}: {said}");
     }
 }

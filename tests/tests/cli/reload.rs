@@ -1,7 +1,7 @@
-use pollard_tests::{Agent, Mosquitto, resource, wait_until};
-use rustix::process::Signal;
+//! Changes to the configuration of a running agent.
 
-use crate::plugin_config;
+use pollard_tests::{Agent, Mosquitto, plugin_config, resource, wait_until};
+use rustix::process::Signal;
 
 #[test]
 fn a_change_takes_effect_and_a_mistake_leaves_the_old_configuration() {

@@ -1,16 +1,7 @@
-//! RRD files, `pollard-rrd cached`, the store and the agent's history outputs, beside rrdtool,
-//! rrdcached and collectd.
+//! The RRD library and `pollard-rrd`, beside rrdtool and rrdcached.
 
-#![allow(clippy::unwrap_used, reason = "a failed step of a test should panic")]
+#![allow(clippy::unwrap_used, reason = "a test that cannot set itself up should fail there")]
 
 mod cached;
-mod corpus;
-mod crash;
-mod daemon;
-mod differential;
-mod node;
-mod peers;
-mod random;
-mod rrdtool;
-mod sending;
-mod store;
+mod commands;
+mod library;

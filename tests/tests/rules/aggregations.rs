@@ -6,15 +6,19 @@ use std::time::Duration;
 use pollard_model::Time;
 use pollard_tests::wait_until;
 
-use crate::pair::Pair;
-use crate::put;
+use crate::comparison::{Comparison, Published};
 
-/// The results that a side has sent, by identifier, with their times.
-fn results(lines: &[(String, f64)]) -> BTreeMap<&str, Vec<(f64, f64)>> {
+struct Point {
+    time: f64,
+    value: f64,
+}
+
+/// The results that a side has sent, by identifier.
+fn results(published: &[Published]) -> BTreeMap<&str, Vec<Point>> {
     let mut results = BTreeMap::<_, Vec<_>>::new();
-    for (line, time) in lines {
+    for Published { line, time } in published {
         let (id, value) = line.split_once(' ').unwrap();
-        results.entry(id).or_default().push((*time, value.parse().unwrap()));
+        results.entry(id).or_default().push(Point { time: *time, value: value.parse().unwrap() });
     }
     results
 }
@@ -25,7 +29,7 @@ fn results(lines: &[(String, f64)]) -> BTreeMap<&str, Vec<(f64, f64)>> {
 #[ignore = "needs collectd and mosquitto"]
 fn the_manuals_examples_and_every_function() {
     let all = ["Num", "Sum", "Average", "Minimum", "Maximum", "Stddev"];
-    let mut pair = Pair::with_interval(
+    let mut comparison = Comparison::with_interval(
         1,
         &format!(
             r#"<Plugin aggregation>
@@ -67,29 +71,29 @@ fn the_manuals_examples_and_every_function() {
         ("h/aggregation-cpu-sum/cpu-idle", 90_000.0),
         ("h/cpu-even-average/cpu-idle", 35_000.0),
     ]);
-    let has = |sent: &[(f64, f64)], id: &str, wanted: f64| {
-        let rate = |two: &[(f64, f64)]| (two[1].1 - two[0].1) / (two[1].0 - two[0].0);
+    let has = |sent: &[Point], id: &str, wanted: f64| {
+        let rate = |two: &[Point]| (two[1].value - two[0].value) / (two[1].time - two[0].time);
         match id.ends_with("cpu-idle") {
             // The payload has the time to a thousandth of a second.
             true => sent.windows(2).any(|two| (rate(two) / wanted - 1.0).abs() < 0.005),
-            false => sent.iter().any(|one| one.1 == wanted),
+            false => sent.iter().any(|point| point.value == wanted),
         }
     };
     let start = Time::now().rounded_secs();
     let mut round = 0;
     wait_until("both to have every result", || {
         round += 1;
-        let levels = [("db1/p-0", 2), ("db2/p-1", 8), ("web/p-1", 50)]
-            .map(|(id, level)| (id, "gauge", level));
-        let totals = [("h/cpu-0", 10_000), ("h/cpu-1", 20_000), ("h/cpu-2", 60_000)];
+        let gauges = [("db1/p-0", 2), ("db2/p-1", 8), ("web/p-1", 50)]
+            .map(|(id, value)| (id, "gauge", value));
+        let counters = [("h/cpu-0", 10_000), ("h/cpu-1", 20_000), ("h/cpu-2", 60_000)];
         for (id, kind, value) in
-            levels.into_iter().chain(totals.map(|(id, rate)| (id, "cpu-idle", rate * round)))
+            gauges.into_iter().chain(counters.map(|(id, rate)| (id, "cpu-idle", rate * round)))
         {
             let line = format!("{id}/{kind} interval=600 {}:{value}", start + round);
-            pair.sockets.iter_mut().for_each(|socket| put(socket, &line));
+            comparison.sockets.iter_mut().for_each(|socket| socket.put(&line));
         }
         std::thread::sleep(Duration::from_secs(1));
-        pair.values("first").iter().all(|lines| {
+        comparison.values("first").iter().all(|lines| {
             let sent = results(lines);
             assert!(sent.keys().all(|id| expected.contains_key(id)), "{:?}", sent.keys());
             expected

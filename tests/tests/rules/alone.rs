@@ -1,27 +1,13 @@
-//! What needs no peer: the pages, `check` and `once`.
+//! What needs no peer: the metrics endpoints, `check` and `once`.
 
-use std::process::Command;
+use pollard_tests::{Agent, resource, rule_config, run_agent};
 
-use pollard_tests::{Agent, program, resource};
-
-use crate::rule_config;
-
-fn inputs() -> String {
+fn usage_inputs() -> String {
     resource(
         "PluginConfig",
         "inputs",
         "{interval: 100ms, plugins: {load: {}, memory: {}, cpu: {}}}",
     )
-}
-
-/// Whether it succeeded, and all that it printed.
-fn run(arguments: &[&str], config: &str) -> (bool, String) {
-    let directory = tempfile::tempdir().unwrap();
-    std::fs::write(directory.path().join("a.yaml"), config).unwrap();
-    let mut command = Command::new(program("pollard-agent"));
-    command.current_dir(&directory).args(arguments).args(["--config=a.yaml", "--node-name=node"]);
-    let output = command.output().unwrap();
-    (output.status.success(), String::from_utf8([output.stdout, output.stderr].concat()).unwrap())
 }
 
 #[test]
@@ -31,7 +17,7 @@ drop: [name: node_load5, name: /^collectd_load_/]
 rename: [{from: {name: node_load1}, to: {name: busy, labels: {was: '%{name}'}}}]
 chains: [{name: PreCache, rules: [{matches: [regex: {name: load15}], targets: [scale: {factor: 0, offset: 7}]}]}]
 aggregations: [{name: node_cpu_seconds_total, groupByLabels: [mode], calculateSum: true}]";
-    let agent = Agent::start(&(inputs() + &rule_config(rules)));
+    let agent = Agent::start(&(usage_inputs() + &rule_config(rules)));
     agent.wait_for_metric(r#"node_cpu_seconds:rate_sum{mode="idle"}"#, |cores| cores >= 0.0);
     let page = agent.page("/metrics");
     assert_eq!(page.get("node_load15"), Some(7.0));
@@ -47,7 +33,7 @@ aggregations: [{name: node_cpu_seconds_total, groupByLabels: [mode], calculateSu
 fn a_threshold_makes_the_agent_read_with_no_output() {
     let rules = "thresholds: [{name: node_memory_MemTotal_bytes, failureMax: 1},
         {type: load, dataSource: mid, warningMax: 1}]";
-    let agent = Agent::start(&(inputs() + &rule_config(rules)));
+    let agent = Agent::start(&(usage_inputs() + &rule_config(rules)));
     agent.process.wait_for_log("FAILURE node/memory/gauge-node_memory_MemTotal_bytes: ");
     agent.process.wait_for_log(r#"unknown data source "mid"; did you mean "midterm"?"#);
 }
@@ -60,13 +46,13 @@ fn check_names_the_line_of_a_loop_and_of_an_unknown_output() {
     let second =
         resource("RuleConfig", "second", "{chains: [{name: B, targets: [jump: {chain: A}]}]}");
     let broker = resource("OutputConfig", "broker", "{mqtt: {host: 127.0.0.1}}");
-    let (succeeded, printed) = run(&["check"], &[first, second, broker].concat());
-    assert!(!succeeded);
+    let checked = run_agent(&[first, second, broker].concat(), &["check"]);
+    assert!(!checked.succeeded());
     for expected in [
         "a.yaml:9: spec.chains[0].targets[0].jump.chain: the jumps make a loop: A -> B -> A",
         r#"a.yaml:10: spec.chains[0].targets[1].write.outputs[0]: unknown OutputConfig "brokr"; did you mean "broker"?"#,
     ] {
-        assert!(printed.contains(expected), "{printed}");
+        assert!(checked.stderr.contains(expected), "{}", checked.stderr);
     }
 }
 
@@ -85,13 +71,17 @@ aggregations: [{type: load, calculateMaximum: true}]";
             &format!("{{mqtt: {{host: 127.0.0.1, include: {include}}}}}"),
         )
     });
-    let config = inputs() + &rule_config(rules) + &outputs.concat();
-    let table = run(&["once"], &config).1;
+    let config = usage_inputs() + &rule_config(rules) + &outputs.concat();
+    let all_printed = |arguments: &[&str]| {
+        let output = run_agent(&config, arguments);
+        output.stdout + &output.stderr
+    };
+    let table = all_printed(&["once"]);
     assert!(table.contains("node/system/load ") && table.contains("global/aggregation-max/load "));
     assert!(!table.contains("memory"), "{table}");
 
-    let explained = |name| run(&["once", "--explain", name], &config).1;
-    let way = "
+    let explained = |name| all_printed(&["once", "--explain", name]);
+    let steps = "
   rules: drop[0]: does not apply
   rules: rename[0]: applies
     now node/system/load
@@ -103,7 +93,7 @@ aggregations: [{type: load, calculateMaximum: true}]";
     into global/aggregation-max/load, by rules: aggregations[0]
 ";
     let load = explained("load/load");
-    assert!(load.starts_with("node/load/load shortterm=") && load.ends_with(way), "{load}");
+    assert!(load.starts_with("node/load/load shortterm=") && load.ends_with(steps), "{load}");
     assert!(
         explained("node_memory_MemTotal_bytes").ends_with("stop: dropped, from /metrics too\n")
     );

@@ -1,20 +1,23 @@
 //! Every match and target, and the examples of collectd.conf(5).
 
-use crate::pair::Pair;
+use pollard_tests::wait_until;
 
-/// One rule, and then a write to `first`. Each argument is collectd's form and ours.
-fn one_rule(chain: &str, test: [&str; 2], targets: [&str; 2]) -> Pair {
+use crate::comparison::Comparison;
+
+/// One rule, and then a write to `first`. Each array has collectd's form and then ours.
+fn one_rule(chain: &str, test: [&str; 2], targets: [&str; 2]) -> Comparison {
+    let [their_test, our_test] = test;
+    let [their_targets, our_targets] = targets;
     let [their_end, our_end] = match chain {
         "PostCache" => {
             [r#"<Target "write">;Plugin "mqtt/first";</Target>"#, "write: {outputs: [first]}"]
         }
         _ => ["", ""],
     };
-    let rule = format!("{{matches: [{}], targets: [{}]}}", test[1], targets[1]);
-    Pair::start(
+    let rule = format!("{{matches: [{our_test}], targets: [{our_targets}]}}");
+    Comparison::start(
         &format!(
-            "<Chain \"{chain}\">;<Rule>;{};{};</Rule>;{their_end};</Chain>",
-            test[0], targets[0]
+            "<Chain \"{chain}\">;<Rule>;{their_test};{their_targets};</Rule>;{their_end};</Chain>"
         ),
         &format!("chains: [{{name: {chain}, rules: [{rule}], targets: [{our_end}]}}]"),
     )
@@ -98,14 +101,14 @@ fn empty_counter() {
 #[test]
 #[ignore = "needs collectd and mosquitto"]
 fn hashed_keeps_its_share_of_the_hosts() {
-    let pair = Pair::start(
+    let comparison = Comparison::start(
         r#"<Chain "PreCache">;<Rule>;<Match "hashed">;Match 3 7;Match 5 7;</Match>;Target "return";</Rule>
            Target "stop";</Chain>"#,
         "chains: [{name: PreCache, targets: [stop: {}], rules: [
             {matches: [hashed: [{match: 3, total: 7}, {match: 5, total: 7}]], targets: [return: {}]}]}]",
     );
     let script: String = (0..70).map(|n| format!("server{n}.example.com/p/gauge 1\n")).collect();
-    assert!((10..30).contains(&pair.agree_on(&script).first.len()));
+    assert!((10..30).contains(&comparison.agree_on(&script).first.len()));
 }
 
 #[test]
@@ -115,32 +118,32 @@ fn the_synopsis_stops_some_values_after_the_cache() {
         r#"<Match "regex">;Plugin "^mysql$";Type "^mysql_commands$";TypeInstance "^show_";</Match>"#,
         "regex: {plugin: ^mysql$, type: ^mysql_commands$, typeInstance: ^show_}",
     ];
-    let mut pair = one_rule("PostCache", test, STOP);
-    pair.play("h/mysql/mysql_commands-show_keys 10 30");
-    for socket in &mut pair.sockets {
+    let mut comparison = one_rule("PostCache", test, STOP);
+    comparison.play("h/mysql/mysql_commands-show_keys 10 30");
+    for socket in &mut comparison.sockets {
         let cached = || socket.ask("GETVAL h/mysql/mysql_commands-show_keys").contains("=2.0");
-        pollard_tests::wait_until("the rate in the cache", cached);
+        wait_until("the rate in the cache", cached);
     }
-    let outcome = pair.agree_on("h/mysql/mysql_commands-select 1");
+    let outcome = comparison.agree_on("h/mysql/mysql_commands-select 1");
     assert_eq!((outcome.first.len(), outcome.second.len()), (1, 0));
 }
 
 #[test]
 #[ignore = "needs collectd and mosquitto"]
 fn the_example_without_fqdn_writes_before_the_cache_and_after() {
-    let pair = Pair::start(
+    let comparison = Comparison::start(
         r#"<Chain "PreCache">;<Rule "no_fqdn">;<Match "regex">;Host "^[^\.]*$";</Match>;Target "stop";</Rule>
            Target "write";</Chain>"#,
         r"chains: [{name: PreCache, targets: [write: {}],
             rules: [{name: no_fqdn, matches: [regex: {host: '^[^\.]*$'}], targets: [stop: {}]}]}]",
     );
-    assert_eq!(pair.agree_on("short/p/gauge 1\na.b/p/gauge 2").first, ["a.b/p/gauge 2"; 2]);
+    assert_eq!(comparison.agree_on("short/p/gauge 1\na.b/p/gauge 2").first, ["a.b/p/gauge 2"; 2]);
 }
 
 #[test]
 #[ignore = "needs collectd and mosquitto"]
 fn jump_return_and_stop_in_a_chain_of_another_name() {
-    let pair = Pair::start(
+    let comparison = Comparison::start(
         r#"PostCacheChain "Main"
         <Chain "Inner">
           <Rule>;<Match "regex">;Plugin "back";</Match>;Target "return";</Rule>
@@ -161,7 +164,7 @@ fn jump_return_and_stop_in_a_chain_of_another_name() {
             {matches: [regex: {plugin: leave}], targets: [return: {}]},
             {targets: [jump: {chain: Inner}, write: {outputs: [first]}]}]}]}",
     );
-    let outcome = pair.agree_on("h/back/gauge 20\nh/leave/gauge 1\nh/p/gauge 1 7 20 2");
+    let outcome = comparison.agree_on("h/back/gauge 20\nh/leave/gauge 1\nh/p/gauge 1 7 20 2");
     assert_eq!(outcome.first, ["h/back/gauge 20", "h/p/gauge 1", "h/p/gauge 7", "h/p/gauge 2"]);
     assert_eq!(outcome.second, ["h/p/gauge 1", "h/p/gauge 2"]);
 }

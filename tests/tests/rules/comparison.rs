@@ -3,13 +3,14 @@
 //! Each has the MQTT outputs `first` and `second`; collectd's are `mqtt/first` and `mqtt/second`.
 
 use pollard_model::Time;
-use pollard_tests::{Agent, Collectd, ControlSocket, Mosquitto, Subscriber, resource, wait_until};
+use pollard_tests::{
+    BesideCollectd, ControlSocket, Message, Mosquitto, Subscriber, no_inputs_at, resource,
+    rule_config, wait_until,
+};
 use regex::Regex;
 
-use crate::{listening, put, rule_config};
-
 const OUTPUTS: [&str; 2] = ["first", "second"];
-const SIDES: [&str; 2] = ["theirs", "ours"];
+const SIDES: [&str; 2] = ["ours", "theirs"];
 
 /// A value of the plugin `end` passes all rules by, and so shows that those before it are through.
 const THEIR_END: &str = r#"<Chain "PreCache">
@@ -24,13 +25,21 @@ Target "stop"
 const OUR_END: &str = "{priority: 1, chains: [{name: PreCache, rules: [
     {matches: [regex: {plugin: ^end$}], targets: [write: {}, stop: {}]}]}]}";
 
-pub struct Pair {
-    pub agent: Agent,
-    pub collectd: Collectd,
+/// Both programs, and a witness of what they publish. In every array of two, ours comes first.
+pub struct Comparison {
+    both: BesideCollectd,
     pub sockets: [ControlSocket; 2],
     witness: Subscriber,
     start: u64,
     _broker: Mosquitto,
+}
+
+/// A value that reached an output.
+#[derive(Debug, PartialEq)]
+pub struct Published {
+    /// The identifier, a space, and the values.
+    pub line: String,
+    pub time: f64,
 }
 
 /// What both have done.
@@ -40,7 +49,7 @@ pub struct Outcome {
     pub notifications: Vec<String>,
 }
 
-impl Pair {
+impl Comparison {
     pub fn start(theirs: &str, ours: &str) -> Self {
         Self::with_interval(600, theirs, ours)
     }
@@ -59,13 +68,8 @@ impl Pair {
         let plugins = "match_regex match_value match_timediff match_empty_counter match_hashed \
                        target_set target_replace target_scale target_notification";
         let loads: String = plugins.split(' ').map(|name| format!("LoadPlugin {name};")).collect();
-        let config = format!(
-            "WriteThreads 1;{loads}<Plugin unixsock>;SocketFile \"socket\";</Plugin>;\
-             <Plugin mqtt>;{}</Plugin>;{THEIR_END};{theirs}",
-            publish.concat()
-        );
-        let collectd = Collectd::start("node", seconds.into(), &config.replace(';', "\n"));
-        let their_socket = ControlSocket::connect(&collectd.directory.path().join("socket"));
+        let config =
+            format!("{loads}<Plugin mqtt>;{}</Plugin>;{THEIR_END};{theirs}", publish.concat());
 
         let outputs = OUTPUTS.map(|name| {
             let options = format!("host: 127.0.0.1, port: {port}, prefix: ours-{name}");
@@ -75,19 +79,22 @@ impl Pair {
                 &format!("{{mqtt: {{{options}, storeRates: false, notifications: false}}}}"),
             )
         });
-        let resources =
-            outputs.concat() + &resource("RuleConfig", "end", OUR_END) + &rule_config(ours);
-        let (agent, our_socket) = listening(&format!("{seconds}s"), &resources);
-        let sockets = [their_socket, our_socket];
+        let resources = no_inputs_at(&format!("{seconds}s"))
+            + &outputs.concat()
+            + &resource("RuleConfig", "end", OUR_END)
+            + &rule_config(ours);
+        let both = BesideCollectd::start(&resources, seconds.into(), &config.replace(';', "\n"));
+        let sockets = both.connect();
         let start = Time::now().rounded_secs();
-        Self { agent, collectd, sockets, witness, start, _broker: broker }
+        Self { both, sockets, witness, start, _broker: broker }
     }
 
     /// Each line is an identifier and its values, which are given one after the other, ten
     /// seconds apart. `@SECONDS` moves the clock to that far from the start.
     pub fn play(&mut self, script: &str) {
         for mut words in script.lines().map(str::split_whitespace) {
-            let (Some(id), mut time) = (words.next(), self.start) else { continue };
+            let Some(id) = words.next() else { continue };
+            let mut time = self.start;
             for word in words {
                 if let Some(offset) = word.strip_prefix('@') {
                     time = self.start.saturating_add_signed(offset.parse().unwrap());
@@ -95,19 +102,19 @@ impl Pair {
                 }
                 self.sockets
                     .iter_mut()
-                    .for_each(|socket| put(socket, &format!("{id} {time}:{word}")));
+                    .for_each(|socket| socket.put(&format!("{id} {time}:{word}")));
                 time += 10;
             }
         }
     }
 
-    /// For each side, the lines `identifier values` that an output got, with their times.
-    pub fn values(&self, output: &str) -> [Vec<(String, f64)>; 2] {
+    /// For each side, what an output got.
+    pub fn values(&self, output: &str) -> [Vec<Published>; 2] {
         SIDES.map(|side| {
-            let line = |message: pollard_tests::Message| {
+            let line = |message: Message| {
                 let id = message.topic.strip_prefix(&format!("{side}-{output}/"))?;
                 let (time, values) = message.payload.trim_end_matches('\0').split_once(':')?;
-                Some((format!("{id} {values}"), time.parse().ok()?))
+                Some(Published { line: format!("{id} {values}"), time: time.parse().ok()? })
             };
             self.witness.messages().into_iter().filter_map(line).collect()
         })
@@ -130,8 +137,10 @@ impl Pair {
         };
         let ours = Regex::new("(?:OKAY|WARNING|FAILURE) .*").unwrap();
         [
-            theirs.unwrap().captures_iter(&self.collectd.process.log()).map(line).collect(),
-            ours.find_iter(&self.agent.process.log()).map(|found| found.as_str().into()).collect(),
+            ours.find_iter(&self.both.agent.process.log())
+                .map(|found| found.as_str().into())
+                .collect(),
+            theirs.unwrap().captures_iter(&self.both.collectd.process.log()).map(line).collect(),
         ]
     }
 
@@ -140,15 +149,15 @@ impl Pair {
     pub fn agree_on(mut self, script: &str) -> Outcome {
         self.play(&format!("{script}\nh/end/gauge 0"));
         let [first, second] = OUTPUTS.map(|output| {
-            let is_end = |line: &(String, f64)| line.0 == "h/end/gauge 0";
+            let is_end = |value: &Published| value.line == "h/end/gauge 0";
             wait_until("the last value", || {
                 self.values(output).iter().all(|lines| lines.last().is_some_and(is_end))
             });
-            let [theirs, ours] = self.values(output);
+            let [ours, theirs] = self.values(output);
             assert_same(&theirs, &ours);
-            ours.into_iter().filter(|line| !is_end(line)).map(|line| line.0).collect()
+            ours.into_iter().filter(|value| !is_end(value)).map(|value| value.line).collect()
         });
-        let [theirs, notifications] = self.notifications();
+        let [notifications, theirs] = self.notifications();
         assert_same(&theirs, &notifications);
         Outcome { first, second, notifications }
     }

@@ -2,18 +2,17 @@
 
 use pollard_tests::wait_until;
 
-use crate::pair::Pair;
-use crate::put;
+use crate::comparison::Comparison;
 
 /// A line of a script: values that wander between 1 and 100.
 fn wandering(id: &str, sources: usize, random: &mut fastrand::Rng) -> String {
-    let mut levels = vec![1; sources];
+    let mut gauges = vec![1; sources];
     let mut next = || {
-        let moved = levels.iter_mut().map(|level| {
+        let moved = gauges.iter_mut().map(|gauge| {
             if random.u8(..4) == 0 {
-                *level = random.u32(1..=100);
+                *gauge = random.u32(1..=100);
             }
-            level.to_string()
+            gauge.to_string()
         });
         moved.collect::<Vec<_>>().join(":")
     };
@@ -23,7 +22,7 @@ fn wandering(id: &str, sources: usize, random: &mut fastrand::Rng) -> String {
 #[test]
 #[ignore = "needs collectd and mosquitto"]
 fn the_manuals_example() {
-    let pair = Pair::start(
+    let comparison = Comparison::start(
         r#"<Plugin threshold>
         <Type "gauge">;WarningMin 0;WarningMax 1000;FailureMin 0;FailureMax 1200;Invert false;Instance "bar";</Type>
         <Plugin "interface">;Instance "eth0";<Type "if_octets">;FailureMax 10000000;DataSource "rx";</Type>;</Plugin>
@@ -40,7 +39,7 @@ fn the_manuals_example() {
           {host: hostname, plugin: memory, type: memory, typeInstance: cached, warningMin: 100000000},
           {host: hostname, type: load, dataSource: midterm, failureMax: 4, hits: 3, hysteresis: 3}]",
     );
-    let outcome = pair.agree_on(
+    let outcome = comparison.agree_on(
         "h/p/gauge-bar 5 1000 1001 1200 1201 -1 U 7\nh/p/gauge-baz 5000
         h/interface-eth0/if_octets 0:0 10:900000000 900000000:900000001 900000001:900000002
         h/interface-eth1/if_octets 0:0 900000000:0\nhostname/cpu-0/cpu-idle 0 900 950 1900
@@ -83,11 +82,11 @@ fn every_option_on_wandering_values() {
         let sources = ["gauge", "df", "load"].iter().position(|name| name == kind).unwrap() + 1;
         script += &wandering(&format!("h/p/{kind}-{index}"), sources, &mut random);
     }
-    let pair = Pair::start(
+    let comparison = Comparison::start(
         &format!("<Plugin threshold>;{theirs}</Plugin>"),
         &format!("thresholds: [{ours}]"),
     );
-    let said = pair.agree_on(&script).notifications;
+    let said = comparison.agree_on(&script).notifications;
     for (index, (kind, _)) in cases.iter().enumerate() {
         let about = format!("FAILURE h/p/{kind}-{index}:");
         assert!(said.iter().any(|line| line.starts_with(&about)), "no {about}");
@@ -97,7 +96,7 @@ fn every_option_on_wandering_values() {
 #[test]
 #[ignore = "needs collectd and mosquitto"]
 fn the_most_specific_apply_and_only_to_what_is_written_to_them() {
-    let pair = Pair::start(
+    let comparison = Comparison::start(
         r#"<Plugin threshold>
         <Type "load">;WarningMax 1;</Type>
         <Type "load">;Instance "i";WarningMax 2;</Type>
@@ -115,32 +114,33 @@ fn the_most_specific_apply_and_only_to_what_is_written_to_them() {
             targets: [write: {thresholds: true}]}]}",
     );
     let ids = ["h/q/load", "h/q/load-i", "h/p/load-i", "special/p/load-i", "quiet/p/load"];
-    let outcome = pair.agree_on(&ids.map(|id| format!("{id} 9:9:1 9:9:9\n")).concat());
-    assert_eq!((outcome.notifications.len(), outcome.first.len()), (5, 0));
+    let outcome = comparison.agree_on(&ids.map(|id| format!("{id} 9:9:1 9:9:9\n")).concat());
+    assert_eq!(outcome.notifications.len(), 5);
+    assert_eq!(outcome.first.len(), 0);
 }
 
 #[test]
 #[ignore = "needs collectd and mosquitto"]
 fn a_value_goes_missing_and_comes_back() {
-    let mut pair = Pair::with_interval(
+    let mut comparison = Comparison::with_interval(
         1,
         r#"<Plugin threshold>;<Type "gauge">;WarningMax 5;</Type>
            <Type "gauge">;Instance "dull";Interesting false;</Type>;</Plugin>"#,
         "thresholds: [{type: gauge, warningMax: 5}, {type: gauge, typeInstance: dull, interesting: false}]",
     );
     let mut step = |values: &[&str], expected: usize| {
-        for socket in &mut pair.sockets {
-            values.iter().for_each(|value| put(socket, value));
+        for socket in &mut comparison.sockets {
+            values.iter().for_each(|value| socket.put(value));
         }
         wait_until("notifications", || {
-            pair.notifications().iter().all(|said| said.len() >= expected)
+            comparison.notifications().iter().all(|said| said.len() >= expected)
         });
     };
     step(&["h/p/gauge-dull N:1", "h/p/gauge N:1"], 3);
     step(&["h/p/gauge interval=600 N:2"], 4);
     let seconds = regex::Regex::new(r"for [0-9.]+ seconds").unwrap();
-    let [theirs, ours] =
-        pair.notifications().map(|said| seconds.replace(&said.join("\n"), "").into_owned());
+    let [ours, theirs] =
+        comparison.notifications().map(|said| seconds.replace(&said.join("\n"), "").into_owned());
     assert_eq!(theirs, ours);
     assert!(ours.contains("FAILURE h/p/gauge: h/p/gauge has not been updated"));
 }

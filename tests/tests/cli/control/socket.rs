@@ -3,24 +3,21 @@
 use std::os::unix::fs::MetadataExt;
 use std::os::unix::net::UnixListener;
 
-use pollard_tests::{Agent, ControlSocket, resource, run, wait_until};
+use pollard_tests::{
+    Agent, ControlSocket, SOCKET_FILE, inputs, plugin_config, pollardctl, run, wait_until,
+};
 use serde_json::{Value, json};
-
-use crate::{pollardctl, with_socket};
 
 const ONE_PUT: &str = "0 Success: 1 value has been dispatched.\n";
 
-fn plugins(plugins: &str) -> String {
-    resource("PluginConfig", "test", &format!("{{plugins: {{{plugins}}}}}"))
-}
-
 #[test]
 fn an_agent_with_no_output_answers_with_rates_at_once() {
-    let (agent, mut client) = with_socket(&plugins("contextswitch: {}, cpu: {}, memory: {}"));
+    let agent = Agent::with_socket(&inputs("contextswitch: {}, cpu: {}, memory: {}"));
+    let mut client = agent.connect();
     let answer = client.ask("GETVAL node/contextswitch/contextswitch");
     assert!(answer.starts_with("1 Value found\nvalue=") && !answer.contains("NaN"), "{answer}");
 
-    let top = run(pollardctl().args(["top", "-o", "json", "-s"]).arg(agent.path("control.sock")));
+    let top = run(pollardctl().args(["top", "-o", "json", "-s"]).arg(agent.path(SOCKET_FILE)));
     let node = &serde_json::from_str::<Value>(&top).unwrap()[0];
     assert_eq!(node["node"], "node");
     assert!((0.0..=100.0).contains(&node["cpuPercent"].as_f64().unwrap()), "{top}");
@@ -30,15 +27,16 @@ fn an_agent_with_no_output_answers_with_rates_at_once() {
 #[test]
 fn values_of_a_custom_type_and_notifications_go_through_the_pipeline() {
     let spec = r#"{plugins: {}, types: {queue: "waiting:GAUGE:0:U, running:GAUGE:0:U"}}"#;
-    let (agent, _) = with_socket(&resource("PluginConfig", "test", spec));
-    let ctl =
-        |words: &[&str]| run(pollardctl().arg("-s").arg(agent.path("control.sock")).args(words));
+    let agent = Agent::with_socket(&plugin_config(spec));
+    // The socket opens a moment after the agent is ready.
+    agent.connect();
+    let ctl = |words: &[&str]| run(pollardctl().arg("-s").arg(agent.path(SOCKET_FILE)).args(words));
     ctl(&["putval", "node/jobs/queue", "N:3:4"]);
     let got: Value =
         serde_json::from_str(&ctl(&["getval", "node/jobs/queue", "-o", "json"])).unwrap();
     assert_eq!(got, json!({"waiting": 3.0, "running": 4.0}));
     let page = agent.page("/metrics/collectd");
-    assert_eq!(page.named("collectd_jobs_queue_running").map(|it| it.1).collect::<Vec<_>>(), [4.0]);
+    assert_eq!(page.values("collectd_jobs_queue_running"), [4.0]);
 
     ctl(&[
         "putnotif",
@@ -52,10 +50,11 @@ fn values_of_a_custom_type_and_notifications_go_through_the_pipeline() {
 
 #[test]
 fn a_bad_line_costs_that_line() {
-    let (_agent, mut client) = with_socket(&plugins("unixsock: {maxSeries: 2}"));
+    let agent = Agent::with_socket(&inputs("unixsock: {maxSeries: 2}"));
+    let mut client = agent.connect();
     client.send(format!("PUTVAL a/b/gauge N:1\r\n{}\n\n", "x".repeat(100_000)));
     client.send(b"\xff\xfe\nPUTVAL a/b/gauge-2 N:2\nPUTVAL a/b/gauge-3 N:3\nPUTVAL a/b/gauge N:4");
-    client.0.get_ref().shutdown(std::net::Shutdown::Write).unwrap();
+    client.finish_sending();
     assert_eq!(
         [(); 7].map(|()| client.answer()),
         [
@@ -72,12 +71,14 @@ fn a_bad_line_costs_that_line() {
 
 #[test]
 fn clients_past_the_limit_are_told_and_idle_ones_are_dropped() {
-    let (agent, mut first) = with_socket(&plugins("unixsock: {maxConnections: 1}"));
+    let agent = Agent::with_socket(&inputs("unixsock: {maxConnections: 1}"));
+    let mut first = agent.connect();
     assert_eq!(first.ask("PUTVAL a/b/gauge N:1"), ONE_PUT);
-    let mut second = ControlSocket::connect(&agent.path("control.sock"));
+    let mut second = agent.connect();
     assert_eq!(second.answer(), "-1 Too many connections.\n");
 
-    let (_agent, mut silent) = with_socket(&plugins("unixsock: {idleTimeout: 100ms}"));
+    let agent = Agent::with_socket(&inputs("unixsock: {idleTimeout: 100ms}"));
+    let mut silent = agent.connect();
     assert_eq!(silent.answer(), "");
 }
 
@@ -87,7 +88,7 @@ fn the_file_gets_its_permissions_and_replaces_only_what_it_may() {
     let path = directory.path().join("s");
     let group = rustix::process::getegid().as_raw();
     let config = |more: &str| {
-        plugins(&format!(
+        inputs(&format!(
             "unixsock: {{socketFile: {path:?}, socketPerms: '0640', socketGroup: '{group}'{more}}}"
         ))
     };
@@ -96,7 +97,7 @@ fn the_file_gets_its_permissions_and_replaces_only_what_it_may() {
     agent.process.wait_for_log("a file that is no socket has that name");
     assert_eq!(std::fs::read_to_string(&path).unwrap(), "precious");
 
-    agent.reconfigure(&plugins(""));
+    agent.reconfigure(&inputs(""));
     std::fs::remove_file(&path).unwrap();
     let other = UnixListener::bind(&path).unwrap();
     agent.reconfigure(&config(""));
@@ -118,13 +119,11 @@ fn the_file_gets_its_permissions_and_replaces_only_what_it_may() {
 fn a_resource_cannot_make_a_socket_where_it_is_not_allowed() {
     let directory = tempfile::tempdir().unwrap();
     let path = directory.path().join("s");
-    let agent = Agent::start_with(&plugins(&format!("unixsock: {{socketFile: {path:?}}}")), |it| {
-        it.args(["--socket", "control.sock", "--allow-path", "/nowhere"]);
-    });
+    let agent =
+        Agent::start_with(&inputs(&format!("unixsock: {{socketFile: {path:?}}}")), |command| {
+            command.args(["--socket", SOCKET_FILE, "--allow-path", "/nowhere"]);
+        });
     agent.process.wait_for_log("is not an allowed path");
     assert!(!path.exists());
-    assert_eq!(
-        ControlSocket::connect(&agent.path("control.sock")).ask("LISTVAL"),
-        "0 Values found\n"
-    );
+    assert_eq!(agent.connect().ask("LISTVAL"), "0 Values found\n");
 }

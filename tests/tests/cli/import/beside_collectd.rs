@@ -4,13 +4,16 @@ use std::collections::BTreeSet;
 use std::path::Path;
 use std::process::Command;
 
-use pollard_tests::{Agent, ControlSocket, Mosquitto, Process, Subscriber, program, run, wait_for};
+use pollard_tests::{
+    Agent, ControlSocket, Mosquitto, Process, Subscriber, pollardctl, run, wait_for,
+};
 use tempfile::TempDir;
 
 /// Each configuration's plugins are followed by these, and `@DIR@` and `@PORT@` are filled in.
 const WITNESSES: &str =
     "LoadPlugin unixsock\n<Plugin unixsock>\nSocketFile \"@DIR@/socket\"\n</Plugin>\n";
 
+/// The files and the broker of one of the two programs.
 struct Side {
     directory: TempDir,
     subscriber: Subscriber,
@@ -36,10 +39,12 @@ impl Side {
     }
 
     /// Every identifier, topic and line of an RRD file's definition.
-    fn facts(&self) -> BTreeSet<String> {
+    fn observed(&self) -> BTreeSet<String> {
         let listed = ControlSocket::connect(&self.directory.path().join("socket")).ask("LISTVAL");
-        let identifiers =
-            listed.lines().skip(1).map(|line| format!("id {}", line.split_once(' ').unwrap().1));
+        let identifiers = listed
+            .lines()
+            .skip(1)
+            .map(|line| format!("id {}", line.splitn(2, ' ').last().unwrap()));
         let topics = self
             .subscriber
             .messages()
@@ -79,18 +84,16 @@ fn definition(directory: &Path, file: &str) -> Vec<String> {
         .collect()
 }
 
-/// `expected` has a part of a fact of each kind, so that two silent programs do not agree.
+/// `expected` has a part of an identifier, a topic and a definition, so that two silent programs do not agree.
 fn compare(configuration: &str, expected: [&str; 3]) {
     let [ours, theirs] = [(); 2].map(|()| Side::new(configuration));
     let file = |side: &Side| side.directory.path().join("collectd.conf");
     let _collectd =
         Process::start(Command::new("/usr/sbin/collectd").arg("-f").arg("-C").arg(file(&theirs)));
-    let _agent = Agent::start(&run(Command::new(program("pollardctl"))
-        .args(["import", "collectd"])
-        .arg(file(&ours))));
+    let _agent = Agent::start(&run(pollardctl().args(["import", "collectd"]).arg(file(&ours))));
     let mut rounds = 0;
     wait_for("the two to agree", || {
-        let [ours, theirs] = [ours.facts(), theirs.facts()];
+        let [ours, theirs] = [ours.observed(), theirs.observed()];
         let absent: Vec<_> =
             expected.iter().filter(|part| !theirs.iter().any(|it| it.contains(*part))).collect();
         let only = |a: &BTreeSet<String>, b| Vec::from_iter(a.difference(b).take(20).cloned());

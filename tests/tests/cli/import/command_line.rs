@@ -1,24 +1,19 @@
 //! What the commands print, and the agent on a collectd.conf.
 
-use std::process::Command;
-
-use pollard_tests::{Agent, program, run, wait_until};
+use pollard_tests::{Agent, Finished, pollardctl, run, wait_until};
 
 #[test]
 fn strict_fails_on_a_loss_and_prints_no_resource() {
     let directory = tempfile::tempdir().unwrap();
     std::fs::write(directory.path().join("c.conf"), "LoadPlugin load\nLoadPlugin ted\n").unwrap();
     for (flags, succeeds) in [(&[][..], true), (&["--strict"], false)] {
-        let mut import = Command::new(program("pollardctl"));
-        let output = import
-            .current_dir(&directory)
-            .args(["import", "collectd", "c.conf"])
-            .args(flags)
-            .output()
-            .unwrap();
-        let notes = String::from_utf8(output.stderr).unwrap();
+        let mut import = pollardctl();
+        import.current_dir(&directory).args(["import", "collectd", "c.conf"]);
+        let output = Finished::run(import.args(flags));
+        let notes = &output.stderr;
         assert!(notes.contains("c.conf:2: not carried over: plugin ted"), "{notes}");
-        assert_eq!((output.status.success(), output.stdout.is_empty()), (succeeds, !succeeds));
+        assert_eq!(output.succeeded(), succeeds);
+        assert_eq!(output.stdout.is_empty(), !succeeds);
     }
 }
 
@@ -44,10 +39,10 @@ fn the_agent_runs_and_reloads_a_collectd_conf() {
 
 #[test]
 fn what_generate_and_import_shh_print_runs() {
-    let generated = run(Command::new(program("pollardctl")).arg("generate"));
+    let generated = run(pollardctl().arg("generate"));
     assert!(Agent::start(&generated).page("/metrics").get("node_load1").is_some());
 
-    let mut import = Command::new(program("pollardctl"));
+    let mut import = pollardctl();
     import.args(["import", "shh"]).envs([("SHH_POLLERS", "load"), ("SHH_PREFIX", "my_app")]);
     Agent::start(&run(&mut import)).process.wait_for_log("sample#my-app.load.1m=");
 }

@@ -1,30 +1,26 @@
 //! Files that others wrote. Each imports or gets an error with its line; no daemon runs them.
 
 use std::path::Path;
-use std::process::Command;
 
-use pollard_tests::{collectd_examples, collectd_manual, corpus, program};
+use pollard_tests::{Finished, collectd_examples, collectd_manual, corpus, pollardctl, run_agent};
 use regex::Regex;
 
-/// The resources and the notes if `pollard-agent check` takes the import, or else its error.
-fn import(file: &Path, root: &Path) -> Result<(String, String), String> {
-    let mut command = Command::new(program("pollardctl"));
+struct Imported {
+    yaml: String,
+    notes: String,
+}
+
+/// An import that `pollard-agent check` takes, or else the importer's error.
+fn import(file: &Path, root: &Path) -> Result<Imported, String> {
     let output =
-        command.args(["import", "collectd", "--root"]).args([root, file]).output().unwrap();
-    let [yaml, notes] = [output.stdout, output.stderr].map(|it| String::from_utf8(it).unwrap());
-    if !output.status.success() {
-        assert!(Regex::new(r"^error: \S+:\d+:").unwrap().is_match(&notes), "{notes}");
-        return Err(notes);
+        Finished::run(pollardctl().args(["import", "collectd", "--root"]).args([root, file]));
+    if !output.succeeded() {
+        assert!(Regex::new(r"^error: \S+:\d+:").unwrap().is_match(&output.stderr), "{output:?}");
+        return Err(output.stderr);
     }
-    let resources = tempfile::Builder::new().suffix(".yaml").tempfile().unwrap();
-    std::fs::write(&resources, &yaml).unwrap();
-    let check = Command::new(program("pollard-agent"))
-        .args(["check", "--config"])
-        .arg(resources.path())
-        .output()
-        .unwrap();
-    assert!(check.status.success(), "{yaml}\n{}", String::from_utf8_lossy(&check.stderr));
-    Ok((yaml, notes))
+    let check = run_agent(&output.stdout, &["check"]);
+    assert!(check.succeeded(), "{}\n{}", output.stdout, check.stderr);
+    Ok(Imported { yaml: output.stdout, notes: output.stderr })
 }
 
 #[test]
@@ -36,7 +32,7 @@ fn every_configuration_of_the_corpus() {
         std::fs::create_dir_all(root.path().join("opt/collectd")).unwrap();
         std::os::unix::fs::symlink(&folder, root.path().join("opt/collectd/etc")).unwrap();
         match import(&folder.join("collectd.conf"), root.path()) {
-            Ok((yaml, _)) => assert!(yaml.contains("kind: PluginConfig")),
+            Ok(Imported { yaml, .. }) => assert!(yaml.contains("kind: PluginConfig")),
             Err(error) => refused.push(error),
         }
     }
@@ -50,7 +46,7 @@ fn every_configuration_of_the_corpus() {
 #[ignore = "needs collectd"]
 fn debians_stock_file() {
     let file = Path::new("/usr/share/doc/collectd-core/examples/collectd.conf");
-    let (yaml, notes) = import(file, "/".as_ref()).unwrap();
+    let Imported { yaml, notes } = import(file, "/".as_ref()).unwrap();
     assert!(
         yaml.contains("dataDir: /var/lib/collectd/rrd") && yaml.contains("    users: {}\n"),
         "{yaml}"
@@ -61,7 +57,7 @@ fn debians_stock_file() {
 #[test]
 #[ignore = "needs collectd's manual"]
 fn every_plugin_of_the_manual_is_in_the_table() {
-    let table = include_str!("../../../docs/migrating.md");
+    let table = include_str!("../../../../docs/migrating.md");
     let heading = Regex::new(r#"(?m)^\.(?:ie n \.)?SS "Plugin "*(\w+)"#).unwrap();
     let plugins: Vec<_> =
         heading.captures_iter(&collectd_manual()).map(|it| it[1].to_lowercase()).collect();
@@ -80,8 +76,12 @@ fn every_example_of_the_manual() {
     for text in collectd_examples() {
         std::fs::write(&file, text).unwrap();
         match import(&file, root.path()) {
-            Ok((_, notes)) if notes.contains("there is no such option") => refused.push(notes),
-            Ok((_, notes)) => carried += usize::from(!notes.contains("not carried over: plugin")),
+            Ok(Imported { notes, .. }) if notes.contains("there is no such option") => {
+                refused.push(notes)
+            }
+            Ok(Imported { notes, .. }) => {
+                carried += usize::from(!notes.contains("not carried over: plugin"))
+            }
             Err(error) => refused.push(error),
         }
     }

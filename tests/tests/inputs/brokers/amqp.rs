@@ -1,10 +1,10 @@
 //! The AMQP input.
 
-use pollard_tests::numbered::{fed_agent, tell};
-use pollard_tests::{Collectd, Passage, RabbitMq, Relay};
+use pollard_tests::{
+    Collectd, DISK_FAILURE, Passage, RabbitMq, Relay, broker_output, fed_agent, tell,
+};
 
-use crate::amqp::collectd_block;
-use crate::{NOTIFICATION, output, received, subscription, wait_for_count};
+use super::{received, subscription};
 
 #[test]
 #[ignore = "needs collectd and rabbitmq-server"]
@@ -15,7 +15,7 @@ fn we_read_what_collectd_publishes_also_after_an_outage() {
     let agent = fed_agent(&subscription("amqp", relay.port, options));
     for format in ["command", "json"] {
         let options = format!("ExchangeType \"topic\"\nFormat \"{format}\"");
-        let block = collectd_block("Publish", &broker, "from-peer", &options);
+        let block = broker.collectd_block("Publish", "from-peer", &options);
         let config = format!("LoadPlugin load\nLoadPlugin uptime\n<Plugin amqp>\n{block}</Plugin>");
         let _collectd = Collectd::start(format, 1.0, &config);
         assert!(received(&agent, &format!("collectd_uptime{{instance=\"{format}\"}}")) > 0.0);
@@ -33,11 +33,11 @@ fn a_durable_queue_passes_values_and_notifications_and_bad_messages_are_skipped(
         broker.declare(&name);
         broker.publish(&name, "key", "no.such.format 1 1700000000");
         let options = format!("exchange: {name}, format: {format}");
-        let sender = fed_agent(&output("amqp", broker.port, &options));
+        let sender = fed_agent(&broker_output("amqp", broker.port, &options));
         // More than the broker sends before it wants an acknowledgement.
         let line = |n| format!("PUTVAL h/p/gauge interval=600 {n}:{n}\n");
-        tell(&sender, &(String::from_iter((1..=600).map(line)) + NOTIFICATION));
-        wait_for_count(&sender, "sent_total", 601);
+        tell(&sender, &(String::from_iter((1..=600).map(line)) + DISK_FAILURE));
+        sender.wait_for_output("broker", "sent_total", 601);
 
         let options =
             format!("exchange: {name}, queue: {name}, queueDurable: true, queueAutoDelete: false");

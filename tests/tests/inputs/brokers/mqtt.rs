@@ -2,10 +2,12 @@
 
 use std::process::Command;
 
-use pollard_tests::numbered::{fed_agent, tell};
-use pollard_tests::{Agent, Collectd, Mosquitto, resource, run, wait_until};
+use pollard_tests::{
+    Agent, Collectd, DISK_FAILURE, Mosquitto, broker_output, fed_agent, resource, run, tell,
+    wait_until,
+};
 
-use crate::{NOTIFICATION, output, received, subscription, wait_for_count};
+use super::{received, subscription};
 
 const REJECTED: &str = "pollard_input_rejected_total{input=\"mqtt\"}";
 
@@ -51,10 +53,10 @@ fn every_format_and_notifications_pass_from_agent_to_agent() {
         let config = subscription("mqtt", broker.port, &format!("version: {version}"));
         let receiver = subscriber(&broker, &config);
         let options = format!("qos: 2, format: {format}, storeRates: false");
-        let sender = fed_agent(&output("mqtt", broker.port, &options));
+        let sender = fed_agent(&broker_output("mqtt", broker.port, &options));
         tell(
             &sender,
-            &format!("PUTVAL web/p/if_octets interval=600 N:1:9007199254740992\n{NOTIFICATION}"),
+            &format!("PUTVAL web/p/if_octets interval=600 N:1:9007199254740992\n{DISK_FAILURE}"),
         );
         let series = "collectd_p_if_octets_tx_total{instance=\"web\"}";
         assert_eq!(received(&receiver, series), 9_007_199_254_740_992.0);
@@ -103,10 +105,11 @@ fn bad_and_oversized_messages_and_surplus_series_are_counted_and_skipped() {
 #[ignore = "needs mosquitto"]
 fn nothing_goes_round_where_an_agent_subscribes_to_itself() {
     let broker = logging_broker();
-    let config = subscription("mqtt", broker.port, "") + &output("mqtt", broker.port, "qos: 1");
+    let config =
+        subscription("mqtt", broker.port, "") + &broker_output("mqtt", broker.port, "qos: 1");
     let agent = subscriber(&broker, &config);
-    tell(&agent, &format!("PUTVAL h/p/gauge interval=600 N:1\n{NOTIFICATION}"));
+    tell(&agent, &format!("PUTVAL h/p/gauge interval=600 N:1\n{DISK_FAILURE}"));
     agent.wait_for_metric(REJECTED, |rejected| rejected == 2.0);
     // The notification is known only once it has come in.
-    wait_for_count(&agent, "sent_total", 3);
+    agent.wait_for_output("broker", "sent_total", 3);
 }

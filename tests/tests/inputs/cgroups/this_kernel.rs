@@ -1,41 +1,35 @@
+//! Cgroups that come and go on this machine.
+
 use std::fs;
 use std::process::Command;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use pollard_tests::{
-    Agent, Cgroups, Collectd, Page, Process, free_port, http, resource, wait_until,
-};
+use pollard_tests::{Agent, Cgroups, Collectd, Page, Process, free_port, http, wait_until};
 
-use crate::{config, value};
-
-fn agent_on(tree: &Cgroups, config: &str) -> Agent {
-    Agent::start_with(config, |command| {
-        command.arg("--host-root").arg(tree.host_root.path());
-    })
-}
+use super::{cgroups_config, value};
 
 fn sleeper() -> Process {
     Process::start(Command::new("sleep").arg("600"))
 }
 
 fn open_cgroup_files(agent: &Agent) -> usize {
-    let files = fs::read_dir(format!("/proc/{}/fd", agent.process.id())).unwrap().flatten();
-    let targets = files.filter_map(|file| fs::read_link(file.path()).ok());
-    targets.filter(|target| target.to_string_lossy().contains(".slice/")).count()
+    agent.process.open_files().iter().filter(|file| file.contains(".slice/")).count()
 }
 
 #[test]
 #[ignore = "needs root"]
 fn a_service_that_comes_back_is_read_again_and_one_that_goes_leaves_no_open_file() {
     let tree = Cgroups::create();
-    let agent = agent_on(&tree, &config("{maxOpenFiles: 5, paths: [/web.slice]}"));
+    let agent =
+        Agent::start_on(&tree.host_root, &cgroups_config("{maxOpenFiles: 5, paths: [/web.slice]}"));
     let threads = || value(&agent.page("/metrics/cadvisor"), "container_threads", "/web.slice");
     tree.add("/web.slice");
     wait_until("the new cgroup", || threads() == Some(0.0));
     wait_until("five open files", || threads().is_some() && open_cgroup_files(&agent) == 5);
 
-    let agent = agent_on(&tree, &config("{}"));
+    let agent = Agent::start_on(&tree.host_root, &cgroups_config("{}"));
     let threads = || value(&agent.page("/metrics/cadvisor"), "container_threads", "/web.slice");
     assert_eq!(threads(), Some(0.0));
     tree.remove("/web.slice");
@@ -56,10 +50,7 @@ fn cgroups_that_go_while_they_are_read_are_no_error() {
     let tree = Cgroups::create();
     let done = AtomicBool::new(false);
     let start = Instant::now();
-    let agent = agent_on(
-        &tree,
-        &resource("PluginConfig", "test", "{plugins: {cgroups: {paths: ['/*/*']}}}"),
-    );
+    let agent = Agent::start_on(&tree.host_root, &cgroups_config("{paths: ['/*/*']}"));
     std::thread::scope(|scope| {
         scope.spawn(|| {
             while !done.load(Relaxed) && start.elapsed() < Duration::from_secs(60) {
@@ -105,11 +96,13 @@ fn collectds_own_series_are_equal() {
              <Plugin write_prometheus>\nHost \"127.0.0.1\"\nPort \"{port}\"\n</Plugin>"
         ),
     );
-    let agent = Agent::start(&config(&format!("{{cgroups: [{name}], paths: [], levels: []}}")));
+    let agent =
+        Agent::start(&cgroups_config(&format!("{{cgroups: [{name}], paths: [], levels: []}}")));
     let ours = agent.page("/metrics/collectd").series;
     let mut theirs = Page::default();
     wait_until("collectd's series", || {
-        theirs = Page::parse(&http::try_get(port, "/metrics").unwrap_or_default().1);
+        let (_, text) = http::try_get(port, "/metrics").unwrap_or_default();
+        theirs = Page::parse(&text);
         theirs.series.len() >= 2
     });
     for cgroup in [busy, other, parent] {

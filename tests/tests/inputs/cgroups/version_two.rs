@@ -1,22 +1,14 @@
 //! Debian's kernel under qemu, which has cgroup v2 whatever this machine has.
 
-use std::fs;
-use std::os::unix::fs::PermissionsExt;
-use std::path::{Path, PathBuf};
-use std::process::Command;
+use pollard_tests::{Guest, Page};
 
-use pollard_tests::{Page, program, run};
-
-use crate::{config, value};
+use super::{cgroups_config, value};
 
 const MIB: f64 = 1_048_576.0;
 
 /// A pod as systemd's driver lays it out. One container holds 16 MiB, writes 1 MiB and burns CPU
 /// under a limit; the other is killed for memory. The pod is frozen before it is read.
-const INIT: &str = r#"#!/bin/busybox sh
-/bin/busybox --install -s /bin
-mkdir -p /proc /sys /dev
-mount -t proc proc /proc; mount -t sysfs sysfs /sys; mount -t devtmpfs dev /dev
+const SCRIPT: &str = r#"
 mount -t cgroup2 cgroup2 /sys/fs/cgroup; cd /sys/fs/cgroup
 for step in kubepods.slice kubepods-burstable.slice kubepods-burstable-pod$(printf %032d 1).slice; do
     echo +cpu +memory +io +pids >cgroup.subtree_control; mkdir $step; cd $step
@@ -26,64 +18,25 @@ busy=$PWD/cri-containerd-$(printf %064d 1).scope greedy=$PWD/cri-containerd-$(pr
 mkdir $busy $greedy
 echo 50000 100000 >$busy/cpu.max; echo 64M >$busy/memory.max; echo 4M >$greedy/memory.max
 until [ -e /dev/nvme0n1 ]; do sleep 0.1; done
-(echo 0 >$greedy/cgroup.procs; exec dd if=/dev/zero of=/dev/null bs=32M count=1)
+(echo 0 >$greedy/cgroup.procs; exec dd if=/dev/zero of=/dev/null bs=32M count=1) || true
 (echo 0 >$busy/cgroup.procs
  dd if=/dev/zero of=/dev/nvme0n1 bs=64k count=16 oflag=direct
  dd if=/dev/zero bs=16M count=1 | (head -c1 >/dev/null; touch /held; while :; do :; done)) &
 until [ -e /held ] && grep -q 'nr_throttled [1-9]' $busy/cpu.stat; do sleep 0.2; done
 echo 1 >cgroup.freeze; until grep -q 'frozen 1' cgroup.events; do sleep 0.1; done
-{ sed 's/^/before_/' $busy/cpu.stat
-  /bin/pollard-agent once --format prometheus --config /config.yaml && echo succeeded 1
-  sed 's/^/after_/' $busy/cpu.stat; } >/page
-stty -F /dev/ttyS1 raw; cat /page >/dev/ttyS1
-poweroff -f
+sed 's/^/before_/' $busy/cpu.stat
+pollard-agent once --format prometheus --config /config.yaml
+sed 's/^/after_/' $busy/cpu.stat
 "#;
-
-fn kernel() -> PathBuf {
-    let files = fs::read_dir("/boot").unwrap().flatten().map(|entry| entry.path());
-    let is_it = |name: &str| name.contains("vmlinuz-") && name.ends_with("cloud-amd64");
-    files.filter(|path| is_it(&path.to_string_lossy())).max().expect("linux-image-cloud-amd64")
-}
-
-fn write_initramfs(folder: &Path) {
-    let root = folder.join("root");
-    let agent = program("pollard-agent");
-    let copy = |from: &Path, to: &str| {
-        let to = root.join(to.trim_start_matches('/'));
-        fs::create_dir_all(to.parent().unwrap()).unwrap();
-        fs::copy(from, to).unwrap();
-    };
-    copy(Path::new("/bin/busybox"), "bin/busybox");
-    copy(&agent, "bin/pollard-agent");
-    let libraries = Command::new("ldd").arg(&agent).output().unwrap().stdout;
-    for word in String::from_utf8_lossy(&libraries).split_whitespace() {
-        if word.starts_with('/') {
-            copy(Path::new(word), word);
-        }
-    }
-    fs::write(root.join("config.yaml"), config("{}")).unwrap();
-    fs::write(root.join("init"), INIT).unwrap();
-    fs::set_permissions(root.join("init"), fs::Permissions::from_mode(0o755)).unwrap();
-    run(Command::new("sh")
-        .args(["-c", "find . | cpio -o -H newc >../initramfs"])
-        .current_dir(root));
-}
 
 #[test]
 #[ignore = "needs qemu, busybox and Debian's kernel"]
 fn a_real_kernel_with_version_two() {
-    let folder = tempfile::tempdir().unwrap();
-    write_initramfs(folder.path());
-    let machine = "600 qemu-system-x86_64 -m 768 -nodefaults -display none -no-reboot \
-        -serial stdio -serial file:page -initrd initramfs \
-        -blockdev null-co,node-name=disk,read-zeroes=on -device nvme,drive=disk,serial=1";
-    let mut qemu = Command::new("timeout");
-    qemu.args(machine.split_whitespace()).arg("-kernel").arg(kernel());
-    qemu.args(["-append", "console=ttyS0 quiet panic=-1 no_timer_check cryptomgr.notests"]);
-    let console = run(qemu.current_dir(&folder));
-    let text = fs::read_to_string(folder.path().join("page")).unwrap();
+    let guest = Guest::default();
+    guest.write("config.yaml", &cgroups_config("{}"));
+    let disk = "-blockdev null-co,node-name=disk,read-zeroes=on -device nvme,drive=disk,serial=1";
+    let text = guest.run(disk, SCRIPT);
     let page = Page::parse(&text);
-    assert_eq!(page.get("succeeded"), Some(1.0), "{console}");
 
     let [busy, greedy] = [1, 2].map(|number| format!("-{number:064}.scope"));
     let of = |name, id: &str| value(&page, name, id).unwrap_or_else(|| panic!("no {name}: {text}"));

@@ -1,12 +1,12 @@
-//! The inputs that read what a user names.
+//! The textfile input.
 
 use std::fs;
 use std::os::unix::fs::symlink;
 
-use pollard_tests::{Agent, NodeExporter, Page, http, wait_until};
+use pollard_tests::{Agent, NodeExporter, Page, wait_until};
 use tempfile::TempDir;
 
-use crate::{config, once};
+use crate::host::{host_config, once};
 
 const METRICS: &str = r#"# HELP jobs_total Jobs by "queue".\nTwo lines.
 # TYPE jobs_total counter
@@ -40,9 +40,9 @@ fn text_files_are_served_as_node_exporter_serves_them_and_followed() {
         &["textfile"],
         &[&format!("--collector.textfile.directory={directory}")],
     );
-    let agent = Agent::start(&config(&format!("textfile: {{directories: [{directory}]}}")));
+    let agent = Agent::start(&host_config(&format!("textfile: {{directories: [{directory}]}}")));
     let from_files = |port| {
-        let mut page = Page::parse(&http::get(port, "/metrics"));
+        let mut page = Page::scrape(port, "/metrics");
         let is_own = |name: &str| {
             ["pollard_", "node_scrape_", "node_exporter_", "promhttp_"]
                 .iter()
@@ -91,21 +91,7 @@ fn only_allowed_paths_are_read() {
     for refused in ["/prom/link.prom", "/prom/up"] {
         assert!(run.log.contains(&format!("{refused} is not an allowed path")), "{}", run.log);
     }
-    assert_eq!((run.page.get("good"), run.page.get("outside")), (Some(1.0), None));
-    assert_eq!(Vec::from_iter(run.page.named("collectd_filecount_files").map(|it| it.1)), [1.0]);
-}
-
-#[test]
-fn a_type_that_cannot_hold_the_count_is_refused_by_name() {
-    let run = once(
-        "",
-        "/".as_ref(),
-        "filecount: {directories: [{path: /tmp, filesCountType: load}]}",
-        &[],
-    );
-    assert!(
-        !run.succeeded && run.log.contains(r#"the type "load" has 3 data sources"#),
-        "{}",
-        run.log
-    );
+    assert_eq!(run.page.get("good"), Some(1.0));
+    assert_eq!(run.page.get("outside"), None);
+    assert_eq!(run.page.values("collectd_filecount_files"), [1.0]);
 }

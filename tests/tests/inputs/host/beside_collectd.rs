@@ -5,51 +5,42 @@ use std::collections::BTreeSet;
 use std::net::{TcpListener, TcpStream};
 use std::path::Path;
 use std::process::Command;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
-use pollard_tests::{Agent, Page, Process, free_port, http, isolate, run, wait_for};
+use pollard_tests::{Agent, Collectd, Page, Process, free_port, http, isolate, run, wait_for};
 
-use crate::machine::machine;
-use crate::{config, is_same};
+use super::machine::machine;
+use super::{host_config, is_same};
 
 /// A plugin, its options in YAML, and the lines of its block in collectd.conf, joined with `;`.
-type Plugin<'a> = (&'a str, &'a str, &'a str);
+pub type Plugin<'a> = (&'a str, &'a str, &'a str);
 
 /// Starts both on `root`, and waits until they have the same series, with equal values where
 /// `stands_still`. Gives our page.
-fn compare(root: &Path, plugins: &[Plugin], stands_still: impl Fn(&str) -> bool) -> Page {
+pub fn compare(root: &Path, plugins: &[Plugin], stands_still: impl Fn(&str) -> bool) -> Page {
     let port = free_port();
-    let directory = tempfile::tempdir().unwrap();
-    let mut theirs = format!(
-        "Hostname node;FQDNLookup false;Interval 0.5;AutoLoadPlugin true;BaseDir \"{}\";\
-         <Plugin write_prometheus>;Host \"127.0.0.1\";Port \"{port}\";</Plugin>;",
-        directory.path().display()
-    );
+    let mut theirs =
+        format!("<Plugin write_prometheus>;Host \"127.0.0.1\";Port \"{port}\";</Plugin>;");
     for (name, _, block) in plugins {
         theirs += &match *block {
             "" => format!("LoadPlugin {name};"),
             _ => format!("<Plugin {name}>;{block};</Plugin>;"),
         };
     }
-    std::fs::write(directory.path().join("conf"), theirs.replace(';', "\n")).unwrap();
     // collectd knows only one root, so the machine's files are mounted there for it alone.
     let mounts = "for it in sys/class sys/devices sys/kernel run proc; do mount -n --bind $0/$it /$it; done;";
-    let script =
-        format!("{} exec /usr/sbin/collectd -f -C conf", if root == "/" { "" } else { mounts });
+    let script = format!(r#"{} exec "$@""#, if root == "/" { "" } else { mounts });
     let mut unshare = Command::new("unshare");
-    let _collectd = Process::start(
-        unshare.args(["--mount", "sh", "-ec", &script]).arg(root).current_dir(&directory),
-    );
+    unshare.args(["--mount", "sh", "-ec", &script]).arg(root);
+    let _collectd = Collectd::start_under(unshare, 0.5, &theirs.replace(';', "\n"));
 
     let ours =
         Vec::from_iter(plugins.iter().map(|(name, options, _)| format!("{name}: {{{options}}}")));
-    let agent = Agent::start_with(&config(&ours.join(", ")), |command| {
-        command.arg("--host-root").arg(root);
-    });
+    let agent = Agent::start_on(root, &host_config(&ours.join(", ")));
     let mut tries = 0..100;
     loop {
-        let theirs =
-            Page::parse(&wait_for("collectd's page", || http::try_get(port, "/metrics")).1);
+        let (_, text) = wait_for("collectd's page", || http::try_get(port, "/metrics"));
+        let theirs = Page::parse(&text);
         let ours = agent.page("/metrics/collectd");
         let all: BTreeSet<_> = ours.series.keys().chain(theirs.series.keys()).collect();
         let differences = Vec::from_iter(all.into_iter().filter_map(|series| {
@@ -61,7 +52,7 @@ fn compare(root: &Path, plugins: &[Plugin], stands_still: impl Fn(&str) -> bool)
         let has = |name: &str| {
             ours.series.keys().any(|series| series.starts_with(&format!("collectd_{name}")))
         };
-        if differences.is_empty() && plugins.iter().all(|plugin| has(plugin.0)) {
+        if differences.is_empty() && plugins.iter().all(|(name, ..)| has(name)) {
             println!("{} series of {} plugins agree", ours.series.len(), plugins.len());
             return ours;
         }
@@ -125,21 +116,21 @@ fn this_machine_has_the_same_series() {
     run(Command::new("ip").args(["address", "add", "192.0.2.1/32", "dev", "near"]));
     run(Command::new("ipcmk").args(["--shmem=5000", "--semaphore=3", "--queue"]));
     let listener = TcpListener::bind("127.0.0.1:4000").unwrap();
-    let _pair = (TcpStream::connect("127.0.0.1:4000").unwrap(), listener.accept().unwrap());
+    let _client = TcpStream::connect("127.0.0.1:4000").unwrap();
+    let _server = listener.accept().unwrap();
     let seconds = format!("600.{}", std::process::id());
     let _sleeper = Process::start(Command::new("sleep").arg(&seconds));
     let details = "CollectFileDescriptor true;CollectContextSwitch true;CollectMemoryMaps true";
-    let processes = [
-        format!(
-            "collectFileDescriptor: true, collectContextSwitch: true, collectMemoryMaps: true, \
+    let our_processes = format!(
+        "collectFileDescriptor: true, collectContextSwitch: true, collectMemoryMaps: true, \
              processes: [{{name: nothing}}], processMatches: [{{name: sleeper, regex: '^sleep {seconds}'}}]"
-        ),
-        format!(r#"{details};Process "nothing";ProcessMatch "sleeper" "^sleep {seconds}""#),
-    ];
+    );
+    let their_processes =
+        format!(r#"{details};Process "nothing";ProcessMatch "sleeper" "^sleep {seconds}""#);
     let plain = "buddyinfo conntrack entropy hugepages ipc irq numa protocols users";
     let mut plugins = Vec::from_iter(plain.split(' ').map(|name| (name, "", "")));
     plugins.extend([
-        ("processes", &*processes[0], &*processes[1]),
+        ("processes", &*our_processes, &*their_processes),
         (
             "tcpconns",
             "listeningPorts: true, localPorts: [7], remotePorts: [4000], allPortsSummary: true",
@@ -171,50 +162,4 @@ fn this_machine_has_the_same_series() {
         page.get(r#"collectd_ipc_count{instance="node",ipc="msg",type="queues"}"#),
         Some(1.0)
     );
-}
-
-#[test]
-#[ignore = "needs collectd, and root"]
-fn files_are_counted_alike() {
-    let root = tempfile::tempdir().unwrap();
-    for (name, bytes, hours) in [
-        ("a.log", 10, 0),
-        ("b.log", 1000, 5),
-        ("c.txt", 3000, 50),
-        ("in/d.log", 7, 5),
-        (".e/f", 1, 0),
-    ] {
-        let path = root.path().join(name);
-        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
-        let file = std::fs::File::create(path).unwrap();
-        file.set_len(bytes).unwrap();
-        file.set_modified(SystemTime::now() - Duration::from_secs(hours * 3600)).unwrap();
-    }
-    std::os::unix::fs::symlink("in", root.path().join("link")).unwrap();
-    let variants = [
-        ("", ""),
-        (
-            "instance: named, name: '*.log', recursive: false",
-            r#"Instance "named";Name "*.log";Recursive false"#,
-        ),
-        ("instance: old, mTime: 1h, size: 1k", r#"Instance "old";MTime "1h";Size "1k""#),
-        ("instance: new, mTime: -1d, size: -1000", r#"Instance "new";MTime "-1d";Size -1000"#),
-        (
-            "instance: all, includeHidden: true, regularOnly: false",
-            r#"Instance "all";IncludeHidden true;RegularOnly false"#,
-        ),
-        (
-            "plugin: spool, instance: '', filesSizeType: '', filesCountType: count, typeInstance: mail",
-            r#"Plugin "spool";Instance "";FilesSizeType "";FilesCountType "count";TypeInstance "mail""#,
-        ),
-    ];
-    let path = root.path().display();
-    let ours = variants.map(|(options, _)| format!("{{path: {path}, {options}}}")).join(", ");
-    let theirs =
-        variants.map(|(_, block)| format!("<Directory \"{path}\">;{block};</Directory>")).join(";");
-    let page =
-        compare("/".as_ref(), &[("filecount", &format!("directories: [{ours}]"), &theirs)], |_| {
-            true
-        });
-    assert_eq!(page.series.len(), 11);
 }

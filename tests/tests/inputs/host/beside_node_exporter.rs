@@ -3,23 +3,17 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-use pollard_tests::{Agent, NodeExporter, Page, corpus, http};
+use pollard_tests::{Agent, NodeExporter, Page, unpack_corpus};
 
-use crate::{FROM_FILES, OPT_IN, config, is_same, name_of, once, without_options};
-
-fn is_about_the_node(name: &str) -> bool {
-    name.starts_with("node_")
-        && !name.starts_with("node_scrape_")
-        && !name.starts_with("node_exporter_")
-}
+use super::{
+    FROM_FILES, OPT_IN, host_config, is_about_the_node, is_same, name_of, once, without_options,
+};
 
 #[test]
 #[ignore = "needs the corpus"]
 fn every_series_that_the_corpus_page_has_too_is_equal() {
     let directory = tempfile::tempdir().unwrap();
-    let archive =
-        flate2::read::GzDecoder::new(std::fs::File::open(corpus("node_exporter.tar.gz")).unwrap());
-    tar::Archive::new(archive).unpack(directory.path().join("collector")).unwrap();
+    unpack_corpus("node_exporter.tar.gz", &directory.path().join("collector"));
     // One label has this relative path in it.
     let root = directory.path().join("collector/fixtures");
     std::fs::rename(root.with_file_name("node_exporter"), &root).unwrap();
@@ -94,7 +88,7 @@ fn on_this_machine_we_have_its_series() {
         .replace("interrupts", "irq")
         .replace("meminfo_", "");
     let exporter = NodeExporter::start(&Vec::from_iter(collectors.split_whitespace()), &[]);
-    let agent = Agent::start(&config(&without_options(&plugins)));
+    let agent = Agent::start(&host_config(&without_options(&plugins)));
     // Other tests make and remove interfaces, and we leave out a speed that is not known.
     let is_steady = |series: &str| {
         !series.contains("device=")
@@ -112,11 +106,14 @@ fn on_this_machine_we_have_its_series() {
     let mut tries = 0..100;
     loop {
         let ours = agent.page("/metrics");
-        let theirs = Page::parse(&http::get(exporter.port, "/metrics"));
+        let theirs = Page::scrape(exporter.port, "/metrics");
         let values: BTreeMap<_, _> =
             ours.series.iter().map(|(series, value)| (as_in_debian(series), *value)).collect();
         let compared = Vec::from_iter(
-            theirs.series.iter().filter(|it| is_about_the_node(it.0) && is_steady(it.0)),
+            theirs
+                .series
+                .iter()
+                .filter(|(series, _)| is_about_the_node(series) && is_steady(series)),
         );
         let differs = |(series, value): &&(&String, &f64)| {
             values.get(*series).is_none_or(|our| {

@@ -5,7 +5,7 @@ use std::io::Write;
 
 use tempfile::TempDir;
 
-use crate::{FROM_FILES, OPT_IN, name_of, once, page, without_options};
+use super::{FROM_FILES, OPT_IN, name_of, once, page_once, without_options};
 
 pub fn machine() -> TempDir {
     let root = TempDir::new().unwrap();
@@ -30,7 +30,7 @@ pub fn machine() -> TempDir {
 #[test]
 fn its_page_stays_as_it_is() {
     let root = machine();
-    let page = page(root.path(), &without_options(&format!("{FROM_FILES} {OPT_IN}")));
+    let page = page_once(root.path(), &without_options(&format!("{FROM_FILES} {OPT_IN}")));
     // The long lists of procedures and fields are compared with the peers' instead.
     let left_out = ["pollard_", "node_scrape_", "node_exporter_", "node_zfs_arc_"];
     let lines = page.series.iter().filter(|(series, _)| {
@@ -60,7 +60,7 @@ const MIXIN_NAMES: &str = "bonding_active:master bonding_slaves:master cpu_secon
 
 #[test]
 fn the_defaults_give_every_name_that_the_standard_dashboards_use() {
-    let page = page(machine().path(), "");
+    let page = page_once(machine().path(), "");
     let is_missing = |entry: &&str| {
         let mut words = entry.split(':');
         let name = format!("node_{}", words.next().unwrap());

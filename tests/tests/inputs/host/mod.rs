@@ -1,19 +1,42 @@
-//! The inputs for the rest of /proc and /sys: on a made-up machine, and beside collectd and
+//! The inputs for /proc and /sys together: on a made-up machine, and beside collectd and
 //! node_exporter.
 
-#![allow(clippy::unwrap_used, reason = "a test that cannot set itself up should fail there")]
-
-mod beside_collectd;
+pub mod beside_collectd;
 mod beside_node_exporter;
 mod container;
-mod files;
 mod machine;
 mod real_kernel;
+mod shh_naming;
+mod usage_beside_collectd;
+mod usage_beside_node_exporter;
 
 use std::path::Path;
-use std::process::{Command, Output};
+use std::process::Command;
 
-use pollard_tests::{Page, program, resource};
+use pollard_tests::{Finished, Page, plugin_config, program};
+
+/// The inputs for the usage of CPU, memory, disks and network.
+const USAGE: [&str; 11] = [
+    "cpu",
+    "memory",
+    "swap",
+    "load",
+    "df",
+    "disk",
+    "interface",
+    "contextswitch",
+    "fhcount",
+    "uptime",
+    "vmem",
+];
+
+/// Whether a name is of something that other tests create and remove while this one runs, or that
+/// collectd reports only once it has happened to see it.
+fn comes_and_goes(name: &str) -> bool {
+    ["pending_operations", "/tmp/", "tmp-", "run/netns", "run-netns", "veth", "loop"]
+        .iter()
+        .any(|part| name.contains(part))
+}
 
 /// Those that no node runs unless asked, and that have names on /metrics.
 const OPT_IN: &str = "buddyinfo irq numa processes softirqs tcpconns";
@@ -27,34 +50,33 @@ fn without_options(names: &str) -> String {
     Vec::from_iter(names.split_whitespace().map(|name| format!("{name}: {{}}"))).join(", ")
 }
 
-fn config(plugins: &str) -> String {
-    resource("PluginConfig", "test", &format!("{{interval: 500ms, plugins: {{{plugins}}}}}"))
+pub fn host_config(plugins: &str) -> String {
+    plugin_config(&format!("{{interval: 500ms, plugins: {{{plugins}}}}}"))
 }
 
 /// What `pollard-agent once` gave.
-struct Once {
-    page: Page,
-    log: String,
-    succeeded: bool,
+pub struct Once {
+    pub page: Page,
+    pub log: String,
+    pub succeeded: bool,
 }
 
 /// Runs these plugins, or the defaults, by way of `wrapper`, such as `unshare --net`.
-fn once(wrapper: &str, root: &Path, plugins: &str, flags: &[&str]) -> Once {
+pub fn once(wrapper: &str, root: &Path, plugins: &str, flags: &[&str]) -> Once {
     let file = tempfile::Builder::new().suffix(".yaml").tempfile().unwrap();
-    std::fs::write(&file, config(plugins)).unwrap();
+    std::fs::write(&file, host_config(plugins)).unwrap();
     let mut command = Command::new("env");
     command.args(wrapper.split_whitespace()).arg(program("pollard-agent"));
     command.args(["once", "--format=prometheus", "--host-root"]).arg(root).args(flags);
     if !plugins.is_empty() {
         command.arg("--config").arg(file.path());
     }
-    let Output { status, stdout, stderr } = command.output().unwrap();
-    let [text, log] = [stdout, stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-    Once { page: Page::parse(&text), log, succeeded: status.success() }
+    let output = Finished::run(&mut command);
+    Once { page: Page::parse(&output.stdout), succeeded: output.succeeded(), log: output.stderr }
 }
 
-/// The page of plugins that must all work.
-fn page(root: &Path, plugins: &str) -> Page {
+/// The metrics of plugins that must all work.
+pub fn page_once(root: &Path, plugins: &str) -> Page {
     let Once { page, log, succeeded } = once("", root, plugins, &[]);
     assert!(succeeded, "{log}");
     page
@@ -62,6 +84,13 @@ fn page(root: &Path, plugins: &str) -> Page {
 
 fn name_of(series: &str) -> &str {
     series.split('{').next().unwrap()
+}
+
+/// Each program's account of itself differs, of course.
+fn is_about_the_node(name: &str) -> bool {
+    name.starts_with("node_")
+        && !name.starts_with("node_scrape_")
+        && !name.starts_with("node_exporter_")
 }
 
 /// Equal but for the rounding of a different order of operations.

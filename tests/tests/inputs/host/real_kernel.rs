@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use pollard_tests::{Guest, Page};
 
-use crate::config;
+use super::host_config;
 
 /// Two requests go through a virtual server on the guest's loopback. One disk of a mirror fails.
 const SCRIPT: &str = r#"
@@ -42,7 +42,7 @@ fn virtual_servers_arrays_and_bonds() {
         "collectd.conf",
         &format!("Hostname node\nFQDNLookup false\nBaseDir \"/dev\"\n{loaded}"),
     );
-    guest.write("config.yaml", &config("ipvs: {}, md: {}, bonding: {}"));
+    guest.write("config.yaml", &host_config("ipvs: {}, md: {}, bonding: {}"));
     let output = guest.run("", SCRIPT);
 
     // Each line's last two parts of the identifier, and its values after the time.
@@ -63,12 +63,12 @@ fn virtual_servers_arrays_and_bonds() {
     assert_eq!(ours["md-3/md_disks-failed"], [1.0]);
 
     let page = Page::parse(&output[output.find("# HELP").unwrap()..]);
-    let only = |name| Vec::from_iter(page.named(name).map(|series| series.1));
+
     let names = [
         "node_ipvs_connections_total",
         "node_ipvs_backend_weight",
         "node_md_degraded",
         "node_bonding_slaves",
     ];
-    assert_eq!(names.map(only), [[2.0], [3.0], [1.0], [1.0]]);
+    assert_eq!(names.map(|name| page.values(name)), [[2.0], [3.0], [1.0], [1.0]]);
 }

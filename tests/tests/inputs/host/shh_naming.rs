@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 use std::fs;
 
-use pollard_tests::{Agent, wait_until};
+use pollard_tests::{Agent, polling_config, wait_until};
 use tempfile::TempDir;
 
-use crate::{config, shh_values, wait_for_shh};
+use crate::shh::{L2MET, shh_values, wait_for_shh};
 
 const FILES: &[(&str, &str)] = &[
     ("proc/stat", "cpu 0 0 0 0 0 0 0 0 0 0\ncpu0 0 0 0 0 0 0 0 0 0 0\n"),
@@ -63,9 +63,7 @@ fn start(plugins: &str) -> (Agent, TempDir) {
         fs::write(path, text).unwrap();
     }
     let output = "{l2met: {prefix: 'my_app#web', source: dyno.1, differences: false}}";
-    let agent = Agent::start_with(&config(plugins, output), |command| {
-        command.arg("--host-root").arg(root.path());
-    });
+    let agent = Agent::start_on(&root, &polling_config(plugins, output));
     (agent, root)
 }
 
@@ -111,8 +109,6 @@ fn percentages_and_full_mode_add_shhs_further_names() {
 
 #[test]
 fn a_poller_that_fails_says_so() {
-    let agent = Agent::start_with(&config("df: {}, disk: {}, load: {}", crate::L2MET), |command| {
-        command.args(["--host-root", "."]);
-    });
+    let agent = Agent::start_on(".", &polling_config("df: {}, disk: {}, load: {}", L2MET));
     wait_for_shh(&agent, "df.error=1 disk.error=1 load.error=1");
 }

@@ -1,12 +1,13 @@
-//! The same plugins with the same options, in collectd and in the agent.
+//! The inputs for CPU, memory, disks and network, whose values move all the time, with the same
+//! options in collectd and in the agent.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use pollard_tests::{
-    Agent, Collectd, Mosquitto, Page, free_port, http, resource, wait_for, wait_until,
+    BesideCollectd, Mosquitto, Page, free_port, http, plugin_config, resource, wait_for, wait_until,
 };
 
-use crate::{CORE, comes_and_goes, plugin_config};
+use super::{USAGE, comes_and_goes};
 
 /// Plugin, option as collectd spells it, and value.
 type Options = [(&'static str, &'static str, &'static str)];
@@ -42,11 +43,11 @@ const AGGREGATED: &Options = &[
     ("disk", "IgnoreSelected", "true"),
 ];
 
-fn start_both(options: &Options, our_output: &str, their_output: &str) -> (Agent, Collectd) {
+fn start_both(options: &Options, our_output: &str, their_output: &str) -> BesideCollectd {
     let mut ours = Vec::new();
     let mut theirs = String::new();
-    for plugin in CORE {
-        let own = || options.iter().filter(move |option| option.0 == plugin);
+    for plugin in USAGE {
+        let own = || options.iter().filter(move |(owner, ..)| *owner == plugin);
         let fields = own().map(|(_, name, value)| match *name {
             "FSType" => format!("fsTypes: [{value}]"),
             "Interface" | "Disk" | "MountPoint" => {
@@ -62,48 +63,53 @@ fn start_both(options: &Options, our_output: &str, their_output: &str) -> (Agent
             format!("<Plugin {plugin}>\n{lines}</Plugin>\n")
         };
     }
-    let agent = Agent::start(
-        &(plugin_config(&format!("{{interval: 500ms, plugins: {{{}}}}}", ours.join(", ")))
-            + our_output),
-    );
-    (agent, Collectd::start("node", 0.5, &(theirs + their_output)))
+    let inputs = plugin_config(&format!("{{interval: 500ms, plugins: {{{}}}}}", ours.join(", ")));
+    BesideCollectd::start(&(inputs + our_output), 0.5, &(theirs + their_output))
+}
+
+#[derive(Debug)]
+struct Range {
+    low: f64,
+    high: f64,
 }
 
 /// The lowest and highest reading of each series.
 #[derive(Default)]
-struct Ranges(BTreeMap<String, (f64, f64)>);
+struct Ranges {
+    series: BTreeMap<String, Range>,
+}
 
 impl Ranges {
     fn add(&mut self, name: String, value: f64) {
         if !comes_and_goes(&name) {
-            let (low, high) = self.0.entry(name).or_insert((value, value));
-            (*low, *high) = (low.min(value), high.max(value));
+            let range = self.series.entry(name).or_insert(Range { low: value, high: value });
+            range.low = range.low.min(value);
+            range.high = range.high.max(value);
         }
     }
 
     /// Two programs never read at the same instant, so a series agrees if, over the same stretch
     /// of time, the ranges of the two meet to within a hundredth.
     fn disagreements(&self, theirs: &Self) -> Vec<String> {
-        let differs = |name: &&String| match (self.0.get(*name), theirs.0.get(*name)) {
-            (Some(ours), Some(theirs)) if ours.0.is_nan() || theirs.0.is_nan() => {
-                ours.0.is_nan() != theirs.0.is_nan()
+        let differs = |name: &&String| match (self.series.get(*name), theirs.series.get(*name)) {
+            (Some(ours), Some(theirs)) if ours.low.is_nan() || theirs.low.is_nan() => {
+                ours.low.is_nan() != theirs.low.is_nan()
             }
             // Each counts this from its own start.
             (Some(_), Some(_)) if name.contains("disk_time") => false,
             (Some(ours), Some(theirs)) => {
                 // collectd cuts the file handles' percentage to a whole number.
                 let slack =
-                    0.01 * theirs.1.abs() + if name.contains("percent") { 1.0 } else { 0.0 };
-                ours.0 > theirs.1 + slack || theirs.0 > ours.1 + slack
+                    0.01 * theirs.high.abs() + if name.contains("percent") { 1.0 } else { 0.0 };
+                ours.low > theirs.high + slack || theirs.low > ours.high + slack
             }
             _ => true,
         };
-        let names: BTreeSet<_> = self.0.keys().chain(theirs.0.keys()).collect();
-        names
-            .into_iter()
-            .filter(differs)
-            .map(|name| format!("{name}: {:?} and {:?}", self.0.get(name), theirs.0.get(name)))
-            .collect()
+        let describe = |name: &String| {
+            format!("{name}: {:?} and {:?}", self.series.get(name), theirs.series.get(name))
+        };
+        let names: BTreeSet<_> = self.series.keys().chain(theirs.series.keys()).collect();
+        names.into_iter().filter(differs).map(describe).collect()
     }
 }
 
@@ -113,9 +119,10 @@ fn assert_agreement(mut read: impl FnMut(&mut [Ranges; 2])) {
     let mut rounds = 0;
     loop {
         read(&mut ranges);
-        let differences = ranges[0].disagreements(&ranges[1]);
+        let [ours, theirs] = &ranges;
+        let differences = ours.disagreements(theirs);
         if differences.is_empty() {
-            return assert!(ranges[0].0.len() > 50, "only {} series", ranges[0].0.len());
+            return assert!(ours.series.len() > 50, "only {} series", ours.series.len());
         }
         rounds += 1;
         assert!(rounds < 120, "ours and collectd's:\n{}", differences.join("\n"));
@@ -133,7 +140,7 @@ fn compare_topics(options: &Options, store_rates: bool) {
     let theirs = format!(
         "<Plugin mqtt>\n<Publish \"b\">\nHost \"127.0.0.1\"\nPort {port}\nPrefix \"theirs\"\nStoreRates {store_rates}\n</Publish>\n</Plugin>"
     );
-    let _running = start_both(options, &resource("OutputConfig", "broker", &ours), &theirs);
+    let _both = start_both(options, &resource("OutputConfig", "broker", &ours), &theirs);
     wait_until("three cycles of each", || {
         let messages = witness.messages();
         ["ours", "theirs"].iter().all(|side| {
@@ -188,16 +195,15 @@ fn mqtt_has_the_same_topics_and_totals_with_aggregating_options() {
 #[ignore = "needs collectd"]
 fn the_collectd_page_is_write_prometheuss() {
     let port = free_port();
-    let (agent, _collectd) = start_both(
+    let both = start_both(
         VARIED,
         "",
         &format!("<Plugin write_prometheus>\nHost \"127.0.0.1\"\nPort \"{port}\"\n</Plugin>"),
     );
     let texts = || {
-        [
-            http::get(agent.port, "/metrics/collectd"),
-            wait_for("collectd's page", || http::try_get(port, "/metrics")).1,
-        ]
+        let ours = http::get(both.agent.port, "/metrics/collectd");
+        let (_, theirs) = wait_for("collectd's page", || http::try_get(port, "/metrics"));
+        [ours, theirs]
     };
     assert_agreement(|ranges| {
         for (text, ranges) in texts().iter().zip(ranges) {

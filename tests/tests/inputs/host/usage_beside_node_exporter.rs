@@ -1,31 +1,26 @@
-//! /metrics beside node_exporter's, and in a real Prometheus.
+//! The inputs for CPU, memory, disks and network, beside node_exporter and in a real Prometheus.
 
 use std::collections::BTreeSet;
 use std::io::Write;
 use std::process::{Command, Stdio};
 
-use pollard_tests::{Agent, NodeExporter, Page, Prometheus, http};
+use pollard_tests::{Agent, NodeExporter, Page, Prometheus, http, plugin_config, wait_for};
 
-use crate::{CORE, comes_and_goes, plugin_config};
+use super::{USAGE, comes_and_goes, is_about_the_node};
 
 const COLLECTORS: [&str; 9] =
     ["cpu", "meminfo", "loadavg", "filesystem", "diskstats", "netdev", "stat", "filefd", "vmstat"];
 
-fn core_agent(more: &str) -> Agent {
+fn usage_agent(more: &str) -> Agent {
     Agent::start(&plugin_config(&format!(
         "{{{more}plugins: {{{}}}}}",
-        CORE.map(|plugin| format!("{plugin}: {{}}")).join(", ")
+        USAGE.map(|plugin| format!("{plugin}: {{}}")).join(", ")
     )))
 }
 
-/// Each program's account of itself differs, of course.
+/// Without each program's account of itself.
 fn node_series(port: u16) -> Page {
-    let mut page = Page::parse(&http::get(port, "/metrics"));
-    let is_about_the_node = |name: &String| {
-        name.starts_with("node_")
-            && !name.starts_with("node_scrape_")
-            && !name.starts_with("node_exporter_")
-    };
+    let mut page = Page::scrape(port, "/metrics");
     page.series.retain(|name, _| is_about_the_node(name) && !comes_and_goes(name));
     page.types.retain(|name, _| is_about_the_node(name));
     page
@@ -34,7 +29,7 @@ fn node_series(port: u16) -> Page {
 #[test]
 #[ignore = "needs prometheus-node-exporter"]
 fn names_labels_types_and_values_are_node_exporters() {
-    let agent = core_agent("");
+    let agent = usage_agent("");
     let exporter = NodeExporter::start(&COLLECTORS, &[]);
     let theirs = node_series(exporter.port);
     let ours = node_series(agent.port);
@@ -82,9 +77,9 @@ fn findings(page: &str) -> BTreeSet<String> {
 #[test]
 #[ignore = "needs prometheus and prometheus-node-exporter"]
 fn promtool_finds_nothing_beyond_node_exporters_own_names() {
-    let agent = core_agent("percentages: [cpu, memory, swap, df, fhcount], ");
+    let agent = usage_agent("percentages: [cpu, memory, swap, df, fhcount], ");
     let exporter = NodeExporter::start(&COLLECTORS, &[]);
-    let page = pollard_tests::wait_for("percentages", || {
+    let page = wait_for("percentages", || {
         Some(http::get(agent.port, "/metrics")).filter(|page| page.contains("node_cpu_percent"))
     });
     let theirs = findings(&http::get(exporter.port, "/metrics"));
@@ -95,7 +90,7 @@ fn promtool_finds_nothing_beyond_node_exporters_own_names() {
 #[test]
 #[ignore = "needs prometheus"]
 fn prometheus_scrapes_both_pages_and_answers_a_rate() {
-    let agent = core_agent("");
+    let agent = usage_agent("");
     let job = |name: &str, path: &str| {
         format!(
             "- {{job_name: {name}, metrics_path: {path}, static_configs: [{{targets: ['127.0.0.1:{}']}}]}}\n",

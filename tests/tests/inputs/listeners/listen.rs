@@ -5,11 +5,11 @@ use std::net::TcpStream;
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::net::UnixStream;
 
-use pollard_tests::{Agent, free_port, wait_for, wait_until};
+use pollard_tests::{Agent, free_port, polling_config, wait_for, wait_until};
 use rustix::net::{AddressFamily, SocketAddrUnix, SocketType};
 use rustix::process::Signal;
 
-use crate::{L2MET, config, shh_values, wait_for_shh, wait_for_skipped};
+use crate::shh::{L2MET, shh_values, wait_for_shh};
 
 fn connect(port: u16) -> TcpStream {
     wait_for("listen", || TcpStream::connect(("127.0.0.1", port)).ok())
@@ -18,12 +18,12 @@ fn connect(port: u16) -> TcpStream {
 fn on_tcp(more: &str) -> (Agent, u16) {
     let port = free_port();
     let plugins = format!("listen: {{network: tcp, address: ':{port}', {more}}}");
-    (Agent::start(&config(&plugins, L2MET)), port)
+    (Agent::start(&polling_config(&plugins, L2MET)), port)
 }
 
 #[test]
 fn both_forms_arrive_on_the_default_socket_and_a_bad_line_costs_that_line() {
-    let config = config("listen: {timeout: 1m}", L2MET);
+    let config = polling_config("listen: {timeout: 1m}", L2MET);
     let mut agent = Agent::start_with(&config, |command| {
         command.env("TZ", "UTC");
     });
@@ -53,7 +53,7 @@ fn both_forms_arrive_on_the_default_socket_and_a_bad_line_costs_that_line() {
 
 #[test]
 fn packets_are_read_whole_also_when_several_wait() {
-    let agent = Agent::start(&config(
+    let agent = Agent::start(&polling_config(
         "listen: {network: unixpacket, address: p, timeout: 1m, meta: false}",
         L2MET,
     ));
@@ -71,7 +71,7 @@ fn packets_are_read_whole_also_when_several_wait() {
 
 #[test]
 fn a_socket_replaces_no_file_and_needs_an_allowed_path() {
-    let with = |address| config(&format!("listen: {{address: {address}}}"), L2MET);
+    let with = |address| polling_config(&format!("listen: {{address: {address}}}"), L2MET);
     let agent = Agent::start(&with("config.yaml"));
     agent.process.wait_for_log("config.yaml: a file that is no socket has that name");
     let agent = Agent::start_with(&with("own.sock"), |command| {
@@ -87,7 +87,7 @@ fn series_and_connections_are_limited() {
     let mut first = connect(port);
     first.write_all(b"1 a 1\n1 b 1\n1 c 1\n2 a 2\n").unwrap();
     wait_for_shh(&agent, "listen.a=2");
-    wait_for_skipped(&agent, "listen", 1);
+    agent.wait_for_rejected("listen", 1);
     agent.process.wait_for_log("the limit of 2 series is reached");
 
     let others: Vec<_> = (1..128).map(|_| connect(port)).collect();

@@ -2,13 +2,13 @@
 
 use std::net::UdpSocket;
 
-use pollard_tests::numbered::{fed_agent, tell};
-use pollard_tests::{Agent, Pki, free_port};
+use pollard_tests::{
+    Agent, Capture, DISK_WARNING, Pki, fed_agent, free_port, named_output, output, plugin_config,
+    send_datagram, tell,
+};
 use rustix::process::Signal;
 
-use crate::mock::Capture;
-use crate::network::listening_agent;
-use crate::{NOTIFICATION, named_output, output, plugins, wait_for_count};
+use super::listening_agent;
 
 const REJECTED: &str = r#"pollard_input_rejected_total{input="network"}"#;
 
@@ -24,10 +24,6 @@ fn datagram(plugin: &[u8], type_name: &str) -> Vec<u8> {
     [names, part(1, &1_700_000_000_u64.to_be_bytes()), part(6, &value)].concat()
 }
 
-fn send(port: u16, datagram: &[u8]) {
-    UdpSocket::bind("127.0.0.1:0").unwrap().send_to(datagram, ("127.0.0.1", port)).unwrap();
-}
-
 #[test]
 fn what_is_malformed_or_past_the_series_limit_is_counted_and_skipped() {
     let port = free_port();
@@ -39,12 +35,12 @@ fn what_is_malformed_or_past_the_series_limit_is_counted_and_skipped() {
         datagram(b"p", "no_such_type"),
         datagram(&[b'x'; 5000], "gauge"),
     ];
-    bad.iter().for_each(|datagram| send(port, datagram));
+    bad.iter().for_each(|datagram| send_datagram(port, datagram));
     for plugin in [&b"caf\xe9"[..], b"b", b"c", b"fourth", b"fifth", b"b"] {
-        send(port, &datagram(plugin, "gauge"));
+        send_datagram(port, datagram(plugin, "gauge"));
     }
     agent.wait_for_metric(REJECTED, |rejected| rejected == 7.0);
-    wait_for_count(&agent, "log", "sent_total", 4);
+    agent.wait_for_output("log", "sent_total", 4);
     let log = agent.process.log();
     assert!(log.contains("caf\u{fffd}") && !log.contains("fourth"), "{log}");
     assert!(log.contains("the type \"no_such_type\" is not defined"), "{log}");
@@ -58,7 +54,7 @@ fn what_the_kernel_had_no_room_for_is_counted() {
     agent.process.signal(Signal::STOP);
     // Together they are more than the largest buffer that the listener can get.
     let large = part(0x7777, &[0; 60_000]);
-    (0..400).for_each(|_| send(port, &large));
+    (0..400).for_each(|_| send_datagram(port, &large));
     agent.process.signal(Signal::CONT);
     agent.process.wait_for_log("datagrams come faster than they are read");
     agent.wait_for_metric(REJECTED, |rejected| (1.0..400.0).contains(&rejected));
@@ -79,12 +75,12 @@ fn only_forward_passes_on_what_was_received_and_a_ring_ends() {
         &format!("listeners: [{{port: {second}}}]"),
         &(to("on", first, "forward: true") + &to("beside", beside.port, "")),
     );
-    tell(&start, &format!("{NOTIFICATION}PUTVAL h/travels/gauge N:1"));
+    tell(&start, &format!("{DISK_WARNING}PUTVAL h/travels/gauge N:1"));
     let echoes =
         r#"collectd_network_total_values_total{instance="node",network="dispatch-rejected"}"#;
     start.wait_for_metric(echoes, |echoes| echoes == 1.0);
-    wait_for_count(&middle, "on", "sent_total", 2);
-    wait_for_count(&start, "on", "sent_total", 2);
+    middle.wait_for_output("on", "sent_total", 2);
+    start.wait_for_output("on", "sent_total", 2);
 
     tell(&middle, "PUTVAL h/own/gauge N:1");
     let sent = beside.wait_for("own");
@@ -92,27 +88,10 @@ fn only_forward_passes_on_what_was_received_and_a_ring_ends() {
 }
 
 #[test]
-fn values_wait_while_nobody_listens_and_then_come_in_datagrams_that_fit() {
-    let port = free_port();
-    let agent = fed_agent(&output(
-        "network",
-        &format!("host: 127.0.0.1, port: {port}, maxPacketSize: 1024"),
-    ));
-    let line = |number| format!("PUTVAL h/p/gauge-n{number}{} N:1\n", "x".repeat(120));
-    tell(&agent, &String::from_iter((0..100).map(line)));
-    agent.process.wait_for_log("Connection refused");
-    let server = Capture::udp(port);
-    let sent = server.wait_for("n99x");
-    assert!((0..100).all(|number| sent.contains(&format!("n{number}x"))));
-    assert!(server.pieces().len() > 10 && server.pieces().iter().all(|piece| piece.len() <= 1024));
-    wait_for_count(&agent, "network", "sent_total", 100);
-}
-
-#[test]
 fn a_port_that_is_taken_is_named_and_tried_again() {
     let port = free_port();
     let squatter = UdpSocket::bind(("127.0.0.1", port)).unwrap();
-    let agent = Agent::start(&plugins(&format!(
+    let agent = Agent::start(&plugin_config(&format!(
         "{{plugins: {{network: {{listeners: [{{port: {port}}}]}}}}}}"
     )));
     agent

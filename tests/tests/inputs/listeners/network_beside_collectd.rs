@@ -2,19 +2,19 @@
 
 use std::process::Command;
 
-use pollard_tests::numbered::{fed_agent, tell};
-use pollard_tests::{Agent, Collectd, Pki, Process, free_port, run, wait_until};
-
-use crate::{
-    NOTIFICATION, ODD_NAME, VALUES, fed_collectd, named_output, output, plugins, tell_collectd,
+use pollard_tests::{
+    Collectd, DISK_WARNING, ODD_NAME, Pki, Process, VALUES, fed_agent, free_port, named_output,
+    output, run, tell, wait_until,
 };
+
+use super::listening_agent;
 
 const LOG_AS_JSON: &str = "<Plugin write_log>\nFormat JSON\n</Plugin>\n";
 
 /// More than a datagram holds.
 fn commands() -> String {
     let many = (0..100).map(|number| format!("PUTVAL h/many/gauge-{number} 1700000000:{number}\n"));
-    format!("{NOTIFICATION}{VALUES}{ODD_NAME}{}", String::from_iter(many))
+    format!("{DISK_WARNING}{VALUES}{ODD_NAME}{}", String::from_iter(many))
 }
 
 /// The samples in its log, once there are as many as were told.
@@ -29,27 +29,9 @@ fn logged(process: &Process) -> Vec<String> {
     samples()
 }
 
-/// Gives the agent once it listens.
-pub fn listening_agent(options: &str, outputs: &str) -> Agent {
-    let config = plugins(&format!("{{plugins: {{network: {{{options}}}}}}}"));
-    let agent = fed_agent(&(config + &output("log", "format: json") + outputs));
-    wait_until("the listener", || {
-        let sockets = std::fs::read_dir(format!("/proc/{}/fd", agent.process.id())).unwrap();
-        let tables =
-            ["udp", "udp6"].map(|table| std::fs::read_to_string(format!("/proc/self/net/{table}")));
-        let tables = String::from_iter(tables.into_iter().flatten());
-        sockets.flatten().flat_map(|socket| socket.path().read_link()).any(|target| {
-            let inode = target.to_string_lossy().replace("socket:[", " ").replace(']', " ");
-            // A socket that is connected belongs to an output.
-            tables.lines().any(|line| line.contains(&inode) && line.contains("0:0000 07"))
-        })
-    });
-    agent
-}
-
 fn their_sender(host: &str, port: u16, options: &str) -> Collectd {
     let server = format!("<Server \"{host}\" \"{port}\">\n{options}\n</Server>");
-    fed_collectd(&format!("{LOG_AS_JSON}<Plugin network>\n{server}\n</Plugin>"))
+    Collectd::with_socket(10.0, &format!("{LOG_AS_JSON}<Plugin network>\n{server}\n</Plugin>"))
 }
 
 /// `options` are for collectd's `Server` and `Listen`, and for our output and listener.
@@ -58,7 +40,7 @@ fn both_ways(host: &str, [server, listen, ours, listener]: [&str; 4]) {
     let receiver =
         listening_agent(&format!("listeners: [{{host: '{host}', port: {port}, {listener}}}]"), "");
     let mut sender = their_sender(host, port, server);
-    tell_collectd(&sender, &commands());
+    sender.tell(&commands());
     let expected = logged(&sender.process);
     sender.process.terminate();
     assert_eq!(logged(&receiver.process), expected);
@@ -66,7 +48,8 @@ fn both_ways(host: &str, [server, listen, ours, listener]: [&str; 4]) {
 
     let port = free_port();
     let listen = format!("<Listen \"{host}\" \"{port}\">\n{listen}\n</Listen>");
-    let receiver = fed_collectd(&format!("{LOG_AS_JSON}<Plugin network>\n{listen}\n</Plugin>"));
+    let receiver =
+        Collectd::with_socket(10.0, &format!("{LOG_AS_JSON}<Plugin network>\n{listen}\n</Plugin>"));
     let sender = fed_agent(&output("network", &format!("host: '{host}', port: {port}, {ours}")));
     tell(&sender, &commands());
     assert_eq!(logged(&receiver.process), expected);
@@ -107,7 +90,7 @@ fn a_wrong_password_from_collectd_is_named_and_nothing_is_taken() {
         port,
         "SecurityLevel \"encrypt\"\nUsername \"u\"\nPassword \"x\"",
     );
-    tell_collectd(&sender, NOTIFICATION);
+    sender.tell(DISK_WARNING);
     agent.process.wait_for_log("input network is failing: a datagram from 127.0.0.1 is skipped: wrong password for the user \"u\"");
     sender.process.terminate();
     assert!(
@@ -153,7 +136,7 @@ fn multicast_both_ways_and_without_an_echo() {
         &format!("listeners: [{{{group}}}], reportStats: true, interval: 100ms"),
         &named_output("group", "network", &format!("{group}, forward: true, exclude: [network]")),
     );
-    tell(&agent, &format!("{NOTIFICATION}PUTVAL h/once/gauge N:1"));
+    tell(&agent, &format!("{DISK_WARNING}PUTVAL h/once/gauge N:1"));
     let echoes =
         r#"collectd_network_total_values_total{instance="node",network="dispatch-rejected"}"#;
     agent.wait_for_metric(echoes, |echoes| echoes == 1.0);

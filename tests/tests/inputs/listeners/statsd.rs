@@ -1,16 +1,9 @@
 //! The statsd listener.
 
-use std::net::UdpSocket;
-
-use pollard_tests::{Agent, free_port, wait_until};
-
-use crate::printed::{Pair, Printed, wait_for_value};
-use crate::{PUTVAL, config, wait_for_skipped};
-
-fn send(port: u16, datagram: impl AsRef<[u8]>) {
-    let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
-    socket.send_to(datagram.as_ref(), ("127.0.0.1", port)).unwrap();
-}
+use pollard_tests::{
+    Agent, BesideCollectd, PUTVAL, Printed, free_port, polling_config, send_datagram,
+    wait_for_value, wait_until,
+};
 
 /// Also shows that it listens on loopback alone.
 fn wait_for_listener(port: u16) {
@@ -22,7 +15,7 @@ fn wait_for_listener(port: u16) {
 #[ignore = "needs collectd"]
 fn the_series_are_collectds() {
     let ports @ [ours, theirs] = [free_port(), free_port()];
-    let pair = Pair::at_interval(
+    let both = BesideCollectd::printing_every(
         1.0,
         &format!(
             "statsd: {{port: {ours}, counterSum: true, timerPercentiles: [50, 90, 99.9], timerLower: true,
@@ -47,38 +40,38 @@ fn the_series_are_collectds() {
         times(500) + "g:1e3|g\nstep:3|g",
     ];
     for (step, datagram) in datagrams.iter().enumerate() {
-        ports.into_iter().for_each(|port| send(port, datagram));
+        ports.into_iter().for_each(|port| send_datagram(port, datagram));
         // The next is sent just after an idle interval has ended, so that none is cut in two.
         wait_until("an idle interval", || {
-            pair.printed().iter().all(|printed| {
+            both.printed().iter().all(|printed| {
                 printed.values("statsd/gauge-step").iter().filter(|it| **it == step as f64).count()
                     > 1
             })
         });
     }
-    pair.assert_same(23, |_| true);
-    wait_for_skipped(&pair.ours, "statsd", 5);
+    both.assert_same_series(23, |_| true);
+    both.agent.wait_for_rejected("statsd", 5);
 }
 
 #[test]
 fn limits_cost_only_what_is_past_them_and_a_reload_keeps_the_port() {
     let port = free_port();
-    let with = |more| config(&format!("statsd: {{port: {port}, {more}}}"), PUTVAL);
+    let with = |more| polling_config(&format!("statsd: {{port: {port}, {more}}}"), PUTVAL);
     let agent = Agent::start(&with("maxNames: 2"));
     wait_for_listener(port);
-    send(port, format!("{}:1|c\na:nan|c\na:1|c", "x".repeat(60_000)));
-    send(port, b"\xff:1|c\nb:1|g\nthird:1|c\na:1|c");
-    send(port, "");
+    send_datagram(port, format!("{}:1|c\na:nan|c\na:1|c", "x".repeat(60_000)));
+    send_datagram(port, b"\xff:1|c\nb:1|g\nthird:1|c\na:1|c");
+    send_datagram(port, "");
     wait_for_value(&agent.process, "statsd/derive-a", 2.0);
-    wait_for_skipped(&agent, "statsd", 4);
+    agent.wait_for_rejected("statsd", 4);
     agent.process.wait_for_log("receives: the name is longer than 255 bytes: xxx");
     assert!(!agent.process.log().contains("derive-third"));
 
     agent.reconfigure(&with("maxNames: 1, deleteCounters: true"));
     for name in ["first", "second"] {
         wait_until("room for the name", || {
-            send(port, format!("{name}:1|c"));
-            Printed::by(&agent.process).0.contains_key(&format!("statsd/derive-{name}"))
+            send_datagram(port, format!("{name}:1|c"));
+            Printed::by(&agent.process).series.contains_key(&format!("statsd/derive-{name}"))
         });
     }
     assert!(!agent.process.log().contains("is failing"));

@@ -3,11 +3,10 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
-use pollard_tests::{Agent, wait_for, wait_until};
+use pollard_tests::{
+    Agent, BesideCollectd, PUTVAL, Printed, polling_config, wait_for, wait_for_value, wait_until,
+};
 use tempfile::TempDir;
-
-use crate::printed::{Pair, Printed, wait_for_value};
-use crate::{PUTVAL, config, wait_for_skipped};
 
 /// Programs do not run as root, so anyone may use it.
 fn open_directory() -> TempDir {
@@ -37,7 +36,7 @@ fn values_and_notifications_are_those_of_collectd() {
     fs::write(at("collect"), collector).unwrap();
     fs::write(at("notify"), "cat > $1.new && mv $1.new $1").unwrap();
     let [collect, notify, ours, theirs] = ["collect", "notify", "ours", "theirs"].map(at);
-    let mut pair = Pair::start(
+    let mut both = BesideCollectd::printing(
         &format!(
             "exec: {{programs: [{{command: [/bin/sh, {collect}, one], user: daemon}}],
                      notificationPrograms: [{{command: [/bin/sh, {notify}, {ours}]}}]}}"
@@ -47,21 +46,21 @@ fn values_and_notifications_are_those_of_collectd() {
              NotificationExec nobody \"/bin/sh\" {notify:?} {theirs:?}\n</Plugin>"
         ),
     );
-    pair.wait_for("app-one/gauge-interval", 0.2);
-    pair.assert_same(3, |_| true);
+    both.wait_for_value("app-one/gauge-interval", 0.2);
+    both.assert_same_series(3, |_| true);
     let [ours, theirs] =
         [ours, theirs].map(|path| wait_for("a notification", || fs::read_to_string(&path).ok()));
     assert_eq!(ours, theirs);
-    wait_for_skipped(&pair.ours, "exec", 2);
+    both.agent.wait_for_rejected("exec", 2);
     // Only then do they end their programs.
-    pair.ours.process.terminate();
-    pair.theirs.process.terminate();
+    both.agent.process.terminate();
+    both.collectd.process.terminate();
 }
 
 #[test]
 #[ignore = "needs python3"]
 fn the_manuals_collector_works() {
-    let manual = include_str!("../../../docs/applications.md");
+    let manual = include_str!("../../../../docs/applications.md");
     let source = manual.split("```python\n").nth(1).unwrap().split("```").next().unwrap();
     let directory = open_directory();
     let script = directory.path().join("queue.py");
@@ -70,8 +69,10 @@ fn the_manuals_collector_works() {
     fs::create_dir(&queue).unwrap();
     fs::write(queue.join("job"), "12345").unwrap();
     let command = format!("[python3, {}, {}, '1']", script.display(), queue.display());
-    let mut agent =
-        Agent::start(&config(&format!("exec: {{programs: [{{command: {command}}}]}}"), PUTVAL));
+    let mut agent = Agent::start(&polling_config(
+        &format!("exec: {{programs: [{{command: {command}}}]}}"),
+        PUTVAL,
+    ));
     wait_for_value(&agent.process, "queue/bytes", 5.0);
     fs::write(queue.join("another"), "").unwrap();
     wait_for_value(&agent.process, "queue/files", 2.0);
@@ -82,8 +83,9 @@ fn the_manuals_collector_works() {
 #[test]
 fn a_program_that_floods_hangs_or_fails_is_ended_and_named() {
     let steady = shell("printf 'PUTVAL node/app/gauge N:1'", "");
-    let with =
-        |program: &str| config(&format!("exec: {{programs: [{program}, {steady}]}}"), PUTVAL);
+    let with = |program: &str| {
+        polling_config(&format!("exec: {{programs: [{program}, {steady}]}}"), PUTVAL)
+    };
     let mut agent = Agent::start(&with(&shell("echo why >&2; exit 3", "")));
     agent.process.wait_for_log("input exec is failing: sh: ended with exit status: 3");
     agent.process.wait_for_log("sh: why");
@@ -100,7 +102,7 @@ fn a_program_that_floods_hangs_or_fails_is_ended_and_named() {
 
     let flooding = "{interval: 1h, programs: [{command: [head, -c, 20M, /dev/zero]}]}";
     wait_until("several runs", || Printed::by(&agent.process).values("app/gauge").len() > 2);
-    agent.reconfigure(&config(&format!("exec: {flooding}"), PUTVAL));
+    agent.reconfigure(&polling_config(&format!("exec: {flooding}"), PUTVAL));
     agent.process.wait_for_log("head: printed more than 8388608 bytes in one interval");
     agent.process.terminate();
 }
@@ -124,7 +126,8 @@ fn a_program_must_be_allowed_and_then_sees_no_secret() {
          say allowed $(cat host/var/log/app)",
         directory.path().display()
     );
-    let only = |list, program: &str| config(&format!("exec: {{{list}: [{program}]}}"), PUTVAL);
+    let only =
+        |list, program: &str| polling_config(&format!("exec: {{{list}: [{program}]}}"), PUTVAL);
     let agent = Agent::start_with(&only("programs", "{command: [id]}"), |command| {
         command.env("PASSWORD", "1").args([
             "--allow-program",

@@ -2,9 +2,7 @@
 
 use std::process::Command;
 
-use pollard_tests::{Page, Process, free_port, http, program, wait_until};
-
-use crate::plugin_config;
+use pollard_tests::{Page, Process, free_port, plugin_config, program, wait_until};
 
 #[test]
 #[ignore = "needs root and /dev/fuse"]
@@ -37,7 +35,7 @@ fn a_hung_mount_is_flagged_holds_one_thread_and_does_not_delay_the_exit() {
     );
     let mut readings = Vec::new();
     wait_until("three fresh scrapes", || {
-        let page = Page::parse(&http::get(port, "/metrics"));
+        let page = Page::scrape(port, "/metrics");
         if page
             .named("node_filesystem_size_bytes")
             .any(|(series, _)| series.ends_with(r#"mountpoint="/"}"#))

@@ -2,16 +2,21 @@
 
 use std::process::Command;
 
-use pollard_tests::{Process, free_port, http, resource, wait_for, wait_until};
+use pollard_tests::{
+    Agent, Process, free_port, http, no_inputs_at, resource, rule_config, wait_for, wait_until,
+};
 use serde_json::Value;
 use tempfile::TempDir;
-
-use crate::{listening, no_inputs, put, rule_config};
 
 const THRESHOLD: &str =
     "thresholds: [{type: percent, alert: DiskFull, warningMax: 80, failureMax: 90}]";
 
-fn start(port: u16) -> (Process, TempDir) {
+struct Alertmanager {
+    _process: Process,
+    _directory: TempDir,
+}
+
+fn start(port: u16) -> Alertmanager {
     let directory = TempDir::new().unwrap();
     let config = "route: {receiver: nobody}\nreceivers: [{name: nobody}]";
     std::fs::write(directory.path().join("config.yml"), config).unwrap();
@@ -20,10 +25,10 @@ fn start(port: u16) -> (Process, TempDir) {
     command.args(["--config.file=config.yml", "--storage.path=.", "--cluster.listen-address="]);
     let mut process = Process::start(&mut command);
     process.wait_for_port(port);
-    (process, directory)
+    Alertmanager { _process: process, _directory: directory }
 }
 
-fn output(port: u16, options: &str) -> String {
+fn alerts_output(port: u16, options: &str) -> String {
     let spec = format!("{{alertmanager: {{url: 'http://127.0.0.1:{port}', {options}}}}}");
     resource("OutputConfig", "alerts", &spec)
 }
@@ -42,9 +47,11 @@ fn firing(port: u16, severities: &[&str]) -> Vec<Value> {
 fn a_warning_fires_gets_worse_and_is_resolved() {
     let port = free_port();
     // An hour, so that only the agent's word can end an alert.
-    let resources = rule_config(THRESHOLD) + &output(port, "resolveAfter: 1h, labels: {team: ops}");
-    let (agent, mut socket) = listening("10m", &resources);
-    put(&mut socket, "node/my.disk-root/percent-used N:85");
+    let resources =
+        rule_config(THRESHOLD) + &alerts_output(port, "resolveAfter: 1h, labels: {team: ops}");
+    let agent = Agent::with_socket(&(no_inputs_at("10m") + &resources));
+    let mut socket = agent.connect();
+    socket.put("node/my.disk-root/percent-used N:85");
     agent.process.wait_for_log("output alerts is failing");
     let _alertmanager = start(port);
 
@@ -55,9 +62,9 @@ fn a_warning_fires_gets_worse_and_is_resolved() {
         ["DiskFull", "node", "node", "root", "used", "ops"]
     );
     assert_eq!(alert["annotations"]["CurrentValue"], "85");
-    put(&mut socket, "node/my.disk-root/percent-used N:95");
+    socket.put("node/my.disk-root/percent-used N:95");
     firing(port, &["critical"]);
-    put(&mut socket, "node/my.disk-root/percent-used N:10");
+    socket.put("node/my.disk-root/percent-used N:10");
     firing(port, &[]);
 }
 
@@ -66,20 +73,21 @@ fn a_warning_fires_gets_worse_and_is_resolved() {
 fn an_alert_reaches_a_new_output_and_stands_until_its_agent_is_gone() {
     let port = free_port();
     let alertmanager = start(port);
-    let (mut agent, mut socket) = listening("10m", &rule_config(THRESHOLD));
-    put(&mut socket, "node/df/percent N:85");
+    let mut agent = Agent::with_socket(&(no_inputs_at("10m") + &rule_config(THRESHOLD)));
+    let mut socket = agent.connect();
+    socket.put("node/df/percent N:85");
     let one_more_rule = resource("RuleConfig", "more", "{drop: [plugin: other]}");
     agent.reconfigure(
         &[
-            no_inputs("10m"),
+            no_inputs_at("10m"),
             rule_config(THRESHOLD),
             one_more_rule,
-            output(port, "resolveAfter: 4s"),
+            alerts_output(port, "resolveAfter: 4s"),
         ]
         .concat(),
     );
     firing(port, &["warning"]);
-    put(&mut socket, "node/df/percent N:86");
+    socket.put("node/df/percent N:86");
 
     // A new Alertmanager knows nothing, and is told again.
     drop(alertmanager);

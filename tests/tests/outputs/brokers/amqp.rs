@@ -1,46 +1,26 @@
 //! What the AMQP outputs publish.
 
-use pollard_tests::numbered::{fed_agent, tell};
 use pollard_tests::{
-    AmqpMessage, Collectd, ControlSocket, RabbitMq, resource, wait_for, wait_until,
+    Collectd, DISK_FAILURE, RabbitMq, broker_output, fed_agent, resource, tell, wait_for,
 };
 use serde_json::{Value, json};
 
-use crate::delivery::agent_on_the_first_spool;
-use crate::{NOTIFICATION, csv_row, output, wait_for_count};
+use super::delivery::agent_on_the_first_spool;
 
 const SAMPLE: &str = "PUTVAL web.example/interface-eth0/if_octets interval=10 1700000000.5:10:20";
 const LINE: &str =
     "PUTVAL web.example/interface-eth0/if_octets interval=10.000 1700000000.500:10:20";
-
-/// The next `count` messages of a queue, or more.
-#[track_caller]
-pub fn take(broker: &RabbitMq, queue: &str, count: usize) -> Vec<AmqpMessage> {
-    let mut messages = Vec::new();
-    wait_until(&format!("{count} messages in {queue}"), || {
-        messages.extend(broker.take(queue));
-        messages.len() >= count
-    });
-    messages
-}
-
-/// collectd's amqp plugin with one block, which works in the exchange `exchange`.
-pub fn collectd_block(block: &str, broker: &RabbitMq, exchange: &str, more: &str) -> String {
-    format!(
-        "<{block} \"{exchange}\">\nHost \"127.0.0.1\"\nPort \"{}\"\nExchange \"{exchange}\"\n{more}\n</{block}>\n",
-        broker.port
-    )
-}
 
 #[test]
 #[ignore = "needs collectd and rabbitmq-server"]
 fn collectd_reads_what_we_publish() {
     let broker = RabbitMq::shared();
     // Both create the exchange, so they must agree on what it is like.
-    let agent = fed_agent(&output("amqp", broker.port, "exchange: theirs, exchangeType: topic"));
-    wait_for_count(&agent, "connected", 1);
+    let agent =
+        fed_agent(&broker_output("amqp", broker.port, "exchange: theirs, exchangeType: topic"));
+    agent.wait_for_output("broker", "connected", 1);
     let binding = "ExchangeType \"topic\"\nRoutingKey \"collectd.*.interface.#\"";
-    let block = collectd_block("Subscribe", &broker, "theirs", binding);
+    let block = broker.collectd_block("Subscribe", "theirs", binding);
     // collectd starts no writer unless it has something to read.
     let config = format!(
         "LoadPlugin uptime\n<Plugin csv>\nDataDir \"csv\"\n</Plugin>\n<Plugin amqp>\n{block}</Plugin>"
@@ -48,7 +28,7 @@ fn collectd_reads_what_we_publish() {
     let collectd = Collectd::start("peer", 1.0, &config);
     let row = wait_for("the row", || {
         tell(&agent, SAMPLE);
-        csv_row(&collectd, "web.example/interface-eth0/if_octets")
+        collectd.first_csv_row("web.example/interface-eth0/if_octets")
     });
     assert_eq!(row, "1700000000.500,10,20");
 }
@@ -71,20 +51,17 @@ fn keys_properties_and_bodies_are_collectds_in_every_format() {
     for (format, our_options, their_options) in formats {
         ["ours", "peer"].into_iter().for_each(|side| broker.declare(&format!("{side}-{format}")));
         let options = format!("exchange: ours-{format}, format: {format}, {our_options}");
-        ours += &output("amqp", broker.port, &options).replace("broker", format);
+        ours += &broker_output("amqp", broker.port, &options).replace("broker", format);
         let options = format!("Format \"{format}\"\n{their_options}");
-        theirs += &collectd_block("Publish", &broker, &format!("peer-{format}"), &options);
+        theirs += &broker.collectd_block("Publish", &format!("peer-{format}"), &options);
     }
     let agent = fed_agent(&ours);
     tell(&agent, SAMPLE);
-    let config = format!(
-        "<Plugin unixsock>\nSocketFile \"control\"\n</Plugin>\n<Plugin amqp>\n{theirs}</Plugin>"
-    );
-    let collectd = Collectd::start("peer", 1.0, &config);
-    ControlSocket::connect(&collectd.directory.path().join("control")).ask(SAMPLE);
+    let collectd = Collectd::with_socket(1.0, &format!("<Plugin amqp>\n{theirs}</Plugin>"));
+    collectd.tell(SAMPLE);
     for (format, ..) in formats {
         let [ours, theirs] =
-            ["ours", "peer"].map(|side| take(&broker, &format!("{side}-{format}"), 1));
+            ["ours", "peer"].map(|side| broker.take_at_least(&format!("{side}-{format}"), 1));
         assert_eq!(ours, theirs);
     }
 }
@@ -94,11 +71,11 @@ fn keys_properties_and_bodies_are_collectds_in_every_format() {
 fn long_keys_are_shortened_and_notifications_are_carried() {
     let broker = RabbitMq::shared();
     broker.declare("keys");
-    let agent = fed_agent(&output("amqp", broker.port, "exchange: keys"));
+    let agent = fed_agent(&broker_output("amqp", broker.port, "exchange: keys"));
     let long = "é".repeat(60);
     let line = |end| format!("PUTVAL {long}/df-{long}/gauge-{long}{end} 1:1\n");
-    tell(&agent, &(line("a") + &line("b") + NOTIFICATION));
-    let [a, b, notification] = &take(&broker, "keys", 3)[..] else { panic!("too many") };
+    tell(&agent, &(line("a") + &line("b") + DISK_FAILURE));
+    let [a, b, notification] = &broker.take_at_least("keys", 3)[..] else { panic!("too many") };
     assert!(a.key != b.key && a.key.len() > 250 && a.key.starts_with("collectd.éé"));
     assert_eq!(notification.key, "collectd.web/example.notifications");
     assert!(notification.body.starts_with("PUTNOTIF severity=FAILURE time=1700000000.500 "));
@@ -112,15 +89,15 @@ fn tls_and_a_second_host_lead_to_the_broker_in_both_versions() {
     let port = broker.tls_port;
     let tls = broker.pki.client_tls();
     // Nothing listens on the first.
-    let way = format!("hosts: [127.0.0.2, localhost], port: {port}, tls: {tls}");
+    let address = format!("hosts: [127.0.0.2, localhost], port: {port}, tls: {tls}");
     let specs = [
-        format!("{{amqp: {{{way}, exchange: tls, routingKey: '{{node}}.{{type}}'}}}}"),
-        format!("{{amqp1: {{{way}, address: /exchange/tls/one}}}}"),
+        format!("{{amqp: {{{address}, exchange: tls, routingKey: '{{node}}.{{type}}'}}}}"),
+        format!("{{amqp1: {{{address}, address: /exchange/tls/one}}}}"),
     ];
     for (spec, key) in specs.iter().zip(["node.if_octets", "one"]) {
         let agent = fed_agent(&resource("OutputConfig", "broker", spec));
         tell(&agent, SAMPLE);
-        assert_eq!(take(&broker, "tls", 1)[0].key, key);
+        assert_eq!(broker.take_at_least("tls", 1)[0].key, key);
     }
 }
 
@@ -135,21 +112,18 @@ fn version_1_sends_values_or_notifications_as_binary_values() {
     {
         broker.declare(name);
         let options = format!("address: amq/queue, instance: {name}, {options}");
-        config += &output("amqp1", broker.port, &options).replace("broker", name);
+        config += &broker_output("amqp1", broker.port, &options).replace("broker", name);
     }
     let agent = fed_agent(&config);
-    tell(&agent, &format!("{NOTIFICATION}\n{SAMPLE}"));
+    tell(&agent, &format!("{DISK_FAILURE}\n{SAMPLE}"));
     for queue in ["settled", "sure"] {
-        let [message] = &take(&broker, queue, 1)[..] else { panic!("too many") };
+        let [message] = &broker.take_at_least(queue, 1)[..] else { panic!("too many") };
         // The descriptor of amqp-value, then a binary's code (not UTF-8) and its length.
         assert_eq!(message.body, format!("\0Sw\u{fffd}{}{LINE}", char::from(LINE.len() as u8)));
         assert_eq!(message.properties["content_type"], "text/collectd");
-        agent
-            .wait_for_metric(&format!("pollard_output_sent_total{{output=\"{queue}\"}}"), |sent| {
-                sent == 1.0
-            });
+        agent.wait_for_output(queue, "sent_total", 1);
     }
-    let [event] = &take(&broker, "events", 1)[..] else { panic!("too many") };
+    let [event] = &broker.take_at_least("events", 1)[..] else { panic!("too many") };
     let alerts: Value =
         serde_json::from_str(&event.body[event.body.find("[{").unwrap()..]).unwrap();
     assert_eq!(alerts[0]["annotations"]["summary"], json!("it is full"));
@@ -160,8 +134,8 @@ fn version_1_sends_values_or_notifications_as_binary_values() {
 fn a_spool_of_version_1_is_sent() {
     let broker = RabbitMq::shared();
     broker.declare("old");
-    let _agent = agent_on_the_first_spool(&output("amqp", broker.port, "exchange: old"));
-    let messages = take(&broker, "old", 4);
+    let _agent = agent_on_the_first_spool(&broker_output("amqp", broker.port, "exchange: old"));
+    let messages = broker.take_at_least("old", 4);
     assert_eq!(messages[0].key, "collectd.h.p..gauge.");
     assert_eq!(messages[0].body, "PUTVAL h/p/gauge interval=10.000 1700000000.000:1");
     let types = messages.iter().map(|message| &message.properties["content_type"]);

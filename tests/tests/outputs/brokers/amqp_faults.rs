@@ -3,12 +3,12 @@
 use std::collections::BTreeSet;
 use std::fs;
 
-use pollard_tests::numbered::{fed_agent, tell};
-use pollard_tests::{Passage, Pki, RabbitMq, Relay, wait_until};
+use pollard_tests::{
+    Agent, Passage, Pki, RabbitMq, Relay, broker_output, fed_agent, tell, wait_until,
+};
 use serde_json::json;
 
-use crate::amqp::take;
-use crate::{assert_reasons, output, wait_for_count};
+use super::assert_reasons;
 
 #[test]
 #[ignore = "needs rabbitmq-server"]
@@ -39,17 +39,17 @@ fn a_wrong_ca_host_name_password_or_exchange_is_named() {
 fn values_wait_for_an_exchange_that_is_deleted() {
     let broker = RabbitMq::shared();
     broker.declare("gone");
-    let agent = fed_agent(&output("amqp", broker.port, "exchange: gone"));
-    wait_for_count(&agent, "connected", 1);
+    let agent = fed_agent(&broker_output("amqp", broker.port, "exchange: gone"));
+    agent.wait_for_output("broker", "connected", 1);
     broker.api("DELETE", "exchanges/%/gone", json!({}));
     tell(&agent, "PUTVAL h/p/gauge 1:1");
     agent.process.wait_for_log("no exchange 'gone'");
-    wait_for_count(&agent, "queued", 1);
+    agent.wait_for_output("broker", "queued", 1);
     // Its way to the queue must be there from its first moment.
     broker.declare("spare");
     let exchange = json!({"type": "topic", "arguments": {"alternate-exchange": "spare"}});
     broker.api("PUT", "exchanges/%/gone", exchange);
-    assert!(take(&broker, "spare", 1)[0].body.ends_with("1.000:1"));
+    assert!(broker.take_at_least("spare", 1)[0].body.ends_with("1.000:1"));
 }
 
 #[test]
@@ -67,13 +67,13 @@ fn a_message_that_is_never_taken_is_given_up_alone() {
     broker.api("PUT", "topic-permissions/%/picky", topics);
     let options =
         format!("exchange: guarded, user: picky, password: {}", broker.pki.password("picky"));
-    let agent = fed_agent(&output("amqp", broker.port, &options));
+    let agent = fed_agent(&broker_output("amqp", broker.port, &options));
     let line =
         |n| format!("PUTVAL h/{}/gauge {n}:{n}\n", if n % 5 == 0 { "other" } else { "allowed" });
     tell(&agent, &String::from_iter((1..=21).map(line)));
-    wait_for_count(&agent, "sent_total", 17);
-    wait_for_count(&agent, "dropped_total", 4);
-    let bodies = take(&broker, "guarded", 17).into_iter().map(|message| message.body);
+    agent.wait_for_output("broker", "sent_total", 17);
+    agent.wait_for_output("broker", "dropped_total", 4);
+    let bodies = broker.take_at_least("guarded", 17).into_iter().map(|message| message.body);
     assert_eq!(BTreeSet::from_iter(bodies).len(), 17);
     agent.process.wait_for_log("access to topic");
 }
@@ -84,7 +84,7 @@ fn a_full_queue_delays_values_and_loses_none() {
     let broker = RabbitMq::shared();
     broker.api("PUT", "exchanges/%/full", json!({"type": "topic"}));
     broker.bind("full", json!({"x-max-length": 10, "x-overflow": "reject-publish"}));
-    let agent = fed_agent(&output("amqp", broker.port, "exchange: full"));
+    let agent = fed_agent(&broker_output("amqp", broker.port, "exchange: full"));
     tell(&agent, &String::from_iter((1..=25).map(|n| format!("PUTVAL h/p/gauge {n}:{n}\n"))));
     agent.process.wait_for_log("as when a queue is full");
     let mut bodies = BTreeSet::new();
@@ -92,7 +92,7 @@ fn a_full_queue_delays_values_and_loses_none() {
         bodies.extend(broker.take("full").into_iter().map(|message| message.body));
         bodies.len() == 25
     });
-    wait_for_count(&agent, "dropped_total", 0);
+    agent.wait_for_output("broker", "dropped_total", 0);
 }
 
 #[test]
@@ -100,38 +100,41 @@ fn a_full_queue_delays_values_and_loses_none() {
 fn heartbeats_find_a_silent_broker_and_no_thread_or_socket_is_left() {
     let broker = RabbitMq::shared();
     broker.declare("idle");
-    for (kind, way) in [("amqp", "exchange: idle"), ("amqp1", "address: /amq/queue/idle")] {
+    for (kind, route) in [("amqp", "exchange: idle"), ("amqp1", "address: /amq/queue/idle")] {
         let relay = Relay::to(broker.port);
-        let agent =
-            fed_agent(&output(kind, relay.port, &format!("heartbeat: 1s, timeout: 2s, {way}")));
+        let agent = fed_agent(&broker_output(
+            kind,
+            relay.port,
+            &format!("heartbeat: 1s, timeout: 2s, {route}"),
+        ));
         let outage = |errors: f64| {
             relay.set(Passage::Deaf);
             let series = "pollard_output_errors_total{output=\"broker\"}";
             let before = agent.wait_for_metric(series, |_| true);
             agent.wait_for_metric(series, |now| now >= before + errors);
             relay.set(Passage::Open);
-            wait_for_count(&agent, "connected", 1);
+            agent.wait_for_output("broker", "connected", 1);
         };
-        wait_for_count(&agent, "connected", 1);
-        let (threads, sockets) = threads_and_sockets(agent.process.id());
+        agent.wait_for_output("broker", "connected", 1);
+        let threads = count_threads(&agent);
+        let sockets = count_sockets(&agent);
         outage(1.0);
         outage(2.0);
         wait_until("no more than before", || {
-            let now = threads_and_sockets(agent.process.id());
-            now.0 <= threads && now.1 <= sockets
+            count_threads(&agent) <= threads && count_sockets(&agent) <= sockets
         });
     }
 }
 
-/// Without the one thread that lapin starts at the end of some connection and then keeps, and that
-/// thread's second descriptor for a socket.
-fn threads_and_sockets(process: u32) -> (usize, usize) {
-    let list = |what| fs::read_dir(format!("/proc/{process}/{what}")).unwrap().flatten();
-    let names = list("task").filter_map(|task| fs::read_to_string(task.path().join("comm")).ok());
-    let files = list("fd").filter_map(|descriptor| fs::read_link(descriptor.path()).ok());
-    let sockets = files.filter(|file| file.to_string_lossy().starts_with("socket:"));
-    (
-        names.filter(|name| !name.starts_with("async-compat")).count(),
-        BTreeSet::from_iter(sockets).len(),
-    )
+/// Without the one thread that lapin starts at the end of some connection and then keeps.
+fn count_threads(agent: &Agent) -> usize {
+    let tasks = fs::read_dir(format!("/proc/{}/task", agent.process.id())).unwrap().flatten();
+    let names = tasks.filter_map(|task| fs::read_to_string(task.path().join("comm")).ok());
+    names.filter(|name| !name.starts_with("async-compat")).count()
+}
+
+/// That thread has a second descriptor for a socket, which does not count.
+fn count_sockets(agent: &Agent) -> usize {
+    let files = agent.process.open_files().into_iter();
+    BTreeSet::from_iter(files.filter(|file| file.starts_with("socket:"))).len()
 }

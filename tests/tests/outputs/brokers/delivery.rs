@@ -3,17 +3,16 @@
 use std::path::Path;
 use std::process::Command;
 
-use pollard_tests::numbered::{self, Peer, Stream, fed_agent, tell};
+use pollard_tests::numbered::{Arrival, Peer, Stream};
 use pollard_tests::{
-    Agent, Mosquitto, Passage, RabbitMq, Relay, Subscriber, free_port, resource, run, wait_until,
+    Agent, Mosquitto, Passage, RabbitMq, Relay, Subscriber, broker_output, fed_agent, free_port,
+    no_inputs, numbered, resource, run, tell, wait_until,
 };
 
-use crate::{output, wait_for_count};
-
-/// The number and the milliseconds of `<seconds>.<millis>:<number>`.
-fn number_and_time(text: &str) -> (u64, u64) {
+/// Reads `<seconds>.<millis>:<number>`.
+fn parse_arrival(text: &str) -> Arrival {
     let (time, number) = text.split_once(':').unwrap();
-    (number.parse().unwrap(), time.replace('.', "").parse().unwrap())
+    Arrival { number: number.parse().unwrap(), millis: time.replace('.', "").parse().unwrap() }
 }
 
 struct Mqtt {
@@ -49,12 +48,12 @@ impl Peer for Mqtt {
         self.witnesses.push(self.broker.subscribe("collectd/#"));
     }
 
-    fn received(&mut self, stream: &str) -> Vec<(u64, u64)> {
+    fn received(&mut self, stream: &str) -> Vec<Arrival> {
         // A witness that outlives its broker comes back at a moment of its own, and sees a part.
         let [earlier @ .., last] = &self.witnesses[..] else { unreachable!() };
         let before = earlier.iter().flat_map(|witness| witness.messages().into_iter().take(100));
         let own = before.chain(last.messages()).filter(|message| message.topic.contains(stream));
-        own.map(|message| number_and_time(&message.payload)).collect()
+        own.map(|message| parse_arrival(&message.payload)).collect()
     }
 }
 
@@ -88,8 +87,10 @@ fn mqtt_counts_what_overflows() {
 
 struct Amqp {
     broker: RabbitMq,
-    /// The kind of output, and the options that lead it to the exchange `stream`.
-    way: (&'static str, &'static str),
+    /// The kind of output.
+    kind: &'static str,
+    /// The options that lead it to the exchange `stream`.
+    route: &'static str,
     bodies: Vec<String>,
 }
 
@@ -99,8 +100,10 @@ impl Peer for Amqp {
     }
 
     fn output(&self, port: u16, options: &str) -> String {
-        let (kind, way) = self.way;
-        format!("{{{kind}: {{host: 127.0.0.1, port: {port}, persistent: true, {way}, {options}}}}}")
+        let Self { kind, route, .. } = self;
+        format!(
+            "{{{kind}: {{host: 127.0.0.1, port: {port}, persistent: true, {route}, {options}}}}}"
+        )
     }
 
     fn kill(&mut self) {
@@ -111,11 +114,11 @@ impl Peer for Amqp {
         self.broker.restart();
     }
 
-    fn received(&mut self, stream: &str) -> Vec<(u64, u64)> {
+    fn received(&mut self, stream: &str) -> Vec<Arrival> {
         self.bodies.extend(self.broker.take("stream").into_iter().map(|message| message.body));
         // In a body of AMQP 1.0, the line follows some bytes that give its type and length.
         let own = self.bodies.iter().filter(|body| body.contains(stream));
-        own.map(|body| number_and_time(body.rsplit_once(' ').unwrap().1)).collect()
+        own.map(|body| parse_arrival(body.rsplit(' ').next().unwrap())).collect()
     }
 }
 
@@ -125,13 +128,14 @@ impl Peer for Amqp {
 fn amqp_of_both_versions_survives_every_fault() {
     let broker = RabbitMq::start();
     broker.declare("stream");
-    let mut peer = Amqp { broker, way: ("amqp", "exchange: stream"), bodies: Vec::new() };
+    let mut peer = Amqp { broker, kind: "amqp", route: "exchange: stream", bodies: Vec::new() };
     numbered::survives_a_killed_peer(&mut peer);
     numbered::survives_a_peer_that_never_reads(&mut peer);
     numbered::survives_kill_9(&mut peer);
     numbered::loses_only_a_damaged_tail(&mut peer);
     numbered::counts_what_overflows(&mut peer);
-    peer.way = ("amqp1", "address: /exchange/stream/key");
+    peer.kind = "amqp1";
+    peer.route = "address: /exchange/stream/key";
     numbered::survives_a_peer_that_never_reads(&mut peer);
     numbered::survives_kill_9(&mut peer);
 }
@@ -144,8 +148,7 @@ fn a_reload_hands_the_queue_on_and_sigterm_spools_it() {
     stream.relay.set(Passage::Deaf);
     stream.feed(500);
     let spec = peer.output(stream.relay.port, "queue: {spool: 1Mi}");
-    let plugins = resource("PluginConfig", "none", "{plugins: {}}");
-    stream.agent.reconfigure(&(plugins + &resource("OutputConfig", "peer", &spec)));
+    stream.agent.reconfigure(&(no_inputs() + &resource("OutputConfig", "peer", &spec)));
     stream.relay.set(Passage::Closed);
     stream.feed(500);
     assert!(stream.agent.process.terminate().success());
@@ -160,16 +163,16 @@ fn a_reload_hands_the_queue_on_and_sigterm_spools_it() {
 fn a_stuck_output_stays_bounded_and_slows_no_other() {
     let broker = Mosquitto::start();
     let relay = Relay::to(broker.port);
-    let stuck = output("mqtt", relay.port, "timeout: 1h, queue: {memory: 64Ki}");
-    let other = output("mqtt", broker.port, "qos: 1").replace("broker", "other");
+    let stuck = broker_output("mqtt", relay.port, "timeout: 1h, queue: {memory: 64Ki}");
+    let other = broker_output("mqtt", broker.port, "qos: 1").replace("broker", "other");
     let agent = fed_agent(&(stuck + &other));
-    wait_for_count(&agent, "connected", 1);
+    agent.wait_for_output("broker", "connected", 1);
     relay.set(Passage::Deaf);
     // Enough to fill the socket's buffers, and for the packet ids of the other to wrap around.
     let name = "x".repeat(120);
     let line = |time| format!("PUTVAL node/{name}/gauge {time}:1\n");
     tell(&agent, &String::from_iter((1..=70_000).map(line)));
-    agent.wait_for_metric("pollard_output_sent_total{output=\"other\"}", |sent| sent == 70_000.0);
+    agent.wait_for_output("other", "sent_total", 70_000);
     let page = agent.page("/metrics");
     let [sent, queued, dropped] = ["sent_total", "queued", "dropped_total"]
         .map(|name| page.get(&format!("pollard_output_{name}{{output=\"broker\"}}")).unwrap());
@@ -181,7 +184,7 @@ fn a_stuck_output_stays_bounded_and_slows_no_other() {
 fn a_closed_port_is_tried_ever_less_often_and_logged_once() {
     for kind in ["mqtt", "amqp", "amqp1"] {
         let start = std::time::Instant::now();
-        let agent = fed_agent(&output(kind, free_port(), ""));
+        let agent = fed_agent(&broker_output(kind, free_port(), ""));
         let series = "pollard_output_errors_total{output=\"broker\"}";
         let errors = agent.wait_for_metric(series, |errors| errors >= 4.0);
         let least = 0.125 * (2f64.powf(errors - 1.0) - 1.0);
@@ -192,8 +195,8 @@ fn a_closed_port_is_tried_ever_less_often_and_logged_once() {
 
 /// An agent that starts on the spool which the first release left. Never change those files.
 pub fn agent_on_the_first_spool(resources: &str) -> Agent {
-    let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/brokers/spool-v1");
-    Agent::start_with(&(resource("PluginConfig", "none", "{plugins: {}}") + resources), |command| {
+    let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/outputs/brokers/spool-v1");
+    Agent::start_with(&(no_inputs() + resources), |command| {
         let state = command.get_current_dir().unwrap().join("state");
         std::fs::create_dir(&state).unwrap();
         run(Command::new("cp").arg("-r").arg(fixture).arg(state.join("spool")));
@@ -205,10 +208,11 @@ pub fn agent_on_the_first_spool(resources: &str) -> Agent {
 fn mqtt_sends_a_spool_of_version_1() {
     let broker = Mosquitto::start();
     let witness = broker.subscribe("#");
-    let _agent = agent_on_the_first_spool(&output("mqtt", broker.port, "qos: 1"));
+    let _agent = agent_on_the_first_spool(&broker_output("mqtt", broker.port, "qos: 1"));
     wait_until("three messages", || witness.messages().len() == 3);
     let [value, batch, notification] = &witness.messages()[..] else { unreachable!() };
-    assert_eq!((&*value.topic, &*value.payload), ("collectd/h/p/gauge", "1700000000.000:1"));
+    assert_eq!(value.topic, "collectd/h/p/gauge");
+    assert_eq!(value.payload, "1700000000.000:1");
     let samples: serde_json::Value = serde_json::from_str(&batch.payload).unwrap();
     assert_eq!([0, 1].map(|index| samples[index]["values"][0].as_u64()), [Some(2), Some(3)]);
     assert!(notification.payload.contains("it is full"));

@@ -4,34 +4,25 @@ use std::collections::BTreeSet;
 use std::io::Read;
 use std::net::TcpListener;
 
-use pollard_tests::numbered::{fed_agent, tell};
-use pollard_tests::{Agent, Collectd, Mosquitto, Pki, free_port, resource, wait_for, wait_until};
+use pollard_tests::{
+    Agent, Collectd, DISK_FAILURE, Mosquitto, Pki, broker_output, fed_agent, free_port, no_inputs,
+    resource, tell, wait_for, wait_until,
+};
 use serde_json::{Value, json};
-
-use crate::{NOTIFICATION, csv_row, output, wait_for_count};
-
-/// The lines of mosquitto.conf for a listener that asks for a client certificate.
-pub fn tls_listener(port: u16, pki: &Pki) -> String {
-    let [ca, certificate, key] = ["ca.pem", "server.pem", "server.key"].map(|file| pki.path(file));
-    format!(
-        "listener {port} 127.0.0.1\nallow_anonymous true\nrequire_certificate true\n\
-         cafile {ca}\ncertfile {certificate}\nkeyfile {key}\n"
-    )
-}
 
 #[test]
 #[ignore = "needs collectd and mosquitto"]
 fn collectd_reads_what_we_publish() {
     let broker = Mosquitto::start();
     let port = broker.port;
-    let agent = fed_agent(&output("mqtt", port, "qos: 1, retain: true, storeRates: false"));
+    let agent = fed_agent(&broker_output("mqtt", port, "qos: 1, retain: true, storeRates: false"));
     tell(&agent, "PUTVAL web/interface-eth0/if_octets 1700000000.5:10:20");
     let config = format!(
         "<Plugin csv>\nDataDir \"csv\"\n</Plugin>\n\
          <Plugin mqtt>\n<Subscribe \"s\">\nHost \"127.0.0.1\"\nPort {port}\n</Subscribe>\n</Plugin>"
     );
     let collectd = Collectd::start("peer", 1.0, &config);
-    let row = wait_for("the row", || csv_row(&collectd, "web/interface-eth0/if_octets"));
+    let row = wait_for("the row", || collectd.first_csv_row("web/interface-eth0/if_octets"));
     assert_eq!(row, "1700000000.500,10,20");
 }
 
@@ -43,11 +34,11 @@ fn every_version_qos_and_transport_delivers() {
     let websockets = "protocol websockets\nsocket_domain ipv4\n";
     let broker = Mosquitto::start_with(&format!(
         "{}{}{websockets}listener {ws} 127.0.0.1\nallow_anonymous true\n{websockets}",
-        tls_listener(tls, &pki),
-        tls_listener(wss, &pki)
+        Mosquitto::tls_listener(tls, &pki),
+        Mosquitto::tls_listener(wss, &pki)
     ));
     let witness = broker.subscribe("#");
-    let ways = [
+    let transports = [
         format!("port: {}", broker.port),
         format!("port: {tls}, tls: {}", pki.client_tls()),
         format!("port: {ws}, webSocketPath: /mqtt"),
@@ -55,11 +46,12 @@ fn every_version_qos_and_transport_delivers() {
     ];
     let mut config = String::new();
     let mut expected = Vec::new();
-    for (index, way) in ways.iter().enumerate() {
+    for (index, transport) in transports.iter().enumerate() {
         for (version, qos) in ["v3.1.1", "v5"].into_iter().flat_map(|v| [(v, 0), (v, 1), (v, 2)]) {
             let name = format!("way{index}-{version}-qos{qos}");
-            let spec =
-                format!("{{mqtt: {{{way}, version: {version}, qos: {qos}, prefix: {name}}}}}");
+            let spec = format!(
+                "{{mqtt: {{{transport}, version: {version}, qos: {qos}, prefix: {name}}}}}"
+            );
             config += &resource("OutputConfig", &name, &spec);
             expected.push((format!("{name}/h/p/gauge"), qos));
         }
@@ -85,8 +77,8 @@ fn every_version_qos_and_transport_delivers() {
 fn alpn_is_offered_in_the_handshake() {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let port = listener.local_addr().unwrap().port();
-    let _agent = fed_agent(&output("mqtt", port, "tls: {}, alpn: [x-amzn-mqtt-ca]"));
-    let mut client = listener.accept().unwrap().0;
+    let _agent = fed_agent(&broker_output("mqtt", port, "tls: {}, alpn: [x-amzn-mqtt-ca]"));
+    let (mut client, _) = listener.accept().unwrap();
     let mut head = [0; 5];
     client.read_exact(&mut head).unwrap();
     let mut hello = vec![0; u16::from_be_bytes([head[3], head[4]]).into()];
@@ -101,8 +93,9 @@ fn topics_hold_no_wildcard_and_payloads_a_nul_only_on_request() {
     let witness = broker.subscribe("#");
     let template =
         "topic: 'site/{labels.zone}/{node}/{plugin}/{typeInstance}', labels: {zone: a/b}";
-    let other = output("mqtt", broker.port, &format!("{template}, trailingNul: true"));
-    let agent = fed_agent(&(output("mqtt", broker.port, "") + &other.replace("broker", "other")));
+    let other = broker_output("mqtt", broker.port, &format!("{template}, trailingNul: true"));
+    let agent =
+        fed_agent(&(broker_output("mqtt", broker.port, "") + &other.replace("broker", "other")));
     tell(&agent, "PUTVAL h/df-mnt-c++/gauge-fan#1 5:1.5");
     let payload = |topic: &str| witness.wait_for(topic, |message| message.topic == topic).payload;
     assert_eq!(payload("collectd/h/df-mnt-c__/gauge-fan_1"), "5.000:1.5");
@@ -114,12 +107,14 @@ fn topics_hold_no_wildcard_and_payloads_a_nul_only_on_request() {
 fn json_has_null_for_the_unknown_and_a_batch_holds_a_cycle() {
     let broker = Mosquitto::start();
     let witness = broker.subscribe("#");
-    let batches = output("mqtt", broker.port, "format: jsonBatch, prefix: batch");
+    let batches = broker_output("mqtt", broker.port, "format: jsonBatch, prefix: batch");
     let plugins = resource("PluginConfig", "read", "{plugins: {contextswitch: {}, load: {}}}");
     let agent = fed_agent(
-        &(output("mqtt", broker.port, "format: json") + &batches.replace("broker", "b") + &plugins),
+        &(broker_output("mqtt", broker.port, "format: json")
+            + &batches.replace("broker", "b")
+            + &plugins),
     );
-    tell(&agent, NOTIFICATION);
+    tell(&agent, DISK_FAILURE);
     let json = |topic: &str| -> Value {
         let message = witness.wait_for(topic, |message| message.topic == topic);
         serde_json::from_str(&message.payload).unwrap()
@@ -127,7 +122,8 @@ fn json_has_null_for_the_unknown_and_a_batch_holds_a_cycle() {
     let single = json("collectd/node/contextswitch/contextswitch");
     let batch = json("batch/node");
     assert_eq!(single["values"], json!([null]));
-    assert_eq!((batch.as_array().unwrap().len(), &batch[0]), (2, &single));
+    assert_eq!(batch.as_array().unwrap().len(), 2);
+    assert_eq!(batch[0], single);
     let alert = &json("collectd/web.example/notifications")[0];
     assert_eq!(alert["labels"]["alertname"], "collectd_df_percent");
     assert_eq!(alert["annotations"]["summary"], "it is full");
@@ -140,7 +136,7 @@ fn the_status_topic_follows_the_agent() {
         let broker = Mosquitto::start();
         let witness = broker.subscribe("#");
         let options = format!("qos: 1, version: {version}, statusTopic: 'up/{{node}}'");
-        let mut agent = fed_agent(&output("mqtt", broker.port, &options));
+        let mut agent = fed_agent(&broker_output("mqtt", broker.port, &options));
         let told = |expected: &[&str]| {
             let said = || Vec::from_iter(witness.messages().into_iter().map(|it| it.payload));
             wait_until(&format!("{expected:?}"), || said() == expected);
@@ -161,15 +157,15 @@ fn the_status_topic_follows_the_agent() {
 #[ignore = "needs mosquitto"]
 fn nodes_with_one_client_id_stay_connected_between_intervals() {
     let broker = Mosquitto::start_with("log_type all");
-    let config = resource("PluginConfig", "none", "{plugins: {}}")
-        + &output("mqtt", broker.port, "clientId: metrics, qos: 1, keepAlive: 2s");
+    let config = no_inputs()
+        + &broker_output("mqtt", broker.port, "clientId: metrics, qos: 1, keepAlive: 2s");
     let agents = ["a", "b"].map(|node| {
         Agent::start_with(&config, |command| _ = command.env("POLLARD_NODE_NAME", node))
     });
     for (node, agent) in ["a", "b"].into_iter().zip(&agents) {
         let ping = format!("PINGREQ from metrics-{node}-broker");
         wait_until("two pings", || broker.process.log().matches(&ping).count() >= 2);
-        wait_for_count(agent, "connected", 1);
+        agent.wait_for_output("broker", "connected", 1);
     }
     assert!(!broker.process.log().contains("already connected"));
 }

@@ -2,12 +2,12 @@
 
 use std::process::Command;
 
-use pollard_tests::numbered::{fed_agent, tell};
-use pollard_tests::{Mosquitto, Passage, Pki, Relay, free_port, run, wait_until};
+use pollard_tests::{
+    Mosquitto, Passage, Pki, Relay, broker_output, fed_agent, free_port, run, tell, wait_until,
+};
 use serde_json::Value;
 
-use crate::mqtt::tls_listener;
-use crate::{assert_reasons, output, wait_for_count};
+use super::assert_reasons;
 
 #[test]
 #[ignore = "needs mosquitto"]
@@ -19,7 +19,7 @@ fn a_wrong_ca_host_name_or_password_is_named() {
     run(Command::new("mosquitto_passwd").args(["-b", "-c", &passwords, "metrics", "right"]));
     let broker = Mosquitto::start_with(&format!(
         "{}listener {guarded} 127.0.0.1\npassword_file {passwords}",
-        tls_listener(tls, &pki)
+        Mosquitto::tls_listener(tls, &pki)
     ));
     let login = |password| format!("user: metrics, password: {}", pki.password(password));
     let wrong = format!("port: {guarded}, {}", login("not-the-password"));
@@ -33,7 +33,8 @@ fn a_wrong_ca_host_name_or_password_is_named() {
             (wrong + ", version: v5", "wrong user name or password"),
         ],
     );
-    wait_for_count(&fed_agent(&output("mqtt", guarded, &login("right"))), "connected", 1);
+    let agent = fed_agent(&broker_output("mqtt", guarded, &login("right")));
+    agent.wait_for_output("broker", "connected", 1);
     drop(broker);
 }
 
@@ -45,7 +46,7 @@ fn batches_are_split_to_fit_the_broker() {
         let broker = Mosquitto::start_with("max_packet_size 1024");
         let witness = broker.subscribe("#");
         let options = format!("qos: 1, format: jsonBatch, version: {version}");
-        let agent = fed_agent(&output("mqtt", broker.port, &options));
+        let agent = fed_agent(&broker_output("mqtt", broker.port, &options));
         tell(
             &agent,
             &format!(
@@ -53,7 +54,7 @@ fn batches_are_split_to_fit_the_broker() {
                 String::from_iter((1..=90).map(|n| format!(" {n}:{n}")))
             ),
         );
-        wait_for_count(&agent, "sent_total", 90);
+        agent.wait_for_output("broker", "sent_total", 90);
         wait_until("every value", || {
             let parse = |payload: &str| serde_json::from_str::<Vec<Value>>(payload).unwrap();
             let samples = witness.messages().into_iter().flat_map(|it| parse(&it.payload));
@@ -69,15 +70,16 @@ fn a_message_that_is_never_taken_is_given_up_alone() {
     for version in ["v3.1.1", "v5"] {
         let broker = Mosquitto::start_with("max_packet_size 200");
         let witness = broker.subscribe("#");
-        let agent = fed_agent(&output("mqtt", broker.port, &format!("qos: 1, version: {version}")));
+        let agent =
+            fed_agent(&broker_output("mqtt", broker.port, &format!("qos: 1, version: {version}")));
         let long = "x".repeat(120);
         tell(
             &agent,
             &format!("PUTVAL h/p/gauge 1:1\nPUTVAL {long}/{long}/gauge 1:1\nPUTVAL h/p/gauge 2:2"),
         );
         witness.wait_for("the value after it", |message| message.payload == "2.000:2");
-        wait_for_count(&agent, "dropped_total", 1);
-        wait_for_count(&agent, "sent_total", 2);
+        agent.wait_for_output("broker", "dropped_total", 1);
+        agent.wait_for_output("broker", "sent_total", 2);
     }
 }
 
@@ -86,8 +88,8 @@ fn a_message_that_is_never_taken_is_given_up_alone() {
 fn a_broker_that_goes_silent_is_noticed_with_nothing_to_send() {
     let broker = Mosquitto::start();
     let relay = Relay::to(broker.port);
-    let agent = fed_agent(&output("mqtt", relay.port, "keepAlive: 1s, timeout: 2s"));
-    wait_for_count(&agent, "connected", 1);
+    let agent = fed_agent(&broker_output("mqtt", relay.port, "keepAlive: 1s, timeout: 2s"));
+    agent.wait_for_output("broker", "connected", 1);
     relay.set(Passage::Deaf);
     agent.process.wait_for_log("the broker does not answer");
     relay.set(Passage::Open);

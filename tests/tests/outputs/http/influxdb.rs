@@ -2,12 +2,12 @@
 
 use std::process::Command;
 
-use pollard_tests::numbered::{fed_agent, tell};
-use pollard_tests::{Pki, Process, free_port, http, wait_for, wait_until};
+use pollard_tests::{
+    ODD_NAME, Pki, Process, VALUES, fed_agent, free_port, http, named_output, output, tell,
+    wait_for, wait_until,
+};
 use serde_json::{Value, json};
 use tempfile::TempDir;
-
-use crate::{ODD_NAME, VALUES, named_output, output, wait_for_count};
 
 struct InfluxDb {
     port: u16,
@@ -78,9 +78,9 @@ fn influxdb_stores_what_comes_over_http_and_udp() {
     agent.process.wait_for_log("/write answers 404 Not Found");
     agent.process.wait_for_log("wrong user, password or token");
     server.query("", "CREATE DATABASE late; CREATE DATABASE whole");
-    wait_for_count(&agent, "late", "sent_total", 12);
-    wait_for_count(&agent, "late", "dropped_total", 1);
-    wait_for_count(&agent, "refused", "queued", 12);
+    agent.wait_for_output("late", "sent_total", 12);
+    agent.wait_for_output("late", "dropped_total", 1);
+    agent.wait_for_output("refused", "queued", 12);
 
     for database in ["late", "udp"] {
         let rows =
@@ -103,6 +103,6 @@ fn influxdb_stores_what_comes_over_http_and_udp() {
 
     // The plugin's totals made its field an integer, so its gauge is refused, and only that.
     wait_until("the refusal", || agent.process.log().contains("field type conflict"));
-    wait_for_count(&agent, "whole", "sent_total", 3);
-    wait_for_count(&agent, "whole", "dropped_total", 2);
+    agent.wait_for_output("whole", "sent_total", 3);
+    agent.wait_for_output("whole", "dropped_total", 2);
 }

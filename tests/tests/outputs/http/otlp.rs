@@ -5,10 +5,7 @@ use std::collections::BTreeMap;
 use pollard_model::wire::protobuf::{
     all_bytes, get_bytes, get_number, message, put_bytes, put_varint,
 };
-use pollard_tests::numbered::{fed_agent, tell};
-
-use crate::mock::Web;
-use crate::{output, wait_for_count};
+use pollard_tests::{WebServer, fed_agent, output, tell};
 
 fn attributes(message: &[u8], field: u32) -> String {
     let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
@@ -51,7 +48,7 @@ fn points(request: &[u8], found: &mut BTreeMap<String, Vec<String>>) {
 
 #[test]
 fn gauges_and_sums_carry_their_times_and_a_reset_starts_a_sum_anew() {
-    let web = Web::start();
+    let web = WebServer::start();
     // The first refusal lets the others gather in one request.
     web.reply_once("503 Busy\r\nRetry-After: 1", "");
     let agent = fed_agent(&output(
@@ -63,7 +60,7 @@ fn gauges_and_sums_carry_their_times_and_a_reset_starts_a_sum_anew() {
         "PUTVAL h/load/load 100:1.5:U:U\nPUTVAL h/p/absolute 100:5\nPUTVAL h/p/gauge 100:U\n\
          PUTVAL h/cpu-0/cpu-idle 100:7\nPUTVAL h/cpu-0/cpu-idle 110:9\nPUTVAL h/cpu-0/cpu-idle 120:2",
     );
-    wait_for_count(&agent, "otlp", "sent_total", 5);
+    agent.wait_for_output("otlp", "sent_total", 5);
     let mut found = BTreeMap::new();
     for request in &web.requests()[1..] {
         assert_eq!(request.headers["content-type"], "application/x-protobuf");
@@ -81,7 +78,7 @@ fn gauges_and_sums_carry_their_times_and_a_reset_starts_a_sum_anew() {
 
 #[test]
 fn a_partial_success_is_counted_and_not_sent_again_and_a_status_is_quoted() {
-    let web = Web::start();
+    let web = WebServer::start();
     let partial = message(|out| {
         put_varint(out, 1, 1);
         put_bytes(out, 2, "too old");
@@ -95,8 +92,8 @@ fn a_partial_success_is_counted_and_not_sent_again_and_a_status_is_quoted() {
         let agent = fed_agent(&config(more));
         tell(&agent, "PUTVAL h/p/gauge N:1");
         agent.process.wait_for_log(reason);
-        wait_for_count(&agent, "otlp", "dropped_total", 1);
-        wait_for_count(&agent, "otlp", "queued", 0);
+        agent.wait_for_output("otlp", "dropped_total", 1);
+        agent.wait_for_output("otlp", "queued", 0);
     }
     assert_eq!(web.requests().len(), 2);
 }

@@ -2,18 +2,21 @@
 
 use std::process::Command;
 
-use pollard_tests::numbered::{self, Peer, Stream, fed_agent, tell};
-use pollard_tests::{Agent, Passage, Pki, Process, Prometheus, free_port, run, wait_until};
-
-use crate::{named_output, output, plugins, wait_for_count};
+use pollard_tests::numbered::{Arrival, Peer, Stream};
+use pollard_tests::{
+    Agent, Passage, Pki, Process, Prometheus, fed_agent, free_port, named_output, numbered, output,
+    plugin_config, run, tell, wait_until,
+};
 
 const RECEIVER: &str = "--web.enable-remote-write-receiver";
 
-struct Receiver(Prometheus);
+struct Receiver {
+    prometheus: Prometheus,
+}
 
 impl Receiver {
     fn start() -> Self {
-        Self(Prometheus::start("{}", &[RECEIVER]))
+        Self { prometheus: Prometheus::start("{}", &[RECEIVER]) }
     }
 
     fn url(port: u16) -> String {
@@ -23,7 +26,7 @@ impl Receiver {
 
 impl Peer for Receiver {
     fn port(&self) -> u16 {
-        self.0.port
+        self.prometheus.port
     }
 
     fn output(&self, port: u16, options: &str) -> String {
@@ -31,20 +34,21 @@ impl Peer for Receiver {
     }
 
     fn kill(&mut self) {
-        self.0.process.kill();
+        self.prometheus.process.kill();
     }
 
     fn start_again(&mut self) {
-        self.0.restart();
+        self.prometheus.restart();
     }
 
-    fn received(&mut self, stream: &str) -> Vec<(u64, u64)> {
-        let series = self.0.query(&format!("collectd_{stream}_gauge[1h]"));
+    fn received(&mut self, stream: &str) -> Vec<Arrival> {
+        let series = self.prometheus.query(&format!("collectd_{stream}_gauge[1h]"));
         let samples = series.iter().flat_map(|series| series["values"].as_array().unwrap());
         let millis = |seconds: f64| (seconds * 1000.0).round() as u64;
         samples
-            .map(|pair| {
-                (pair[1].as_str().unwrap().parse().unwrap(), millis(pair[0].as_f64().unwrap()))
+            .map(|pair| Arrival {
+                number: pair[1].as_str().unwrap().parse().unwrap(),
+                millis: millis(pair[0].as_f64().unwrap()),
             })
             .collect()
     }
@@ -104,13 +108,13 @@ fn samples_that_a_spool_repeats_take_no_new_ones_with_them() {
 #[test]
 #[ignore = "needs prometheus"]
 fn a_nodes_series_arrive_with_their_labels_and_end_when_they_are_gone() {
-    let Receiver(prometheus) = Receiver::start();
+    let Receiver { prometheus } = Receiver::start();
     let options = format!(
         "{}, labels: {{job: node, zone: 'a\"b'}}, exclude: [node_load5]",
         Receiver::url(prometheus.port)
     );
     let config = |inputs| {
-        plugins(&format!("{{interval: 100ms, plugins: {{{inputs}}}}}"))
+        plugin_config(&format!("{{interval: 100ms, plugins: {{{inputs}}}}}"))
             + &output("remoteWrite", &options)
     };
     let agent = Agent::start(&config("load: {}, cpu: {}"));
@@ -121,7 +125,7 @@ fn a_nodes_series_arrive_with_their_labels_and_end_when_they_are_gone() {
     agent.reconfigure(&config("cpu: {}"));
     // Without a stale marker it would stay for five minutes, which is longer than this waits.
     wait_until("the series to end", || prometheus.query("node_load1").is_empty());
-    wait_for_count(&agent, "remotewrite", "dropped_total", 0);
+    agent.wait_for_output("remotewrite", "dropped_total", 0);
 }
 
 #[test]
@@ -168,7 +172,7 @@ fn a_wrong_ca_host_name_or_password_is_named() {
         let says_so =
             |line: &str| line.contains(&format!("output {name} ")) && line.contains(reason);
         wait_until(reason, || agent.process.log().lines().any(says_so));
-        wait_for_count(&agent, name, "connected", usize::from(name == "right"));
+        agent.wait_for_output(name, "connected", usize::from(name == "right"));
     }
     assert!(!agent.process.log().contains("n0t-right"));
 }

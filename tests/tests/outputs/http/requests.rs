@@ -1,12 +1,11 @@
-//! What the outputs that post do with each answer.
+//! What the HTTP outputs put in a request, and what they do with each answer.
 
 use std::time::Duration;
 
-use pollard_tests::numbered::{fed_agent, tell};
-use pollard_tests::{Passage, Pki, Relay, free_port};
-
-use crate::mock::Web;
-use crate::{NOTIFICATION, named_output, output, wait_for_count};
+use pollard_tests::{
+    DISK_WARNING, Passage, Pki, Relay, WebServer, fed_agent, free_port, named_output, no_inputs,
+    output, tell,
+};
 
 /// The first two rows are those of the remote write 1.0 and OTLP specifications.
 #[test]
@@ -19,7 +18,7 @@ fn each_protocol_retries_the_statuses_that_it_should_and_no_others() {
         ("http", "", &[307, 401, 403, 404, 408, 429, 500, 502, 503, 504]),
     ];
     for (kind, options, retried) in protocols {
-        let webs = STATUSES.map(|status| (status, format!("s{status}"), Web::start()));
+        let webs = STATUSES.map(|status| (status, format!("s{status}"), WebServer::start()));
         let agent = fed_agent(&String::from_iter(webs.iter().map(|(status, name, web)| {
             web.reply_once(&format!("{status} Reply\r\nLocation: /elsewhere"), "");
             named_output(name, kind, &format!("url: '{}', {options}", web.url("/")))
@@ -27,7 +26,7 @@ fn each_protocol_retries_the_statuses_that_it_should_and_no_others() {
         tell(&agent, "PUTVAL h/p/gauge N:1");
         for (status, name, web) in &webs {
             let is_retried = usize::from(retried.contains(status));
-            wait_for_count(&agent, name, ["dropped_total", "sent_total"][is_retried], 1);
+            agent.wait_for_output(name, ["dropped_total", "sent_total"][is_retried], 1);
             let requests = web.requests();
             assert_eq!(requests.len(), 1 + is_retried, "{kind} after {status}");
             assert!(
@@ -39,7 +38,7 @@ fn each_protocol_retries_the_statuses_that_it_should_and_no_others() {
 
 #[test]
 fn remote_write_has_its_headers_and_waits_as_long_as_it_is_asked_to() {
-    let web = Web::start();
+    let web = WebServer::start();
     let secrets = Pki::generate();
     web.reply_once("429 Slow Down\r\nRetry-After: 2", "");
     let [token, key] = ["t0ken\n", "k3y"].map(|text| secrets.password(text));
@@ -71,7 +70,7 @@ fn remote_write_has_its_headers_and_waits_as_long_as_it_is_asked_to() {
 
 #[test]
 fn a_backlog_fits_the_buffer_is_halved_if_too_large_and_keeps_its_format_over_a_reload() {
-    let web = Web::start();
+    let web = WebServer::start();
     let config = |url: String, format| {
         output(
             "http",
@@ -80,12 +79,11 @@ fn a_backlog_fits_the_buffer_is_halved_if_too_large_and_keeps_its_format_over_a_
     };
     let agent = fed_agent(&config(format!("http://127.0.0.1:{}/", free_port()), "json"));
     let lines = String::from_iter((1..=20).map(|time| format!("PUTVAL h/p/gauge {time}:{time}\n")));
-    tell(&agent, &format!("{lines}{NOTIFICATION}"));
+    tell(&agent, &format!("{lines}{DISK_WARNING}"));
     web.reply_once("413 Too Large", "");
-    let none = pollard_tests::resource("PluginConfig", "none", "{plugins: {}}");
-    agent.reconfigure(&(none + &config(web.url("/"), "command")));
+    agent.reconfigure(&(no_inputs() + &config(web.url("/"), "command")));
     tell(&agent, "PUTVAL h/p/gauge 21:21");
-    wait_for_count(&agent, "http", "sent_total", 22);
+    agent.wait_for_output("http", "sent_total", 22);
 
     let [_refused, values @ .., alert, line] = &web.requests()[..] else { panic!() };
     assert!(values.iter().all(|request| request.body.len() <= 1024));
@@ -117,7 +115,7 @@ fn an_output_for_notifications_alone_knows_its_state_before_the_first() {
 
 #[test]
 fn librato_and_influxdb_2_get_their_credentials() {
-    let [librato, influxdb] = [(); 2].map(|()| Web::start());
+    let [librato, influxdb] = [(); 2].map(|()| WebServer::start());
     let secrets = Pki::generate();
     let token = secrets.password("t");
     let agent = fed_agent(&String::from_iter([

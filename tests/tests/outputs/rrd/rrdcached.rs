@@ -1,15 +1,15 @@
 //! The `rrdcached` output, against the real daemon and ours.
 
 use pollard_rrd::Rrd;
+use pollard_tests::rrd::Daemon;
 use pollard_tests::{Agent, free_port, wait_until};
 
-use crate::daemon::Daemon;
-use crate::node::{CONNECTED, DROPPED, QUEUED, SENT, SWITCHES, assert_complete, config, files};
+use super::{CONNECTED, DROPPED, QUEUED, SENT, SWITCHES, assert_complete, files, history_config};
 
 /// Stops the daemon while the agent sends; afterwards the file has every value.
 fn survives_an_outage(mut daemon: Daemon, options: &str, directory: &str) {
     let output = format!("rrdcached: {{heartBeat: 300, {options}}}");
-    let agent = Agent::start(&config("contextswitch", &output));
+    let agent = Agent::start(&history_config("contextswitch", &output));
     agent.wait_for_metric(SENT, |sent| sent >= 2.0);
     daemon.process.terminate();
     let queued = agent.wait_for_metric(QUEUED, |queued| queued >= 4.0);
@@ -50,7 +50,8 @@ fn a_refused_value_is_counted_and_costs_no_other() {
     std::fs::create_dir_all(daemon.path("base/node/uptime")).unwrap();
     daemon.create("node/uptime/uptime.rrd");
     let options = format!("daemonAddress: '{}', createFiles: false", daemon.address());
-    let agent = Agent::start(&config("contextswitch uptime", &format!("rrdcached: {{{options}}}")));
+    let agent =
+        Agent::start(&history_config("contextswitch uptime", &format!("rrdcached: {{{options}}}")));
     agent.wait_for_metric(DROPPED, |dropped| dropped >= 3.0);
     wait_until("the file that exists", || daemon.written("node/uptime/uptime.rrd") > 0);
     agent.process.wait_for_log("No such file");
@@ -62,7 +63,7 @@ fn a_refused_value_is_counted_and_costs_no_other() {
 fn the_daemons_statistics_are_collected() {
     let daemon = Daemon::real("-R -w 1");
     let options = format!("daemonAddress: '{}', collectStatistics: true", daemon.address());
-    let agent = Agent::start(&config("load", &format!("rrdcached: {{{options}}}")));
+    let agent = Agent::start(&history_config("load", &format!("rrdcached: {{{options}}}")));
     let statistics = daemon.path("base/node/rrdcached");
     wait_until("nine files", || files(&statistics).len() == 9);
     wait_until("a count of updates", || {

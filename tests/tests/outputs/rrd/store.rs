@@ -4,12 +4,11 @@ use std::path::PathBuf;
 use std::process::Command;
 use std::time::Duration;
 
-use pollard_tests::{Agent, Page, Process, free_port, http, program, wait_until};
+use pollard_tests::rrd::{Rrdtool, START};
+use pollard_tests::{Agent, Finished, Page, Process, free_port, http, program, wait_until};
 use tempfile::TempDir;
 
-use crate::daemon::START;
-use crate::node::{CONNECTED, QUEUED, SENT, SWITCHES, assert_complete, config, files, history};
-use crate::rrdtool::Rrdtool;
+use super::{CONNECTED, QUEUED, SENT, SWITCHES, assert_complete, files, history, history_config};
 
 const TOKEN: &str = "hush-1234";
 
@@ -48,9 +47,7 @@ impl Store {
     }
 
     fn metric(&self, name: &str) -> f64 {
-        Page::parse(&http::get(self.port, "/metrics"))
-            .get(&format!("pollard_store_{name}"))
-            .unwrap()
+        Page::scrape(self.port, "/metrics").get(&format!("pollard_store_{name}")).unwrap()
     }
 }
 
@@ -68,7 +65,7 @@ fn line(name: &str, kind: &str, second: i64, value: i64) -> String {
 fn sending_to(ports: &[u16]) -> String {
     let addresses: Vec<_> = ports.iter().map(|port| format!("127.0.0.1:{port}")).collect();
     let store = format!("addresses: {addresses:?}, token: {{env: TOKEN}}");
-    config("contextswitch", &format!("rrd: {{volume: {{store: {{{store}}}}}}}"))
+    history_config("contextswitch", &format!("rrd: {{volume: {{store: {{{store}}}}}}}"))
 }
 
 fn agent(node: &str, token: &str, ports: &[u16]) -> Agent {
@@ -128,7 +125,8 @@ fn only_the_token_writes_and_only_inside_the_directory() {
     let outside = line("../out.rrd", "GAUGE", 1, 1) + &line("n/p/u.rrd", "NONSENSE", 1, 1);
     assert_eq!(post(store.port, TOKEN, &(outside + &good + &good)), Some(204));
     let counts = ["files", "dropped_total", "skipped_total"].map(|name| store.metric(name));
-    assert_eq!((counts, files(store.directory.path()).len()), ([1.0, 2.0, 1.0], 1));
+    assert_eq!(counts, [1.0, 2.0, 1.0]);
+    assert_eq!(files(store.directory.path()).len(), 1);
     let status: serde_json::Value =
         serde_json::from_str(&http::get(store.port, "/status")).unwrap();
     assert_eq!(status["bytes"], std::fs::metadata(store.path("n/p/t.rrd")).unwrap().len());
@@ -155,7 +153,8 @@ fn every_acknowledged_line_survives_kill_9() {
     // A file is added now and then, so that some kills fall into its making.
     let names = |second: i64| (0..=second / 10).map(|file| (format!("n/p/{file}.rrd"), file * 10));
     let send = |second: i64| {
-        let lines: String = names(second).map(|it| line(&it.0, "GAUGE", second, second)).collect();
+        let lines: String =
+            names(second).map(|(name, _)| line(&name, "GAUGE", second, second)).collect();
         post(port, TOKEN, &lines) == Some(204)
     };
     for _ in 0..15 {
@@ -215,9 +214,7 @@ fn it_needs_a_token_and_names_a_wrong_option() {
     ] {
         let mut command = Command::new(program("pollard-agent"));
         command.args(["store", "--options", options]).env("POLLARD_STORE_TOKEN", token);
-        let output = command.output().unwrap();
-        assert!(
-            !output.status.success() && String::from_utf8_lossy(&output.stderr).contains(complaint)
-        );
+        let output = Finished::run(&mut command);
+        assert!(!output.succeeded() && output.stderr.contains(complaint));
     }
 }

@@ -1,55 +1,13 @@
 //! The `rrd` output, with its volume on the node.
 
-use std::collections::BTreeSet;
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use pollard_rrd::{Directory, Function, Kind, Rrd};
-use pollard_tests::{Agent, Collectd, resource, wait_for, wait_until};
+use pollard_rrd::{Kind, Rrd};
+use pollard_tests::rrd::{Rrdtool, assert_same_text};
+use pollard_tests::{Agent, Collectd, wait_for, wait_until};
 
-use crate::rrdtool::{Rrdtool, assert_same_text};
-
-pub const SENT: &str = "pollard_output_sent_total{output=\"history\"}";
-pub const QUEUED: &str = "pollard_output_queued{output=\"history\"}";
-pub const DROPPED: &str = "pollard_output_dropped_total{output=\"history\"}";
-pub const CONNECTED: &str = "pollard_output_connected{output=\"history\"}";
-/// Its rate differs from second to second, so a missing value shows as a repeated one.
-pub const SWITCHES: &str = "node/contextswitch/contextswitch.rrd";
-
-/// These plugins each second, into an output called `history`.
-pub fn config(plugins: &str, output: &str) -> String {
-    let plugins: Vec<_> = plugins.split(' ').map(|plugin| format!("{plugin}: {{}}")).collect();
-    let inputs = format!("{{interval: 1s, plugins: {{{}}}}}", plugins.join(", "));
-    resource("PluginConfig", "inputs", &inputs)
-        + &resource("OutputConfig", "history", &format!("{{{output}}}"))
-}
-
-pub fn files(directory: &Path) -> BTreeSet<String> {
-    let mut names = BTreeSet::new();
-    if let Ok(directory) = Directory::new(directory) {
-        let mut add = |found: pollard_rrd::Found| {
-            names.extend(found.name.ends_with(".rrd").then(|| found.name.to_owned()))
-        };
-        directory.walk("", true, &mut add).unwrap();
-    }
-    names
-}
-
-/// The first source's values, from the first that is known to the file's last update.
-pub fn history(path: &Path) -> Vec<f64> {
-    let rrd = wait_for(&path.to_string_lossy(), || Rrd::open(path).ok());
-    let fetched = rrd.fetch(Function::Average, rrd.last() - 1000, rrd.last() - 1, 1).unwrap();
-    fetched.column(0).skip_while(|value| value.is_nan()).collect()
-}
-
-/// Checks that a file of [`SWITCHES`] has each of `sent` values, and no gap.
-#[track_caller]
-pub fn assert_complete(path: &Path, sent: f64) {
-    let values = history(path);
-    assert!(values.iter().all(|value| *value >= 0.0), "{values:?}");
-    // The first value gives no rate, and two rates may be equal by chance.
-    assert!(values.chunk_by(|a, b| a == b).count() as f64 >= sent - 2.0, "{sent}: {values:?}");
-}
+use super::{CONNECTED, DROPPED, SENT, SWITCHES, assert_complete, files, history, history_config};
 
 fn volume(agent: &Agent) -> PathBuf {
     agent.path("state/rrd/history")
@@ -64,7 +22,7 @@ fn files_are_as_collectds_and_its_directory_is_continued_with_no_gap() {
     let mut collectd =
         Collectd::start("node", 1.0, &(loads + "<Plugin rrdtool>\nHeartBeat 300\n</Plugin>"));
     let theirs = collectd.directory.path().to_owned();
-    let fresh = Agent::start(&config(plugins, "rrd: {heartBeat: 300}"));
+    let fresh = Agent::start(&history_config(plugins, "rrd: {heartBeat: 300}"));
     wait_until("collectd's values", || history(&theirs.join(SWITCHES)).len() > 2);
     assert!(collectd.process.terminate().success());
     let names = files(&theirs);
@@ -85,7 +43,7 @@ fn files_are_as_collectds_and_its_directory_is_continued_with_no_gap() {
 
     let before: Vec<_> = names.iter().map(|name| history(&theirs.join(name))).collect();
     let output = format!("rrd: {{dataDir: {}, retention: 1s}}", theirs.display());
-    let mut agent = Agent::start(&config(plugins, &output));
+    let mut agent = Agent::start(&history_config(plugins, &output));
     agent.wait_for_metric(SENT, |sent| sent >= 4.0 * names.len() as f64);
     assert!(agent.process.terminate().success());
     assert_eq!(files(&theirs), names);
@@ -100,7 +58,7 @@ fn files_are_as_collectds_and_its_directory_is_continued_with_no_gap() {
 
 #[test]
 fn cached_values_outlive_a_reload_and_kill_9() {
-    let with = |more| config("contextswitch", &format!("rrd: {{heartBeat: 300, {more}}}"));
+    let with = |more| history_config("contextswitch", &format!("rrd: {{heartBeat: 300, {more}}}"));
     let mut agent = Agent::start(&with("cacheTimeout: 1h"));
     let file = volume(&agent).join(SWITCHES);
     agent.wait_for_metric(SENT, |sent| sent >= 3.0);
@@ -110,7 +68,7 @@ fn cached_values_outlive_a_reload_and_kill_9() {
     let sent = agent.wait_for_metric(SENT, |sent| sent >= reloaded + 4.0);
     assert!(!agent.process.log().contains("failing"), "{}", agent.process.log());
     agent.process.kill();
-    agent.write_config(&config("load", "rrd: {}"));
+    agent.write_config(&history_config("load", "rrd: {}"));
     agent.restart();
     agent.wait_for_metric(CONNECTED, |connected| connected == 1.0);
     assert!(agent.process.terminate().success());
@@ -120,15 +78,15 @@ fn cached_values_outlive_a_reload_and_kill_9() {
 #[test]
 fn ended_series_are_removed_and_the_size_is_kept() {
     let output = "rrd: {cacheTimeout: 0, retention: 1s, maxSize: 300Ki}";
-    let agent = Agent::start(&config("contextswitch", output));
+    let agent = Agent::start(&history_config("contextswitch", output));
     wait_until("a file", || files(&volume(&agent)).contains(SWITCHES));
-    agent.reconfigure(&config("contextswitch uptime", output));
+    agent.reconfigure(&history_config("contextswitch uptime", output));
     agent.process.wait_for_log("the size limit of 307200 bytes is reached");
     agent.wait_for_metric(DROPPED, |dropped| dropped > 0.0);
     assert_eq!(files(&volume(&agent)).len(), 1);
     let bytes = fs::metadata(volume(&agent).join(SWITCHES)).unwrap().len();
     agent.wait_for_metric("pollard_rrd_bytes{output=\"history\"}", |shown| shown == bytes as f64);
-    agent.reconfigure(&config("uptime", output));
+    agent.reconfigure(&history_config("uptime", output));
     wait_until("room for the new series", || {
         files(&volume(&agent)).into_iter().eq(["node/uptime/uptime.rrd"])
     });
@@ -142,7 +100,7 @@ fn a_damaged_file_is_reported_once_and_harms_no_other() {
     fs::create_dir_all(damaged.parent().unwrap()).unwrap();
     fs::write(&damaged, "not an RRD").unwrap();
     let output = format!("rrd: {{dataDir: {}, heartBeat: 300}}", directory.path().display());
-    let agent = Agent::start(&config("contextswitch uptime", &output));
+    let agent = Agent::start(&history_config("contextswitch uptime", &output));
     agent.wait_for_metric(DROPPED, |dropped| dropped >= 3.0);
     wait_until("the other file", || !history(&directory.path().join(SWITCHES)).is_empty());
     assert_eq!(agent.page("/metrics").get(CONNECTED), Some(0.0));
@@ -158,8 +116,10 @@ fn a_damaged_file_is_reported_once_and_harms_no_other() {
 #[test]
 fn options_shape_new_files_and_totals_in_any_naming_never_spike() {
     let shape = "stepSize: 2s, heartBeat: 7s, rraRows: 10, rraTimespans: [10m, 20s], xff: 0.25";
-    let agent =
-        Agent::start(&config("contextswitch", &format!("rrd: {{naming: prometheus, {shape}}}")));
+    let agent = Agent::start(&history_config(
+        "contextswitch",
+        &format!("rrd: {{naming: prometheus, {shape}}}"),
+    ));
     let name = wait_for("a file", || {
         files(&volume(&agent)).into_iter().find(|name| name.contains("switches_total"))
     });
@@ -176,11 +136,11 @@ fn options_shape_new_files_and_totals_in_any_naming_never_spike() {
 fn a_directory_must_be_allowed_and_a_claim_needs_the_operator() {
     let directory = tempfile::tempdir().unwrap();
     let output = format!("rrd: {{dataDir: {}/rrd}}", directory.path().display());
-    let agent = Agent::start_with(&config("load", &output), |command| {
+    let agent = Agent::start_with(&history_config("load", &output), |command| {
         command.args(["--allow-path", "/nowhere"]);
     });
     agent.process.wait_for_log("is not an allowed path");
-    agent.reconfigure(&config("load", "rrd: {volume: {claim: {size: 1Gi}}}"));
+    agent.reconfigure(&history_config("load", "rrd: {volume: {claim: {size: 1Gi}}}"));
     agent.process.wait_for_log("volume.claim needs the operator");
     assert!(!directory.path().join("rrd").exists());
 }

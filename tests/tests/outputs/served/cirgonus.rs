@@ -2,10 +2,10 @@
 
 use std::process::Command;
 
-use pollard_tests::{Agent, free_port, resource, run, wait_for, wait_until};
+use pollard_tests::{
+    Agent, SOCKET_FILE, free_port, no_inputs, pollardctl, resource, run, wait_for, wait_until,
+};
 use serde_json::{Value, json};
-
-use crate::{pollardctl, with_socket};
 
 struct Api {
     agent: Agent,
@@ -19,8 +19,12 @@ impl Api {
             "{{cirgonus: {{listen: '127.0.0.1:{port}', password: {{env: PASSWORD}}, \
              pollInterval: 200ms, timeout: 1h, metrics: {{{metrics}}}}}}}"
         );
-        let none = resource("PluginConfig", "none", "{plugins: {}}");
-        let (mut agent, _) = with_socket(&(none + &resource("OutputConfig", "api", &spec)));
+        let config = no_inputs() + &resource("OutputConfig", "api", &spec);
+        let mut agent = Agent::start_with(&config, |command| {
+            command.args(["--socket", SOCKET_FILE]).env("PASSWORD", "cirgonus");
+        });
+        // Both open a moment after the agent is ready.
+        agent.connect();
         agent.process.wait_for_port(port);
         Self { agent, port }
     }
@@ -90,7 +94,8 @@ fn each_type_of_metric_has_its_documented_shape() {
         keys(&all).join(","),
         "cpu_usage,disk,echo hi,lo usage,mem_usage,root,slow,tha load"
     );
-    assert_eq!((&all["echo hi"], &all["slow"]), (&json!({"hi": 1}), &Value::Null));
+    assert_eq!(all["echo hi"], json!({"hi": 1}));
+    assert_eq!(all["slow"], Value::Null);
 }
 
 #[test]
@@ -113,7 +118,7 @@ fn a_record_is_served_polled_by_another_agent_and_passed_on() {
     assert_eq!(outer.wait_for("json_poll example"), expected);
     let stat =
         |arguments: &[&str]| run(pollardctl().args(["stat", "--count", "1"]).args(arguments));
-    let socket = outer.agent.path("control.sock");
+    let socket = outer.agent.path(SOCKET_FILE);
     let id = "cirgonus-json_poll example/gauge-record_example.other.1";
     let lines = stat(&["-s", socket.to_str().unwrap(), "-o", "json", "--metric", id]);
     assert_eq!(serde_json::from_str::<Value>(&lines).unwrap()["value"], json!({"value": 2.5}));

@@ -2,9 +2,10 @@
 
 use std::process::Command;
 
-use pollard_tests::{Agent, Page, Pki, Prometheus, free_port, http, wait_for_port};
-
-use crate::{named_output, output, plugins, wait_for_count};
+use pollard_tests::{
+    Agent, Page, Pki, Prometheus, free_port, http, named_output, output, plugin_config,
+    wait_for_port, wait_until,
+};
 
 const INPUTS: &str = "{interval: 10ms, plugins: {load: {}, memory: {}}}";
 
@@ -15,15 +16,11 @@ fn curl(url: &str, arguments: &[&str]) -> u16 {
     String::from_utf8(curl.output().unwrap().stdout).unwrap().parse().unwrap()
 }
 
-fn status(port: u16, path: &str) -> u16 {
-    http::try_get(port, path).unwrap().0
-}
-
 #[test]
 fn pages_get_the_naming_selection_and_labels_until_the_output_goes() {
     let port = free_port();
     let agent = Agent::start(&String::from_iter([
-        plugins(INPUTS),
+        plugin_config(INPUTS),
         output("prometheus", "include: [load], exclude: [node_load5], labels: {zone: a}"),
         named_output(
             "old",
@@ -41,29 +38,31 @@ fn pages_get_the_naming_selection_and_labels_until_the_output_goes() {
     );
 
     wait_for_port(port);
-    let old = Page::parse(&http::get(port, "/metrics"));
+    let old = Page::scrape(port, "/metrics");
     assert!(old.series.keys().all(|name| name.starts_with("collectd_memory{")));
     let free = old.get(r#"collectd_memory{instance="node",memory="free"}"#).unwrap();
     assert!(free > 1e6, "a load average has taken its place: {free}");
-    assert_eq!(status(port, "/ui"), 404);
+    assert_eq!(http::status(port, "/ui"), 404);
 
-    agent.reconfigure(&plugins(INPUTS));
+    agent.reconfigure(&plugin_config(INPUTS));
     assert!(agent.page("/metrics").get("node_load5").is_some());
-    pollard_tests::wait_until("the port to close", || http::try_get(port, "/").is_none());
+    wait_until("the port to close", || http::try_get(port, "/").is_none());
 }
 
 #[test]
 fn it_makes_no_input_run_on_its_interval() {
-    let agent = Agent::start(&(plugins(INPUTS) + &output("prometheus", "labels: {zone: a}")));
+    let agent = Agent::start(&(plugin_config(INPUTS) + &output("prometheus", "labels: {zone: a}")));
     let reads = |agent: &Agent| -> u64 {
         let io = std::fs::read_to_string(format!("/proc/{}/io", agent.process.id())).unwrap();
-        io.split_once("syscr:").unwrap().1.split_whitespace().next().unwrap().parse().unwrap()
+        let (_, rest) = io.split_once("syscr:").unwrap();
+        rest.split_whitespace().next().unwrap().parse().unwrap()
     };
     // The clock of this test: an agent whose inputs do run.
-    let busy = Agent::start(&(plugins(INPUTS) + &output("log", "include: [nothing]")));
-    let before = [&agent, &busy].map(reads);
-    pollard_tests::wait_until("many cycles", || reads(&busy) > before[1] + 400);
-    assert!(reads(&agent) < before[0] + 100);
+    let busy = Agent::start(&(plugin_config(INPUTS) + &output("log", "include: [nothing]")));
+    let before = reads(&agent);
+    let busy_before = reads(&busy);
+    wait_until("many cycles", || reads(&busy) > busy_before + 400);
+    assert!(reads(&agent) < before + 100);
 }
 
 #[test]
@@ -76,8 +75,9 @@ fn a_token_or_password_guards_all_but_the_probes() {
         "prometheus",
         &format!("bearerToken: {token}, user: u, password: {password}"),
     );
-    let agent =
-        Agent::start(&(plugins(INPUTS) + &guard + &named_output("another", "prometheus", "")));
+    let agent = Agent::start(
+        &(plugin_config(INPUTS) + &guard + &named_output("another", "prometheus", "")),
+    );
     agent.process.wait_for_log("output another is failing: the output guard has the agent's port");
     for path in ["/", "/metrics", "/metrics/node", "/metrics/cadvisor", "/metrics/collectd", "/ui"]
     {
@@ -95,10 +95,10 @@ fn a_token_or_password_guards_all_but_the_probes() {
             "{path}"
         );
     }
-    assert_eq!(["/healthz", "/readyz"].map(|path| status(agent.port, path)), [200; 2]);
+    assert_eq!(["/healthz", "/readyz"].map(|path| http::status(agent.port, path)), [200; 2]);
 
-    agent.reconfigure(&(plugins(INPUTS) + &named_output("another", "prometheus", "")));
-    wait_for_count(&agent, "another", "connected", 1);
+    agent.reconfigure(&(plugin_config(INPUTS) + &named_output("another", "prometheus", "")));
+    agent.wait_for_output("another", "connected", 1);
 }
 
 #[test]
@@ -109,10 +109,10 @@ fn a_guard_that_cannot_work_closes_the_pages() {
         (format!("tls: {{certificate: {certificate}, key: {key}}}"), "tls.key does not fit"),
         (format!("bearerToken: {}", pki.password(" \n")), "bearerToken is empty"),
     ] {
-        let agent = Agent::start(&(plugins(INPUTS) + &output("prometheus", &options)));
+        let agent = Agent::start(&(plugin_config(INPUTS) + &output("prometheus", &options)));
         agent.process.wait_for_log(&format!("the pages are closed: {reason}"));
         assert_eq!(
-            ["/metrics", "/ui", "/healthz"].map(|path| status(agent.port, path)),
+            ["/metrics", "/ui", "/healthz"].map(|path| http::status(agent.port, path)),
             [503, 503, 200]
         );
     }
@@ -126,11 +126,11 @@ fn prometheus_scrapes_over_tls_while_the_probes_stay_plain() {
         ["ca.pem", "server.pem", "server.key"].map(|file| pki.secret(file));
     let tls = format!("tls: {{certificate: {certificate}, key: {key}, clientCa: {ca}}}");
     let agent = Agent::start(
-        &(plugins(INPUTS)
+        &(plugin_config(INPUTS)
             + &output("prometheus", &format!("{tls}, bearerToken: {}", pki.password("t")))),
     );
     assert_eq!(
-        ["/metrics", "/ui", "/healthz", "/readyz"].map(|path| status(agent.port, path)),
+        ["/metrics", "/ui", "/healthz", "/readyz"].map(|path| http::status(agent.port, path)),
         [403, 403, 200, 200]
     );
 

@@ -1,15 +1,11 @@
-//! The page at /ui, served by a real agent.
-
-#![allow(clippy::unwrap_used, reason = "a test that cannot set itself up should fail there")]
-
-mod browser;
+//! The web UI, served by a real agent.
 
 use std::path::Path;
 use std::time::SystemTime;
 
-use browser::{Browser, ENTER};
 use pollard_rrd::{Archive, Definition, Function, Rrd, Source};
-use pollard_tests::{Agent, http, resource, wait_until};
+use pollard_tests::browser::{Browser, ENTER};
+use pollard_tests::{Agent, free_port, http, resource, wait_until};
 use tempfile::TempDir;
 
 const INPUTS: &str =
@@ -49,13 +45,13 @@ fn agent_with_history() -> (Agent, TempDir) {
         resource(
             "OutputConfig",
             "broker",
-            &format!("{{mqtt: {{host: 127.0.0.1, port: {}}}}}", pollard_tests::free_port()),
+            &format!("{{mqtt: {{host: 127.0.0.1, port: {}}}}}", free_port()),
         ),
     ];
     let agent = Agent::start(&config.concat());
     wait_until("history, and the broker's absence", || {
-        let graph = http::try_get(agent.port, "/ui/graph?series=node/cpu").unwrap();
-        graph.1.contains("class=\"area\"")
+        let (_, graph) = http::try_get(agent.port, "/ui/graph?series=node/cpu").unwrap();
+        graph.contains("class=\"area\"")
             && http::get(agent.port, "/ui/status").contains(">failing<")
     });
     (agent, history)

@@ -1,18 +1,17 @@
-//! The outputs that write lines to sockets, files and standard output.
+//! The outputs that send lines of text: graphite, tsdb and statsd.
 
-use pollard_tests::numbered::{fed_agent, tell};
-use pollard_tests::{Agent, Passage, Pki, Relay, free_port, wait_until};
+use pollard_tests::{
+    Agent, Capture, Collectd, Passage, Pki, Relay, fed_agent, free_port, named_output, output,
+    plugin_config, tell, wait_until,
+};
 use regex::Regex;
-
-use crate::mock::Capture;
-use crate::{fed_collectd, named_output, output, plugins, wait_for_count};
 
 #[test]
 fn shhs_names_reach_l2met_statsd_and_carbon() {
     let statsd = Capture::udp(free_port());
     let carbon = Capture::tcp(free_port());
     let agent = Agent::start(&String::from_iter([
-        plugins("{interval: 100ms, plugins: {load: {}}}"),
+        plugin_config("{interval: 100ms, plugins: {load: {}}}"),
         output("l2met", "prefix: my_app"),
         output("statsd", &format!("host: 127.0.0.1, port: {}", statsd.port)),
         output(
@@ -37,10 +36,13 @@ fn shhs_names_reach_l2met_statsd_and_carbon() {
 #[ignore = "needs collectd"]
 fn a_statsd_server_adds_up_the_counters_and_takes_a_negative_gauge() {
     let port = free_port();
-    let collectd = fed_collectd(&format!(
-        "LoadPlugin write_log\n<LoadPlugin statsd>\nInterval 0.1\n</LoadPlugin>\n\
+    let collectd = Collectd::with_socket(
+        10.0,
+        &format!(
+            "LoadPlugin write_log\n<LoadPlugin statsd>\nInterval 0.1\n</LoadPlugin>\n\
          <Plugin statsd>\nHost \"127.0.0.1\"\nPort \"{port}\"\n</Plugin>"
-    ));
+        ),
+    );
     let agent = fed_agent(&output("statsd", &format!("host: 127.0.0.1, port: {port}")));
     tell(
         &agent,
@@ -63,7 +65,7 @@ fn lines_wait_while_the_server_is_away_and_a_lost_connection_is_noticed_before_t
     drop(relay);
     agent.process.wait_for_log("Connection refused");
     tell(&agent, "PUTVAL h/p/gauge 2:2\nPUTVAL h/p/gauge 3:3");
-    wait_for_count(&agent, "graphite", "queued", 2);
+    agent.wait_for_output("graphite", "queued", 2);
     assert_eq!(Capture::tcp(port).wait_for(" 3 3\r\n"), "h.p.gauge 2 2\r\nh.p.gauge 3 3\r\n");
 }
 
@@ -84,44 +86,11 @@ fn reconnect_interval_makes_new_connections_and_loses_no_line() {
 }
 
 #[test]
-fn csv_stays_in_its_directory_and_one_blocked_file_holds_up_no_other() {
-    let [allowed, outside] = [(); 2].map(|()| tempfile::tempdir().unwrap());
-    let to = |name, directory: &std::path::Path| {
-        named_output(name, "csv", &format!("dataDir: {}", directory.display()))
-    };
-    let data = allowed.path().join("data");
-    std::fs::create_dir(&data).unwrap();
-    std::os::unix::fs::symlink(outside.path(), data.join("linked")).unwrap();
-    std::fs::write(data.join("blocked"), "").unwrap();
-    let config = plugins("{plugins: {}}") + &to("in", &data) + &to("out", outside.path());
-    let agent = Agent::start_with(&(config + &output("csv", "dataDir: stdout")), |command| {
-        command.args(["--socket", "control", "--allow-path"]).arg(allowed.path()).env("TZ", "UTC");
-    });
-    agent.process.wait_for_log("is not an allowed path");
-    tell(
-        &agent,
-        &String::from_iter(
-            ["linked", "blocked", "..", "h"]
-                .map(|host| format!("PUTVAL {host}/p/gauge 1700000000:1\n")),
-        ),
-    );
-    wait_for_count(&agent, "in", "sent_total", 2);
-    wait_for_count(&agent, "in", "dropped_total", 2);
-    for host in ["_..", "h"] {
-        let text = std::fs::read_to_string(data.join(host).join("p/gauge-2023-11-14")).unwrap();
-        assert_eq!(text, "epoch,value\n1700000000.000,1.000000\n");
-    }
-    assert_eq!(outside.path().read_dir().unwrap().count(), 0);
-    agent.process.wait_for_log("\nPUTVAL h/p/gauge interval=10.000 1700000000.000:1\n");
-}
-
-#[test]
 fn lines_over_tls_go_only_to_a_server_that_is_trusted() {
     let [pki, stranger] = [(); 2].map(|()| Pki::generate());
     let port = free_port();
     // Any server that speaks TLS will do for the handshake.
-    let tls =
-        format!("{{certificate: {}, key: {}}}", pki.secret("server.pem"), pki.secret("server.key"));
+    let tls = pki.server_tls();
     let _server =
         fed_agent(&output("prometheus", &format!("host: 127.0.0.1, port: {port}, tls: {tls}")));
     let to = |name, pki: &Pki| {

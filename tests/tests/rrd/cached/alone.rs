@@ -5,10 +5,9 @@ use std::io::Write;
 use std::os::unix::fs::{MetadataExt, symlink};
 
 use pollard_rrd::client::Client;
-use pollard_tests::{free_port, run, wait_until};
+use pollard_tests::rrd::{Connection, Daemon, gauge_file, our_daemon};
+use pollard_tests::{Finished, free_port, run, wait_until};
 use rustix::process::{Pid, Signal, kill_process};
-
-use crate::daemon::{Connection, Daemon, gauge_file, our_command};
 
 #[test]
 fn a_malformed_value_is_refused_on_receipt_and_costs_no_other() {
@@ -33,7 +32,7 @@ fn a_malformed_value_is_refused_on_receipt_and_costs_no_other() {
     assert!(connection.ask("FETCH a.rrd AVERAGE 1 9000000000").contains("more than"));
     connection.ask("UPDATE a.rrd 1000000002:2");
     // A client that dies in the middle of a value.
-    daemon.connect().0.get_mut().write_all(b"UPDATE a.rrd 1000000003:12").unwrap();
+    daemon.connect().stream.get_mut().write_all(b"UPDATE a.rrd 1000000003:12").unwrap();
     let rows = connection.ask("FETCH a.rrd AVERAGE 1000000000 1000000002");
     assert!(
         rows.ends_with(
@@ -170,7 +169,7 @@ fn files_are_written_after_the_timeout_unless_suspended() {
 fn it_detaches_and_a_second_one_is_refused() {
     let directory = tempfile::tempdir().unwrap();
     let command = || {
-        let mut command = our_command();
+        let mut command = our_daemon();
         command
             .current_dir(&directory)
             .args("-b base -l unix:socket -ppid -o log -V LOG_INFO".split(' '));
@@ -180,15 +179,12 @@ fn it_detaches_and_a_second_one_is_refused() {
     let pid_file = directory.path().join("pid");
     let pid =
         Pid::from_raw(fs::read_to_string(&pid_file).unwrap().trim().parse().unwrap()).unwrap();
-    let second = command().output().unwrap();
+    let second = Finished::run(&mut command());
     let answer = Connection::to(directory.path().join("socket")).try_ask("PING");
     kill_process(pid, Signal::TERM).unwrap();
     wait_until("the daemon to end", || !pid_file.exists());
     assert_eq!(answer.unwrap(), "0 PONG\n");
-    assert!(
-        !second.status.success()
-            && String::from_utf8_lossy(&second.stderr).contains("another daemon")
-    );
+    assert!(!second.succeeded() && second.stderr.contains("another daemon"));
     assert!(fs::read_to_string(directory.path().join("log")).unwrap().contains("listening"));
 }
 
@@ -197,11 +193,8 @@ fn wrong_flags_are_named() {
     for flags in
         ["-w 0", "-t x", "-P NOPE", "-m 9", "-V LOUD", "-l [::1", "-X", "-w", "--sync", "word"]
     {
-        let output = our_command().args(flags.split(' ')).output().unwrap();
-        assert!(
-            !output.status.success() && String::from_utf8_lossy(&output.stderr).contains(flags),
-            "{flags}"
-        );
+        let output = Finished::run(our_daemon().args(flags.split(' ')));
+        assert!(!output.succeeded() && output.stderr.contains(flags), "{flags}");
     }
 }
 
@@ -210,7 +203,7 @@ fn wrong_flags_are_named() {
 fn it_gives_up_root_and_hands_a_socket_to_a_group() {
     let directory = tempfile::tempdir().unwrap();
     fs::set_permissions(&directory, std::os::unix::fs::PermissionsExt::from_mode(0o755)).unwrap();
-    let daemon = Daemon::start(our_command(), directory, "-U nobody -G 4321 -s 1234 -l $D/shared");
+    let daemon = Daemon::start(our_daemon(), directory, "-U nobody -G 4321 -s 1234 -l $D/shared");
     let status = fs::read_to_string(format!("/proc/{}/status", daemon.process.id())).unwrap();
     assert!(
         status.contains("Uid:\t65534\t65534") && status.contains("Gid:\t4321\t4321"),

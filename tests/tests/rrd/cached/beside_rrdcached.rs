@@ -1,12 +1,11 @@
 //! Our daemon beside the real rrdcached, and with its real clients.
 
 use std::fs;
+use std::process::Command;
 
 use pollard_rrd::Rrd;
-use pollard_tests::{Collectd, wait_until};
-
-use crate::daemon::{Daemon, START, our_command};
-use crate::rrdtool::Rrdtool;
+use pollard_tests::rrd::{Daemon, Rrdtool, START, our_daemon};
+use pollard_tests::{Collectd, free_port, wait_until};
 
 const CONVERSATION: &str = "\
     CREATE a.rrd -b 1000000000 -s 10 DS:x:GAUGE:30:U:U DS:y:COUNTER:30:0:U RRA:AVERAGE:0.5:1:1|\
@@ -48,7 +47,7 @@ fn both_daemons_give_the_same_replies() {
 #[test]
 #[ignore = "needs rrdtool"]
 fn rrdtool_works_through_our_daemon() {
-    let port = pollard_tests::free_port();
+    let port = free_port();
     let daemon = Daemon::ours(&format!("-l 127.0.0.1:{port}"));
     let path = |name: &str| daemon.path("base").join(name).display().to_string();
     // Over a Unix socket rrdtool sends whole paths, and over TCP relative ones.
@@ -62,7 +61,8 @@ fn rrdtool_works_through_our_daemon() {
         };
         run("create", &format!("{file} -b {START} -s 10 DS:v:GAUGE:30:U:U RRA:AVERAGE:0.5:1:10"));
         run("update", &format!("{file} 1000000010:1.5 1000000020:2.5"));
-        assert_eq!((daemon.written(name), run("last", &file).trim()), (0, "1000000020"));
+        assert_eq!(daemon.written(name), 0);
+        assert_eq!(run("last", &file).trim(), "1000000020");
         assert!(
             run("fetch", &format!("{file} AVERAGE -s {START} -e 1000000019"))
                 .ends_with("1000000020: 2.5000000000e+00\n")
@@ -119,14 +119,13 @@ fn each_daemon_replays_the_journal_of_the_other() {
     real.process.terminate();
     assert_eq!(real.written("a b.rrd"), 0);
 
-    let mut ours = Daemon::start(our_command(), real.directory, "-j $D/journal");
+    let mut ours = Daemon::start(our_daemon(), real.directory, "-j $D/journal");
     wait_until("the replayed update", || ours.written("a b.rrd") == 1);
     ours.connect().ask("UPDATE a\\ b.rrd 1000000002:1");
     ours.process.kill();
     fs::remove_file(ours.path("pid")).unwrap();
 
-    let real =
-        Daemon::start(std::process::Command::new("rrdcached"), ours.directory, "-j $D/journal");
+    let real = Daemon::start(Command::new("rrdcached"), ours.directory, "-j $D/journal");
     real.connect().ask("FLUSH a\\ b.rrd");
     assert_eq!(real.written("a b.rrd"), 2);
 }

@@ -1,12 +1,12 @@
 //! `kill -9` at random moments under load.
 
 use std::fmt::Write;
+use std::process::Command;
 use std::time::Duration;
 
 use pollard_rrd::{Archive, Function};
-
-use crate::daemon::{Connection, Daemon, START, gauge_file, our_command};
-use crate::rrdtool::Rrdtool;
+use pollard_tests::rrd::{Connection, Daemon, Rrdtool, START, gauge_file, our_daemon};
+use pollard_tests::run;
 
 const CLIENTS: usize = 3;
 const FILES_EACH: usize = 8;
@@ -95,9 +95,7 @@ fn every_acknowledged_update_survives_kill_9() {
 fn a_journal_of_version_1_is_replayed() {
     let fixture = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/rrd/journal-1");
     let directory = tempfile::tempdir().unwrap();
-    pollard_tests::run(
-        std::process::Command::new("cp").arg("-r").arg(fixture.join(".")).arg(directory.path()),
-    );
+    run(Command::new("cp").arg("-r").arg(fixture.join(".")).arg(directory.path()));
     let wide = directory.path().join("base/wide.rrd");
     let whole = std::fs::read(&wide).unwrap();
     let mut torn = whole.clone();
@@ -105,7 +103,7 @@ fn a_journal_of_version_1_is_replayed() {
     assert!(torn != whole);
     std::fs::write(&wide, torn).unwrap();
 
-    let mut daemon = Daemon::start(our_command(), directory, "-j $D/journal -F");
+    let mut daemon = Daemon::start(our_daemon(), directory, "-j $D/journal -F");
     let rows = daemon.connect().ask("FETCH a\\ b.rrd AVERAGE 1000000000 1000000002");
     let values: Vec<_> = rows.lines().skip(7).filter_map(|row| row.split(' ').nth(1)).collect();
     assert_eq!(values, ["1.50000000000000000e+00", "-nan", "3.00000000000000000e+00"]);

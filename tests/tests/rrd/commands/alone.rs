@@ -1,7 +1,9 @@
 //! What `pollard-rrd` does that needs no rrdtool to compare with.
 
-use crate::pair::{END, Tool};
-use crate::table::lines;
+use pollard_tests::Finished;
+use pollard_tests::rrd::{DAY_END, Tool};
+
+use super::table::lines;
 
 fn with_fixtures() -> Tool {
     let tool = Tool::ours();
@@ -9,7 +11,7 @@ fn with_fixtures() -> Tool {
     tool
 }
 
-fn run(tool: &Tool, line: &str) -> crate::pair::Output {
+fn run(tool: &Tool, line: &str) -> Finished {
     tool.line(&lines(line).next().unwrap())
 }
 
@@ -88,11 +90,11 @@ fn json_is_valid_with_prints_and_quotes() {
 #[test]
 fn overview_draws_each_period() {
     let tool = with_fixtures();
-    let output = run(&tool, &format!("overview t.rrd -- -e {END}"));
+    let output = run(&tool, &format!("overview t.rrd -- -e {DAY_END}"));
     assert_eq!(output.stdout, "t-daily.png\n");
     let output = run(
         &tool,
-        &format!("overview t.rrd --periods week,year --sources c -- -a SVG -t Heat -e {END}"),
+        &format!("overview t.rrd --periods week,year --sources c -- -a SVG -t Heat -e {DAY_END}"),
     );
     assert_eq!(output.stdout, "t-weekly.svg\nt-annual.svg\n");
     assert!(

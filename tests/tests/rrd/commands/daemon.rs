@@ -3,10 +3,10 @@
 use std::os::unix::net::UnixStream;
 use std::process::Command;
 
+use pollard_tests::rrd::{BesideRrdtool, Tool};
 use pollard_tests::{Process, wait_until};
 
-use crate::pair::{Pair, Tool};
-use crate::table::assert_same;
+use super::table::assert_same;
 
 fn start_daemon(tool: &Tool) -> Process {
     let mut command = Command::new("rrdcached");
@@ -23,10 +23,10 @@ fn start_daemon(tool: &Tool) -> Process {
 #[test]
 #[ignore = "needs rrdtool and rrdcached"]
 fn commands_through_a_daemon_agree() {
-    let mut pair = Pair::new();
-    let _daemons = [&pair.theirs, &pair.ours].map(start_daemon);
+    let mut both = BesideRrdtool::with_fixtures();
+    let _daemons = [&both.theirs, &both.ours].map(start_daemon);
     assert_same(
-        &pair,
+        &both,
         "update -d unix:socket slow.rrd 1711886700:5 1711887000:6\n\
          lastupdate slow.rrd\n\
          last --daemon unix:socket slow.rrd\n\
@@ -34,10 +34,10 @@ fn commands_through_a_daemon_agree() {
          lastupdate slow.rrd\n\
          flushcached -d unix:absent slow.rrd",
     );
-    assert!(pair.ours.line("lastupdate slow.rrd").stdout.ends_with("1711887000: 6\n"));
+    assert!(both.ours.line("lastupdate slow.rrd").stdout.ends_with("1711887000: 6\n"));
 
-    for tool in [&mut pair.theirs, &mut pair.ours] {
+    for tool in [&mut both.theirs, &mut both.ours] {
         tool.environment.push(("RRDCACHED_ADDRESS", "unix:socket".into()));
     }
-    assert_same(&pair, include_str!("tables/daemon.txt"));
+    assert_same(&both, include_str!("tables/daemon.txt"));
 }

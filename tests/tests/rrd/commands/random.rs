@@ -1,9 +1,9 @@
 //! Seeded random ranges, sizes, scales and legends, through both programs.
 
 use fastrand::Rng;
+use pollard_tests::rrd::{BesideRrdtool, DAY_START};
 
-use crate::pair::{Pair, START};
-use crate::table::assert_same;
+use super::table::assert_same;
 
 fn pick<'a>(random: &mut Rng, choices: &[&'a str]) -> &'a str {
     choices[random.usize(..choices.len())]
@@ -11,7 +11,7 @@ fn pick<'a>(random: &mut Rng, choices: &[&'a str]) -> &'a str {
 
 /// A range that may begin before the data or end after it, and two series of different steps.
 fn data(random: &mut Rng) -> String {
-    let start = START + random.i64(-20_000..80_000);
+    let start = DAY_START + random.i64(-20_000..80_000);
     let end = start + random.i64(2000..120_000);
     let function = pick(random, &["AVERAGE", "MAX", "MIN", "AVERAGE:step=1200", "MAX:reduce=LAST"]);
     let step = pick(random, &["1", "1", "250", "900"]);
@@ -22,7 +22,7 @@ fn data(random: &mut Rng) -> String {
 
 fn assert_same_for_seeds(line: impl Fn(&mut Rng) -> String) {
     let lines: Vec<_> = (0..100).map(|seed| line(&mut Rng::with_seed(seed))).collect();
-    assert_same(&Pair::new(), &lines.join("\n"));
+    assert_same(&BesideRrdtool::with_fixtures(), &lines.join("\n"));
 }
 
 #[test]

@@ -1,8 +1,7 @@
 //! Seeded random expressions, calculated by both programs.
 
 use fastrand::Rng;
-
-use crate::pair::{Pair, START};
+use pollard_tests::rrd::{BesideRrdtool, DAY_START};
 
 const LEAVES: &str = "a b c s a c v 0 1 2 -3 0.5 1e3 UNKN INF NEGINF PREV PREV(a) PREV(s) COUNT TIME LTIME STEPWIDTH \
                       NEWDAY NEWWEEK NEWMONTH NEWYEAR DEPTH";
@@ -62,16 +61,16 @@ fn expression(random: &mut Rng, depth: u32) -> String {
 #[test]
 #[ignore = "needs rrdtool"]
 fn random_expressions_agree() {
-    let pair = Pair::new();
+    let both = BesideRrdtool::with_fixtures();
     // Two hours that hold a gap, and the local midnight that begins a Sunday.
-    let range = format!("-s {} -e start+2h", START + 36_000);
+    let range = format!("-s {} -e start+2h", DAY_START + 36_000);
     let data = "DEF:a=t.rrd:a:AVERAGE DEF:b=t.rrd:b:AVERAGE DEF:c=t.rrd:c:AVERAGE DEF:s=slow.rrd:s:AVERAGE:start=end-3h VDEF:v=a,AVERAGE";
     let difference = |expressions: &[String]| {
         let columns = expressions
             .iter()
             .enumerate()
             .map(|(index, text)| format!(" CDEF:x{index}=a,POP,{text},0,+ XPORT:x{index}"));
-        pair.difference(&format!("xport {range} {data}{}", columns.collect::<String>()))
+        both.difference(&format!("xport {range} {data}{}", columns.collect::<String>()))
     };
     let mut differences = Vec::new();
     for seed in 0..40 {
@@ -84,7 +83,7 @@ fn random_expressions_agree() {
     }
     assert!(differences.is_empty(), "{}", differences.join("\n"));
     assert_eq!(
-        pair.ours
+        both.ours
             .line(&format!("xport {range} {data} CDEF:x=a,POP,NEWWEEK XPORT:x"))
             .stdout
             .matches("<v>1.0")

@@ -3,13 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use pollard_rrd::{Create, Error, Rrd, TextUpdate, Tune, restore};
+use pollard_tests::rrd::{Rrdtool, assert_same_text, our_dump, row_lines};
 use tempfile::TempDir;
 
-use crate::random::{PLAIN_FUNCTIONS, Scenario};
-use crate::rrdtool::{Rrdtool, assert_same_text, our_dump, row_lines};
+use super::scenario::{PLAIN_FUNCTIONS, Scenario};
 
-/// Two copies of one new file.
-struct Pair {
+/// Two copies of one new file: the library works on `ours`, and rrdtool on `theirs`.
+struct TwinFiles {
     scenario: Scenario,
     rrdtool: Rrdtool,
     directory: TempDir,
@@ -19,12 +19,12 @@ struct Pair {
     latest: Vec<String>,
 }
 
-impl Pair {
+impl TwinFiles {
     fn for_seeds(count: u64, test: impl Fn(&mut Self)) {
         let directory = TempDir::new().unwrap();
         let ours = directory.path().join("ours.rrd");
         let theirs = directory.path().join("theirs.rrd");
-        let mut pair = Self {
+        let mut twins = Self {
             scenario: Scenario::new(0),
             rrdtool: Rrdtool::start(),
             directory,
@@ -34,16 +34,16 @@ impl Pair {
             latest: Vec::new(),
         };
         for seed in 0..count {
-            pair.scenario = Scenario::new(seed);
-            let Scenario { step, start, definitions, .. } = &pair.scenario;
-            pair.context = format!("seed {seed}: -b {start} -s {step} {}", definitions.join(" "));
-            pair.rrdtool.run(&format!(
+            twins.scenario = Scenario::new(seed);
+            let Scenario { step, start, definitions, .. } = &twins.scenario;
+            twins.context = format!("seed {seed}: -b {start} -s {step} {}", definitions.join(" "));
+            twins.rrdtool.run(&format!(
                 "create {} -b {start} -s {step} {}",
-                pair.theirs.display(),
+                twins.theirs.display(),
                 definitions.join(" ")
             ));
-            std::fs::copy(&pair.theirs, &pair.ours).unwrap();
-            test(&mut pair);
+            std::fs::copy(&twins.theirs, &twins.ours).unwrap();
+            test(&mut twins);
         }
     }
 
@@ -57,10 +57,12 @@ impl Pair {
     /// Stricter than a dump, which shows eleven digits. Any NaN equals any other.
     fn assert_equal_bytes(&self) {
         let [ours, theirs] = [&self.ours, &self.theirs].map(|path| std::fs::read(path).unwrap());
-        for (index, pair) in ours.as_chunks().0.iter().zip(theirs.as_chunks().0).enumerate() {
-            let ours = f64::from_le_bytes(*pair.0);
-            let theirs = f64::from_le_bytes(*pair.1);
-            let same = pair.0 == pair.1 || ours.is_nan() && theirs.is_nan();
+        let (our_words, _) = ours.as_chunks();
+        let (their_words, _) = theirs.as_chunks();
+        for (index, (our_bytes, their_bytes)) in our_words.iter().zip(their_words).enumerate() {
+            let ours = f64::from_le_bytes(*our_bytes);
+            let theirs = f64::from_le_bytes(*their_bytes);
+            let same = our_bytes == their_bytes || ours.is_nan() && theirs.is_nan();
             assert!(
                 same,
                 "{} after {:?}: {ours:?} for {theirs:?} at {}",
@@ -88,44 +90,48 @@ fn without(text: &str, word: &str) -> String {
 #[test]
 #[ignore = "needs rrdtool"]
 fn new_files_are_equal() {
-    Pair::for_seeds(90, |pair| {
-        let Scenario { step, start, definitions, .. } = &pair.scenario;
+    TwinFiles::for_seeds(90, |twins| {
+        let Scenario { step, start, definitions, .. } = &twins.scenario;
         let create = Create {
             start: Some(*start),
             step: Some(*step),
             definitions: definitions.clone(),
             ..Create::default()
         };
-        create.run(&pair.ours).unwrap();
+        create.run(&twins.ours).unwrap();
         // Both programs choose the smoothing row freely.
-        let [ours, theirs] =
-            [&pair.ours, &pair.theirs].map(|path| without(&pair.rrdtool.dump(path), "smooth_idx"));
-        assert_same_text(&ours, &theirs, &pair.context);
+        let [ours, theirs] = [&twins.ours, &twins.theirs]
+            .map(|path| without(&twins.rrdtool.dump(path), "smooth_idx"));
+        assert_same_text(&ours, &theirs, &twins.context);
     });
 }
 
 #[test]
 #[ignore = "needs rrdtool"]
 fn updates_give_equal_dumps_fetches_and_info() {
-    Pair::for_seeds(240, |pair| {
-        for round in 0..if pair.scenario.forecasts { 90 } else { 50 } {
-            let count = if round < 40 { 1 } else { pair.scenario.rng.usize(1..20) };
-            pair.update_both(count);
-            pair.assert_equal_bytes();
+    TwinFiles::for_seeds(240, |twins| {
+        for round in 0..if twins.scenario.forecasts { 90 } else { 50 } {
+            let count = if round < 40 { 1 } else { twins.scenario.rng.usize(1..20) };
+            twins.update_both(count);
+            twins.assert_equal_bytes();
         }
-        pair.assert_equal_dumps();
+        twins.assert_equal_dumps();
 
-        let rrd = Rrd::open(&pair.ours).unwrap();
+        let rrd = Rrd::open(&twins.ours).unwrap();
         let info: String = rrd.info().iter().map(|line| format!("{line}\n")).collect();
-        let theirs = pair.rrdtool.run(&format!("info {}", pair.theirs.display()));
-        assert_same_text(&without(&info, "filename"), &without(&theirs, "filename"), &pair.context);
-        let first = pair.rrdtool.run(&format!("first {}", pair.theirs.display()));
+        let theirs = twins.rrdtool.run(&format!("info {}", twins.theirs.display()));
+        assert_same_text(
+            &without(&info, "filename"),
+            &without(&theirs, "filename"),
+            &twins.context,
+        );
+        let first = twins.rrdtool.run(&format!("first {}", twins.theirs.display()));
         assert_eq!(first.trim(), rrd.first(0).unwrap().to_string());
 
         for name in PLAIN_FUNCTIONS.into_iter().chain(["HWPREDICT", "FAILURES"]) {
-            let now = pair.scenario.now();
-            let step = pair.scenario.step as i64;
-            let rng = &mut pair.scenario.rng;
+            let now = twins.scenario.now();
+            let step = twins.scenario.step as i64;
+            let rng = &mut twins.scenario.rng;
             let start = now - rng.i64(0..step * 200);
             let end = start + rng.i64(0..step * 220);
             let resolution = rng.u64(1..=step as u64 * 12);
@@ -134,9 +140,9 @@ fn updates_give_equal_dumps_fetches_and_info() {
             let ours = ours.map(|fetched| row_lines(&fetched)).map_err(|error| error.to_string());
             assert_eq!(
                 ours,
-                pair.rrdtool.fetch(&pair.theirs, &arguments),
+                twins.rrdtool.fetch(&twins.theirs, &arguments),
                 "{} {arguments}",
-                pair.context
+                twins.context
             );
         }
     });
@@ -145,72 +151,76 @@ fn updates_give_equal_dumps_fetches_and_info() {
 #[test]
 #[ignore = "needs rrdtool"]
 fn the_programs_take_turns_on_one_file() {
-    Pair::for_seeds(90, |pair| {
+    TwinFiles::for_seeds(90, |twins| {
         for turn in 0..60 {
-            let updates = pair.scenario.updates(1 + turn % 4);
-            pair.rrdtool.run(&format!("update {} {}", pair.theirs.display(), updates.join(" ")));
-            if pair.scenario.rng.bool() {
-                update(&pair.ours, &updates);
+            let updates = twins.scenario.updates(1 + turn % 4);
+            twins.rrdtool.run(&format!("update {} {}", twins.theirs.display(), updates.join(" ")));
+            if twins.scenario.rng.bool() {
+                update(&twins.ours, &updates);
             } else {
-                pair.rrdtool.run(&format!("update {} {}", pair.ours.display(), updates.join(" ")));
+                twins.rrdtool.run(&format!(
+                    "update {} {}",
+                    twins.ours.display(),
+                    updates.join(" ")
+                ));
             }
         }
-        pair.assert_equal_dumps();
+        twins.assert_equal_dumps();
     });
 }
 
 #[test]
 #[ignore = "needs rrdtool"]
 fn the_rows_written_are_reported_as_by_updatev() {
-    Pair::for_seeds(40, |pair| {
-        let updates = pair.scenario.updates(25);
+    TwinFiles::for_seeds(40, |twins| {
+        let updates = twins.scenario.updates(25);
         let mut report = Vec::new();
-        Rrd::open_writable(&pair.ours)
+        Rrd::open_writable(&twins.ours)
             .unwrap()
             .update_text(&updates, &TextUpdate::default(), Some(&mut report))
             .unwrap();
         let ours: String = report.iter().map(|line| format!("{line}\n")).collect();
         let theirs =
-            pair.rrdtool.run(&format!("updatev {} {}", pair.theirs.display(), updates.join(" ")));
-        assert_same_text(&ours, &without(&theirs, "return_value"), &pair.context);
+            twins.rrdtool.run(&format!("updatev {} {}", twins.theirs.display(), updates.join(" ")));
+        assert_same_text(&ours, &without(&theirs, "return_value"), &twins.context);
     });
 }
 
 #[test]
 #[ignore = "needs rrdtool"]
 fn each_program_restores_the_dump_of_the_other() {
-    Pair::for_seeds(45, |pair| {
-        pair.update_both(120);
-        let xml = pair.directory.path().join("dump.xml");
+    TwinFiles::for_seeds(45, |twins| {
+        twins.update_both(120);
+        let xml = twins.directory.path().join("dump.xml");
         // rrdtool takes a COMPUTE source's expression for its limits.
-        let range_check = !pair.context.contains("COMPUTE");
-        std::fs::write(&xml, our_dump(&pair.ours)).unwrap();
-        restore(pair.rrdtool.dump(&pair.theirs).as_bytes(), range_check)
+        let range_check = !twins.context.contains("COMPUTE");
+        std::fs::write(&xml, our_dump(&twins.ours)).unwrap();
+        restore(twins.rrdtool.dump(&twins.theirs).as_bytes(), range_check)
             .unwrap()
-            .save(&pair.ours, true)
+            .save(&twins.ours, true)
             .unwrap();
         let flag = if range_check { "-r" } else { "" };
         // In one process, rrdtool never forgets a `-r`.
         Rrdtool::start().run(&format!(
             "restore -f {flag} {} {}",
             xml.display(),
-            pair.theirs.display()
+            twins.theirs.display()
         ));
         // It also loses part of a long history of violations.
-        let [ours, theirs] =
-            [&pair.ours, &pair.theirs].map(|path| without(&pair.rrdtool.dump(path), "<history>"));
-        assert_same_text(&ours, &theirs, &pair.context);
+        let [ours, theirs] = [&twins.ours, &twins.theirs]
+            .map(|path| without(&twins.rrdtool.dump(path), "<history>"));
+        assert_same_text(&ours, &theirs, &twins.context);
     });
 }
 
 #[test]
 #[ignore = "needs rrdtool"]
 fn tuned_and_resized_files_are_equal_and_stay_so() {
-    Pair::for_seeds(60, |pair| {
-        pair.update_both(80);
+    TwinFiles::for_seeds(60, |twins| {
+        twins.update_both(80);
         let mut options =
             vec![('h', "s0:1000"), ('i', "s0:-5"), ('a', "s0:U"), ('r', "s0:renamed")];
-        if pair.scenario.forecasts {
+        if twins.scenario.forecasts {
             options.extend([
                 ('p', "1.5"),
                 ('n', "3"),
@@ -228,31 +238,31 @@ fn tuned_and_resized_files_are_equal_and_stay_so() {
             ]);
         }
         for (letter, value) in options {
-            Rrd::open_writable(&pair.ours)
+            Rrd::open_writable(&twins.ours)
                 .unwrap()
                 .tune(&[Tune::from_option(letter, value).unwrap()])
                 .unwrap();
-            pair.rrdtool.run(&format!("tune {} -{letter} {value}", pair.theirs.display()));
+            twins.rrdtool.run(&format!("tune {} -{letter} {value}", twins.theirs.display()));
         }
-        pair.assert_equal_dumps();
-        pair.update_both(30);
-        pair.assert_equal_dumps();
+        twins.assert_equal_dumps();
+        twins.update_both(30);
+        twins.assert_equal_dumps();
 
-        let mut image = Rrd::open(&pair.ours).unwrap().image().unwrap();
-        let change = pair.scenario.rng.i64(1 - image.archives()[0].rows as i64..20) | 1;
+        let mut image = Rrd::open(&twins.ours).unwrap().image().unwrap();
+        let change = twins.scenario.rng.i64(1 - image.archives()[0].rows as i64..20) | 1;
         // rrdtool cannot resize version 5.
-        if !pair.context.contains(":DCOUNTER")
-            && !pair.context.contains(":DDERIVE")
+        if !twins.context.contains(":DCOUNTER")
+            && !twins.context.contains(":DDERIVE")
             && image.resize(0, change).is_ok()
         {
-            image.save(&pair.ours, true).unwrap();
+            image.save(&twins.ours, true).unwrap();
             let verb = if change > 0 { "GROW" } else { "SHRINK" };
-            pair.rrdtool.run(&format!("cd {}", pair.directory.path().display()));
-            pair.rrdtool.run(&format!("resize theirs.rrd 0 {verb} {}", change.abs()));
-            std::fs::rename(pair.directory.path().join("resize.rrd"), &pair.theirs).unwrap();
+            twins.rrdtool.run(&format!("cd {}", twins.directory.path().display()));
+            twins.rrdtool.run(&format!("resize theirs.rrd 0 {verb} {}", change.abs()));
+            std::fs::rename(twins.directory.path().join("resize.rrd"), &twins.theirs).unwrap();
         }
-        pair.update_both(5);
-        pair.assert_equal_dumps();
+        twins.update_both(5);
+        twins.assert_equal_dumps();
     });
 }
 
@@ -283,23 +293,23 @@ fn wrong_definitions_get_rrdtools_words() {
 #[test]
 #[ignore = "needs rrdtool"]
 fn rrdtool_respects_our_locks() {
-    Pair::for_seeds(1, |pair| {
-        let path = pair.ours.display();
-        let update = pair.scenario.updates(1).remove(0);
-        let reader = Rrd::open(&pair.ours).unwrap();
-        assert!(pair.rrdtool.try_run(&format!("last {path}")).is_ok());
+    TwinFiles::for_seeds(1, |twins| {
+        let path = twins.ours.display();
+        let update = twins.scenario.updates(1).remove(0);
+        let reader = Rrd::open(&twins.ours).unwrap();
+        assert!(twins.rrdtool.try_run(&format!("last {path}")).is_ok());
         assert_eq!(
-            pair.rrdtool.try_run(&format!("update {path} {update}")).unwrap_err(),
+            twins.rrdtool.try_run(&format!("update {path} {update}")).unwrap_err(),
             "could not lock RRD"
         );
-        assert!(matches!(Rrd::open_writable(&pair.ours), Err(Error::Locked)));
+        assert!(matches!(Rrd::open_writable(&twins.ours), Err(Error::Locked)));
         drop(reader);
-        let writer = Rrd::open_writable(&pair.ours).unwrap();
+        let writer = Rrd::open_writable(&twins.ours).unwrap();
         assert_eq!(
-            pair.rrdtool.try_run(&format!("last {path}")).unwrap_err(),
+            twins.rrdtool.try_run(&format!("last {path}")).unwrap_err(),
             "could not lock RRD"
         );
         drop(writer);
-        pair.rrdtool.run(&format!("update {path} {update}"));
+        twins.rrdtool.run(&format!("update {path} {update}"));
     });
 }

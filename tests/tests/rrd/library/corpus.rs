@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use pollard_rrd::{Function, Rrd, restore};
-
-use crate::rrdtool::{Rrdtool, assert_same_text, our_dump, row_lines};
+use pollard_tests::corpus;
+use pollard_tests::rrd::{Rrdtool, assert_same_text, our_dump, row_lines};
 
 fn files(extension: &str) -> Vec<PathBuf> {
-    let root = pollard_tests::corpus("rrd");
+    let root = corpus("rrd");
     let entries = |path| std::fs::read_dir(path).unwrap().map(|entry| entry.unwrap().path());
     entries(root)
         .flat_map(entries)

@@ -5,6 +5,7 @@ use fastrand::Rng;
 const KINDS: [&str; 6] = ["GAUGE", "COUNTER", "DERIVE", "ABSOLUTE", "DCOUNTER", "DDERIVE"];
 pub const PLAIN_FUNCTIONS: [&str; 4] = ["AVERAGE", "MIN", "MAX", "LAST"];
 
+/// The definition of one file, and an endless stream of updates for it.
 pub struct Scenario {
     pub rng: Rng,
     pub step: u64,

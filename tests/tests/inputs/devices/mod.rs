@@ -1,0 +1,3 @@
+//! The inputs that probe other machines.
+
+mod ping;

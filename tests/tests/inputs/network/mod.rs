@@ -1,0 +1,3 @@
+//! The inputs for the host's network.
+
+mod tcpconns;

@@ -1,0 +1,3 @@
+//! The inputs that run programs.
+
+mod exec;

@@ -1,0 +1,7 @@
+//! The inputs that ask a service for its state.
+
+mod clocks;
+mod folsom;
+mod nagios;
+mod splunk;
+mod syslog_ng;

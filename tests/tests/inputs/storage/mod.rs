@@ -1,0 +1,3 @@
+//! The inputs for disks and file systems.
+
+mod hung_mount;

@@ -1,0 +1,4 @@
+//! The inputs for processes.
+
+mod agent_itself;
+mod processes;

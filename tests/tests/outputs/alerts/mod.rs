@@ -1,0 +1,3 @@
+//! The outputs for notifications.
+
+mod alertmanager;

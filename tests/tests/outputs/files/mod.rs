@@ -1,0 +1,3 @@
+//! The outputs that write to files and to the log.
+
+mod csv;

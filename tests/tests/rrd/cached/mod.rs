@@ -1,0 +1,5 @@
+//! `pollard-rrd cached`.
+
+mod alone;
+mod beside_rrdcached;
+mod crash;
