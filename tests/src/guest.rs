@@ -1,31 +1,35 @@
 //! Debian's kernel under qemu, for what this machine's kernel lacks. It has no network card.
 
-use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::{env, fs};
 
 use tempfile::TempDir;
 
 use crate::{program, run};
 
-/// It starts with busybox and the agent in /bin.
+/// A virtual machine that is being prepared. It starts with busybox and the agent in /bin.
 pub struct Guest {
     folder: TempDir,
     release: String,
 }
 
+/// A path of the packages in `guest-packages.txt`, which `cargo xtask test` unpacks.
+fn unpacked(path: &str) -> PathBuf {
+    let default = || env::home_dir().unwrap_or_else(env::temp_dir).join(".cache");
+    let cache = env::var_os("XDG_CACHE_HOME").map_or_else(default, PathBuf::from);
+    let path = cache.join("pollard/guest").join(path.trim_start_matches('/'));
+    assert!(path.exists(), "{} is missing; `cargo xtask test` unpacks it", path.display());
+    path
+}
+
 impl Default for Guest {
     fn default() -> Self {
-        let names = fs::read_dir("/boot").unwrap().map(|entry| entry.unwrap().file_name());
-        let releases =
-            names.filter_map(|name| Some(name.to_str()?.strip_prefix("vmlinuz-")?.to_owned()));
-        let release = releases.filter(|release| release.ends_with("cloud-amd64")).max();
-        let guest = Self {
-            folder: TempDir::new().unwrap(),
-            release: release.expect("linux-image-cloud-amd64"),
-        };
-        guest.copy("/bin/busybox", "/bin/busybox");
+        let modules = fs::read_dir(unpacked("/lib/modules")).unwrap().next().unwrap().unwrap();
+        let release = modules.file_name().into_string().unwrap();
+        let guest = Self { folder: TempDir::new().unwrap(), release };
+        guest.add_packaged("/bin/busybox");
         guest.copy(program("pollard-agent"), "/bin/pollard-agent");
         guest
     }
@@ -53,16 +57,25 @@ impl Guest {
         }
     }
 
+    /// Adds a program from the packages in `guest-packages.txt`.
+    pub fn add_packaged(&self, path: &str) {
+        self.copy(unpacked(path), path);
+    }
+
     /// Makes a module, and those that it needs, available to the guest's `modprobe`.
     pub fn add_module(&self, name: &str) {
-        let path = |file: &str| format!("/lib/modules/{}/{file}", self.release);
-        let table = fs::read_to_string(path("modules.dep")).unwrap();
-        self.write(&path("modules.dep"), &table);
-        let line = table
-            .lines()
-            .find(|line| line.split_once(':').unwrap().0.contains(&format!("/{name}.ko")));
-        for file in line.unwrap().split([':', ' ']).filter(|file| !file.is_empty()) {
-            fs::copy(path(file), self.place(&path(file))).unwrap();
+        let add = |file: &str| {
+            let path = format!("/lib/modules/{}/{file}", self.release);
+            fs::copy(unpacked(&path), self.place(&path)).unwrap();
+            unpacked(&path)
+        };
+        let table = fs::read_to_string(add("modules.dep")).unwrap();
+        // Each line is a module's file, a colon, and the files that it needs.
+        let is_its_line =
+            |line: &&str| line.split(':').next().unwrap().contains(&format!("/{name}.ko"));
+        let line = table.lines().find(is_its_line).unwrap_or_else(|| panic!("no module {name}"));
+        for file in line.split([':', ' ']).filter(|file| !file.is_empty()) {
+            add(file);
         }
     }
 
@@ -83,7 +96,7 @@ impl Guest {
                        -serial stdio -serial file:output -initrd initramfs";
         let mut qemu = Command::new("timeout");
         qemu.args(machine.split_whitespace()).args(qemu_flags.split_whitespace());
-        qemu.args(["-kernel", &format!("/boot/vmlinuz-{}", self.release)]);
+        qemu.arg("-kernel").arg(unpacked(&format!("/boot/vmlinuz-{}", self.release)));
         qemu.args(["-append", "console=ttyS0 quiet panic=-1 no_timer_check cryptomgr.notests"]);
         let console = run(qemu.current_dir(&self.folder));
         let output = fs::read_to_string(self.folder.path().join("output")).unwrap();

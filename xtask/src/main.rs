@@ -81,6 +81,7 @@ fn execute(command: &str, arguments: &[String]) -> Result<()> {
 
 fn test(filters: &[String]) -> Result<()> {
     packages::install(&packages::of_tests()?)?;
+    packages::unpack_for_guest()?;
     run(cargo().arg("build"))?;
     let mut test = cargo();
     test.args(["test", "--no-fail-fast", "--", "--include-ignored"]).args(filters);

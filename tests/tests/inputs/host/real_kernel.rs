@@ -13,8 +13,8 @@ ip link set lo up; ip address add 192.0.2.1/32 dev lo; httpd -p 8080 -h /
 /usr/sbin/ipvsadm -A -t 192.0.2.1:80 -s rr; /usr/sbin/ipvsadm -a -t 192.0.2.1:80 -r 192.0.2.1:8080 -m -w 3
 /usr/sbin/ipvsadm -A -u 192.0.2.1:53 -s rr
 for request in 1 2; do wget -q -O /dev/null http://192.0.2.1/config.yaml; done
-MDADM_NO_UDEV=1 /usr/sbin/mdadm --create /dev/md3 --run --assume-clean --level=1 --raid-devices=2 /dev/ram0 /dev/ram1 >&2
-/usr/sbin/mdadm /dev/md3 --fail /dev/ram1 >&2
+MDADM_NO_UDEV=1 /sbin/mdadm --create /dev/md3 --run --assume-clean --level=1 --raid-devices=2 /dev/ram0 /dev/ram1 >&2
+/sbin/mdadm /dev/md3 --fail /dev/ram1 >&2
 ip link add near type veth; ip link set bond0 up; echo +near >/sys/class/net/bond0/bonding/slaves
 # The kernel sums a service's counters every two seconds.
 until [ $(/usr/sbin/ipvsadm -Ln --stats | awk '/^TCP/ {print $3}') = 2 ]; do sleep 1; done; sleep 3
@@ -32,7 +32,8 @@ fn virtual_servers_arrays_and_bonds() {
     for module in ["ip_vs_rr", "raid1", "brd", "bonding", "veth"] {
         guest.add_module(module);
     }
-    let programs = ["collectd", "ipvsadm", "mdadm"].map(|name| format!("/usr/sbin/{name}"));
+    guest.add_packaged("/sbin/mdadm");
+    let programs = ["collectd", "ipvsadm"].map(|name| format!("/usr/sbin/{name}"));
     let plugins = ["csv", "ipvs", "md"].map(|name| format!("/usr/lib/collectd/{name}.so"));
     for path in programs.iter().chain(&plugins).chain([&"/usr/share/collectd/types.db".into()]) {
         guest.copy(path, path);
