@@ -125,6 +125,15 @@ impl Agent {
         self.wait_for_metric(&series, |value| value == count as f64);
     }
 
+    /// Waits until the log says that a part, such as `output broker`, is failing for this reason.
+    #[track_caller]
+    pub fn wait_for_failure(&self, part: &str, reason: &str) {
+        let start = format!("{part} is failing");
+        wait_until(&format!("{part} to fail with {reason:?}"), || {
+            self.process.log().lines().any(|line| line.contains(&start) && line.contains(reason))
+        });
+    }
+
     /// Waits until an input has skipped this many messages. It must not have skipped more.
     #[track_caller]
     pub fn wait_for_rejected(&self, input: &str, count: u32) {

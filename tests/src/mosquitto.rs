@@ -65,6 +65,13 @@ impl Mosquitto {
         self.process = Self::launch(&self.directory, self.port);
     }
 
+    /// The id of the first client that has connected.
+    #[track_caller]
+    pub fn wait_for_first_client(&self) -> String {
+        let connected = regex::Regex::new(r"New client connected from \S+ as (\S+) \(").unwrap();
+        wait_for("a client", || Some(connected.captures(&self.process.log())?[1].to_owned()))
+    }
+
     fn client(&self, program: &str) -> Command {
         let mut command = Command::new(program);
         command.args(["-h", "127.0.0.1", "-p", &self.port.to_string()]);

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, Weak};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::{Pki, Process, free_port, http, wait_until};
+use crate::{Pki, Process, free_port, http, wait_for, wait_until};
 
 /// Speaks AMQP 0-9-1 and 1.0 to the user guest, and takes no message over 64 KiB.
 pub struct RabbitMq {
@@ -132,6 +132,15 @@ impl RabbitMq {
         let queue = json!({"durable": true, "arguments": arguments});
         self.api("PUT", &format!("queues/%/{name}"), queue);
         self.api("POST", &format!("bindings/%/e/{name}/q/{name}"), json!({"routing_key": "#"}));
+    }
+
+    /// What the broker says about an exchange, once that exists.
+    #[track_caller]
+    pub fn wait_for_exchange(&self, name: &str) -> Value {
+        wait_for(&format!("the exchange {name}"), || {
+            let exchanges = self.api("GET", "exchanges/%", json!({}));
+            exchanges.as_array()?.iter().find(|exchange| exchange["name"] == name).cloned()
+        })
     }
 
     /// Says whether any queue got it.

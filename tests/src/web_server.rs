@@ -83,7 +83,7 @@ struct Exchanges {
 
 /// Keeps every request. It runs until the test's process ends, also if it is dropped.
 pub struct WebServer {
-    port: u16,
+    pub port: u16,
     exchanges: Arc<Mutex<Exchanges>>,
 }
 

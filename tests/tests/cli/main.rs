@@ -7,3 +7,4 @@ mod control;
 mod import;
 mod refused_options;
 mod reload;
+mod types;

@@ -113,3 +113,14 @@ fn nothing_goes_round_where_an_agent_subscribes_to_itself() {
     // The notification is known only once it has come in.
     agent.wait_for_output("broker", "sent_total", 3);
 }
+
+#[test]
+#[ignore = "needs mosquitto"]
+fn exact_client_id_adds_nothing_to_the_id() {
+    for (option, id) in [("exactClientId: true", "metrics"), ("", "metrics-node-test-in")] {
+        let broker = Mosquitto::start();
+        let options = format!("clientId: metrics, {option}");
+        let _agent = fed_agent(&subscription("mqtt", broker.port, &options));
+        assert_eq!(broker.wait_for_first_client(), id);
+    }
+}

@@ -77,3 +77,26 @@ fn redis_has_shhs_names_over_tls_and_a_socket_and_outlasts_a_restart() {
     agent.process.wait_for_log("the server refuses the user or password");
     assert!(!agent.process.log().contains("hush"));
 }
+
+#[test]
+#[ignore = "needs redis"]
+fn insecure_skip_verify_and_require_tls13_decide_which_server_is_read() {
+    let port = free_port();
+    let tls_port = free_port();
+    let pki = Pki::generate();
+    let flags = format!(
+        "--tls-port {tls_port} --tls-protocols TLSv1.2 --tls-auth-clients no \
+         --tls-cert-file {} --tls-key-file {}",
+        pki.path("server.pem"),
+        pki.path("server.key")
+    );
+    let _server = redis(port, &flags);
+    let start = |tls: &str| {
+        let node = format!("{{port: {tls_port}, timeout: 1m, tls: {{{tls}}}}}");
+        Agent::start(&polling_config(&format!("redis: {{nodes: [{node}]}}"), L2MET))
+    };
+    start("").wait_for_failure("input redis", "wrong CA");
+    start("insecureSkipVerify: true").process.wait_for_log("sample#redis.memory.used-memory=");
+    start("insecureSkipVerify: true, requireTls13: true")
+        .wait_for_failure("input redis", "ProtocolVersion");
+}

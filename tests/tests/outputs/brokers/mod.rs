@@ -6,7 +6,7 @@ mod delivery;
 mod mqtt;
 mod mqtt_faults;
 
-use pollard_tests::{fed_agent, resource, wait_for};
+use pollard_tests::{fed_agent, resource};
 
 /// Starts one output for each of the cases, whose log must then give the reason and no password.
 #[track_caller]
@@ -15,12 +15,8 @@ fn assert_reasons(kind: &str, cases: &[(String, &str)]) {
         resource("OutputConfig", &format!("case{index}"), &format!("{{{kind}: {{{options}}}}}"))
     });
     let agent = fed_agent(&String::from_iter(config));
-    for (index, (options, reason)) in cases.iter().enumerate() {
-        let start = format!("output case{index} is failing");
-        wait_for(&format!("{reason:?} for {options}"), || {
-            let log = agent.process.log();
-            log.lines().any(|line| line.contains(&start) && line.contains(reason)).then_some(())
-        });
+    for (index, (_, reason)) in cases.iter().enumerate() {
+        agent.wait_for_failure(&format!("output case{index}"), reason);
     }
     assert!(!agent.process.log().contains("not-the-password"));
 }

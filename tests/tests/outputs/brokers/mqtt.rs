@@ -5,8 +5,8 @@ use std::io::Read;
 use std::net::TcpListener;
 
 use pollard_tests::{
-    Agent, Collectd, DISK_FAILURE, Mosquitto, Pki, broker_output, fed_agent, free_port, no_inputs,
-    resource, tell, wait_for, wait_until,
+    Agent, Collectd, DISK_FAILURE, Mosquitto, Pki, broker_output, fed_agent, free_port,
+    named_output, no_inputs, resource, tell, wait_for, wait_until,
 };
 use serde_json::{Value, json};
 
@@ -168,4 +168,39 @@ fn nodes_with_one_client_id_stay_connected_between_intervals() {
         agent.wait_for_output("broker", "connected", 1);
     }
     assert!(!broker.process.log().contains("already connected"));
+}
+
+#[test]
+#[ignore = "needs mosquitto"]
+fn exact_client_id_adds_nothing_to_the_id() {
+    for (option, id) in [("exactClientId: true", "metrics"), ("", "metrics-node-broker")] {
+        let broker = Mosquitto::start();
+        let options = format!("clientId: metrics, {option}");
+        let _agent = fed_agent(&broker_output("mqtt", broker.port, &options));
+        assert_eq!(broker.wait_for_first_client(), id);
+    }
+}
+
+#[test]
+#[ignore = "needs mosquitto"]
+fn insecure_skip_verify_takes_an_unknown_authority_and_a_wrong_name() {
+    let pki = Pki::generate();
+    let port = free_port();
+    let broker = Mosquitto::start_with(&Mosquitto::tls_listener(port, &pki));
+    let witness = broker.subscribe("#");
+    let identity =
+        format!("certificate: {}, key: {}", pki.secret("client.pem"), pki.secret("client.key"));
+    let with = |name, option| {
+        let tls = format!("{{{identity}, {option}}}");
+        named_output(
+            name,
+            "mqtt",
+            &format!("host: 127.0.0.1, port: {port}, prefix: {name}, tls: {tls}"),
+        )
+    };
+    let agent = fed_agent(&(with("trusting", "insecureSkipVerify: true") + &with("default", "")));
+    tell(&agent, "PUTVAL h/p/gauge 1:1");
+    witness.wait_for("the value", |message| message.topic == "trusting/h/p/gauge");
+    agent.wait_for_failure("output default", "wrong CA");
+    assert_eq!(witness.messages().len(), 1);
 }

@@ -9,10 +9,12 @@ use pollard_tests::{
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
+use super::send_ten_samples;
+
 struct InfluxDb {
     port: u16,
     udp_port: u16,
-    _process: Process,
+    process: Process,
     _directory: TempDir,
 }
 
@@ -33,7 +35,7 @@ impl InfluxDb {
             Command::new("influxd").current_dir(&directory).args(["-config", "config"]),
         );
         process.wait_for_log("Listening for signals");
-        let server = Self { port, udp_port, _process: process, _directory: directory };
+        let server = Self { port, udp_port, process, _directory: directory };
         server.query("", "CREATE USER u WITH PASSWORD 'right' WITH ALL PRIVILEGES");
         server
     }
@@ -51,6 +53,23 @@ impl InfluxDb {
     fn output(&self, name: &str, password: &str, options: &str) -> String {
         let url = format!("url: 'http://127.0.0.1:{}/write?db={name}'", self.port);
         named_output(name, "influxdb", &format!("{url}, user: u, password: {password}, {options}"))
+    }
+}
+
+#[test]
+#[ignore = "needs influxdb"]
+fn batch_size_limits_a_request() {
+    let server = InfluxDb::start();
+    let secrets = Pki::generate();
+    let login = format!("user: u, password: {}", secrets.password("right"));
+    for (database, option, requests) in [("small", "batchSize: 4", 3), ("default", "", 1)] {
+        server.query("", &format!("CREATE DATABASE \"{database}\""));
+        let path = format!("/write?db={database}");
+        send_ten_samples("influxdb", server.port, &path, &format!("{login}, {option}"));
+        assert_eq!(server.query(database, "SELECT count(value) FROM p")[0][1], 10);
+        let logged = || server.process.log().matches(&format!("POST {path}")).count();
+        wait_until("the requests in the server's log", || logged() >= requests);
+        assert_eq!(logged(), requests);
     }
 }
 

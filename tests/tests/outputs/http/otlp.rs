@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use pollard_model::wire::protobuf::{
     all_bytes, get_bytes, get_number, message, put_bytes, put_varint,
 };
-use pollard_tests::{WebServer, fed_agent, output, tell};
+use pollard_tests::{Request, WebServer, fed_agent, output, tell};
+
+use super::send_ten_samples;
 
 fn attributes(message: &[u8], field: u32) -> String {
     let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
@@ -96,4 +98,18 @@ fn a_partial_success_is_counted_and_not_sent_again_and_a_status_is_quoted() {
         agent.wait_for_output("otlp", "queued", 0);
     }
     assert_eq!(web.requests().len(), 2);
+}
+
+#[test]
+fn batch_size_limits_a_request() {
+    for (option, expected) in [("batchSize: 4", &[4, 4, 2][..]), ("", &[10])] {
+        let web = WebServer::start();
+        send_ten_samples("otlp", web.port, "/v1/metrics", option);
+        let count_points = |request: &Request| {
+            let mut found = BTreeMap::new();
+            points(&request.body, &mut found);
+            found.values().flatten().count()
+        };
+        assert_eq!(Vec::from_iter(web.requests().iter().map(count_points)), expected);
+    }
 }

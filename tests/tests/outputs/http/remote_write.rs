@@ -4,9 +4,11 @@ use std::process::Command;
 
 use pollard_tests::numbered::{Arrival, Peer, Stream};
 use pollard_tests::{
-    Agent, Passage, Pki, Process, Prometheus, fed_agent, free_port, named_output, numbered, output,
-    plugin_config, run, tell, wait_until,
+    Agent, Page, Passage, Pki, Process, Prometheus, fed_agent, free_port, named_output, numbered,
+    output, plugin_config, run, tell, wait_for, wait_until,
 };
+
+use super::send_ten_samples;
 
 const RECEIVER: &str = "--web.enable-remote-write-receiver";
 
@@ -130,6 +132,75 @@ fn a_nodes_series_arrive_with_their_labels_and_end_when_they_are_gone() {
 
 #[test]
 #[ignore = "needs prometheus"]
+fn batch_size_limits_a_request() {
+    for (option, expected) in [("batchSize: 4", 3.0), ("", 1.0)] {
+        let Receiver { prometheus } = Receiver::start();
+        send_ten_samples("remoteWrite", prometheus.port, "/api/v1/write", option);
+        assert_eq!(prometheus.wait_for_value("count(collectd_p_gauge)"), 10.0);
+        let series = r#"prometheus_http_requests_total{code="204",handler="/api/v1/write"}"#;
+        let requests = wait_for("Prometheus to count the requests", || {
+            Page::scrape(prometheus.port, "/metrics").get(series).filter(|count| *count >= expected)
+        });
+        assert_eq!(requests, expected);
+    }
+}
+
+/// A receiver with `web_config`, which may name the files of `pki`, and keeps its data among them.
+fn start_with_tls(pki: &Pki, port: u16, web_config: &str) -> Process {
+    std::fs::write(pki.path("web.yml"), web_config).unwrap();
+    let mut command = Command::new("prometheus");
+    command.current_dir(pki.path(""));
+    command.args(["--config.file=/dev/null", "--web.config.file=web.yml", RECEIVER]);
+    command.args(["--storage.tsdb.path=data", &format!("--web.listen-address=127.0.0.1:{port}")]);
+    let prometheus = Process::start(&mut command);
+    prometheus.wait_for_log("Server is ready");
+    prometheus
+}
+
+#[test]
+#[ignore = "needs prometheus"]
+fn require_tls13_refuses_a_server_that_has_only_tls_12() {
+    for (newest, is_refused) in [("TLS12", true), ("TLS13", false)] {
+        let pki = Pki::generate();
+        let port = free_port();
+        let server = format!("cert_file: server.pem, key_file: server.key, max_version: {newest}");
+        let _prometheus = start_with_tls(&pki, port, &format!("tls_server_config: {{{server}}}"));
+        let with = |name, option| {
+            let tls = format!("{{ca: {}, {option}}}", pki.secret("ca.pem"));
+            let options = format!("url: 'https://localhost:{port}/api/v1/write', tls: {tls}");
+            named_output(name, "remoteWrite", &options)
+        };
+        let agent = fed_agent(&(with("strict", "requireTls13: true") + &with("default", "")));
+        tell(&agent, "PUTVAL h/p/gauge N:1");
+        agent.wait_for_output("default", "sent_total", 1);
+        if is_refused {
+            agent.wait_for_failure("output strict", "ProtocolVersion");
+        }
+        agent.wait_for_output("strict", "sent_total", usize::from(!is_refused));
+    }
+}
+
+#[test]
+#[ignore = "needs prometheus"]
+fn insecure_skip_verify_takes_an_unknown_authority_and_a_wrong_name() {
+    let pki = Pki::generate();
+    let port = free_port();
+    let web = "tls_server_config: {cert_file: server.pem, key_file: server.key}";
+    let _prometheus = start_with_tls(&pki, port, web);
+    let with = |name, tls| {
+        let options = format!("url: 'https://127.0.0.1:{port}/api/v1/write', tls: {tls}");
+        named_output(name, "remoteWrite", &options)
+    };
+    let agent =
+        fed_agent(&(with("trusting", "{insecureSkipVerify: true}") + &with("default", "{}")));
+    tell(&agent, "PUTVAL h/p/gauge N:1");
+    agent.wait_for_output("trusting", "sent_total", 1);
+    agent.wait_for_failure("output default", "wrong CA");
+    agent.wait_for_output("default", "sent_total", 0);
+}
+
+#[test]
+#[ignore = "needs prometheus"]
 fn a_wrong_ca_host_name_or_password_is_named() {
     /// bcrypt of `right`.
     const HASH: &str = "$2b$04$gLpquMHSsYqxyM1aZCEGN.dEQwwnkUSNu4RvYjvDZ/f93u46SJsyK";
@@ -139,16 +210,7 @@ fn a_wrong_ca_host_name_or_password_is_named() {
         "{{basic_auth_users: {{u: '{HASH}'}}, tls_server_config: {{cert_file: server.pem, key_file: server.key, \
          client_ca_file: ca.pem, client_auth_type: RequireAndVerifyClientCert}}}}"
     );
-    std::fs::write(pki.path("web.yml"), web).unwrap();
-    let mut command = Command::new("prometheus");
-    command.current_dir(pki.path("")).args([
-        "--config.file=/dev/null",
-        "--web.config.file=web.yml",
-        RECEIVER,
-    ]);
-    command.args(["--storage.tsdb.path=data", &format!("--web.listen-address=127.0.0.1:{port}")]);
-    let prometheus = Process::start(&mut command);
-    prometheus.wait_for_log("Server is ready");
+    let _prometheus = start_with_tls(&pki, port, &web);
 
     let tls = pki.client_tls();
     let only_ca = format!("{{ca: {}}}", pki.secret("ca.pem"));

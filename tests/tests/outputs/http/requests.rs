@@ -3,9 +3,11 @@
 use std::time::Duration;
 
 use pollard_tests::{
-    DISK_WARNING, Passage, Pki, Relay, WebServer, fed_agent, free_port, named_output, no_inputs,
-    output, tell,
+    DISK_WARNING, Passage, Pki, Relay, Request, WebServer, fed_agent, free_port, named_output,
+    no_inputs, output, tell,
 };
+
+use super::send_ten_samples;
 
 /// The first two rows are those of the remote write 1.0 and OTLP specifications.
 #[test]
@@ -139,4 +141,19 @@ fn librato_and_influxdb_2_get_their_credentials() {
         r#"{"counters":[{"name":"app.p.counter","value":5,"measure_time":1700000000,"source":"h","attributes":{}}]}"#
     );
     assert_eq!(influxdb.text(), "p,host=h,type=counter value=5 1700000004000000000\n");
+}
+
+#[test]
+fn batch_size_limits_a_request_to_librato() {
+    let secrets = Pki::generate();
+    let login = format!("user: u, password: {}", secrets.password("t"));
+    for (option, expected) in [("batchSize: 4", &[4, 4, 2][..]), ("", &[10])] {
+        let web = WebServer::start();
+        send_ten_samples("librato", web.port, "/", &format!("{login}, {option}"));
+        let count_gauges = |request: &Request| {
+            let body: serde_json::Value = serde_json::from_slice(&request.body).unwrap();
+            body["gauges"].as_array().unwrap().len()
+        };
+        assert_eq!(Vec::from_iter(web.requests().iter().map(count_gauges)), expected);
+    }
 }
