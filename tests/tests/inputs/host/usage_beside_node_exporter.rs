@@ -1,15 +1,24 @@
 //! The inputs for CPU, memory, disks and network, beside node_exporter and in a real Prometheus.
 
 use std::collections::BTreeSet;
+use std::fs;
 use std::io::Write;
+use std::os::unix::fs::symlink;
+use std::path::Path;
 use std::process::{Command, Stdio};
 
-use pollard_tests::{Agent, NodeExporter, Page, Prometheus, http, plugin_config, wait_for};
+use pollard_tests::{Agent, NodeExporter, Page, Prometheus, http, inputs, plugin_config, wait_for};
+use tempfile::TempDir;
 
-use super::{USAGE, comes_and_goes, is_about_the_node};
+use super::{USAGE, comes_and_goes, is_about_the_node, is_same, without_options};
 
 const COLLECTORS: [&str; 9] =
     ["cpu", "meminfo", "loadavg", "filesystem", "diskstats", "netdev", "stat", "filefd", "vmstat"];
+
+const FROZEN_FILES: [&str; 8] =
+    ["diskstats", "loadavg", "meminfo", "stat", "swaps", "sys/fs/file-nr", "uptime", "vmstat"];
+const NETWORK: &str = "node_network_";
+const FILE_SYSTEM: &str = "node_filesystem_";
 
 fn usage_agent(more: &str) -> Agent {
     Agent::start(&plugin_config(&format!(
@@ -29,34 +38,88 @@ fn node_series(port: u16) -> Page {
 #[test]
 #[ignore = "needs prometheus-node-exporter"]
 fn names_labels_types_and_values_are_node_exporters() {
-    let agent = usage_agent("");
     let exporter = NodeExporter::start(&COLLECTORS, &[]);
-    let theirs = node_series(exporter.port);
-    let ours = node_series(agent.port);
-    assert_eq!(ours.types, theirs.types);
-    assert_eq!(Vec::from_iter(ours.series.keys()), Vec::from_iter(theirs.series.keys()));
+    let Bracketed { before, ours, after } = read_between_two_scrapes(&exporter);
+    assert_eq!(ours.types, before.types);
+    assert_eq!(Vec::from_iter(ours.series.keys()), Vec::from_iter(before.series.keys()));
 
-    // A value agrees if it once lies between node_exporter's readings before and after it.
-    let mut open: BTreeSet<_> = ours.series.into_keys().collect();
-    for _ in 0..60 {
-        std::thread::sleep(std::time::Duration::from_millis(800));
-        let [before, ours, after] = [exporter.port, agent.port, exporter.port].map(node_series);
-        open.retain(|name| {
-            let [before, ours, after] = [&before, &ours, &after].map(|page| page.series[name]);
-            // node_exporter is itself among the running threads and has files open when it reads.
-            let slack = if ["node_procs_running", "node_filefd_allocated"].contains(&name.as_str())
-            {
-                8.0
-            } else {
-                1e-3 * before.abs()
-            };
-            ours < before.min(after) - slack || ours > before.max(after) + slack
-        });
-        if open.is_empty() {
-            return;
-        }
+    // node_exporter gets these counters from the kernel by netlink, so they cannot be frozen.
+    for (name, ours) in ours.series.iter().filter(|(name, _)| name.starts_with(NETWORK)) {
+        let range = before.series[name]..=after.series[name];
+        assert!(range.contains(ours), "{name}: {ours} is outside {range:?}");
     }
-    panic!("these never agreed: {open:?}");
+    compare_file_systems(&exporter);
+    let from_files = ours
+        .series
+        .keys()
+        .filter(|name| !name.starts_with(NETWORK) && !name.starts_with(FILE_SYSTEM));
+    compare_on_frozen_files(&Vec::from_iter(from_files));
+}
+
+/// One reading of ours, and node_exporter's on either side of it.
+struct Bracketed {
+    before: Page,
+    ours: Page,
+    after: Page,
+}
+
+fn read_between_two_scrapes(exporter: &NodeExporter) -> Bracketed {
+    let before = node_series(exporter.port);
+    // A new agent has no earlier reading to answer with.
+    let ours = node_series(usage_agent("").port);
+    Bracketed { before, ours, after: node_series(exporter.port) }
+}
+
+/// Free space goes up and down. So this waits for two scrapes of node_exporter that agree with each
+/// other, and our one reading between those must then agree too.
+fn compare_file_systems(exporter: &NodeExporter) {
+    let file_systems = |page: &Page| {
+        let mut series = page.series.clone();
+        series.retain(|name, _| name.starts_with(FILE_SYSTEM));
+        series
+    };
+    let is_near = |a: f64, b: f64, share: f64| (a - b).abs() <= share * b.abs();
+    let Bracketed { before, ours, .. } = wait_for("the file systems to be quiet", || {
+        let readings = read_between_two_scrapes(exporter);
+        let is_quiet = file_systems(&readings.before)
+            .iter()
+            .all(|(name, before)| is_near(readings.after.series[name], *before, 1e-4));
+        is_quiet.then_some(readings)
+    });
+    for (name, theirs) in file_systems(&before) {
+        let ours = ours.series[&name];
+        assert!(is_near(ours, theirs, 1e-3), "{name}: {ours}, not {theirs}");
+    }
+}
+
+/// Both read one copy of this machine's /proc, so each of these series must have the same value.
+fn compare_on_frozen_files(names: &[&String]) {
+    let root = TempDir::new().unwrap();
+    let proc = root.path().join("proc");
+    fs::create_dir_all(proc.join("sys/fs")).unwrap();
+    for file in FROZEN_FILES {
+        fs::write(proc.join(file), fs::read(Path::new("/proc").join(file)).unwrap()).unwrap();
+    }
+    // These give only names and labels.
+    for folder in ["sys", "run"] {
+        symlink(Path::new("/").join(folder), root.path().join(folder)).unwrap();
+    }
+    let collectors = Vec::from_iter(
+        COLLECTORS.into_iter().filter(|name| !["netdev", "filesystem"].contains(name)),
+    );
+    let exporter =
+        NodeExporter::start(&collectors, &[&format!("--path.procfs={}", proc.display())]);
+    let plugins =
+        Vec::from_iter(USAGE.into_iter().filter(|name| !["interface", "df"].contains(name)));
+    let agent = Agent::start_on(&root, &inputs(&without_options(&plugins.join(" "))));
+    let ours = node_series(agent.port);
+    let theirs = node_series(exporter.port);
+    assert!(names.len() > 50, "only {} series", names.len());
+    for name in names {
+        let ours = ours.series[*name];
+        let theirs = theirs.series[*name];
+        assert!(is_same(ours, theirs), "{name}: {ours}, not {theirs}");
+    }
 }
 
 fn findings(page: &str) -> BTreeSet<String> {
