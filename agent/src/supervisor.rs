@@ -25,12 +25,25 @@ const RELOAD_DRAIN: Duration = Duration::from_secs(5);
 /// The longest wait before a plugin that could not start or has ended is tried again.
 const LONGEST_RESTART_WAIT: Duration = Duration::from_secs(60);
 
+struct RunningInput {
+    config: NodePlugin,
+    health: Arc<Health>,
+    /// `None` for an inline input.
+    task: Option<JoinHandle<()>>,
+}
+
+struct RunningOutput {
+    config: NodeOutput,
+    health: Arc<Health>,
+}
+
+/// Owns the inputs and outputs of the configuration in force.
 pub(crate) struct Supervisor {
     agent: Arc<Agent>,
     globals: Option<Globals>,
     types: Arc<Types>,
-    inputs: Vec<(NodePlugin, Arc<Health>, Option<JoinHandle<()>>)>,
-    outputs: Vec<(NodeOutput, Arc<Health>)>,
+    inputs: Vec<RunningInput>,
+    outputs: Vec<RunningOutput>,
     closing: JoinSet<()>,
 }
 
@@ -69,14 +82,19 @@ impl Supervisor {
         self.start_inputs(config);
 
         let running = |name: &str| {
-            self.inputs.iter().find(|input| input.0.name == name).map(|input| input.1.clone())
+            self.inputs
+                .iter()
+                .find(|input| input.config.name == name)
+                .map(|input| input.health.clone())
         };
         let inputs = config
             .plugins
             .iter()
             .filter_map(|plugin| Some((running(plugin.name)?, plugin.resources.clone())));
-        let outputs =
-            self.outputs.iter().map(|(output, health)| (health.clone(), vec![output.name.clone()]));
+        let outputs = self
+            .outputs
+            .iter()
+            .map(|output| (output.health.clone(), vec![output.config.name.clone()]));
         self.agent.status.set_applied(Applied {
             revision: config.revision.clone(),
             parts: inputs.chain(outputs).collect(),
@@ -91,13 +109,8 @@ impl Supervisor {
             self.closing.spawn(outlet.output.close(Closing::Shutdown, deadline));
         }
         // An output that has reached the deadline still needs a moment to save what is left.
-        if tokio::time::timeout_at(
-            (deadline + Duration::from_secs(1)).into(),
-            self.closing.join_all(),
-        )
-        .await
-        .is_err()
-        {
+        let last_moment = deadline + Duration::from_secs(1);
+        if tokio::time::timeout_at(last_moment.into(), self.closing.join_all()).await.is_err() {
             warn!("an output did not finish in time");
         }
     }
@@ -120,9 +133,9 @@ impl Supervisor {
                 (new.name, new.interval, &new.options) == (old.name, old.interval, &old.options)
             })
         };
-        for (_, health, task) in
-            self.inputs.extract_if(.., |input| !unchanged(&input.0)).collect::<Vec<_>>()
-        {
+        let stopping: Vec<_> =
+            self.inputs.extract_if(.., |input| !unchanged(&input.config)).collect();
+        for RunningInput { health, task, .. } in stopping {
             if let Some(task) = task {
                 task.abort();
                 // Its successor may need its port.
@@ -135,7 +148,7 @@ impl Supervisor {
     fn start_inputs(&mut self, config: &NodeConfig) {
         for plugin in &config.plugins {
             let Some(kind) = registry::input(plugin.name)
-                .filter(|_| self.inputs.iter().all(|input| input.0.name != plugin.name))
+                .filter(|_| self.inputs.iter().all(|input| input.config.name != plugin.name))
             else {
                 continue;
             };
@@ -150,9 +163,9 @@ impl Supervisor {
                     Some(tokio::spawn(keep_running(kind, plugin.options.clone(), context, started)))
                 }
             };
-            self.inputs.push((plugin.clone(), health, task));
+            self.inputs.push(RunningInput { config: plugin.clone(), health, task });
         }
-        let has_tasks = self.inputs.iter().any(|input| input.2.is_some());
+        let has_tasks = self.inputs.iter().any(|input| input.task.is_some());
         self.agent.inputs_changed(has_tasks.then_some(config.globals.interval.0));
     }
 
@@ -160,11 +173,10 @@ impl Supervisor {
         while self.closing.try_join_next().is_some() {}
         let agent = self.agent.clone();
         let mut pipeline = agent.pipeline.lock();
-        self.outputs.retain(|(old, _)| keep_unchanged && config.outputs.contains(old));
-        for outlet in pipeline
-            .outlets
-            .extract_if(.., |outlet| self.outputs.iter().all(|kept| kept.0.name != outlet.name))
-        {
+        self.outputs.retain(|old| keep_unchanged && config.outputs.contains(&old.config));
+        for outlet in pipeline.outlets.extract_if(.., |outlet| {
+            self.outputs.iter().all(|kept| kept.config.name != outlet.name)
+        }) {
             let replaced = config
                 .outputs
                 .iter()
@@ -174,18 +186,17 @@ impl Supervisor {
         }
         // One that could not start has no outlet, and is tried again.
         self.outputs
-            .retain(|(old, _)| pipeline.outlets.iter().any(|outlet| outlet.name == old.name));
+            .retain(|old| pipeline.outlets.iter().any(|outlet| outlet.name == old.config.name));
         for output in &config.outputs {
-            if self.outputs.iter().all(|kept| kept.0.name != output.name) {
+            if self.outputs.iter().all(|kept| kept.config.name != output.name) {
                 let health = agent.status.health(Role::Output, &output.name, output.kind);
-                match start_output(
-                    output,
-                    &self.context(&config.globals, config.globals.interval.0, health.clone()),
-                ) {
+                let context =
+                    self.context(&config.globals, config.globals.interval.0, health.clone());
+                match start_output(output, &context) {
                     Ok(outlet) => pipeline.outlets.push(outlet),
                     Err(error) => health.failing(error),
                 }
-                self.outputs.push((output.clone(), health));
+                self.outputs.push(RunningOutput { config: output.clone(), health });
             }
         }
         pipeline.outlets.sort_by_key(|outlet| {

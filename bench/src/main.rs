@@ -43,6 +43,7 @@ const BENCHMARKS: &[Benchmark] = &[
     ("rules", rules::regex),
 ];
 
+/// Measures Pollard beside its peers.
 #[derive(Parser)]
 #[command(name = "cargo xtask bench")]
 pub struct Options {

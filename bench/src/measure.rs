@@ -53,6 +53,7 @@ pub fn cpu_per_period(
         .collect()
 }
 
+/// The ratio to the peer that a benchmark should reach.
 #[derive(Clone, Copy)]
 pub enum Target {
     AtMost(f64),
@@ -62,7 +63,8 @@ pub enum Target {
 
 /// One line: our figure, the peer's, their ratio, and whether that meets the target.
 pub fn report(what: &str, unit: &str, ours: f64, peer: (&str, f64), target: Target) {
-    let ratio = ours / peer.1;
+    let (peer_name, theirs) = peer;
+    let ratio = ours / theirs;
     let verdict = |met| if met { "met" } else { "MISSED" };
     let target = match target {
         Target::AtMost(limit) => format!(" (target at most {limit}: {})", verdict(ratio <= limit)),
@@ -75,7 +77,7 @@ pub fn report(what: &str, unit: &str, ours: f64, peer: (&str, f64), target: Targ
     println!(
         "{what}: Pollard {}, {} {}, ratio {ratio:.2}{target}",
         shown(ours),
-        peer.0,
-        shown(peer.1)
+        peer_name,
+        shown(theirs)
     );
 }

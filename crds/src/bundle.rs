@@ -57,6 +57,7 @@ pub struct StoreAccess {
     pub token: String,
 }
 
+/// Why a bundle cannot be written or read.
 #[derive(Debug, thiserror::Error)]
 pub enum BundleError {
     #[error("the bundle has format {0}, and this version reads only format {FORMAT_VERSION}")]

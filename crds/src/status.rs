@@ -50,7 +50,8 @@ impl VolumeStatus {
     pub fn add(&mut self, files: u64, bytes: u64) {
         // The API server takes no larger number.
         let sum = |a: u64, b| a.saturating_add(b).min(i64::MAX as u64);
-        (self.files, self.bytes) = (sum(self.files, files), sum(self.bytes, bytes));
+        self.files = sum(self.files, files);
+        self.bytes = sum(self.bytes, bytes);
     }
 }
 

@@ -150,11 +150,11 @@ fn libraries_use_only_the_crates_below_them() {
         ("engine", "config host model net rrd".into()),
         ("inputs-host", engine.into()),
         ("inputs-apps", format!("{engine} protocols")),
-        ("outputs", format!("{engine} protocols rrd")),
+        ("outputs", format!("{engine} protocols rrd ui")),
     ] {
         let manifest = checkout().join("crates").join(name).join("Cargo.toml");
         for found in dependency.captures_iter(&read_to_string(manifest).unwrap()) {
-            let [used] = found.extract().1;
+            let (_, [used]) = found.extract();
             assert!(allowed.split(' ').any(|it| it == used), "crates/{name} must not use {used}");
         }
     }

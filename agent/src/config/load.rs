@@ -11,6 +11,7 @@ use pollard_import::collectd;
 use pollard_import::conf::Files;
 use tracing::warn;
 
+/// The result of reading the configuration files.
 pub struct Loaded {
     pub config: Result<NodeConfig>,
     /// How many resources the files hold, whichever nodes they select.
@@ -43,7 +44,8 @@ pub fn load(paths: &[PathBuf], settings: &Settings) -> Loaded {
     }
     let config = loader.finish().map_err(Into::into).and_then(|resources| {
         let config = NodeConfig::merge(&resources, &settings.node_labels);
-        match super::types(&config.globals, &settings.permissions).1.into_iter().next() {
+        let (_, problems) = super::types(&config.globals, &settings.permissions);
+        match problems.into_iter().next() {
             Some(problem) => bail!(problem),
             None => Ok(config),
         }

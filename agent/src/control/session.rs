@@ -37,7 +37,8 @@ pub(super) async fn serve(control: Arc<Control>, stream: UnixStream) -> io::Resu
                     session.refuse(CommandError(format!("Line longer than {MAX_LINE} bytes.")));
                     session.send().await?;
                 }
-                (filled, skipping) = (0, true);
+                filled = 0;
+                skipping = true;
                 continue;
             }
             None => continue,

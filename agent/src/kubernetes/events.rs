@@ -109,7 +109,7 @@ fn event(agent: &Agent, DueEvent { notification, left_out }: DueEvent) -> Event 
 
 fn reason(notification: &Notification) -> String {
     let alert = notification.meta.iter().find(|(name, text)| name == ALERT && !text.is_empty());
-    match (alert.map(|alert| cut(&alert.1, 100)), notification.severity) {
+    match (alert.map(|(_, name)| cut(name, 100)), notification.severity) {
         (Some(alert), Severity::Okay) => format!("{alert}Resolved"),
         (Some(alert), _) => alert.into(),
         (None, Severity::Okay) => "MetricOkay".into(),

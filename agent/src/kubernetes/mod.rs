@@ -14,6 +14,7 @@ use pollard_engine::Agent;
 
 use crate::config::ConfigSender;
 
+/// The flags that tie an agent to a cluster.
 #[derive(clap::Args)]
 #[command(next_help_heading = "In a cluster, where the chart sets them")]
 pub struct Args {

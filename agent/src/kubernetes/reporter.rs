@@ -5,7 +5,7 @@ use std::time::Duration;
 use kube::Api;
 use kube::api::{Patch, PatchParams};
 use pollard_config::Kind;
-use pollard_crds::{AgentReport, Fault, Report, Revision, VolumeReport, explain};
+use pollard_crds::{AgentReport, Fault, Report, VolumeReport, explain};
 use pollard_engine::status::{Applied, Role, State, Status};
 use pollard_net::BackOff;
 use serde_json::json;
@@ -14,20 +14,21 @@ use tokio::time::{Instant, sleep, timeout};
 use tracing::warn;
 
 use super::Link;
+use super::selection::Selected;
 
-/// Parts that are starting get this long to say how they fare, so that a change usually costs one write.
+/// Inputs and outputs that are starting get this long to work or fail, so that a change usually costs one write.
 const SETTLE: Duration = Duration::from_secs(2);
-/// A part that flaps is reported ever more rarely; this long a calm ends that.
-const CALM: Duration = Duration::from_secs(120);
-const MOST_SPREADS: u32 = 5;
-const MOST_FAULTS: usize = 20;
+/// A state that flaps is reported less and less often, until it has been stable for this long.
+const STABLE: Duration = Duration::from_secs(120);
+const MAX_SPREADS: u32 = 5;
+const MAX_PROBLEMS: usize = 20;
 
 /// What the agent was last told to run.
 #[derive(Clone, Default, PartialEq)]
 pub struct Plan {
     /// The revision of its `NodeConfig`; empty until the cluster has answered.
     pub config: String,
-    pub resources: Vec<(Kind, String, Revision)>,
+    pub resources: Vec<Selected>,
     /// What did not get into it.
     pub faults: Vec<Fault>,
     pub spread: Duration,
@@ -53,7 +54,7 @@ pub async fn run(link: &Link, mut plans: watch::Receiver<Plan>, status: &Status)
             }
         }
 
-        if plan != written_for || written_at.elapsed() > CALM {
+        if plan != written_for || written_at.elapsed() > STABLE {
             flapping.reset();
         }
         if plan == written_for {
@@ -66,7 +67,7 @@ pub async fn run(link: &Link, mut plans: watch::Receiver<Plan>, status: &Status)
         }
         let starting = || {
             in_force().is_some_and(|applied| {
-                applied.parts.iter().any(|part| part.0.state() == State::Starting)
+                applied.parts.iter().any(|(health, _)| health.state() == State::Starting)
             })
         };
         let _ =
@@ -77,7 +78,9 @@ pub async fn run(link: &Link, mut plans: watch::Receiver<Plan>, status: &Status)
         };
         match write(link, &report).await {
             Ok(()) => {
-                (written, written_for, written_at) = (Some(report), plan, Instant::now());
+                written = Some(report);
+                written_for = plan;
+                written_at = Instant::now();
                 retry.reset();
                 failures = 0;
             }
@@ -89,7 +92,7 @@ pub async fn run(link: &Link, mut plans: watch::Receiver<Plan>, status: &Status)
                 written = None;
                 // An API server that is overloaded refuses all agents, so their next tries are
                 // spread further than the first were.
-                failures = (failures + 1).min(MOST_SPREADS);
+                failures = (failures + 1).min(MAX_SPREADS);
                 let spread = (plan.spread * (failures + 1)).mul_f64(fastrand::f64());
                 sleep(retry.next_wait() + spread).await;
             }
@@ -98,7 +101,7 @@ pub async fn run(link: &Link, mut plans: watch::Receiver<Plan>, status: &Status)
 }
 
 fn report(node: &str, plan: &Plan, in_force: &Applied) -> Report {
-    let mut applied: Vec<_> = plan.resources.iter().map(|resource| resource.2).collect();
+    let mut applied: Vec<_> = plan.resources.iter().map(|resource| resource.revision).collect();
     let mut problems = plan.faults.clone();
     let mut volumes = Vec::new();
     for (health, names) in &in_force.parts {
@@ -109,8 +112,8 @@ fn report(node: &str, plan: &Plan, in_force: &Applied) -> Report {
         let asking = plan
             .resources
             .iter()
-            .filter(|resource| resource.0 == kind && names.contains(&resource.1));
-        let asking: Vec<_> = asking.map(|resource| resource.2).collect();
+            .filter(|resource| resource.kind == kind && names.contains(&resource.name));
+        let asking: Vec<_> = asking.map(|resource| resource.revision).collect();
         let volume = health.reported_volume().zip(asking.first());
         volumes.extend(volume.map(|((files, bytes), &revision)| VolumeReport {
             revision,
@@ -127,7 +130,7 @@ fn report(node: &str, plan: &Plan, in_force: &Applied) -> Report {
         applied.retain(|revision| !asking.contains(revision));
     }
     applied.sort_unstable();
-    problems.truncate(MOST_FAULTS);
+    problems.truncate(MAX_PROBLEMS);
     Report {
         node: node.into(),
         version: env!("CARGO_PKG_VERSION").into(),
@@ -169,7 +172,9 @@ mod tests {
         let in_force = Applied { revision: "1".into(), parts };
         let resources = [(Kind::RuleConfig, 3), (Kind::PluginConfig, 1), (Kind::OutputConfig, 2)];
         let plan = Plan {
-            resources: resources.map(|(kind, revision)| (kind, "same".into(), revision)).into(),
+            resources: resources
+                .map(|(kind, revision)| Selected { kind, name: "same".into(), revision })
+                .into(),
             ..Plan::default()
         };
         assert_eq!(report("n", &plan, &in_force).applied, [3]);

@@ -22,7 +22,15 @@ pub struct Published {
     pub defaults: Option<Vec<u8>>,
 }
 
-/// It holds secrets, and so has no `Debug`.
+/// One version of a resource that selects this node.
+#[derive(Clone, PartialEq)]
+pub struct Selected {
+    pub kind: Kind,
+    pub name: String,
+    pub revision: Revision,
+}
+
+/// What this node runs. It holds secrets, and so has no `Debug`.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Selection {
     labels: NodeLabels,
@@ -99,10 +107,14 @@ impl Selection {
         NodeConfig::merge(self.defaults.resource().iter().chain(&self.resolved), &self.labels)
     }
 
-    pub fn revisions(&self) -> Vec<(Kind, String, Revision)> {
+    pub fn revisions(&self) -> Vec<Selected> {
         self.entries
             .iter()
-            .map(|entry| (entry.resource.kind, entry.resource.name.clone(), entry.revision))
+            .map(|entry| Selected {
+                kind: entry.resource.kind,
+                name: entry.resource.name.clone(),
+                revision: entry.revision,
+            })
             .collect()
     }
 
@@ -206,7 +218,7 @@ mod tests {
         };
         assert_eq!(selection.update(&damaged, &labels).len(), 2);
         assert_eq!(selection.update(&Published::default(), &labels), []);
-        assert_eq!((interval(&selection), selection.revisions()[0].2), (3, 1));
+        assert_eq!((interval(&selection), selection.revisions()[0].revision), (3, 1));
     }
 
     #[test]

@@ -1,4 +1,4 @@
-//! The page at /ui. It costs nothing until it is asked for, and keeps nothing afterwards.
+//! The web UI at /ui. It costs nothing until it is asked for, and keeps nothing afterwards.
 
 use std::sync::Arc;
 
@@ -11,7 +11,7 @@ use pollard_rrd::volume::Volume;
 use pollard_ui::{Backend, Delivery, Part};
 use tokio::sync::Semaphore;
 
-/// Requests take turns, so that they hold one thread and one page's memory between them.
+/// Requests take turns, so that they hold one thread and one answer's memory between them.
 static TURN: Semaphore = Semaphore::const_new(1);
 
 /// The agent at one moment.

@@ -10,6 +10,7 @@ use pollard_crds::{BUNDLE_KEY, Bundle, DEFAULTS_KEY, Entry};
 use pollard_tests::wait_until;
 use serde_json::{Value, json};
 
+/// Just enough of an API server to give one agent its pods.
 pub struct ApiServer {
     pub kubeconfig: Value,
     /// Each with whether it watches pods. The others are only kept open.

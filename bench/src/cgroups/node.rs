@@ -51,6 +51,7 @@ impl Pod {
     }
 }
 
+/// An agent with its own API server.
 pub struct Agent {
     pub process: Process,
     pub port: u16,
@@ -58,6 +59,7 @@ pub struct Agent {
     _directory: TempDir,
 }
 
+/// Real cgroups for a number of pods, and the agents that read them.
 pub struct Node {
     pub agents: Vec<Agent>,
     /// The process in each pod's sandbox, through which its network is read.

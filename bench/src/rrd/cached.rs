@@ -64,7 +64,8 @@ fn measure(command: &mut Command) -> Result<[f64; 3]> {
             ensure!(began.elapsed() < Duration::from_secs(60), "the files were not written");
             std::thread::sleep(Duration::from_millis(5));
         }
-        (wall, cpu) = (wall.min(began.elapsed()), cpu.min(cpu_time(daemon.id()) - cpu_before));
+        wall = wall.min(began.elapsed());
+        cpu = cpu.min(cpu_time(daemon.id()) - cpu_before);
     }
     for index in 0..FILES {
         ensure!(Rrd::open(path(&format!("{index}.rrd")))?.last() == START + ROUNDS * UPDATES * 10);

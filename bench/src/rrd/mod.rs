@@ -54,7 +54,8 @@ fn usage(path: &Path) -> (f64, f64) {
     let mut bytes = 0.0;
     let mut add = |found: pollard_rrd::Found| {
         if found.name.ends_with(".rrd") {
-            (files, bytes) = (files + 1.0, bytes + found.bytes as f64);
+            files += 1.0;
+            bytes += found.bytes as f64;
         }
     };
     let _ = Directory::new(path).and_then(|directory| directory.walk("", true, &mut add));

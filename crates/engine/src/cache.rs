@@ -15,6 +15,7 @@ pub enum Origin {
     Apart,
 }
 
+/// A series' last sample.
 #[derive(Debug)]
 pub struct Cached {
     pub sample: Sample,
@@ -30,12 +31,15 @@ impl Cached {
         // An inline input's time goes back only when the clock is set, and then the new one holds.
         let is_new = sample.time > self.sample.time || origin == Origin::Inline;
         if is_new {
-            (self.sample, self.arrived, self.origin) = (sample.clone(), now, origin);
+            self.sample = sample.clone();
+            self.arrived = now;
+            self.origin = origin;
         }
         is_new
     }
 }
 
+/// The last sample of each series that has not gone missing.
 #[derive(Debug, Default)]
 pub struct Cache {
     entries: HashMap<Arc<Series>, Cached>,

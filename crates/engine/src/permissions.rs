@@ -14,6 +14,7 @@ use rustix::io::Errno;
 /// The kernel's own limit.
 const MAX_LINKS: usize = 40;
 
+/// The allowed paths and programs.
 #[derive(Clone, Debug)]
 pub struct Permissions {
     /// Has no symbolic link in its root.
@@ -105,7 +106,10 @@ impl Permissions {
                 Component::RootDir => real = "/".into(),
                 Component::ParentDir => drop(real.pop()),
                 Component::Normal(name) => match self.host.path(real.join(name)).read_link() {
-                    Ok(target) => (after, links) = (target.join(after), links + 1),
+                    Ok(target) => {
+                        after = target.join(after);
+                        links += 1;
+                    }
                     Err(_) => real.push(name),
                 },
                 Component::CurDir | Component::Prefix(_) => {}

@@ -17,7 +17,7 @@ pub fn next_round(page: Option<Naming>, wanted: Namings) -> Round {
     Round { id: ROUNDS.fetch_add(1, Relaxed), page, wanted, time: Time::now() }
 }
 
-/// A previous reading, kept apart for the interval and for each page. A percentage then covers
+/// A previous reading, kept apart for the interval and for each endpoint. A percentage then covers
 /// the whole time since its own consumer last looked, whoever has scraped in between.
 #[derive(Debug, Default)]
 pub struct PerReader<T> {
@@ -26,7 +26,7 @@ pub struct PerReader<T> {
 }
 
 impl<T: Clone> PerReader<T> {
-    /// A page's first scrape starts from the interval's last reading.
+    /// An endpoint's first scrape starts from the interval's last reading.
     pub fn get(&mut self, round: &Round) -> &mut T {
         match round.page {
             None => &mut self.interval,
@@ -72,8 +72,14 @@ impl SharedFiles {
 /// State for each of the things that a kernel file lists, such as disks, for as long as it does.
 #[derive(Debug)]
 pub struct ByName<T> {
-    /// With whether each has been asked for in this round.
-    entries: hashbrown::HashMap<Box<str>, (T, bool)>,
+    entries: hashbrown::HashMap<Box<str>, Named<T>>,
+}
+
+#[derive(Debug)]
+struct Named<T> {
+    state: T,
+    /// Whether it has been asked for in this round.
+    seen: bool,
 }
 
 impl<T> Default for ByName<T> {
@@ -84,17 +90,17 @@ impl<T> Default for ByName<T> {
 
 impl<T> ByName<T> {
     pub fn get(&mut self, name: &str, make: impl FnOnce() -> T) -> &mut T {
-        let (_, (state, seen)) = self
+        let (_, Named { state, seen }) = self
             .entries
             .raw_entry_mut()
             .from_key(name)
-            .or_insert_with(|| (name.into(), (make(), true)));
+            .or_insert_with(|| (name.into(), Named { state: make(), seen: true }));
         *seen = true;
         state
     }
 
     /// Ends a round.
     pub fn forget_unseen(&mut self) {
-        self.entries.retain(|_, (_, seen)| std::mem::take(seen));
+        self.entries.retain(|_, named| std::mem::take(&mut named.seen));
     }
 }

@@ -1,4 +1,4 @@
-//! The selection and the extra labels of an output, for a page as for the pipeline.
+//! The selection and the extra labels of an output, for a scrape as for the pipeline.
 
 use std::sync::Arc;
 
@@ -18,7 +18,7 @@ pub(crate) fn changes_nothing(shaping: &Shaping) -> bool {
 
 pub(crate) fn treat(shaping: &Shaping, series: &Series) -> Treatment {
     let id = series.id().to_string();
-    let without_host = id.split_once('/').unwrap_or_default().1;
+    let (_host, without_host) = id.split_once('/').unwrap_or_default();
     let names = [Some(&*series.id().plugin), Some(without_host), series.name().map(|name| &**name)];
     let any_matches = |entries: &[Match]| {
         entries.iter().any(|entry| names.iter().flatten().any(|name| entry.is_match(name)))

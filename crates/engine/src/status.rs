@@ -9,12 +9,14 @@ use parking_lot::Mutex;
 use tokio::sync::watch;
 use tracing::{info, warn};
 
+/// Whether something is an input or an output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
     Input,
     Output,
 }
 
+/// How an input or output is doing.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum State {
     Starting,
@@ -25,6 +27,7 @@ pub enum State {
     Unsupported(String),
 }
 
+/// A counter or gauge that any thread may change.
 #[derive(Debug, Default)]
 pub struct Count(AtomicU64);
 
@@ -132,7 +135,7 @@ impl Health {
     }
 }
 
-/// The configuration in force, and the parts that it started.
+/// A configuration that runs, with its inputs and outputs.
 #[derive(Clone, Debug)]
 pub struct Applied {
     pub revision: String,
@@ -140,6 +143,7 @@ pub struct Applied {
     pub parts: Vec<(Arc<Health>, Vec<String>)>,
 }
 
+/// The configuration in force, and the state of what it runs.
 #[derive(Debug, Default)]
 pub struct Status {
     applied: Mutex<Option<Arc<Applied>>>,
@@ -154,7 +158,7 @@ impl Status {
         self.applied.lock().clone()
     }
 
-    /// Wakes when a configuration has been applied, or a part's state has changed.
+    /// Wakes when a configuration has been applied, or an input's or output's state has changed.
     pub fn subscribe(&self) -> watch::Receiver<()> {
         self.changed.subscribe()
     }
@@ -164,7 +168,7 @@ impl Status {
         self.changed.send_replace(());
     }
 
-    /// A fresh state, with the counts of the part that it succeeds.
+    /// A fresh state, with the counts of the input or output that it succeeds.
     pub fn health(&self, role: Role, name: &str, kind: &'static str) -> Arc<Health> {
         let applied = self.applied();
         let mut parts = applied.iter().flat_map(|applied| &applied.parts).map(|part| &part.0);

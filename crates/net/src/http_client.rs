@@ -21,6 +21,7 @@ use crate::connect::connect;
 use crate::stream::{Stream, within};
 use crate::tls::{Tls, explain};
 
+/// A client that keeps its last connection open for the next request.
 pub struct HttpClient {
     tls: Option<Tls>,
     timeout: Duration,

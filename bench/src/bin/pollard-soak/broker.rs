@@ -15,6 +15,7 @@ struct Tally {
     marker: String,
 }
 
+/// The MQTT broker that the soak test restarts.
 pub struct Broker {
     pub relay: Relay,
     mosquitto: Mosquitto,

@@ -12,6 +12,7 @@ use tempfile::TempDir;
 
 const PODS: u64 = 10;
 
+/// The host that the agent reads, whose cgroups come and go.
 pub struct Host {
     directory: TempDir,
     churn: Option<(Sender<()>, JoinHandle<()>)>,

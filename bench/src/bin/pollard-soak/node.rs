@@ -15,6 +15,7 @@ const PLUGINS: &str = "cgroups: {}, cpu: {}, interface: {}, load: {}, memory: {}
 /// Twice the time within which a waiting value is spooled.
 const SPOOLED_AFTER: Duration = Duration::from_secs(2);
 
+/// What the agent uses, in figures that must not grow.
 pub struct Footprint(pub [u64; 3]);
 
 impl Footprint {
@@ -30,6 +31,7 @@ impl fmt::Display for Footprint {
     }
 }
 
+/// The agent under test.
 pub struct Node {
     agent: Agent,
     broker: Broker,

@@ -26,6 +26,7 @@ use crate::status::{State, Status};
 /// second is always fresh.
 const FRESH: Duration = Duration::from_millis(750);
 
+/// An input that is read on the runtime thread.
 pub(crate) struct Inline {
     pub input: Box<dyn Input>,
     pub out: Emitter,
@@ -44,16 +45,21 @@ impl Inline {
         end
     }
 
-    /// With nobody to read for, an input is read only to learn whether it works.
+    /// Collection is lazy: an input whose values are not needed is read only until it works.
     fn is_scheduled(&self, wanted: Namings) -> bool {
         self.out.serves_any(wanted) || self.pace.health.state() != State::Working
     }
 }
 
 #[derive(Default)]
-struct Served {
+struct Endpoint {
     page: Page,
-    last: Option<(Instant, Arc<Snapshot>)>,
+    last: Option<Scrape>,
+}
+
+struct Scrape {
+    taken: Instant,
+    snapshot: Arc<Snapshot>,
 }
 
 #[derive(Default)]
@@ -62,14 +68,15 @@ pub(crate) struct Collector {
     /// `spec.interval` while the cache may hold or get values that have to expire.
     pub upkeep: Option<Duration>,
     own: Option<Emitter>,
-    pages: [Served; 4],
+    /// By naming.
+    endpoints: [Endpoint; 4],
     samples: Vec<Sample>,
 }
 
 impl Collector {
-    /// Makes the next scrape of each page read afresh.
+    /// Makes the next scrape of each endpoint read afresh.
     pub fn forget_scrapes(&mut self) {
-        self.pages.iter_mut().for_each(|served| served.last = None);
+        self.endpoints.iter_mut().for_each(|endpoint| endpoint.last = None);
     }
 
     /// Reads the inputs that are due, or all, and says when to come back.
@@ -110,9 +117,9 @@ impl Collector {
         reschedule: &Notify,
     ) -> Arc<Snapshot> {
         let now = Instant::now();
-        let Served { page, last } = &mut self.pages[naming as usize];
-        if let Some((_, snapshot)) = last.as_ref().filter(|(taken, _)| now - *taken < FRESH) {
-            return snapshot.clone();
+        let Endpoint { page, last } = &mut self.endpoints[naming as usize];
+        if let Some(scrape) = last.as_ref().filter(|scrape| now - scrape.taken < FRESH) {
+            return scrape.snapshot.clone();
         }
         let round = next_round(Some(naming), Namings::of(naming));
         let mut start = now;
@@ -137,6 +144,7 @@ impl Collector {
         pipeline.lock().complete_page(naming, &mut self.samples);
         let snapshot = Arc::new(page.snapshot(naming, &self.samples));
         self.samples.clear();
-        last.insert((now, snapshot)).1.clone()
+        *last = Some(Scrape { taken: now, snapshot: snapshot.clone() });
+        snapshot
     }
 }

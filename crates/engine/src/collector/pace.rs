@@ -13,6 +13,7 @@ use crate::status::{Health, State};
 /// A source that is absent may appear, as when a module is loaded.
 const RETRY_UNSUPPORTED: Duration = Duration::from_secs(60);
 
+/// One input's schedule.
 pub(crate) struct Pace {
     pub health: Arc<Health>,
     interval: Duration,

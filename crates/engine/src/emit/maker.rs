@@ -156,10 +156,8 @@ fn fill<'a>(template: &str, arguments: &mut impl Iterator<Item = &'a str>) -> St
     let mut pieces = template.split('<');
     let mut text = pieces.next().unwrap_or_default().to_owned();
     for piece in pieces {
-        text.extend([
-            arguments.next().unwrap_or_default(),
-            piece.split_once('>').unwrap_or_default().1,
-        ]);
+        let (_place, after) = piece.split_once('>').unwrap_or_default();
+        text.extend([arguments.next().unwrap_or_default(), after]);
     }
     text
 }

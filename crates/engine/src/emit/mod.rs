@@ -23,6 +23,7 @@ const MAX_SERIES: usize = 1_000_000;
 /// The most bytes in the words that name a series which came from outside.
 const MAX_NAME_BYTES: usize = 4096;
 
+/// Why a value was not taken.
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub enum Refused {
     #[error("the type \"{0}\" is not defined")]
@@ -60,12 +61,13 @@ single_numbers!(f64, u64, i64, Value);
 pub struct Round {
     /// The same for all inputs that are read in one go, and never the same again.
     pub id: u64,
-    /// The page that is being scraped; `None` when the interval has come.
+    /// The naming that is being scraped; `None` when the interval has come.
     pub page: Option<Naming>,
     pub wanted: Namings,
     pub time: Time,
 }
 
+/// Takes the numbers of one input, and makes samples of them.
 pub struct Emitter {
     maker: Maker,
     table: Table,
@@ -119,7 +121,7 @@ impl Emitter {
         &self.maker.types
     }
 
-    /// A `put` in a naming that nobody wants costs next to nothing; ask before reading or
+    /// A `put` in a naming that is not needed costs next to nothing; ask before reading or
     /// computing something only for that naming.
     pub fn wants(&self, naming: Naming) -> bool {
         self.active.contains(naming)
@@ -262,6 +264,7 @@ impl Emitter {
         self.pushed_since.get_or_insert_with(Instant::now);
     }
 
+    /// Starts a round, with no samples.
     pub fn begin(&mut self, round: Round) {
         self.active = self.maker.tables.needed_for(round.wanted);
         self.now = self.pushed_since.map_or(round.id, |since| since.elapsed().as_secs());

@@ -1,4 +1,4 @@
-//! A page as a response, in pieces so that a large one is never in memory as a whole.
+//! A scrape as a response, in pieces so that a large one is never in memory as a whole.
 
 use std::sync::Arc;
 
@@ -15,7 +15,7 @@ use super::Snapshot;
 
 const PIECE_BYTES: usize = 60 << 10;
 
-/// Setting a compressor up costs more than compressing a node's page, so one is kept.
+/// Setting a compressor up costs more than compressing a node's metrics, so one is kept.
 static SPARE_COMPRESSOR: Mutex<Option<Compress>> = Mutex::new(None);
 
 pub(crate) fn response(snapshot: Arc<Snapshot>, request: &HeaderMap) -> Response<Body> {

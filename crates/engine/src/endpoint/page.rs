@@ -1,4 +1,4 @@
-//! A Prometheus page. Its lines are sorted and named only when the set of series changes; a
+//! The text of a metrics endpoint. Its lines are sorted and named only when the set of series changes; a
 //! scrape that finds the same series as the last one only has numbers to print.
 
 use std::sync::Arc;
@@ -22,22 +22,23 @@ struct Line {
     number: usize,
 }
 
+/// The sorted and named lines of a metrics endpoint, kept from scrape to scrape.
 #[derive(Default)]
 pub struct Page {
     series: Arc<[Arc<Series>]>,
     lines: Arc<Vec<Line>>,
 }
 
-/// A page with an output's selection and labels.
+/// The lines with an output's selection and labels.
 #[derive(Default)]
 pub struct Reshaped(Page);
 
-/// The page at one moment.
+/// The lines with the values of one scrape.
 pub struct Snapshot {
     series: Arc<[Arc<Series>]>,
     lines: Arc<Vec<Line>>,
     values: Vec<f64>,
-    /// In milliseconds, zero for none. Empty but on collectd's page.
+    /// In milliseconds, zero for none. Empty except in collectd's naming.
     times: Vec<u64>,
 }
 

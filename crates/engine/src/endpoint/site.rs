@@ -1,4 +1,4 @@
-//! How a port serves its pages: who may see them, and in which form.
+//! How a port serves its metrics: who may see them, and in which form.
 
 use std::sync::Arc;
 
@@ -15,18 +15,23 @@ use ring::digest::{SHA256, digest};
 use super::{Reshaped, Snapshot};
 use crate::status::Health;
 
-/// The default is open to all, with every series.
+/// What a `prometheus` output says about a port. The default is open to all, with every series.
 #[derive(Default)]
 pub struct Site {
     /// The `prometheus` output's.
     health: Option<Arc<Health>>,
     /// Why the options cannot be put into effect. Nobody is let in then.
-    fault: Option<String>,
+    error: Option<String>,
     tls: Option<ServerTls>,
-    /// Each scheme with the hash of its credentials; comparing hashes takes no telling time.
-    logins: Vec<(&'static str, Vec<u8>)>,
+    logins: Vec<Login>,
     shaping: Shaping,
     pages: Mutex<[Reshaped; 4]>,
+}
+
+struct Login {
+    scheme: &'static str,
+    /// Hashes are compared, so that the time of a comparison says nothing about the password.
+    hash: Vec<u8>,
 }
 
 fn hash(credentials: &[u8]) -> Vec<u8> {
@@ -39,20 +44,21 @@ impl Site {
             Self { health: Some(health), shaping: options.shaping.clone(), ..Self::default() };
         match options.tls.as_ref().map(ServerTls::new).transpose() {
             Ok(tls) => site.tls = tls,
-            Err(error) => site.fault = Some(format!("{error:#}")),
+            Err(error) => site.error = Some(format!("{error:#}")),
         }
         if let (Some(user), Some(password)) = (&options.user, &options.password) {
             let login = BASE64_STANDARD.encode(format!("{user}:{}", password.expose()));
-            site.logins.push(("Basic", hash(login.as_bytes())));
+            site.logins.push(Login { scheme: "Basic", hash: hash(login.as_bytes()) });
         }
         if let Some(token) = &options.bearer_token {
-            site.logins.push(("Bearer", hash(token.expose().trim().as_bytes())));
+            site.logins
+                .push(Login { scheme: "Bearer", hash: hash(token.expose().trim().as_bytes()) });
         }
         for (field, secret) in
             [("password", &options.password), ("bearerToken", &options.bearer_token)]
         {
             if secret.as_ref().is_some_and(|secret| secret.expose().trim().is_empty()) {
-                site.fault = Some(format!("{field} is empty"));
+                site.error = Some(format!("{field} is empty"));
             }
         }
         site
@@ -60,8 +66,8 @@ impl Site {
 
     /// Marks its output as in force.
     pub fn report(&self) {
-        match (&self.health, &self.fault) {
-            (Some(health), Some(fault)) => health.failing(format!("the pages are closed: {fault}")),
+        match (&self.health, &self.error) {
+            (Some(health), Some(error)) => health.failing(format!("the pages are closed: {error}")),
             (Some(health), None) => health.working(),
             (None, _) => {}
         }
@@ -69,7 +75,7 @@ impl Site {
 
     /// The answer to a request that is not let in.
     pub(crate) fn refusal<B>(&self, request: &Request<B>) -> Option<Response<Body>> {
-        if self.fault.is_some() {
+        if self.error.is_some() {
             let why = "the prometheus output is failing; the agent's log says why\n";
             return Some(text(StatusCode::SERVICE_UNAVAILABLE, why));
         }
@@ -82,14 +88,14 @@ impl Site {
         }
         let header = request.headers().get(AUTHORIZATION).and_then(|value| value.to_str().ok());
         let (scheme, given) = header.and_then(|header| header.split_once(' ')).unwrap_or_default();
-        let is_given = |(known, hashed): &(&str, Vec<u8>)| {
-            scheme.eq_ignore_ascii_case(known) && *hashed == hash(given.trim().as_bytes())
+        let is_given = |login: &Login| {
+            scheme.eq_ignore_ascii_case(login.scheme) && login.hash == hash(given.trim().as_bytes())
         };
         if self.logins.is_empty() || self.logins.iter().any(is_given) {
             return None;
         }
         let mut response = text(StatusCode::UNAUTHORIZED, "wrong user, password or token\n");
-        for (scheme, _) in &self.logins {
+        for Login { scheme, .. } in &self.logins {
             if let Ok(challenge) = HeaderValue::try_from(format!("{scheme} realm=\"pollard\"")) {
                 response.headers_mut().append(WWW_AUTHENTICATE, challenge);
             }
@@ -113,7 +119,7 @@ impl Site {
     }
 
     fn is_guarded(&self) -> bool {
-        self.fault.is_some() || self.tls.is_some() || !self.logins.is_empty()
+        self.error.is_some() || self.tls.is_some() || !self.logins.is_empty()
     }
 
     fn name(&self) -> &str {
@@ -123,16 +129,20 @@ impl Site {
 
 /// The sites that ask for the port of `--listen`. The first has it.
 #[derive(Default)]
-pub struct OwnPort(Mutex<Vec<Arc<Site>>>, Arc<Site>);
+pub struct OwnPort {
+    sites: Mutex<Vec<Arc<Site>>>,
+    /// Serves the port while no output asks for it.
+    open_site: Arc<Site>,
+}
 
 impl OwnPort {
     pub fn site(&self) -> Arc<Site> {
-        self.0.lock().first().unwrap_or(&self.1).clone()
+        self.sites.lock().first().unwrap_or(&self.open_site).clone()
     }
 
     /// Adding an open site must not lift another's guard, so guarded ones come first.
     pub fn change(&self, change: impl FnOnce(&mut Vec<Arc<Site>>)) {
-        let mut sites = self.0.lock();
+        let mut sites = self.sites.lock();
         change(&mut sites);
         sites.sort_by_key(|site| (!site.is_guarded(), site.name().to_owned()));
         let Some((first, others)) = sites.split_first() else { return };

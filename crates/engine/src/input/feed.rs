@@ -16,6 +16,7 @@ use crate::rounds::next_round;
 /// A reading may take its interval, but is given this long even at a shorter one.
 const SHORTEST_DEADLINE: Duration = Duration::from_secs(5);
 
+/// The way into the pipeline for an input that has a task of its own.
 pub struct Feed {
     pub context: Context,
     out: Emitter,
@@ -46,7 +47,7 @@ impl Feed {
         self.context.agent.pipeline.lock().notify(notification);
     }
 
-    /// A scrape cannot ask this input, so the pages' namings are always kept.
+    /// A scrape cannot ask this input, so the endpoints' namings are always kept.
     fn round(&self) -> Round {
         next_round(
             None,

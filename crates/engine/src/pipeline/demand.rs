@@ -4,10 +4,17 @@ use std::time::{Duration, Instant};
 
 use pollard_model::Namings;
 
+/// The namings that readers of the cache have asked for.
 #[derive(Debug, Default)]
 pub struct Demand {
     lasting: Namings,
-    passing: Option<(Namings, Instant)>,
+    temporary: Option<Temporary>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Temporary {
+    namings: Namings,
+    until: Instant,
 }
 
 impl Demand {
@@ -15,14 +22,15 @@ impl Demand {
         match duration {
             None => self.lasting = self.lasting | namings,
             Some(duration) => {
-                self.passing = Some((self.wanted() | namings, Instant::now() + duration))
+                let namings = self.wanted() | namings;
+                self.temporary = Some(Temporary { namings, until: Instant::now() + duration });
             }
         }
     }
 
     pub(super) fn wanted(&self) -> Namings {
-        match self.passing {
-            Some((namings, until)) if Instant::now() < until => self.lasting | namings,
+        match self.temporary {
+            Some(Temporary { namings, until }) if Instant::now() < until => self.lasting | namings,
             _ => self.lasting,
         }
     }

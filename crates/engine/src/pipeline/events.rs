@@ -9,9 +9,15 @@ use foldhash::HashMap;
 use pollard_model::{Identifier, Labels, Notification, Severity};
 use tokio::sync::Notify;
 
-/// So many at once, and then one for each such time.
-const PER_SERIES: (u32, Duration) = (4, Duration::from_secs(300));
-const PER_NODE: (u32, Duration) = (25, Duration::from_secs(10));
+/// `burst` Events at once, and then one in each `period`.
+#[derive(Clone, Copy)]
+struct Rate {
+    burst: u32,
+    period: Duration,
+}
+
+const PER_SERIES: Rate = Rate { burst: 4, period: Duration::from_secs(300) };
+const PER_NODE: Rate = Rate { burst: 25, period: Duration::from_secs(10) };
 const MAX_SERIES: usize = 1000;
 
 /// The time at which all that has been spent is paid back.
@@ -19,12 +25,12 @@ const MAX_SERIES: usize = 1000;
 struct Debt(Option<Instant>);
 
 impl Debt {
-    fn allows(self, (burst, each): (u32, Duration), now: Instant) -> bool {
-        self.0.is_none_or(|paid| paid <= now + each * (burst - 1))
+    fn allows(self, rate: Rate, now: Instant) -> bool {
+        self.0.is_none_or(|paid| paid <= now + rate.period * (rate.burst - 1))
     }
 
-    fn add(&mut self, (_, each): (u32, Duration), now: Instant) {
-        self.0 = Some(self.0.map_or(now, |paid| paid.max(now)) + each);
+    fn add(&mut self, rate: Rate, now: Instant) {
+        self.0 = Some(self.0.map_or(now, |paid| paid.max(now)) + rate.period);
     }
 }
 
@@ -77,7 +83,7 @@ impl EventBudget {
             subject.held.take().map_or((0, now), |(due, since)| (due.left_out + 1, since));
         subject.held = Some((DueEvent { notification: notification.clone(), left_out }, since));
         // One that has had to wait keeps its place behind those that have waited longer.
-        if left_out == 0 && self.ready.len() < PER_NODE.0 as usize {
+        if left_out == 0 && self.ready.len() < PER_NODE.burst as usize {
             self.ready.extend(release(subject, &mut self.debt, now));
         }
     }
@@ -133,8 +139,8 @@ mod tests {
         budget.take(&about(1, Warning), start);
         let first = [Warning, Okay, Warning, Okay, Warning].map(|severity| (severity, 0));
         assert_eq!(due(&mut budget, start), first);
-        assert_eq!(due(&mut budget, start + PER_SERIES.1 / 2), []);
-        assert_eq!(due(&mut budget, start + PER_SERIES.1), [(Okay, 995)]);
+        assert_eq!(due(&mut budget, start + PER_SERIES.period / 2), []);
+        assert_eq!(due(&mut budget, start + PER_SERIES.period), [(Okay, 995)]);
         assert!(!budget.holds_any());
     }
 

@@ -25,6 +25,7 @@ use crate::rules::{Rules, Surroundings};
 /// Hears every notification, until it answers `false`.
 pub type Watcher = Box<dyn FnMut(&Notification) -> bool + Send>;
 
+/// The cache, the rules and the running outputs.
 #[derive(Default)]
 pub struct Pipeline {
     pub cache: Cache,

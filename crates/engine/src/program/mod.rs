@@ -26,6 +26,7 @@ const GRACE: Duration = Duration::from_secs(1);
 /// How much of its standard error an error message quotes.
 const MAX_COMPLAINT: u64 = 300;
 
+/// A command line, and the user and environment to run it with.
 #[derive(Clone, Debug, Default)]
 pub struct Program {
     /// A path, or a name that is looked for in the usual directories.
