@@ -4,13 +4,27 @@
 //! reading allocates nothing. A parser skips a line that it cannot read.
 
 pub mod cgroup;
-pub mod core;
+pub mod cpu;
+mod directory;
 mod error;
 mod file;
-pub mod node;
+pub mod fuzzing;
+pub mod hardware;
+pub mod memory;
+pub mod netlink;
+pub mod network;
+#[doc(hidden)]
+mod released;
 mod root;
+pub mod storage;
+pub mod system;
+#[cfg(test)]
+mod tests;
 pub mod text;
 
+pub use directory::{Directory, read_text};
 pub use error::{Error, Result};
 pub use file::{KernelFile, TextFile};
+#[doc(hidden)]
+pub use released::*;
 pub use root::Host;

@@ -25,6 +25,30 @@ pub fn pairs(text: &str) -> impl Iterator<Item = (&str, u64)> {
     })
 }
 
+/// Lines of a name and numbers, as in /proc/net/rpc/nfs and XFS's statistics.
+pub fn rows(text: &str) -> impl Iterator<Item = (&str, impl Iterator<Item = u64> + Clone)> {
+    text.lines().filter_map(|line| {
+        let mut words = line.split_ascii_whitespace();
+        Some((words.next()?, words.map_while(|word| word.parse().ok())))
+    })
+}
+
+/// The named column of a table with a header line, as in /proc/sysvipc.
+pub fn column<'a>(text: &'a str, name: &str) -> impl Iterator<Item = u64> + use<'a> {
+    let mut lines = text.lines().map(str::split_ascii_whitespace);
+    let index = lines.next().and_then(|mut header| header.position(|column| column == name));
+    lines.filter_map(move |mut words| words.nth(index?)?.parse().ok())
+}
+
+/// The number that a text starts with: decimal, or hexadecimal after `0x`.
+pub fn number(text: &str) -> Option<f64> {
+    let word = text.split_ascii_whitespace().next()?.trim_end_matches(':');
+    match word.strip_prefix("0x") {
+        Some(digits) => u64::from_str_radix(digits, 16).ok().map(|number| number as f64),
+        None => word.parse().ok(),
+    }
+}
+
 /// Decodes the `\040` escapes that keep blanks out of a path.
 pub fn unescape(field: &[u8]) -> OsString {
     let mut bytes = Vec::with_capacity(field.len());

@@ -6,7 +6,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use super::sources::{CONTROLLERS, Source};
-use crate::core::mounts;
+use crate::storage::mounts;
 use crate::{Error, Host, Result};
 
 const USUAL_PLACE: &str = "/sys/fs/cgroup";

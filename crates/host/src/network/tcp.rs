@@ -5,7 +5,7 @@ use std::io::{self, BufRead, BufReader};
 
 use rustix::net::netlink::SOCK_DIAG;
 
-use super::netlink::{Netlink, bytes_at};
+use crate::netlink::{Netlink, bytes_at};
 use crate::{Error, Host, Result};
 
 /// The kernel numbers its states from 1, established, to 11, closing.

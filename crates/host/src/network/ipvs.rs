@@ -3,7 +3,7 @@
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 
-use super::netlink::{Family, attribute, attributes, bytes_at, find, integer};
+use crate::netlink::{Family, attribute, attributes, bytes_at, find, integer};
 use crate::text::numbers;
 
 /// Connections, packets in and out, bytes in and out.

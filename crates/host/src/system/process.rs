@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
+use crate::memory::meminfo;
 use crate::text::numbers;
 use crate::{Error, Result};
 
@@ -67,7 +68,7 @@ pub fn stat(text: &str) -> Option<Stat> {
 
 /// The numbers of the named lines of `status` or `io`, with zero for one that is not there.
 pub fn fields<const N: usize>(text: &str, names: [&str; N]) -> [u64; N] {
-    crate::core::memory::pick(text, names).map(|value| value.unwrap_or(0))
+    meminfo::pick(text, names).map(|value| value.unwrap_or(0))
 }
 
 /// A process or thread, which may end at any moment.

@@ -6,7 +6,7 @@ use std::os::fd::{AsRawFd, OwnedFd};
 use rustix::io::Errno;
 use rustix::net::{AddressFamily, SocketFlags, SocketType, socket_with};
 
-use super::netlink::bytes_at;
+use crate::netlink::bytes_at;
 
 // From linux/ethtool.h.
 const GET_STRINGS: u32 = 0x1b;

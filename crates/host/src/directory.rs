@@ -11,6 +11,7 @@ use foldhash::HashMap;
 use rustix::io::Errno;
 use rustix::process::{Resource, getrlimit};
 
+use crate::text::number;
 use crate::{Error, KernelFile, Result};
 
 /// How many more files all directories together may keep open. Each holds a page of kernel memory.
@@ -117,18 +118,27 @@ impl Directory {
     }
 }
 
-/// The number that a text starts with: decimal, or hexadecimal after `0x`.
-pub fn number(text: &str) -> Option<f64> {
-    let word = text.split_ascii_whitespace().next()?.trim_end_matches(':');
-    match word.strip_prefix("0x") {
-        Some(digits) => u64::from_str_radix(digits, 16).ok().map(|number| number as f64),
-        None => word.parse().ok(),
-    }
-}
-
 /// The trimmed text of a file that is not worth keeping open.
 pub fn read_text(path: impl Into<PathBuf>) -> Result<String> {
     BUFFER.with_borrow_mut(|buffer| {
         Ok(String::from_utf8_lossy(KernelFile::new(path.into()).read(buffer)?.trim_ascii()).into())
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_directory_follows_its_entries_and_is_absent_without_any() {
+        let root = tempfile::tempdir().unwrap();
+        let mut class = Directory::new(root.path().into());
+        std::fs::create_dir(root.path().join("cpufreq")).unwrap();
+        assert!(class.numbered("cpu").is_err_and(|error| error.is_absent()));
+        std::fs::create_dir(root.path().join("cpu12")).unwrap();
+        std::fs::write(root.path().join("cpu12/flags"), "0x10\n").unwrap();
+        let read =
+            class.numbered("cpu").unwrap().map(|(number, cpu)| (number, cpu.number("flags")));
+        assert_eq!(Vec::from_iter(read), [("12", Some(16.0))]);
+    }
 }

@@ -13,7 +13,7 @@ const HEADER_BYTES: usize = 16;
 const BUFFER_BYTES: usize = 32 << 10;
 
 /// Drop it after an error: the rest of that answer may still come.
-pub(super) struct Netlink {
+pub(crate) struct Netlink {
     socket: OwnedFd,
     buffer: Vec<u8>,
 }
@@ -59,7 +59,7 @@ impl Netlink {
 }
 
 /// A family of generic netlink.
-pub(super) struct Family {
+pub(crate) struct Family {
     netlink: Netlink,
     id: u16,
 }
@@ -90,7 +90,7 @@ impl Family {
     }
 }
 
-pub(super) fn bytes_at<const N: usize>(bytes: &[u8], offset: usize) -> Option<[u8; N]> {
+pub(crate) fn bytes_at<const N: usize>(bytes: &[u8], offset: usize) -> Option<[u8; N]> {
     bytes.get(offset..)?.first_chunk().copied()
 }
 
@@ -114,12 +114,12 @@ pub fn attributes(mut rest: &[u8]) -> impl Iterator<Item = (u16, &[u8])> {
     })
 }
 
-pub(super) fn find(all: &[u8], kind: u16) -> Option<&[u8]> {
+pub(crate) fn find(all: &[u8], kind: u16) -> Option<&[u8]> {
     attributes(all).find(|attribute| attribute.0 == kind).map(|attribute| attribute.1)
 }
 
 /// A number of 16, 32 or 64 bits in the machine's byte order.
-pub(super) fn integer(value: &[u8]) -> Option<u64> {
+pub(crate) fn integer(value: &[u8]) -> Option<u64> {
     match value.len() {
         2 => bytes_at(value, 0).map(u16::from_ne_bytes).map(u64::from),
         4 => bytes_at(value, 0).map(u32::from_ne_bytes).map(u64::from),
@@ -127,7 +127,7 @@ pub(super) fn integer(value: &[u8]) -> Option<u64> {
     }
 }
 
-pub(super) fn attribute(kind: u16, value: &[u8]) -> Vec<u8> {
+pub(crate) fn attribute(kind: u16, value: &[u8]) -> Vec<u8> {
     let length = (4 + value.len()) as u16;
     let mut bytes = [&length.to_ne_bytes(), &kind.to_ne_bytes(), value].concat();
     bytes.resize(bytes.len().next_multiple_of(4), 0);

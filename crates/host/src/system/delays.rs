@@ -2,7 +2,7 @@
 
 use std::io;
 
-use super::netlink::{Family, attribute, bytes_at, find};
+use crate::netlink::{Family, attribute, bytes_at, find};
 
 // From linux/taskstats.h.
 const GET: u8 = 1;

@@ -1,12 +1,17 @@
-use std::ffi::OsStr;
+//! What holds for the parsers of several subsystems.
+
 use std::fs::read_to_string;
-use std::os::unix::ffi::OsStrExt;
 
 use procfs::FromRead;
 use procfs::prelude::FromReadSI;
 use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
 
-use super::*;
+use crate::cpu::{interrupts, stat};
+use crate::memory::meminfo;
+use crate::network::{netdev, tables};
+use crate::storage::diskstats;
+use crate::{fuzzing, netlink};
 
 #[test]
 fn agrees_with_procfs_on_this_machine() {
@@ -24,7 +29,7 @@ fn agrees_with_procfs_on_this_machine() {
     let text = read_to_string("/proc/meminfo").unwrap();
     let theirs = procfs::Meminfo::from_read(text.as_bytes()).unwrap();
     assert_eq!(
-        memory::pick(&text, ["Slab", "MemTotal", "Nothing"]),
+        meminfo::pick(&text, ["Slab", "MemTotal", "Nothing"]),
         [Some(theirs.slab), Some(theirs.mem_total), None]
     );
 
@@ -54,30 +59,6 @@ fn agrees_with_procfs_on_this_machine() {
 }
 
 #[test]
-fn mount_points_are_decoded_once_and_the_top_mount_wins() {
-    let mounts = mounts::visible(
-        b"1 0 8:1 / /data rw - ext4 /dev/sda1 rw\n\
-          garbage\n\
-          2 0 8:2 / /mnt/a\\040b\\134040 rw shared:1 master:2 - ext4 /dev/sda2 ro,errors=remount-ro\n\
-          3 0 8:3 / /mnt/x\xe9 rw - xfs /dev/sda3 rw\n\
-          4 1 8:4 / /data ro - xfs /dev/sda4 rw\n",
-    );
-    let seen: Vec<_> = mounts
-        .iter()
-        .map(|mount| (mount.point.as_os_str(), &*mount.device, mount.read_only))
-        .collect();
-    let path = OsStr::from_bytes;
-    assert_eq!(
-        seen,
-        [
-            (path(b"/mnt/a b\\040"), "/dev/sda2", true),
-            (path(b"/mnt/x\xe9"), "/dev/sda3", false),
-            (path(b"/data"), "/dev/sda4", true)
-        ]
-    );
-}
-
-#[test]
 fn a_bad_line_costs_that_line_alone() {
     let cpus: Vec<_> = stat::cpus("cpu0 1 x 3 4\ncpu1 1 2 3 4\n").map(|cpu| cpu.0).collect();
     assert_eq!(cpus, ["1"]);
@@ -87,17 +68,48 @@ fn a_bad_line_costs_that_line_alone() {
         ["eth0:1"]
     );
     assert_eq!(
-        memory::pick("A: 99999999999999999999 kB\nB: 2 kB\n", ["A", "B"]),
+        meminfo::pick("A: 99999999999999999999 kB\nB: 2 kB\n", ["A", "B"]),
         [None, Some(2048)]
     );
 }
 
+#[test]
+fn an_offline_processor_does_not_shift_the_numbers_of_the_others() {
+    let row = interrupts::interrupts("CPU0 CPU2\n 9: 1 2 IO-APIC 9-edge\n").next().unwrap();
+    assert_eq!(
+        (Vec::from_iter(row.counts()), row.about),
+        (vec![("0", 1), ("2", 2)], "IO-APIC 9-edge")
+    );
+    assert_eq!(tables::softnet("a 0 0 0 0 0 0 0 0 0 0 0 2\n").next().unwrap().0, 2);
+}
+
+const KERNEL_LIKE: &str = "(md0 : |active| blocks|resync|->|FWM|TCP|cpu|CPU|total=|entries|\
+                           18446744073709551615|ffffffff|[0-9 \n\t:()/,.é\\[\\]\\-]){0,60}";
+
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
 
     #[test]
     fn no_text_panics_or_gives_more_than_its_lines(text in "(cpu| kB|18446744073709551615|\\\\040|[- :/\n\t0-9aé]){0,80}") {
-        let counts = rows_as_every_file(&text);
+        let counts = fuzzing::rows_of_lines(&text);
         prop_assert!(counts.iter().all(|count| *count <= text.lines().count()));
+    }
+
+    #[test]
+    fn no_text_makes_a_parser_panic_or_invent_rows(text in KERNEL_LIKE) {
+        let rows = fuzzing::rows_of_words(&text);
+        prop_assert!(rows.iter().all(|rows| *rows <= text.len()));
+    }
+
+    #[test]
+    fn attributes_are_read_back_and_no_bytes_panic(
+        written in prop::collection::vec((0..0x4000_u16, prop::collection::vec(0..24_u8, 0..40)), 0..5),
+    ) {
+        let bytes = Vec::from_iter(written.iter().flat_map(|(kind, value)| netlink::attribute(*kind, value)));
+        let read = netlink::attributes(&bytes).map(|(kind, value)| (kind, value.to_vec()));
+        prop_assert_eq!(&Vec::from_iter(read), &written);
+        for (_, noise) in &written {
+            prop_assert!(netlink::messages(noise).chain(netlink::attributes(noise)).count() <= noise.len());
+        }
     }
 }

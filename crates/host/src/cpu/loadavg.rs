@@ -1,4 +1,4 @@
-//! The one-line files: /proc/loadavg, /proc/uptime and /proc/sys/fs/file-nr.
+//! /proc/loadavg.
 
 use crate::text::numbers;
 
@@ -17,19 +17,4 @@ pub fn load(text: &str) -> Option<Load> {
     let threads =
         words.next().and_then(|word| numbers(word.split('/'))).map(|(threads, _)| threads);
     Some(Load { averages, threads })
-}
-
-pub fn uptime_seconds(text: &str) -> Option<f64> {
-    text.split_ascii_whitespace().next()?.parse().ok()
-}
-
-/// File handles: allocated, allocated but free, and the limit.
-pub fn file_handles(text: &str) -> Option<[u64; 3]> {
-    numbers(text.split_ascii_whitespace())
-        .filter(|(_, count)| *count == 3)
-        .map(|(handles, _)| handles)
-}
-
-pub fn page_bytes() -> u64 {
-    rustix::param::page_size() as u64
 }

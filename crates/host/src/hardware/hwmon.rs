@@ -2,8 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Directory, read_text};
-use crate::{Host, Result};
+use crate::{Directory, Host, Result, read_text};
 
 const KINDS: [&str; 11] =
     ["in", "cpu", "fan", "pwm", "temp", "curr", "power", "energy", "humidity", "intrusion", "freq"];

@@ -1,0 +1,10 @@
+//! Memory and swap.
+
+pub mod buddyinfo;
+pub mod meminfo;
+pub mod swaps;
+
+/// The size of a memory page.
+pub fn page_bytes() -> u64 {
+    rustix::param::page_size() as u64
+}

@@ -1,0 +1,9 @@
+//! The files of /proc/spl/kstat/zfs.
+
+/// A file with the columns name, type and data: each name with its data.
+pub fn kstats(text: &str) -> impl Iterator<Item = (&str, &str)> {
+    text.lines().skip(2).filter_map(|line| {
+        let (name, rest) = line.split_once(' ')?;
+        Some((name, rest.trim_ascii_start().split_once(' ')?.1.trim_ascii()))
+    })
+}
