@@ -1,17 +1,19 @@
 //! The inputs that read the node itself, from /proc, /sys and cgroupfs.
 
 pub mod cgroups;
-mod common;
 mod cpu;
+mod emit;
 mod hardware;
+mod host_files;
 mod memory;
+mod minute;
+mod name_tables;
 mod network;
 mod storage;
 mod system;
 #[cfg(test)]
 mod testing;
-#[cfg(test)]
-mod tests;
+mod types;
 
 use pollard_engine::input::InputKind;
 

@@ -1,11 +1,12 @@
-//! Runs one inline input on a made-up host.
+//! Reads one input, round by round, on a made-up host.
 
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use pollard_config::plugins::PluginOptions;
 use pollard_engine::Context;
 use pollard_engine::emit::Emitter;
-use pollard_engine::input::{Input, InputKind, Started};
+use pollard_engine::input::{Input, InputKind, Plugin, Started};
 use pollard_engine::rounds::next_round;
 use pollard_model::{Naming, Namings};
 use serde_json::Value;
@@ -14,6 +15,7 @@ pub fn kind_named(plugin: &str) -> &'static InputKind {
     crate::INPUTS.iter().copied().flatten().find(|kind| kind.name == plugin).unwrap()
 }
 
+/// A host root in a temporary directory.
 pub struct TestHost {
     pub root: tempfile::TempDir,
 }
@@ -34,6 +36,7 @@ impl TestHost {
         std::fs::write(path, content).unwrap();
     }
 
+    /// Starts an inline input from the registry.
     pub fn start(&self, plugin: &str, options: Value) -> TestInput {
         let kind = kind_named(plugin);
         let context = Context::for_test(self.root.path(), plugin);
@@ -42,8 +45,20 @@ impl TestHost {
         };
         TestInput { input, out: context.emitter(kind.metrics) }
     }
+
+    /// Makes an input that the agent would read on another thread.
+    pub fn build<P: Plugin + Input>(
+        &self,
+        new: fn(P::Options, &Context) -> P,
+        options: Value,
+    ) -> TestInput {
+        let context = Context::for_test(self.root.path(), P::Options::NAME);
+        let input = new(serde_json::from_value(options).unwrap(), &context);
+        TestInput { input: Box::new(input), out: context.emitter(P::METRICS) }
+    }
 }
 
+/// An input that the test reads itself.
 pub struct TestInput {
     pub input: Box<dyn Input>,
     pub out: Emitter,
@@ -69,4 +84,13 @@ impl TestInput {
         }
         Ok(reading)
     }
+}
+
+pub fn names(reading: &Reading) -> Vec<&str> {
+    reading.keys().map(String::as_str).collect()
+}
+
+/// The first value of each of these series.
+pub fn values<const N: usize>(reading: &Reading, names: [&str; N]) -> [f64; N] {
+    names.map(|name| reading.get(name).unwrap_or_else(|| panic!("no {name} in {reading:?}"))[0])
 }

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
-use pollard_host::core::diskstats;
+use pollard_host::storage::diskstats;
 use pollard_host::{Host, TextFile};
 
 /// A number may be given to another device, as volumes come and go.

@@ -4,8 +4,9 @@ use pollard_config::plugins::cgroups::Cgroups;
 use pollard_engine::emit::{Declared, Emitter, Numbers};
 use pollard_engine::metrics;
 use pollard_host::cgroup::{Cpu, Reading};
-use pollard_host::core::netdev::{self, BYTES, DROPPED, ERRORS, PACKETS};
-use pollard_host::core::{memory, stat};
+use pollard_host::cpu::stat;
+use pollard_host::memory::meminfo;
+use pollard_host::network::netdev::{self, BYTES, DROPPED, ERRORS, PACKETS};
 use pollard_model::Naming;
 
 use super::devices::Devices;
@@ -245,7 +246,7 @@ pub(super) fn put_ticks(out: &mut Emitter, name: &str, cpu: &Cpu) {
 
 pub(super) fn put_machine(out: &mut Emitter, stat: &str, meminfo: &str) {
     out.put(&CORES, &[], stat::cpus(stat).filter(|(number, _)| !number.is_empty()).count() as u64);
-    let totals = memory::pick(meminfo, ["MemTotal", "SwapTotal"]);
+    let totals = meminfo::pick(meminfo, ["MemTotal", "SwapTotal"]);
     for (kind, bytes) in ["memory", "swap"].into_iter().zip(totals) {
         if let Some(bytes) = bytes {
             out.put(&MACHINE_BYTES, &[kind], bytes);

@@ -6,7 +6,7 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started};
 use pollard_engine::rounds::SharedFile;
 use pollard_engine::{Context, metrics};
-use pollard_host::core::stat;
+use pollard_host::cpu::stat;
 
 metrics! {
     SWITCHES = collectd("contextswitch/contextswitch", "Context switches.");

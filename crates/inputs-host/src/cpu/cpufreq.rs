@@ -8,10 +8,10 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::rounds::ByName;
 use pollard_engine::{Context, metrics};
-use pollard_host::node::Directory;
-use pollard_host::text;
+use pollard_host::{Directory, text};
 
-use crate::common::{apart, directory, put_files, unless_nothing};
+use crate::emit::{put_files, unless_nothing};
+use crate::host_files::directory;
 
 metrics! {
     FREQUENCY = collectd("cpufreq-<number>/cpufreq", "The frequency in hertz.");
@@ -32,15 +32,18 @@ pub struct CpuFreq {
     previous: ByName<Vec<u64>>,
 }
 
+impl CpuFreq {
+    pub fn new(_: options::CpuFreq, context: &Context) -> Self {
+        Self { cpus: directory(context, "sys/devices/system/cpu"), previous: ByName::default() }
+    }
+}
+
 impl Plugin for CpuFreq {
     type Options = options::CpuFreq;
     const METRICS: &[&Declared] = METRICS;
 
-    fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        apart(Self {
-            cpus: directory(context, "sys/devices/system/cpu"),
-            previous: ByName::default(),
-        })
+    fn start(options: Self::Options, context: &Context) -> Result<Started> {
+        Started::apart(Self::new(options, context))
     }
 }
 

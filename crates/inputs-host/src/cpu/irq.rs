@@ -7,7 +7,7 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
 use pollard_host::TextFile;
-use pollard_host::node::kernel;
+use pollard_host::cpu::interrupts::interrupts;
 use pollard_model::Naming;
 
 metrics! {
@@ -37,7 +37,7 @@ impl Plugin for Irq {
 impl Input for Irq {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         let selection = IgnoreList(&self.options.irqs, self.options.ignore_selected);
-        let rows = kernel::interrupts(self.file.read().map_err(unless_absent)?);
+        let rows = interrupts(self.file.read().map_err(unless_absent)?);
         for row in rows.filter(|row| selection.keeps(row.name)) {
             if let Some(sum) = row.counts().map(|(_, count)| count).reduce(u64::wrapping_add) {
                 out.put(&COUNT, &[row.name], sum);

@@ -7,7 +7,7 @@ use pollard_engine::input::{Input, Plugin, Started};
 use pollard_engine::rounds::SharedFile;
 use pollard_engine::{Context, metrics};
 use pollard_host::TextFile;
-use pollard_host::core::{stat, system};
+use pollard_host::cpu::{loadavg, stat};
 
 metrics! {
     LOAD = collectd("load/load-<relative>", "The load average over 1, 5 and 15 minutes.");
@@ -36,7 +36,7 @@ impl Plugin for Load {
 
 impl Input for Load {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        let load = self.loadavg.parse("three load averages", system::load);
+        let load = self.loadavg.parse("three load averages", loadavg::load);
         let load = load.inspect_err(|_| out.put(&SHH_ERROR, &[], 1_u64))?;
         for (minutes, average) in ["1", "5", "15"].into_iter().zip(load.averages) {
             out.put(&NODE_LOAD, &[minutes], average);

@@ -6,6 +6,8 @@ mod irq;
 mod load;
 mod schedstat;
 mod softirqs;
+#[cfg(test)]
+mod tests;
 mod usage;
 
 use pollard_engine::input::InputKind;

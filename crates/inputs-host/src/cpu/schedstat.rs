@@ -6,7 +6,7 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
 use pollard_host::TextFile;
-use pollard_host::node::kernel;
+use pollard_host::cpu::schedstat;
 
 metrics! {
     SECONDS = counter("node_schedstat_<running|waiting>_seconds_total{cpu}", "Time that tasks have run on this processor, and waited for it.");
@@ -27,7 +27,7 @@ impl Plugin for SchedStat {
 impl Input for SchedStat {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         for (cpu, [running, waiting, slices]) in
-            kernel::schedules(self.0.read().map_err(unless_absent)?)
+            schedstat::schedules(self.0.read().map_err(unless_absent)?)
         {
             out.put(&SECONDS, &["running", cpu], running as f64 / 1e9);
             out.put(&SECONDS, &["waiting", cpu], waiting as f64 / 1e9);

@@ -6,7 +6,7 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
 use pollard_host::TextFile;
-use pollard_host::node::kernel;
+use pollard_host::cpu::interrupts::interrupts;
 
 metrics! {
     COUNT = counter("node_softirqs_functions_total{cpu,type}", "Software interrupts of this kind on this processor.");
@@ -25,7 +25,7 @@ impl Plugin for SoftIrqs {
 
 impl Input for SoftIrqs {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        for row in kernel::interrupts(self.0.read().map_err(unless_absent)?) {
+        for row in interrupts(self.0.read().map_err(unless_absent)?) {
             row.counts().for_each(|(cpu, count)| out.put(&COUNT, &[cpu, row.name], count));
         }
         Ok(())

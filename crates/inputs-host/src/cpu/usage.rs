@@ -6,11 +6,9 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started};
 use pollard_engine::rounds::{ByName, PerReader, SharedFile};
 use pollard_engine::{Context, metrics};
-use pollard_host::core::stat::{
-    self, GUEST, GUEST_NICE, IDLE, NICE, TICKS_PER_SECOND, Ticks, USER,
-};
+use pollard_host::cpu::stat::{self, GUEST, GUEST_NICE, IDLE, NICE, TICKS_PER_SECOND, Ticks, USER};
 
-use crate::common::percent;
+use crate::emit::percent;
 
 metrics! {
     TICKS = collectd("cpu-<number>/cpu-<state>", "Hundredths of a second in this state.");

@@ -5,9 +5,10 @@ use pollard_config::plugins::hardware as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started};
 use pollard_engine::{Context, metrics};
-use pollard_host::node::Directory;
+use pollard_host::Directory;
 
-use crate::common::{apart, directory, put_files, put_info, unless_nothing};
+use crate::emit::{put_files, put_info, unless_nothing};
+use crate::host_files::directory;
 
 metrics! {
     CAPACITY = collectd("battery-<name>/<capacity|percent>-<charged|discharged|degraded>", "Watt-hours, or with valuesPercentage a share. The first battery is called 0.");
@@ -75,7 +76,7 @@ impl Plugin for Battery {
     const METRICS: &[&Declared] = METRICS;
 
     fn start(options: Self::Options, context: &Context) -> Result<Started> {
-        apart(Self {
+        Started::apart(Self {
             options,
             supplies: directory(context, "sys/class/power_supply"),
             state_fs: directory(context, "run/state/namespaces/Battery"),

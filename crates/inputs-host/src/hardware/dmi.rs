@@ -5,10 +5,10 @@ use pollard_config::plugins::hardware as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, Unsupported};
 use pollard_engine::{Context, metrics};
-use pollard_host::node::read_text;
+use pollard_host::read_text;
 use pollard_model::Labels;
 
-use crate::common::renamed;
+use crate::name_tables::renamed;
 
 metrics! {
     INFO = gauge("node_dmi_info", "Always 1; the labels describe the BIOS, board, chassis and product. Only root gets serial numbers.");

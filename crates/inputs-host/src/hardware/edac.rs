@@ -7,9 +7,10 @@ use pollard_config::plugins::hardware as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
-use pollard_host::node::Directory;
+use pollard_host::Directory;
 
-use crate::common::{directory, put_files};
+use crate::emit::put_files;
+use crate::host_files::directory;
 
 metrics! {
     ERRORS = counter("node_edac_<correctable|uncorrectable>_errors_total{controller}", "Memory errors of the controller.");

@@ -5,6 +5,8 @@ mod dmi;
 mod edac;
 mod rapl;
 mod sensors;
+#[cfg(test)]
+mod tests;
 mod thermal;
 mod watchdog;
 

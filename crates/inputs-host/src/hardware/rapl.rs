@@ -7,9 +7,10 @@ use pollard_config::plugins::hardware as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, Unsupported, unless_absent};
 use pollard_engine::{Context, metrics};
-use pollard_host::node::{Directory, number};
+use pollard_host::Directory;
+use pollard_host::text::number;
 
-use crate::common::directory;
+use crate::host_files::directory;
 
 metrics! {
     JOULES = counter("node_rapl_<zone>_joules_total{index,path}", "Energy used in this zone, such as package, core or dram. It wraps around.");

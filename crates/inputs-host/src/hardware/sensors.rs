@@ -9,9 +9,9 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
 use pollard_host::Host;
-use pollard_host::node::hwmon::{self, Chip, SensorFile};
+use pollard_host::hardware::hwmon::{self, Chip, SensorFile};
 
-use crate::common::{Minute, apart};
+use crate::minute::Minute;
 
 metrics! {
     READING = collectd("sensors-<chip>/<voltage|fanspeed|temperature|power|current|humidity>-<sensor>", "Volts, turns a minute, degrees Celsius, watts, amperes or percent.");
@@ -37,17 +37,18 @@ struct Named {
     readings: Vec<(String, f64)>,
 }
 
+impl Sensors {
+    pub fn new(options: options::Sensors, context: &Context) -> Self {
+        Self { options, host: context.host().clone(), minute: Minute::default(), chips: Vec::new() }
+    }
+}
+
 impl Plugin for Sensors {
     type Options = options::Sensors;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(options: Self::Options, context: &Context) -> Result<Started> {
-        apart(Self {
-            options,
-            host: context.host().clone(),
-            minute: Minute::default(),
-            chips: Vec::new(),
-        })
+        Started::apart(Self::new(options, context))
     }
 }
 

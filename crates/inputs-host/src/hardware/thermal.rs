@@ -8,9 +8,11 @@ use pollard_config::plugins::hardware as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
-use pollard_host::node::{Directory, number};
+use pollard_host::Directory;
+use pollard_host::text::number;
 
-use crate::common::{apart, directory, put_files};
+use crate::emit::put_files;
+use crate::host_files::directory;
 
 metrics! {
     TEMPERATURE = collectd("thermal-<zone>/temperature", "Degrees Celsius.");
@@ -24,14 +26,20 @@ pub struct Thermal {
     class: Directory,
 }
 
+impl Thermal {
+    pub fn new(options: options::Thermal, context: &Context) -> Self {
+        let path =
+            if options.force_use_procfs { "proc/acpi/thermal_zone" } else { "sys/class/thermal" };
+        Self { options, class: directory(context, path) }
+    }
+}
+
 impl Plugin for Thermal {
     type Options = options::Thermal;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(options: Self::Options, context: &Context) -> Result<Started> {
-        let path =
-            if options.force_use_procfs { "proc/acpi/thermal_zone" } else { "sys/class/thermal" };
-        apart(Self { options, class: directory(context, path) })
+        Started::apart(Self::new(options, context))
     }
 }
 

@@ -7,9 +7,10 @@ use pollard_config::plugins::hardware as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
-use pollard_host::node::Directory;
+use pollard_host::Directory;
 
-use crate::common::{apart, directory, put_files};
+use crate::emit::put_files;
+use crate::host_files::directory;
 
 metrics! {
     INFO = gauge("node_watchdog_info{name,options,identity,state,status,pretimeout_governor}", "Always 1.");
@@ -26,7 +27,7 @@ impl Plugin for Watchdog {
     const METRICS: &[&Declared] = METRICS;
 
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        apart(Self(directory(context, "sys/class/watchdog")))
+        Started::apart(Self(directory(context, "sys/class/watchdog")))
     }
 }
 

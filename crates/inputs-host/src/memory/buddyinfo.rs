@@ -7,8 +7,7 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
 use pollard_host::TextFile;
-use pollard_host::core::system::page_bytes;
-use pollard_host::node::kernel;
+use pollard_host::memory::{buddyinfo, page_bytes};
 
 metrics! {
     BLOCKS = collectd("buddyinfo-Node<node>_<zone>/freepages-<size>KB", "Free blocks of this size.");
@@ -33,7 +32,7 @@ impl Input for BuddyInfo {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         let zones = IgnoreList(&self.options.zones, false);
         let mut digits = itoa::Buffer::new();
-        let rows = kernel::free_blocks(self.file.read().map_err(unless_absent)?);
+        let rows = buddyinfo::free_blocks(self.file.read().map_err(unless_absent)?);
         for (node, zone, counts) in rows.filter(|row| zones.keeps(row.1)) {
             for (order, count) in (0..32).zip(counts) {
                 out.put(

@@ -5,9 +5,10 @@ use pollard_config::plugins::memory as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
-use pollard_host::node::{Directory, number};
+use pollard_host::Directory;
+use pollard_host::text::number;
 
-use crate::common::directory;
+use crate::host_files::directory;
 
 metrics! {
     AMOUNT = collectd("hugepages-<mm|node><number>-<size>Kb/<vmpage_number|memory|percent>-<free|used>", "Pages, bytes or the share of the pool, for the machine (mm) and each NUMA node.");

@@ -4,6 +4,8 @@ mod buddyinfo;
 mod hugepages;
 mod numa;
 mod swap;
+#[cfg(test)]
+mod tests;
 mod usage;
 mod vmem;
 

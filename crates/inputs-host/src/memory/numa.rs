@@ -5,12 +5,11 @@ use pollard_config::plugins::memory as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
-use pollard_host::core::memory;
-use pollard_host::node::Directory;
-use pollard_host::text;
+use pollard_host::memory::meminfo;
+use pollard_host::{Directory, text};
 use pollard_model::Naming;
 
-use crate::common::directory;
+use crate::host_files::directory;
 
 metrics! {
     ACTIONS = collectd("numa-node<number>/vmpage_action-<action>", "Allocations of pages that did or did not stay on their node.");
@@ -37,7 +36,7 @@ impl Input for Numa {
                 out.put(&NODE_ACTIONS, &[action, number], pages);
             }
             if out.wants(Naming::Node) {
-                for field in memory::fields(node.read("meminfo").unwrap_or_default()) {
+                for field in meminfo::fields(node.read("meminfo").unwrap_or_default()) {
                     // Each line starts with `Node 0`.
                     let name = field.name.rsplit(' ').next().unwrap_or_default();
                     out.put(&FIELD, &[name, number], field.value);

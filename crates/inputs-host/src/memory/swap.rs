@@ -6,11 +6,11 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started};
 use pollard_engine::rounds::SharedFile;
 use pollard_engine::{Context, metrics};
-use pollard_host::core::{memory, system};
+use pollard_host::memory::{meminfo, page_bytes, swaps};
 use pollard_host::{TextFile, text};
 use pollard_model::Naming;
 
-use crate::common::percent;
+use crate::emit::percent;
 
 metrics! {
     BYTES = collectd("swap-<device>/swap-<used|free|cached>", "Bytes of swap space. The device is there with reportByDevice.");
@@ -48,7 +48,7 @@ impl Input for Swap {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         self.put_totals(out)?;
         if self.options.report_by_device {
-            for device in memory::swap_devices(self.swaps.read()?) {
+            for device in swaps::swap_devices(self.swaps.read()?) {
                 for (state, bytes) in [
                     ("used", device.used_bytes),
                     ("free", device.size_bytes.saturating_sub(device.used_bytes)),
@@ -61,7 +61,7 @@ impl Input for Swap {
             }
         }
         if self.options.report_io && out.wants(Naming::Collectd) {
-            let unit = if self.options.report_bytes { system::page_bytes() } else { 1 };
+            let unit = if self.options.report_bytes { page_bytes() } else { 1 };
             let vmstat = self.vmstat.read(out.round())?;
             let traffic = text::pairs(vmstat.text())
                 .filter_map(|(name, pages)| Some((name.strip_prefix("pswp")?, pages)));
@@ -76,7 +76,7 @@ impl Input for Swap {
 impl Swap {
     fn put_totals(&self, out: &mut Emitter) -> Result<()> {
         let meminfo = self.meminfo.read(out.round())?;
-        let fields = memory::pick(meminfo.text(), SWAP_FIELDS);
+        let fields = meminfo::pick(meminfo.text(), SWAP_FIELDS);
         let [Some(total), Some(free), cached] = fields else {
             bail!("{} has no SwapTotal or no SwapFree", meminfo.path().display())
         };

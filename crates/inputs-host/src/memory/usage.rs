@@ -6,11 +6,11 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started};
 use pollard_engine::rounds::SharedFile;
 use pollard_engine::{Context, metrics};
-use pollard_host::core::memory::{self, Field};
+use pollard_host::memory::meminfo::{self, Field};
 use pollard_model::Naming;
 
 use super::swap::SWAP_FIELDS;
-use crate::common::percent;
+use crate::emit::percent;
 
 metrics! {
     BYTES = collectd("memory/memory-<state>", "Bytes that are used, buffered, cached, free, slab_unrecl or slab_recl. They sum to all memory.");
@@ -47,13 +47,13 @@ impl Input for Memory {
         let names =
             ["MemTotal", "MemFree", "Buffers", "Cached", "Slab", "SReclaimable", "SUnreclaim"];
         let [Some(total), Some(free), buffered, cached, slab, reclaimable, unreclaimable] =
-            memory::pick(meminfo.text(), names)
+            meminfo::pick(meminfo.text(), names)
         else {
             bail!("{} has no MemTotal or no MemFree", meminfo.path().display());
         };
         if self.options.values_absolute && (out.wants(Naming::Node) || out.wants(Naming::Shh)) {
             for Field { name, value, in_bytes } in
-                memory::fields(meminfo.text()).filter(|field| !SWAP_FIELDS.contains(&field.name))
+                meminfo::fields(meminfo.text()).filter(|field| !SWAP_FIELDS.contains(&field.name))
             {
                 out.put(if in_bytes { &NODE_BYTES } else { &NODE_COUNT }, &[name], value);
                 if out.wants(Naming::Shh) && (self.options.full || names[..4].contains(&name)) {

@@ -6,9 +6,9 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
 use pollard_host::TextFile;
-use pollard_host::node::net;
+use pollard_host::network::tables;
 
-use crate::common::net_file;
+use crate::host_files::net_file;
 
 metrics! {
     ENTRIES = gauge("node_arp_entries{device}", "Entries of the ARP table.");
@@ -28,7 +28,7 @@ impl Plugin for Arp {
 impl Input for Arp {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         let mut interfaces =
-            Vec::from_iter(net::arp_interfaces(self.0.read().map_err(unless_absent)?));
+            Vec::from_iter(tables::arp_interfaces(self.0.read().map_err(unless_absent)?));
         interfaces.sort_unstable();
         for entries in interfaces.chunk_by(|a, b| a == b) {
             out.put(&ENTRIES, &[entries[0]], entries.len() as u64);

@@ -5,9 +5,9 @@ use pollard_config::plugins::network as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
-use pollard_host::node::{Directory, read_text};
+use pollard_host::{Directory, read_text};
 
-use crate::common::{apart, directory};
+use crate::host_files::directory;
 
 metrics! {
     MEMBERS = gauge("node_bonding_slaves{master}", "Interfaces in the bond.");
@@ -21,7 +21,7 @@ impl Plugin for Bonding {
     const METRICS: &[&Declared] = METRICS;
 
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        apart(Self(directory(context, "sys/class/net")))
+        Started::apart(Self(directory(context, "sys/class/net")))
     }
 }
 

@@ -6,10 +6,12 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, Unsupported, unless_absent};
 use pollard_engine::{Context, metrics};
 use pollard_host::TextFile;
-use pollard_host::node::{namespace, net, number};
+use pollard_host::network::tables;
+use pollard_host::system::namespace;
+use pollard_host::text::number;
 use pollard_model::Naming;
 
-use crate::common::net_file;
+use crate::host_files::net_file;
 
 metrics! {
     ENTRIES = collectd("conntrack/conntrack-<max>", "Connections that are tracked, and their limit.");
@@ -60,7 +62,7 @@ impl Input for Conntrack {
         let limit = self.limit.parse("a number", number).map_err(unless_absent)?;
         let needs_stat = self.count.is_none() || out.wants(Naming::Node);
         let stat = if needs_stat { self.stat.read().unwrap_or_default() } else { "" };
-        let columns = net::conntrack_columns(stat, COLUMNS);
+        let columns = tables::conntrack_columns(stat, COLUMNS);
         let count = match (&mut self.count, columns[0]) {
             (Some(file), _) => file.parse("a number", number).map_err(unless_absent)?,
             (None, Some(entries)) => entries as f64,

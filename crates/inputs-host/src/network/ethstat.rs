@@ -8,12 +8,13 @@ use pollard_config::plugins::network as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started};
 use pollard_engine::{Context, metrics};
-use pollard_host::core::netdev;
-use pollard_host::node::ethtool::Ethtool;
-use pollard_host::node::namespace;
+use pollard_host::network::ethtool::Ethtool;
+use pollard_host::network::netdev;
+use pollard_host::system::namespace;
 use pollard_host::{Host, TextFile};
 
-use crate::common::{apart, check_types, net_file};
+use crate::host_files::net_file;
+use crate::types::check_types;
 
 metrics! {
     COUNTER = collectd("ethstat-<interface>/<type>-<name>", "A counter of the driver: a derive under the driver's name for it, unless maps says otherwise.");
@@ -35,7 +36,7 @@ impl Plugin for EthStat {
         check_types(context, options.maps.iter().map(|map| &map.type_name))?;
         let host = context.host().clone();
         let dev = net_file(context, "dev");
-        apart(Self { options, host, dev, ethtool: Ethtool::open()? })
+        Started::apart(Self { options, host, dev, ethtool: Ethtool::open()? })
     }
 }
 

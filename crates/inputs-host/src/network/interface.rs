@@ -7,7 +7,7 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started};
 use pollard_engine::rounds::ByName;
 use pollard_engine::{Context, metrics};
-use pollard_host::core::netdev::{self, BYTES, DROPPED, ERRORS, PACKETS};
+use pollard_host::network::netdev::{self, BYTES, DROPPED, ERRORS, PACKETS};
 use pollard_host::{Host, TextFile};
 use pollard_model::Naming;
 

@@ -9,11 +9,11 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
 use pollard_host::TextFile;
-use pollard_host::node::ipvs::{self, Service, Traffic};
-use pollard_host::node::namespace;
+use pollard_host::network::ipvs::{self, Service, Traffic};
+use pollard_host::system::namespace;
 use tracing::info;
 
-use crate::common::{apart, net_file};
+use crate::host_files::net_file;
 
 metrics! {
     TRAFFIC = collectd("ipvs-<service>/<connections|if_packets|if_octets>-<server|total>", "Traffic of a service, such as 10.0.0.1_TCP80, and of each real server, such as 10.1.0.7_8080.");
@@ -38,7 +38,7 @@ impl Plugin for Ipvs {
     const METRICS: &[&Declared] = METRICS;
 
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        apart(Self {
+        Started::apart(Self {
             totals: net_file(context, "ip_vs_stats"),
             table: net_file(context, "ip_vs"),
             may_ask: namespace::shares_network(context.host()) == Some(true),

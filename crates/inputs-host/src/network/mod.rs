@@ -12,6 +12,8 @@ mod protocols;
 mod sockstat;
 mod softnet;
 mod tcpconns;
+#[cfg(test)]
+mod tests;
 mod udp_queues;
 
 use pollard_engine::input::InputKind;

@@ -9,9 +9,12 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::rounds::ByName;
 use pollard_engine::{Context, metrics};
-use pollard_host::node::{Directory, number, read_text};
+use pollard_host::text::number;
+use pollard_host::{Directory, read_text};
 
-use crate::common::{Minute, apart, directory, renamed};
+use crate::host_files::directory;
+use crate::minute::Minute;
+use crate::name_tables::renamed;
 
 metrics! {
     INFO = gauge("node_network_info{device,adminstate,operstate,address,broadcast,duplex,ifalias}", "Always 1.");
@@ -62,17 +65,19 @@ pub struct NetClass {
     links: ByName<Link>,
 }
 
+impl NetClass {
+    pub fn new(options: options::NetClass, context: &Context) -> Self {
+        Self { options, class: directory(context, "sys/class/net"), links: ByName::default() }
+    }
+}
+
 // Apart, because several of the files wait for a lock that the kernel may hold for seconds.
 impl Plugin for NetClass {
     type Options = options::NetClass;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(options: Self::Options, context: &Context) -> Result<Started> {
-        apart(Self {
-            options,
-            class: directory(context, "sys/class/net"),
-            links: ByName::default(),
-        })
+        Started::apart(Self::new(options, context))
     }
 }
 

@@ -7,10 +7,10 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
 use pollard_host::TextFile;
-use pollard_host::node::net;
+use pollard_host::network::tables;
 use pollard_model::{Naming, Value};
 
-use crate::common::net_file;
+use crate::host_files::net_file;
 
 metrics! {
     COUNTER = collectd("protocols-<protocol>/protocol_counter-<field>", "A field of /proc/net/snmp or netstat.");
@@ -70,11 +70,11 @@ impl Input for Protocols {
             }
         };
         for text in [snmp, netstat.unwrap_or_default()] {
-            net::protocol_fields(text).for_each(|field| put(field, collectd));
+            tables::protocol_fields(text).for_each(|field| put(field, collectd));
         }
         if node {
             let snmp6 = self.snmp6.read().unwrap_or_default();
-            net::protocol_fields6(snmp6).for_each(|field| put(field, false));
+            tables::protocol_fields6(snmp6).for_each(|field| put(field, false));
         }
         Ok(())
     }

@@ -7,11 +7,11 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
 use pollard_host::TextFile;
-use pollard_host::core::system::page_bytes;
-use pollard_host::node::net;
+use pollard_host::memory::page_bytes;
+use pollard_host::network::tables;
 use pollard_model::Naming;
 
-use crate::common::net_file;
+use crate::host_files::net_file;
 
 metrics! {
     FIELD = gauge("node_sockstat_<protocol>_<field>", "A field of /proc/net/sockstat or sockstat6. mem is in pages, beside mem_bytes.");
@@ -41,7 +41,7 @@ impl Input for SockStat {
         let selected = &self.options.protocols;
         let [v4, v6] = &mut self.files;
         let texts = [v4.read().map_err(unless_absent)?, v6.read().unwrap_or_default()];
-        let counts = texts.into_iter().flat_map(net::socket_counts);
+        let counts = texts.into_iter().flat_map(tables::socket_counts);
         for (protocol, field, value) in counts.filter(|it| IgnoreList(selected, false).keeps(it.0))
         {
             out.put(&FIELD, &[protocol, field], value);

@@ -6,9 +6,10 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
 use pollard_host::TextFile;
-use pollard_host::node::net;
+use pollard_host::network::tables;
 
-use crate::common::{named, net_file};
+use crate::host_files::net_file;
+use crate::name_tables::named;
 
 metrics! {
     COUNTER = counter("node_softnet_<counter>_total{cpu}", "Packets processed and dropped, times that the budget ran out (times_squeezed), and the like.");
@@ -32,7 +33,8 @@ impl Plugin for SoftNet {
 impl Input for SoftNet {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         let mut digits = itoa::Buffer::new();
-        for (cpu, columns @ [.., backlog]) in net::softnet(self.0.read().map_err(unless_absent)?) {
+        for (cpu, columns @ [.., backlog]) in tables::softnet(self.0.read().map_err(unless_absent)?)
+        {
             let cpu = digits.format(cpu);
             named(COLUMNS, columns.into_iter())
                 .for_each(|(name, count)| out.put(&COUNTER, &[name, cpu], count));

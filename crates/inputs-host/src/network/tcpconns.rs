@@ -7,10 +7,8 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
 use pollard_host::Host;
-use pollard_host::node::namespace;
-use pollard_host::node::tcp::{self, LISTEN, STATES, Socket};
-
-use crate::common::apart;
+use pollard_host::network::tcp::{self, LISTEN, STATES, Socket};
+use pollard_host::system::namespace;
 
 metrics! {
     CONNECTIONS = collectd("tcpconns-<port|all><side>/tcp_connections-<state>", "Connections in this state. The side is -local or -remote.");
@@ -43,7 +41,7 @@ impl Plugin for TcpConns {
     const METRICS: &[&Declared] = METRICS;
 
     fn start(options: Self::Options, context: &Context) -> Result<Started> {
-        apart(Self { options, host: context.host().clone() })
+        Started::apart(Self { options, host: context.host().clone() })
     }
 }
 

@@ -6,9 +6,7 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
 use pollard_host::Host;
-use pollard_host::node::tcp::from_table;
-
-use crate::common::apart;
+use pollard_host::network::tcp::from_table;
 
 metrics! {
     BYTES = gauge("node_udp_queues{ip,queue}", "Bytes that wait to be sent (tx) or read (rx), over all sockets.");
@@ -21,7 +19,7 @@ impl Plugin for UdpQueues {
     const METRICS: &[&Declared] = METRICS;
 
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        apart(Self(context.host().clone()))
+        Started::apart(Self(context.host().clone()))
     }
 }
 

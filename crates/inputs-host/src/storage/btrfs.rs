@@ -7,10 +7,10 @@ use pollard_config::plugins::storage as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
-use pollard_host::node::Directory;
-use pollard_host::text;
+use pollard_host::{Directory, text};
 
-use crate::common::{apart, directory, put_files, unless_nothing};
+use crate::emit::{put_files, unless_nothing};
+use crate::host_files::directory;
 
 metrics! {
     INFO = gauge("node_btrfs_info{uuid,label}", "Always 1.");
@@ -30,7 +30,7 @@ impl Plugin for Btrfs {
     const METRICS: &[&Declared] = METRICS;
 
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        apart(Self(directory(context, "sys/fs/btrfs")))
+        Started::apart(Self(directory(context, "sys/fs/btrfs")))
     }
 }
 

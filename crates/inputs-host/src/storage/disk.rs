@@ -7,8 +7,8 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started};
 use pollard_engine::rounds::{ByName, PerReader};
 use pollard_engine::{Context, metrics};
-use pollard_host::core::diskstats::{self, Transfers};
-use pollard_host::core::udev::BlockDevice;
+use pollard_host::storage::diskstats::{self, Transfers};
+use pollard_host::storage::udev::BlockDevice;
 use pollard_host::{Host, TextFile};
 use pollard_model::{Naming, Time};
 

@@ -5,9 +5,11 @@ use pollard_config::plugins::storage as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
-use pollard_host::node::Directory;
+use pollard_host::Directory;
 
-use crate::common::{apart, directory, put_info, renamed};
+use crate::emit::put_info;
+use crate::host_files::directory;
+use crate::name_tables::renamed;
 
 metrics! {
     INFO = gauge("node_fibrechannel_info{fc_host}", "Always 1; further labels give the port's state, type, speed and names.");
@@ -38,7 +40,7 @@ impl Plugin for FibreChannel {
     const METRICS: &[&Declared] = METRICS;
 
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        apart(Self(directory(context, "sys/class/fc_host")))
+        Started::apart(Self(directory(context, "sys/class/fc_host")))
     }
 }
 

@@ -11,7 +11,7 @@ use pollard_engine::{Context, metrics};
 use rustix::fs::{AtFlags, Dir, FileType, Mode, OFlags, Stat, openat, statat};
 use rustix::io::Errno;
 
-use crate::common::{apart, check_types};
+use crate::types::check_types;
 
 metrics! {
     AMOUNT = collectd("<filecount>-<instance>/<files|bytes>-<type instance>", "The files that the options select, and their size.");
@@ -33,7 +33,7 @@ impl Plugin for FileCount {
         ensure!(!directories.is_empty(), "name what to count in `directories`");
         let types = directories.iter().flat_map(|it| [&it.files_count_type, &it.files_size_type]);
         check_types(context, types.filter(|name| !name.is_empty()))?;
-        apart(Self { directories, permissions: context.permissions().clone() })
+        Started::apart(Self { directories, permissions: context.permissions().clone() })
     }
 }
 

@@ -7,10 +7,10 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::rounds::ByName;
 use pollard_engine::{Context, metrics};
-use pollard_host::node::{Directory, mdstat};
-use pollard_host::{Host, TextFile};
+use pollard_host::storage::mdstat;
+use pollard_host::{Directory, Host, TextFile};
 
-use crate::common::{apart, unless_nothing};
+use crate::emit::unless_nothing;
 
 metrics! {
     DISKS = collectd("md-<minor>/md_disks-<active|failed|spare|missing>", "Disks in this state.");
@@ -27,17 +27,23 @@ pub struct Md {
     devices: ByName<Directory>,
 }
 
+impl Md {
+    pub fn new(options: options::Md, context: &Context) -> Self {
+        Self {
+            options,
+            mdstat: context.host().file("proc/mdstat"),
+            host: context.host().clone(),
+            devices: ByName::default(),
+        }
+    }
+}
+
 impl Plugin for Md {
     type Options = options::Md;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(options: Self::Options, context: &Context) -> Result<Started> {
-        apart(Self {
-            options,
-            mdstat: context.host().file("proc/mdstat"),
-            host: context.host().clone(),
-            devices: ByName::default(),
-        })
+        Started::apart(Self::new(options, context))
     }
 }
 

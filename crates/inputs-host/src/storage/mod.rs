@@ -8,6 +8,8 @@ mod filecount;
 mod md;
 mod nfs;
 mod nvme;
+#[cfg(test)]
+mod tests;
 mod xfs;
 mod zfs_arc;
 

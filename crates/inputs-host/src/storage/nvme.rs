@@ -5,9 +5,9 @@ use pollard_config::plugins::storage as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
-use pollard_host::node::Directory;
+use pollard_host::Directory;
 
-use crate::common::directory;
+use crate::host_files::directory;
 
 metrics! {
     INFO = gauge("node_nvme_info{device,cntlid,firmware_revision,model,serial,state}", "Always 1. A controller that works has the state live.");

@@ -5,9 +5,10 @@ use pollard_config::plugins::storage as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, Unsupported, unless_absent};
 use pollard_engine::{Context, metrics};
-use pollard_host::node::{Directory, kernel};
+use pollard_host::{Directory, text};
 
-use crate::common::{directory, named};
+use crate::host_files::directory;
+use crate::name_tables::named;
 
 metrics! {
     COUNTER = counter("node_xfs_<part>_<operation>_total{device}", "Operations of this part of the file system.");
@@ -30,7 +31,7 @@ impl Input for Xfs {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         let mut any = false;
         for (device, volume) in self.0.entries().map_err(unless_absent)? {
-            for (row, values) in kernel::rows(volume.read("stats/stats").unwrap_or_default()) {
+            for (row, values) in text::rows(volume.read("stats/stats").unwrap_or_default()) {
                 any = true;
                 let (part, operations) = match row {
                     "extent_alloc" => (

@@ -6,9 +6,12 @@ use pollard_config::plugins::storage as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
-use pollard_host::node::{Directory, kernel, number, read_text};
+use pollard_host::storage::zfs;
+use pollard_host::text::number;
+use pollard_host::{Directory, read_text};
 
-use crate::common::{apart, directory, named, renamed};
+use crate::host_files::directory;
+use crate::name_tables::{named, renamed};
 
 metrics! {
     FIELD = collectd("zfs_arc/<type>-<instance>", "Sizes (cache_size), hits and misses (cache_result), evictions and other operations of the cache.");
@@ -56,12 +59,18 @@ pub struct ZfsArc {
     previous: [Option<[f64; 2]>; 2],
 }
 
+impl ZfsArc {
+    pub fn new(_: options::ZfsArc, context: &Context) -> Self {
+        Self { kstat: directory(context, "proc/spl/kstat/zfs"), previous: [None; 2] }
+    }
+}
+
 impl Plugin for ZfsArc {
     type Options = options::ZfsArc;
     const METRICS: &[&Declared] = METRICS;
 
-    fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        apart(Self { kstat: directory(context, "proc/spl/kstat/zfs"), previous: [None; 2] })
+    fn start(options: Self::Options, context: &Context) -> Result<Started> {
+        Started::apart(Self::new(options, context))
     }
 }
 
@@ -83,7 +92,7 @@ impl Input for ZfsArc {
 }
 
 fn figures(text: &str) -> impl Iterator<Item = (&str, f64)> {
-    kernel::kstats(text).filter_map(|(field, value)| Some((field, value.parse().ok()?)))
+    zfs::kstats(text).filter_map(|(field, value)| Some((field, value.parse().ok()?)))
 }
 
 fn put_collectd(out: &mut Emitter, arc: &HashMap<&str, f64>, previous: &mut [Option<[f64; 2]>; 2]) {
@@ -122,7 +131,7 @@ fn put_pool(out: &mut Emitter, name: &str, pool: &mut Directory) {
     let files = pool.path().read_dir().into_iter().flatten().flatten();
     let datasets = files.filter(|file| file.file_name().as_encoded_bytes().starts_with(b"objset-"));
     for text in datasets.filter_map(|file| read_text(file.path()).ok()) {
-        if let Some((_, dataset)) = kernel::kstats(&text).find(|field| field.0 == "dataset_name") {
+        if let Some((_, dataset)) = zfs::kstats(&text).find(|field| field.0 == "dataset_name") {
             for (field, value) in figures(&text).filter(|field| field.0 != "dataset_name") {
                 out.put(&DATASET, &[field, name, dataset], value);
             }

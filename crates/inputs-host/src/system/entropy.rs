@@ -7,9 +7,11 @@ use pollard_config::plugins::system as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
-use pollard_host::node::{Directory, number};
+use pollard_host::Directory;
+use pollard_host::text::number;
 
-use crate::common::{directory, put_files};
+use crate::emit::put_files;
+use crate::host_files::directory;
 
 metrics! {
     ENTROPY = collectd("entropy/entropy", "Bits of entropy in the pool.");

@@ -5,10 +5,9 @@ use pollard_config::plugins::system as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started};
 use pollard_engine::{Context, metrics};
-use pollard_host::TextFile;
-use pollard_host::core::system;
+use pollard_host::{TextFile, system};
 
-use crate::common::percent;
+use crate::emit::percent;
 
 metrics! {
     HANDLES = collectd("fhcount/file_handles-<used|unused|max>", "File handles.");

@@ -5,9 +5,9 @@ use pollard_config::plugins::system as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
-use pollard_host::core::system::page_bytes;
-use pollard_host::node::{kernel, namespace};
-use pollard_host::{Host, TextFile};
+use pollard_host::memory::page_bytes;
+use pollard_host::system::namespace;
+use pollard_host::{Host, TextFile, text};
 
 metrics! {
     SEMAPHORES = collectd("ipc-sem/count-<arrays|total>", "Sets of semaphores, and the semaphores in them.");
@@ -46,14 +46,14 @@ impl Input for Ipc {
         let msg = msg?;
         let shm = shm?;
         let rows = |table: &str| table.lines().skip(1).count() as u64;
-        let sum = |table, column| kernel::column(table, column).fold(0, u64::saturating_add);
+        let sum = |table, column| text::column(table, column).fold(0, u64::saturating_add);
         out.put(&SEMAPHORES, &["arrays"], rows(sem));
         out.put(&SEMAPHORES, &["total"], sum(sem, "nsems"));
         out.put(&MESSAGES, &["queues"], rows(msg));
         out.put(&MESSAGES, &["headers"], sum(msg, "qnum"));
         out.put(&MESSAGES, &["space"], sum(msg, "cbytes"));
         out.put(&SEGMENTS, &[], rows(shm));
-        let pages = kernel::column(shm, "size").map(|size| size.div_ceil(page_bytes()));
+        let pages = text::column(shm, "size").map(|size| size.div_ceil(page_bytes()));
         out.put(
             &BYTES,
             &["total"],

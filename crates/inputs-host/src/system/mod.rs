@@ -6,6 +6,8 @@ mod ipc;
 mod os;
 mod pressure;
 mod processes;
+#[cfg(test)]
+mod tests;
 mod textfile;
 mod time;
 mod timex;

@@ -6,9 +6,10 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, Unsupported};
 use pollard_engine::{Context, metrics};
 use pollard_host::Host;
-use pollard_host::node::system::release_field;
+use pollard_host::system::os_release::release_field;
 
-use crate::common::{Minute, read_host_file};
+use crate::host_files::read_host_file;
+use crate::minute::Minute;
 
 metrics! {
     INFO = gauge("node_os_info{id,id_like,name,build_id,image_id,image_version,pretty_name,variant,variant_id,version,version_codename,version_id}", "Always 1; the labels are the fields of os-release.");

@@ -6,7 +6,7 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
 use pollard_host::TextFile;
-use pollard_host::node::kernel;
+use pollard_host::system::pressure;
 
 metrics! {
     SECONDS = counter("node_pressure_<cpu|io|memory|irq>_<waiting|stalled>_seconds_total", "Time in which some tasks waited for this resource, and in which all did.");
@@ -38,7 +38,7 @@ impl Input for Pressure {
                 }
                 read => read.map_err(unless_absent)?,
             };
-            for (extent, microseconds) in kernel::stalls(text) {
+            for (extent, microseconds) in pressure::stalls(text) {
                 let state = match (resource, extent) {
                     (_, "some") => "waiting",
                     // It has no meaning for the whole machine, and is always zero.

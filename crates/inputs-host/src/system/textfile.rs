@@ -13,8 +13,6 @@ use pollard_engine::{Context, metrics};
 use pollard_model::Naming;
 use pollard_model::exposition::{self, Exposed};
 
-use crate::common::apart;
-
 metrics! {
     FAILED = gauge("node_textfile_scrape_error", "1 if a directory or file could not be read.");
     CHANGED = gauge("node_textfile_mtime_seconds{file}", "When the file was last changed. Its own metrics keep their names.");
@@ -35,7 +33,7 @@ impl Plugin for Textfile {
 
     fn start(Self::Options { directories }: Self::Options, context: &Context) -> Result<Started> {
         let input = Self { directories, permissions: context.permissions().clone() };
-        if input.directories.is_empty() { Started::inline(input) } else { apart(input) }
+        if input.directories.is_empty() { Started::inline(input) } else { Started::apart(input) }
     }
 }
 

@@ -6,10 +6,10 @@ use pollard_config::plugins::system as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started};
 use pollard_engine::{Context, metrics};
-use pollard_host::Host;
-use pollard_host::node::Directory;
+use pollard_host::{Directory, Host};
 
-use crate::common::{Minute, directory, read_host_file};
+use crate::host_files::{directory, read_host_file};
+use crate::minute::Minute;
 
 metrics! {
     SECONDS = gauge("node_time_seconds", "The time, in seconds since 1970.");

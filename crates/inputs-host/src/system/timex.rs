@@ -5,7 +5,7 @@ use pollard_config::plugins::system as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, Unsupported};
 use pollard_engine::{Context, metrics};
-use pollard_host::node::clock;
+use pollard_host::system::clock;
 
 metrics! {
     SYNCHRONISED = gauge("node_timex_sync_status", "1 if the clock is synchronised.");

@@ -5,9 +5,9 @@ use pollard_config::plugins::system as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started};
 use pollard_engine::{Context, metrics};
-use pollard_host::node::namespace;
+use pollard_host::system::namespace;
 
-use crate::common::read_host_file;
+use crate::host_files::read_host_file;
 
 metrics! {
     INFO = gauge("node_uname_info{sysname,release,version,machine,domainname,nodename}", "Always 1; the labels are those of uname.");

@@ -6,8 +6,8 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started};
 use pollard_engine::rounds::SharedFile;
 use pollard_engine::{Context, metrics};
-use pollard_host::TextFile;
-use pollard_host::core::{stat, system};
+use pollard_host::cpu::stat;
+use pollard_host::{TextFile, system};
 use pollard_model::Naming;
 
 metrics! {

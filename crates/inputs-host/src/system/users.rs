@@ -5,11 +5,10 @@ use pollard_config::plugins::system as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started};
 use pollard_engine::{Context, metrics};
-use pollard_host::Host;
-use pollard_host::node::read_text;
-use pollard_host::node::system::logins;
+use pollard_host::system::utmp::logins;
+use pollard_host::{Host, read_text};
 
-use crate::common::{apart, read_host_file};
+use crate::host_files::read_host_file;
 
 metrics! {
     USERS = collectd("users/users", "Sessions of users.");
@@ -21,8 +20,8 @@ impl Plugin for Users {
     type Options = options::Users;
     const METRICS: &[&Declared] = METRICS;
 
-    fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        apart(Self(context.host().clone()))
+    fn start(options: Self::Options, context: &Context) -> Result<Started> {
+        Started::apart(Self::new(options, context))
     }
 }
 
@@ -41,6 +40,10 @@ impl Input for Users {
 }
 
 impl Users {
+    pub fn new(_: options::Users, context: &Context) -> Self {
+        Self(context.host().clone())
+    }
+
     /// Newer distributions keep no utmp.
     fn logind_sessions(&self) -> usize {
         let entries =

@@ -10,14 +10,14 @@ use pollard_config::plugins::storage as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started};
 use pollard_engine::{Context, metrics};
-use pollard_host::core::mounts;
-use pollard_host::core::statfs::Space;
+use pollard_host::storage::mounts;
+use pollard_host::storage::statfs::Space;
 use pollard_host::{Host, KernelFile};
 use pollard_model::Naming;
 use selection::Watched;
 use tracing::warn;
 
-use crate::common::percent;
+use crate::emit::percent;
 
 metrics! {
     AMOUNT = collectd("df-<mount>/<df_complex|df_inodes>-<free|reserved|used>", "Bytes, and with reportInodes inodes.");

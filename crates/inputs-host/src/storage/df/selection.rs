@@ -8,8 +8,8 @@ use std::path::Path;
 use pollard_config::fields::IgnoreList;
 use pollard_config::plugins::storage as options;
 use pollard_host::Host;
-use pollard_host::core::mounts::Mount;
-use pollard_host::core::statfs::Probe;
+use pollard_host::storage::mounts::Mount;
+use pollard_host::storage::statfs::Probe;
 use pollard_model::stable_hash;
 
 /// These hold no data. They are never asked, since asking an autofs would mount it.

@@ -7,11 +7,11 @@ use pollard_config::plugins::storage as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
-use pollard_host::TextFile;
-use pollard_host::node::kernel;
+use pollard_host::{TextFile, text};
 use procedures::{V2, V3, V4_CLIENT, V4_OPERATIONS, V4_SERVER};
 
-use crate::common::{named, net_file};
+use crate::host_files::net_file;
+use crate::name_tables::named;
 
 metrics! {
     CALLS = collectd("nfs-v<version><client|server>/nfs_procedure-<name>", "Calls of this procedure.");
@@ -67,7 +67,7 @@ impl Input for Nfs {
         };
         let options::Nfs { report_v2, report_v3, report_v4 } = self.options;
         for ((file, side), text) in [("nfs", "client"), ("nfsd", "server")].into_iter().zip(texts) {
-            for (row, values) in kernel::rows(text) {
+            for (row, values) in text::rows(text) {
                 for (_, _, metric, names) in COLUMNS.iter().filter(|it| (it.0, it.1) == (file, row))
                 {
                     for (name, value) in named(names, values.clone()) {

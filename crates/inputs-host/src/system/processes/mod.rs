@@ -15,12 +15,13 @@ use pollard_config::plugins::system as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started};
 use pollard_engine::{Context, metrics};
-use pollard_host::TextFile;
-use pollard_host::core::stat::{self, TICKS_PER_SECOND};
-use pollard_host::node::{Directory, process};
+use pollard_host::cpu::stat::{self, TICKS_PER_SECOND};
+use pollard_host::system::process;
+use pollard_host::{Directory, TextFile};
 use usage::{Details, Reader};
 
-use crate::common::{apart, directory, put_files};
+use crate::emit::put_files;
+use crate::host_files::directory;
 
 metrics! {
     STATE = collectd("processes/ps_state-<state>", "Processes that are running, sleeping, blocked, zombies, stopped or paging.");
@@ -68,28 +69,7 @@ impl Plugin for Processes {
     const METRICS: &[&Declared] = METRICS;
 
     fn start(options: Self::Options, context: &Context) -> Result<Started> {
-        let details = |own| Details::of(own, &options.details);
-        let by_name = options
-            .processes
-            .iter()
-            .map(|it| Group::new(&it.name, Selector::Name, details(&it.details)));
-        let by_line = options.process_matches.iter().map(|it| {
-            Group::new(&it.name, Selector::CommandLine(it.regex.clone()), details(&it.details))
-        });
-        let groups: Vec<_> = by_name.chain(by_line).collect();
-        apart(Self {
-            proc: context.host().path("proc"),
-            stat: context.host().file("proc/stat"),
-            limits: directory(context, "proc/sys/kernel"),
-            reader: Reader::new(context.host()),
-            configured: groups.len(),
-            groups,
-            names_matching: options
-                .names_matching
-                .clone()
-                .map(|names| (names, details(&options.details))),
-            last_reading: None,
-        })
+        Started::apart(Self::new(options, context))
     }
 }
 
@@ -133,6 +113,31 @@ impl Input for Processes {
 }
 
 impl Processes {
+    pub fn new(options: options::Processes, context: &Context) -> Self {
+        let details = |own| Details::of(own, &options.details);
+        let by_name = options
+            .processes
+            .iter()
+            .map(|it| Group::new(&it.name, Selector::Name, details(&it.details)));
+        let by_line = options.process_matches.iter().map(|it| {
+            Group::new(&it.name, Selector::CommandLine(it.regex.clone()), details(&it.details))
+        });
+        let groups: Vec<_> = by_name.chain(by_line).collect();
+        Self {
+            proc: context.host().path("proc"),
+            stat: context.host().file("proc/stat"),
+            limits: directory(context, "proc/sys/kernel"),
+            reader: Reader::new(context.host()),
+            configured: groups.len(),
+            groups,
+            names_matching: options
+                .names_matching
+                .clone()
+                .map(|names| (names, details(&options.details))),
+            last_reading: None,
+        }
+    }
+
     fn find_group(&mut self, out: &mut Emitter, name: &str) {
         let Some((names, details)) = &self.names_matching else { return };
         if name.is_empty() || !names.is_match(name) || self.groups.iter().any(|it| it.name == name)

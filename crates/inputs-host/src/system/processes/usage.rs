@@ -5,10 +5,10 @@ use std::io::{self, ErrorKind};
 use pollard_config::plugins::system::ProcessDetails;
 use pollard_engine::emit::Emitter;
 use pollard_host::Host;
-use pollard_host::core::system::page_bytes;
-use pollard_host::node::delays::Delays;
-use pollard_host::node::namespace;
-use pollard_host::node::process::{Process, Stat, fields};
+use pollard_host::memory::page_bytes;
+use pollard_host::system::delays::Delays;
+use pollard_host::system::namespace;
+use pollard_host::system::process::{Process, Stat, fields};
 use tracing::warn;
 
 /// What a group asks for beyond the usual.

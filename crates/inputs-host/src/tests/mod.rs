@@ -1,2 +1,0 @@
-mod defaults;
-mod others;
