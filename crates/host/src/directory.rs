@@ -21,6 +21,7 @@ static PLACES: LazyLock<AtomicU64> = LazyLock::new(|| {
 
 thread_local!(static BUFFER: RefCell<Vec<u8>> = RefCell::default());
 
+/// An open file, which gives its place back when it is dropped.
 #[derive(Debug)]
 struct Kept(KernelFile);
 
@@ -36,9 +37,15 @@ pub struct Directory {
     path: PathBuf,
     files: HashMap<Box<str>, Kept>,
     children: HashMap<Box<str>, Directory>,
-    /// With their inodes: a device that is made again under its old name has a new one.
-    entries: BTreeMap<String, (u64, Directory)>,
+    entries: BTreeMap<String, Entry>,
     text: String,
+}
+
+#[derive(Debug)]
+struct Entry {
+    /// A device that is made again under its old name has a new one.
+    inode: u64,
+    directory: Directory,
 }
 
 impl Directory {
@@ -105,16 +112,17 @@ impl Directory {
         let listing = self.path.read_dir().map_err(|cause| Error::new(&self.path, cause))?;
         for entry in listing.flatten().filter(|it| it.file_type().is_ok_and(|it| !it.is_file())) {
             if let Some(name) = rename(&entry.file_name().to_string_lossy()) {
-                let known = before.remove_entry(name).filter(|known| known.1.0 == entry.ino());
-                let (name, directory) =
-                    known.unwrap_or_else(|| (name.into(), (entry.ino(), Self::new(entry.path()))));
-                self.entries.insert(name, directory);
+                let known =
+                    before.remove_entry(name).filter(|(_, known)| known.inode == entry.ino());
+                let new = || Entry { inode: entry.ino(), directory: Self::new(entry.path()) };
+                let (name, entry) = known.unwrap_or_else(|| (name.into(), new()));
+                self.entries.insert(name, entry);
             }
         }
         if self.entries.is_empty() {
             return Err(Error::new(&self.path, Errno::NODEV));
         }
-        Ok(self.entries.iter_mut().map(|(name, (_, directory))| (name.as_str(), directory)))
+        Ok(self.entries.iter_mut().map(|(name, entry)| (name.as_str(), &mut entry.directory)))
     }
 }
 

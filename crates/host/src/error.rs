@@ -5,8 +5,10 @@ use std::path::{Path, PathBuf};
 
 use rustix::io::Errno;
 
+/// The result of a reading.
 pub type Result<T> = std::result::Result<T, Error>;
 
+/// An I/O error, with the file that gave it.
 #[derive(Debug, thiserror::Error)]
 #[error("{}: {cause}", path.display())]
 pub struct Error {

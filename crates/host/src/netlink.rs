@@ -1,4 +1,4 @@
-//! Questions to the kernel over netlink.
+//! Requests to the kernel over netlink. Answers are read in place, from one buffer.
 
 use std::io;
 use std::os::fd::OwnedFd;
@@ -12,7 +12,7 @@ const HEADER_BYTES: usize = 16;
 /// The most that the kernel puts in one datagram of a dump.
 const BUFFER_BYTES: usize = 32 << 10;
 
-/// Drop it after an error: the rest of that answer may still come.
+/// A netlink socket. Drop it after an error: the rest of that answer may still come.
 pub(crate) struct Netlink {
     socket: OwnedFd,
     buffer: Vec<u8>,
@@ -115,7 +115,7 @@ pub fn attributes(mut rest: &[u8]) -> impl Iterator<Item = (u16, &[u8])> {
 }
 
 pub(crate) fn find(all: &[u8], kind: u16) -> Option<&[u8]> {
-    attributes(all).find(|attribute| attribute.0 == kind).map(|attribute| attribute.1)
+    attributes(all).find_map(|(found, value)| (found == kind).then_some(value))
 }
 
 /// A number of 16, 32 or 64 bits in the machine's byte order.

@@ -60,7 +60,8 @@ fn agrees_with_procfs_on_this_machine() {
 
 #[test]
 fn a_bad_line_costs_that_line_alone() {
-    let cpus: Vec<_> = stat::cpus("cpu0 1 x 3 4\ncpu1 1 2 3 4\n").map(|cpu| cpu.0).collect();
+    let cpus: Vec<_> =
+        stat::cpus("cpu0 1 x 3 4\ncpu1 1 2 3 4\n").map(|(number, _)| number).collect();
     assert_eq!(cpus, ["1"]);
     let text = format!("bad: 1 2\neth0:1:{}\n", "7 ".repeat(16));
     assert_eq!(

@@ -41,13 +41,18 @@ pub struct Group {
     /// One for each of the hierarchies' files.
     slots: Vec<Slot>,
     limits: Limits,
-    /// When it was first read, and when its next refresh is due.
-    times: Option<(Instant, Instant)>,
+    schedule: Option<Schedule>,
+}
+
+#[derive(Debug)]
+struct Schedule {
+    first_reading: Instant,
+    next_refresh: Instant,
 }
 
 impl Group {
     pub fn new(path: &str) -> Self {
-        Self { path: path.into(), slots: Vec::new(), limits: Limits::default(), times: None }
+        Self { path: path.into(), slots: Vec::new(), limits: Limits::default(), schedule: None }
     }
 
     pub fn path(&self) -> &str {
@@ -56,25 +61,27 @@ impl Group {
 
     /// Treats it as new, because its limits or its files may be changing.
     pub fn unsettle(&mut self) {
-        self.times = None;
+        self.schedule = None;
     }
 
     /// `turn` spreads the refreshes of cgroups that were found together over the minute.
     fn take_refresh(&mut self, now: Instant, turn: &mut u32) -> bool {
-        let (first, next) = self.times.get_or_insert((now, now));
-        if now < *next {
+        let schedule =
+            self.schedule.get_or_insert(Schedule { first_reading: now, next_refresh: now });
+        if now < schedule.next_refresh {
             return false;
         }
-        if *next > *first {
-            *next = now + REFRESH;
-        } else if now - *first >= SETTLING {
-            *next = now + REFRESH - REFRESH * *turn / TURNS;
+        if schedule.next_refresh > schedule.first_reading {
+            schedule.next_refresh = now + REFRESH;
+        } else if now - schedule.first_reading >= SETTLING {
+            schedule.next_refresh = now + REFRESH - REFRESH * *turn / TURNS;
             *turn = (*turn + 1) % TURNS;
         }
         true
     }
 }
 
+/// Reads the cgroups of one host, with one buffer and one budget of open files.
 #[derive(Debug)]
 pub struct Reader {
     hierarchies: Hierarchies,

@@ -13,6 +13,7 @@ const USUAL_PLACE: &str = "/sys/fs/cgroup";
 /// Both versions, as statfs names them.
 const MAGIC_NUMBERS: [u32; 2] = [0x0027_e0eb, 0x6367_7270];
 
+/// One mount of cgroupfs.
 #[derive(Debug)]
 pub(super) struct Hierarchy {
     pub path: PathBuf,
@@ -27,6 +28,7 @@ pub(super) struct Located {
     pub source: &'static Source,
 }
 
+/// A host's mounted cgroup hierarchies, and the files that a cgroup can have in them.
 #[derive(Debug)]
 pub struct Hierarchies {
     pub(super) mounted: Vec<Hierarchy>,
@@ -35,8 +37,12 @@ pub struct Hierarchies {
     main: usize,
 }
 
-/// A mount point, with version 1's controllers or `None` for version 2.
-type Candidate = (PathBuf, Option<String>);
+/// A mount point that may hold a hierarchy.
+struct Candidate {
+    path: PathBuf,
+    /// Version 1's, or `None` for version 2.
+    controllers: Option<String>,
+}
 
 impl Hierarchies {
     /// Looks for each controller on its own: in version 1, and failing that in version 2.
@@ -48,7 +54,7 @@ impl Hierarchies {
                 (Some(controllers), Some(name)) => controllers.split(',').any(|it| it == name),
                 (controllers, name) => controllers.is_none() && name.is_none(),
             };
-            candidates.iter().find(|(_, controllers)| fits(controllers)).map(|found| &found.0)
+            candidates.iter().find(|it| fits(&it.controllers)).map(|found| &found.path)
         };
         let mut found = Self { mounted: Vec::new(), files: Vec::new(), main: 0 };
         for controller in CONTROLLERS {
@@ -146,7 +152,9 @@ fn matches(pattern: &str, name: &str) -> bool {
     let between = name.strip_prefix(first).and_then(|name| name.strip_suffix(last));
     between
         .and_then(|name| {
-            middle.split('*').try_fold(name, |name, piece| Some(name.split_once(piece)?.1))
+            middle
+                .split('*')
+                .try_fold(name, |name, piece| name.split_once(piece).map(|(_, after)| after))
         })
         .is_some()
 }
@@ -156,8 +164,9 @@ fn from_mountinfo(host: &Host) -> Vec<Candidate> {
     let mut mounts = mounts::visible(&fs::read(host.namespaced("mountinfo")).unwrap_or_default());
     mounts.retain(|mount| mount.fs_type.starts_with("cgroup") && host.path(&mount.point).is_dir());
     mounts.sort_by_key(|mount| !mount.point.starts_with(USUAL_PLACE));
-    let candidate = |mount: mounts::Mount| {
-        (host.path(&mount.point), (mount.fs_type == "cgroup").then_some(mount.options))
+    let candidate = |mount: mounts::Mount| Candidate {
+        path: host.path(&mount.point),
+        controllers: (mount.fs_type == "cgroup").then_some(mount.options),
     };
     mounts.into_iter().map(candidate).collect()
 }
@@ -165,12 +174,12 @@ fn from_mountinfo(host: &Host) -> Vec<Candidate> {
 /// For what the host's mount table does not show: directories are named after their controllers.
 fn from_names(place: &Path) -> Vec<Candidate> {
     if place.join("cgroup.controllers").exists() {
-        return vec![(place.to_owned(), None)];
+        return vec![Candidate { path: place.to_owned(), controllers: None }];
     }
     let entries = fs::read_dir(place).into_iter().flatten().flatten();
     let candidate = |entry: fs::DirEntry| {
         let name = entry.file_name().into_string().ok()?;
-        Some((entry.path(), (name != "unified").then_some(name)))
+        Some(Candidate { path: entry.path(), controllers: (name != "unified").then_some(name) })
     };
     entries.filter_map(candidate).collect()
 }

@@ -8,6 +8,7 @@ const MAX_DEPTH: usize = 8;
 /// The most cgroups, outside pods, that one search looks into.
 const MAX_VISITS: usize = 20_000;
 
+/// A pod's quality of service class.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Qos {
     Guaranteed,
@@ -32,6 +33,7 @@ impl Qos {
     }
 }
 
+/// A pod's cgroup.
 #[derive(Clone, Debug, PartialEq)]
 pub struct PodGroup {
     /// For a static pod, its configuration's hash.
@@ -49,6 +51,7 @@ impl PodGroup {
     }
 }
 
+/// What [`search`] has found.
 #[derive(Debug, Default)]
 pub struct Found {
     pub pods: Vec<PodGroup>,
@@ -93,7 +96,7 @@ pub fn classes(hierarchies: &Hierarchies, root: &str) -> Vec<(Qos, String)> {
 /// From `pod<uid>`, or from systemd's `kubepods-burstable-pod<u_i_d>.slice`.
 pub fn pod_uid(name: &str) -> Option<String> {
     let uid = match name.strip_suffix(".slice") {
-        Some(slice) => slice.rsplit_once("-pod")?.1,
+        Some(slice) => slice.rsplit_once("-pod").map(|(_, uid)| uid)?,
         None => name.strip_prefix("pod")?,
     };
     let is_digit = |byte: u8| byte.is_ascii_hexdigit() || matches!(byte, b'-' | b'_');

@@ -29,16 +29,19 @@ pub fn container_processes(host: &Host, mut see: impl FnMut(&str, u32)) {
 /// A process's directory in /proc, which never comes to mean a later process with its number. An
 /// open `net/dev` would keep the namespace alive after its pod.
 #[derive(Debug)]
-pub struct NetworkNamespace(File);
+pub struct NetworkNamespace {
+    process: File,
+}
 
 impl NetworkNamespace {
     pub fn of(host: &Host, pid: u32) -> Option<Self> {
-        File::open(host.path(format!("proc/{pid}"))).ok().map(Self)
+        File::open(host.path(format!("proc/{pid}"))).ok().map(|process| Self { process })
     }
 
     /// Replaces `text` with its `net/dev`. `None` once the process has ended.
     pub fn read(&self, text: &mut String) -> Option<()> {
-        let file = openat(&self.0, "net/dev", OFlags::RDONLY | OFlags::CLOEXEC, Mode::empty());
+        let file =
+            openat(&self.process, "net/dev", OFlags::RDONLY | OFlags::CLOEXEC, Mode::empty());
         let mut bytes = std::mem::take(text).into_bytes();
         bytes.clear();
         File::from(file.ok()?).take(MAX_BYTES).read_to_end(&mut bytes).ok()?;

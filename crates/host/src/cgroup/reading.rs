@@ -30,6 +30,7 @@ impl BitOr for Topics {
     }
 }
 
+/// One cgroup's usage and limits at one moment.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Reading {
     pub cpu: Cpu,
@@ -42,6 +43,7 @@ pub struct Reading {
     pub limits: Limits,
 }
 
+/// Counters of CPU time and throttling.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Cpu {
     pub total_nanos: Option<u64>,
@@ -76,6 +78,7 @@ impl Memory {
     }
 }
 
+/// Counters of a cgroup's I/O on one block device.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct DeviceIo {
     /// Major and minor.

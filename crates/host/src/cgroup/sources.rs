@@ -10,6 +10,7 @@ const UNLIMITED: u64 = 1 << 62;
 /// The most devices in one reading.
 const MAX_DEVICES: usize = 1024;
 
+/// In which readings a file is read.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum When {
     Always,
@@ -18,6 +19,7 @@ pub(super) enum When {
     Seldom,
 }
 
+/// A file of a cgroup, with its parser.
 #[derive(Debug)]
 pub(super) struct Source {
     pub file: &'static str,
@@ -26,6 +28,7 @@ pub(super) struct Source {
     pub parse: fn(&str, &mut Reading),
 }
 
+/// A controller's files in cgroup v1 and v2.
 pub(super) struct Controller {
     /// Version 1's; empty if it has none.
     pub name: &'static str,
@@ -138,7 +141,8 @@ fn limit(text: &str) -> Option<u64> {
 
 fn cpu_max(text: &str, to: &mut Reading) {
     let (quota, period) = text.split_once(' ').unwrap_or((text, ""));
-    (to.limits.cpu_quota_micros, to.limits.cpu_period_micros) = (limit(quota), number(period));
+    to.limits.cpu_quota_micros = limit(quota);
+    to.limits.cpu_period_micros = number(period);
 }
 
 /// Maps weights of 1 to 10,000 onto shares of 2 to 262,144, as cAdvisor does.

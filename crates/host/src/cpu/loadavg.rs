@@ -2,6 +2,7 @@
 
 use crate::text::numbers;
 
+/// The load averages and the counts of threads.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Load {
     /// Over 1, 5 and 15 minutes.

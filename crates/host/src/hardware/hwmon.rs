@@ -7,6 +7,7 @@ use crate::{Directory, Host, Result, read_text};
 const KINDS: [&str; 11] =
     ["in", "cpu", "fan", "pwm", "temp", "curr", "power", "energy", "humidity", "intrusion", "freq"];
 
+/// A sensor chip, with the files that it had when it was listed.
 #[derive(Debug)]
 pub struct Chip {
     pub directory: Directory,
@@ -107,7 +108,8 @@ pub fn bus_address(bus: &str, device: &str) -> Option<String> {
             (part(1, 10)? << 8) + (part(2, 10)? << 4) + part(3, 16)?
         ),
         "mdio_bus" => {
-            format!("mdio-{:x}", u32::from_str_radix(device.rsplit_once(':')?.1, 16).ok()?)
+            let (_, address) = device.rsplit_once(':')?;
+            format!("mdio-{:x}", u32::from_str_radix(address, 16).ok()?)
         }
         _ => return None,
     })

@@ -1,5 +1,6 @@
 //! /proc/meminfo, and other files with lines of the form `Name: 4 kB`.
 
+/// One line. A value in kilobytes is converted to bytes.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Field<'a> {
     pub name: &'a str,

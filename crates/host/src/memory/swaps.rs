@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use crate::text::unescape;
 
+/// A swap partition or file.
 #[derive(Clone, Debug, PartialEq)]
 pub struct SwapDevice<'a> {
     pub path: Cow<'a, str>,

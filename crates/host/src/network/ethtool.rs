@@ -20,6 +20,7 @@ const NAME_BYTES: usize = 32;
 const MAX_COUNTERS: usize = 32_768;
 const ROOM: usize = 4 * MAX_COUNTERS;
 
+/// A socket and buffers for the `SIOCETHTOOL` ioctl.
 pub struct Ethtool {
     socket: OwnedFd,
     names: Vec<u8>,

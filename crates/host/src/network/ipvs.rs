@@ -16,6 +16,7 @@ pub fn totals(text: &str) -> Option<Traffic> {
     Some([next()?, next()?, next()?, next()?, next()?])
 }
 
+/// What identifies a virtual service.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Service<'a> {
     /// With its protocol, such as `TCP`.
@@ -31,7 +32,10 @@ pub fn backends(text: &str) -> impl Iterator<Item = (Service<'_>, SocketAddr, [u
     text.lines().filter_map(move |line| {
         let mut words = line.split_ascii_whitespace();
         match (words.next()?, words.next()?) {
-            ("->", server) => return Some((service?, address(server)?, numbers(words.skip(1))?.0)),
+            ("->", server) => {
+                let (figures, _) = numbers(words.skip(1))?;
+                return Some((service?, address(server)?, figures));
+            }
             ("FWM", mark) => service = Some(Service::Mark(mark)),
             (protocol, local) => service = address(local).map(|at| Service::Address(protocol, at)),
         }
@@ -81,7 +85,7 @@ pub fn traffic(mut each: impl FnMut(Service, Option<SocketAddr>, Traffic)) -> io
         let service = endpoint(fields, SERVICE_ADDRESS, field(SERVICE_FAMILY))
             .map_or(Service::Mark(&mark), |address| Service::Address(protocol, address));
         each(service, None, counters(fields));
-        let identity = attributes(fields).filter(|field| field.0 <= SERVICE_MARK);
+        let identity = attributes(fields).filter(|(kind, _)| *kind <= SERVICE_MARK);
         let identity: Vec<_> = identity.flat_map(|(kind, value)| attribute(kind, value)).collect();
         family.ask(GET_DEST, true, &attribute(SERVICE, &identity), |answer| {
             let server = find(answer, DEST).unwrap_or_default();

@@ -8,6 +8,7 @@ pub const PACKETS: usize = 1;
 pub const ERRORS: usize = 2;
 pub const DROPPED: usize = 3;
 
+/// The counters of one network interface.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Interface<'a> {
     pub name: &'a str,

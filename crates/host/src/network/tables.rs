@@ -5,7 +5,7 @@
 pub fn protocol_fields(text: &str) -> impl Iterator<Item = (&str, &str, &str)> {
     let mut lines = text.lines().filter_map(|line| line.split_once(':'));
     std::iter::from_fn(move || Some((lines.next()?, lines.next()?)))
-        .filter(|(names, values)| names.0 == values.0)
+        .filter(|((of_names, _), (of_values, _))| of_names == of_values)
         .flat_map(|((protocol, names), (_, values))| {
             let fields = names.split_ascii_whitespace().zip(values.split_ascii_whitespace());
             fields.map(move |(name, value)| (protocol, name, value))

@@ -14,6 +14,7 @@ pub const LISTEN: u8 = 10;
 
 const SOCK_DIAG_BY_FAMILY: u16 = 20;
 
+/// A socket's state, by the kernel's number, and its ports.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Socket {
     pub state: u8,
@@ -31,7 +32,8 @@ pub fn from_netlink(mut each: impl FnMut(Socket)) -> io::Result<()> {
         request[4..8].copy_from_slice(&0xffe_u32.to_ne_bytes());
         let asked = netlink.ask(SOCK_DIAG_BY_FAMILY, true, &request, |answer| {
             if let Some([_, state, _, _, a, b, c, d]) = bytes_at(answer, 0) {
-                let [local_port, remote_port] = [[a, b], [c, d]].map(u16::from_be_bytes);
+                let local_port = u16::from_be_bytes([a, b]);
+                let remote_port = u16::from_be_bytes([c, d]);
                 each(Socket { state, local_port, remote_port });
             }
         });
@@ -46,14 +48,17 @@ pub fn from_netlink(mut each: impl FnMut(Socket)) -> io::Result<()> {
 /// A line of /proc/net/tcp or udp: the socket, and the bytes that wait to be sent and read.
 pub fn table_row(line: &str) -> Option<(Socket, [u64; 2])> {
     let mut words = line.split_ascii_whitespace().skip(1);
-    let mut port = || u16::from_str_radix(words.next()?.rsplit_once(':')?.1, 16).ok();
+    let mut port = || {
+        let (_, digits) = words.next()?.rsplit_once(':')?;
+        u16::from_str_radix(digits, 16).ok()
+    };
     let local_port = port()?;
     let remote_port = port()?;
     let state = u8::from_str_radix(words.next()?, 16).ok()?;
     let (sending, receiving) = words.next()?.split_once(':')?;
-    let [sending, receiving] =
-        [sending, receiving].map(|bytes| u64::from_str_radix(bytes, 16).ok());
-    Some((Socket { state, local_port, remote_port }, [sending?, receiving?]))
+    let sending = u64::from_str_radix(sending, 16).ok()?;
+    let receiving = u64::from_str_radix(receiving, 16).ok()?;
+    Some((Socket { state, local_port, remote_port }, [sending, receiving]))
 }
 
 /// Reads a table such as `net/tcp6` in pieces, since it can have many megabytes.

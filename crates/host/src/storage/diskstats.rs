@@ -5,6 +5,7 @@ use crate::text::numbers;
 /// The kernel counts in these whatever a disk's own sectors are.
 pub const SECTOR_BYTES: u64 = 512;
 
+/// Counters of one kind of I/O: reads, writes or discards.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Transfers {
     pub operations: u64,
@@ -19,6 +20,7 @@ impl Transfers {
     }
 }
 
+/// The counters of one disk or partition.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Disk<'a> {
     pub major: &'a str,
@@ -41,12 +43,12 @@ pub fn disks(text: &str) -> impl Iterator<Item = Disk<'_>> {
         let major = words.next()?;
         let minor = words.next()?;
         let name = words.next()?;
-        let (n, count) = numbers::<17>(words)?;
+        let (columns, count) = numbers::<17>(words)?;
         let transfers = |at: usize| Transfers {
-            operations: n[at],
-            merged: n[at + 1],
-            sectors: n[at + 2],
-            millis: n[at + 3],
+            operations: columns[at],
+            merged: columns[at + 1],
+            sectors: columns[at + 2],
+            millis: columns[at + 3],
         };
         (count >= 11).then(|| Disk {
             major,
@@ -54,11 +56,11 @@ pub fn disks(text: &str) -> impl Iterator<Item = Disk<'_>> {
             name,
             reads: transfers(0),
             writes: transfers(4),
-            in_progress: n[8],
-            busy_millis: n[9],
-            weighted_millis: n[10],
+            in_progress: columns[8],
+            busy_millis: columns[9],
+            weighted_millis: columns[10],
             discards: (count >= 15).then(|| transfers(11)),
-            flushes: (count >= 17).then_some([n[15], n[16]]),
+            flushes: (count >= 17).then_some([columns[15], columns[16]]),
         })
     })
 }

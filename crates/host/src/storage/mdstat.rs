@@ -1,5 +1,6 @@
 //! /proc/mdstat.
 
+/// A software RAID array.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Array<'a> {
     pub name: &'a str,
@@ -30,7 +31,8 @@ pub fn arrays(text: &str) -> impl Iterator<Item = Array<'_>> {
         let mut array = Array { name, state, present, failed, spare, ..Array::default() };
         // Levels without redundancy do not print [required/active].
         if state == "active" {
-            (array.required, array.active) = (present, present.saturating_sub(failed + spare));
+            array.required = present;
+            array.active = present.saturating_sub(failed + spare);
         }
         while let Some(line) = lines.next_if(|line| line.starts_with([' ', '\t'])) {
             array.add(line);
@@ -50,15 +52,18 @@ impl Array<'_> {
         if let Some((blocks, _)) = line.split_once(" blocks") {
             self.blocks = blocks.trim().parse().unwrap_or(0);
             self.synced_blocks = self.blocks;
-            if self.state == "active" {
-                (self.required, self.active) =
-                    fraction('[', ']').unwrap_or((self.required, self.active));
+            if self.state == "active"
+                && let Some((required, active)) = fraction('[', ']')
+            {
+                self.required = required;
+                self.active = active;
             }
         } else if let Some(work) =
             ["recovery", "resync", "reshape", "check"].into_iter().find(|work| line.contains(work))
         {
+            self.state = work;
             // Work that is delayed or pending has no progress.
-            (self.state, self.synced_blocks) = (work, fraction('(', ')').map_or(0, |done| done.0));
+            self.synced_blocks = fraction('(', ')').map_or(0, |(done, _)| done);
         }
     }
 }

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use crate::text::unescape;
 
+/// A mounted file system.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Mount {
     /// The directory of the file system that is mounted here.

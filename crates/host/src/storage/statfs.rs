@@ -16,6 +16,7 @@ const PROMPT: Duration = Duration::from_millis(20);
 /// ext4, xfs and tmpfs answer from memory.
 const FROM_MEMORY: [u32; 3] = [0xef53, 0x5846_5342, 0x0102_1994];
 
+/// A file system's blocks and inodes.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Space {
     pub block_bytes: u64,
@@ -120,7 +121,9 @@ impl Probe {
         else {
             return false;
         };
-        (self.outstanding, self.answer, self.slow) = (None, Some(answer), took > PROMPT);
+        self.outstanding = None;
+        self.answer = Some(answer);
+        self.slow = took > PROMPT;
         true
     }
 }

@@ -3,6 +3,7 @@
 use super::diskstats::Disk;
 use crate::Host;
 
+/// A disk or partition, with its udev properties.
 #[derive(Clone, Debug, Default)]
 pub struct BlockDevice {
     properties: String,

@@ -4,6 +4,7 @@
 pub fn kstats(text: &str) -> impl Iterator<Item = (&str, &str)> {
     text.lines().skip(2).filter_map(|line| {
         let (name, rest) = line.split_once(' ')?;
-        Some((name, rest.trim_ascii_start().split_once(' ')?.1.trim_ascii()))
+        let (_type, data) = rest.trim_ascii_start().split_once(' ')?;
+        Some((name, data.trim_ascii()))
     })
 }

@@ -11,6 +11,7 @@ use crate::{Error, Result};
 /// Longer command lines are matched by their start.
 const MAX_BYTES: u64 = 64 << 10;
 
+/// The fields of /proc/PID/stat that inputs use.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Stat {
     pub name: String,
@@ -32,22 +33,13 @@ pub struct Stat {
 
 pub fn stat(text: &str) -> Option<Stat> {
     // A name may hold anything, blanks and brackets too.
-    let (name, rest) = text.split_once('(')?.1.rsplit_once(')')?;
+    let (_pid, rest) = text.split_once('(')?;
+    let (name, rest) = rest.rsplit_once(')')?;
     let mut words = rest.split_ascii_whitespace();
     let state = words.next()?.chars().next()?;
-    let (
-        [
-            minor,
-            children_minor,
-            major,
-            children_major,
-            user,
-            system,
-            children_user,
-            children_system,
-        ],
-        _,
-    ) = numbers(words.by_ref().skip(6))?;
+    let mut after_flags = words.by_ref().skip(6);
+    let ([minor, children_minor, major, children_major], _) = numbers(&mut after_flags)?;
+    let ([user, system, children_user, children_system], _) = numbers(after_flags)?;
     let ([threads, _, start_ticks, virtual_bytes, resident_pages], 5) = numbers(words.skip(2))?
     else {
         return None;

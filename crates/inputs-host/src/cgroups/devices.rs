@@ -9,6 +9,7 @@ use pollard_host::{Host, TextFile};
 /// A number may be given to another device, as volumes come and go.
 const KEPT_FOR: Duration = Duration::from_secs(60);
 
+/// A cache of device paths by major and minor number.
 pub(super) struct Devices {
     diskstats: TextFile,
     paths: HashMap<(u32, u32), String>,
@@ -32,11 +33,13 @@ impl Devices {
     pub fn path(&mut self, device: (u32, u32)) -> &str {
         if !self.paths.contains_key(&device) {
             for disk in diskstats::disks(self.diskstats.read().unwrap_or_default()) {
-                if let (Ok(major), Ok(minor)) = (disk.major.parse(), disk.minor.parse()) {
+                if let Ok(major) = disk.major.parse()
+                    && let Ok(minor) = disk.minor.parse()
+                {
                     self.paths.insert((major, minor), format!("/dev/{}", disk.name));
                 }
             }
         }
-        self.paths.entry(device).or_insert_with(|| format!("{}:{}", device.0, device.1))
+        self.paths.entry(device).or_insert_with_key(|(major, minor)| format!("{major}:{minor}"))
     }
 }

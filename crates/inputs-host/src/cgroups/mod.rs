@@ -28,6 +28,7 @@ use subject::Subject;
 
 pub const INPUTS: &[InputKind] = &[InputKind::of::<Cgroups>()];
 
+/// The input `cgroups`, from cgroupfs and the index of pods.
 pub struct Cgroups {
     options: options::Cgroups,
     agent: Arc<Agent>,
@@ -91,7 +92,7 @@ impl Input for Cgroups {
             let needs_change = options.values_percentage || out.wants(Naming::Shh);
             let change =
                 needs_change.then(|| subject.change(out.round(), now, reading.cpu)).flatten();
-            names::put_totals(out, options, &subject.name, &reading, &mut self.devices);
+            names::put_usage(out, options, &subject.name, &reading, &mut self.devices);
             names::put_shh(out, &subject.name, &reading, change.as_ref());
             if options.values_percentage {
                 names::put_percentages(out, &subject.name, &reading, change.as_ref());
@@ -110,7 +111,9 @@ impl Input for Cgroups {
         }
         if out.wants(Naming::Cadvisor) {
             let round = *out.round();
-            if let (Ok(stat), Ok(meminfo)) = (self.stat.read(&round), self.meminfo.read(&round)) {
+            if let Ok(stat) = self.stat.read(&round)
+                && let Ok(meminfo) = self.meminfo.read(&round)
+            {
                 names::put_machine(out, stat.text(), meminfo.text());
             }
         }

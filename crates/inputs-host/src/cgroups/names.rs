@@ -105,7 +105,7 @@ fn millis_and_seconds(count: Option<u64>, per_second: u64) -> (Option<u64>, Opti
 const MICROS: u64 = 1_000_000;
 const NANOS: u64 = 1_000_000_000;
 
-pub(super) fn put_totals(
+pub(super) fn put_usage(
     out: &mut Emitter,
     options: &Cgroups,
     name: &Name,
@@ -186,7 +186,8 @@ pub(super) fn put_percentages(
     // With no period gone by, it has not run and so was not throttled.
     let periods = change.and_then(|it| it.of(|cpu| cpu.periods)).map(|periods| periods.max(1.0));
     let throttled = change.and_then(|it| it.of(|cpu| cpu.throttled_periods));
-    let [used, allowed] = [memory.working_set(), limits.memory_bytes].map(|it| Some(it? as f64));
+    let used = memory.working_set().map(|bytes| bytes as f64);
+    let allowed = limits.memory_bytes.map(|bytes| bytes as f64);
     for (kind, metric, words, share) in [
         ("cpu_of_limit", &CPU_SHARE, &["limit"][..], percent(cores, limits.cores())),
         ("throttled", &THROTTLED_SHARE, &[], percent(throttled, periods)),

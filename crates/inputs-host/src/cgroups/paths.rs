@@ -13,8 +13,11 @@ use pollard_model::stable_hash;
 use super::pods::NamedPods;
 use super::subject::{Name, Subject};
 
+/// The cgroups that are reported under their paths.
 #[derive(Default)]
-pub(super) struct ByPath(BTreeMap<String, Subject>);
+pub(super) struct ByPath {
+    subjects: BTreeMap<String, Subject>,
+}
 
 impl ByPath {
     /// Without `named`, which a cluster provides, pods and containers are among them.
@@ -27,11 +30,12 @@ impl ByPath {
             None => add_workloads(tree, &options.levels, &mut paths),
         }
         // What stays in `paths` is new.
-        self.0.retain(|path, _| paths.remove(path));
+        self.subjects.retain(|path, _| paths.remove(path));
         if paths.is_empty() {
             return;
         }
-        let mut taken: HashSet<_> = self.0.values().map(|it| it.name.instance.clone()).collect();
+        let mut taken: HashSet<_> =
+            self.subjects.values().map(|it| it.name.instance.clone()).collect();
         for path in paths {
             let mut name = Name::of_path(&path);
             // `/a/b` and `/a_b` would be one series.
@@ -40,12 +44,12 @@ impl ByPath {
                     Name::of_path(&format!("{path}_{:08x}", stable_hash(path.as_bytes()) as u32));
                 name.instance = distinct.instance;
             }
-            self.0.insert(path.clone(), Subject::new(&path, name));
+            self.subjects.insert(path.clone(), Subject::new(&path, name));
         }
     }
 
     pub fn subjects(&mut self) -> impl Iterator<Item = &mut Subject> {
-        self.0.values_mut()
+        self.subjects.values_mut()
     }
 }
 
@@ -71,7 +75,9 @@ fn add_workloads(tree: &Hierarchies, levels: &[Level], paths: &mut BTreeSet<Stri
 
 /// What collectd's plugin reads: the cgroups two levels down, by their last name.
 #[derive(Default)]
-pub(super) struct SecondLevel(ByName<Group>);
+pub(super) struct SecondLevel {
+    groups: ByName<Group>,
+}
 
 impl SecondLevel {
     pub fn read(
@@ -89,12 +95,12 @@ impl SecondLevel {
                 // Of two with one name, collectd too keeps only one.
                 if selection.keeps(&name) && seen.insert(name.clone()) {
                     let path = format!("/{parent}/{name}");
-                    let group = self.0.get(&path, || Group::new(&path));
+                    let group = self.groups.get(&path, || Group::new(&path));
                     reader.read(group, Topics::CPU_MODES, now, &mut reading);
                     see(&name, &reading.cpu);
                 }
             }
         }
-        self.0.forget_unseen();
+        self.groups.forget_unseen();
     }
 }

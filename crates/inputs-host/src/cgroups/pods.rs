@@ -22,18 +22,31 @@ struct NamedPod {
     pod: Arc<Pod>,
     own: Subject,
     containers: Vec<Subject>,
-    /// The IDs of all its containers, with whether the pod names them. It does not name its sandbox.
-    members: Vec<(String, bool)>,
+    members: Vec<Member>,
     network: Option<NetworkNamespace>,
 }
 
+/// A container that has a cgroup in the pod.
+struct Member {
+    id: String,
+    /// Whether the pod's status names it. It does not name the sandbox.
+    is_named: bool,
+}
+
+/// The last search for the pods' cgroups.
+#[derive(Clone, Copy)]
+struct Search {
+    pods_version: u64,
+    time: Instant,
+}
+
+/// The cgroups of the pods that the API server names, and of their QoS classes.
 #[derive(Default)]
 pub(super) struct NamedPods {
     pods: Vec<NamedPod>,
     classes: Vec<Subject>,
     reports_pods: bool,
-    /// The version of the pods, and the time, of the last search.
-    searched: Option<(u64, Instant)>,
+    searched: Option<Search>,
     /// Whether it may be worth looking for processes in the pods that have no network yet.
     seeks_networks: bool,
     net_dev: String,
@@ -42,11 +55,13 @@ pub(super) struct NamedPods {
 impl NamedPods {
     pub fn follow(&mut self, watched: &Pods, tree: &Hierarchies, options: &Cgroups, now: Instant) {
         let version = watched.version();
-        let is_current = |(known, then)| known == version && now - then < SEARCH_AGAIN;
+        let is_current =
+            |last: Search| last.pods_version == version && now - last.time < SEARCH_AGAIN;
         if options.levels.is_empty() || self.searched.is_some_and(is_current) {
             return;
         }
-        (self.searched, self.seeks_networks) = (Some((version, now)), true);
+        self.searched = Some(Search { pods_version: version, time: now });
+        self.seeks_networks = true;
         self.reports_pods = options.levels.contains(&Level::Pod);
         let found = kubepods::search(tree).pods;
         let by_uid: HashMap<_, _> = found.iter().map(|group| (&*group.uid, group)).collect();
@@ -103,7 +118,10 @@ impl NamedPods {
         for pod in &mut self.pods {
             match pod.network.as_ref().map(|network| network.read(&mut self.net_dev)) {
                 Some(Some(())) => see(&pod.own.name, &self.net_dev),
-                Some(None) => (pod.network, self.seeks_networks) = (None, true),
+                Some(None) => {
+                    pod.network = None;
+                    self.seeks_networks = true;
+                }
                 None => {}
             }
         }
@@ -114,7 +132,7 @@ impl NamedPods {
         let mut wanted = HashMap::default();
         for (index, pod) in self.pods.iter().enumerate() {
             if pod.network.is_none() && !pod.pod.host_network {
-                wanted.extend(pod.members.iter().map(|(id, named)| (id.as_str(), (index, *named))));
+                wanted.extend(pod.members.iter().map(|it| (it.id.as_str(), (index, it.is_named))));
             }
         }
         if wanted.is_empty() {
@@ -161,14 +179,14 @@ impl NamedPod {
                 let name = own.name.of_container(&pod, container, &path);
                 containers.push(reuse(&mut subjects, &path, name));
             }
-            members.push((id, container.is_some()));
+            members.push(Member { id, is_named: container.is_some() });
         }
         Self { pod, own, containers, members, network }
     }
 
     /// Whether each container that runs has been found.
     fn is_whole(&self) -> bool {
-        self.members.iter().filter(|(_, named)| *named).count() >= self.pod.containers.len()
+        self.members.iter().filter(|member| member.is_named).count() >= self.pod.containers.len()
     }
 }
 

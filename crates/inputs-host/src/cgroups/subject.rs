@@ -89,6 +89,7 @@ impl Name {
 
 type Previous = PerReader<Option<(Instant, Cpu)>>;
 
+/// A cgroup that is reported.
 pub(super) struct Subject {
     pub group: Group,
     pub name: Name,

@@ -17,20 +17,23 @@ metrics! {
     BLOCKED = gauge("node_procs_blocked", "Threads that wait for I/O.");
 }
 
-pub struct ContextSwitch(SharedFile);
+/// The input `contextswitch`, from /proc/stat.
+pub struct ContextSwitch {
+    stat: SharedFile,
+}
 
 impl Plugin for ContextSwitch {
     type Options = options::ContextSwitch;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        Started::inline(Self(context.shared_file("proc/stat")))
+        Started::inline(Self { stat: context.shared_file("proc/stat") })
     }
 }
 
 impl Input for ContextSwitch {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        for (name, total) in stat::totals(self.0.read(out.round())?.text()) {
+        for (name, total) in stat::totals(self.stat.read(out.round())?.text()) {
             match name {
                 "ctxt" => {
                     out.put(&SWITCHES, &[], total);

@@ -26,6 +26,7 @@ metrics! {
 const FREQUENCIES: &str = "cpuinfo_cur_freq=frequency cpuinfo_min_freq=frequency_min cpuinfo_max_freq=frequency_max \
                            scaling_min_freq=scaling_frequency_min scaling_max_freq=scaling_frequency_max";
 
+/// The input `cpufreq`, from /sys/devices/system/cpu.
 pub struct CpuFreq {
     cpus: Directory,
     /// Each processor's time at each frequency, at the last reading.
@@ -86,7 +87,7 @@ impl Input for CpuFreq {
 }
 
 fn put_shares(out: &mut Emitter, number: &str, times: &str, previous: &mut Vec<u64>) {
-    let before = std::mem::replace(previous, text::pairs(times).map(|pair| pair.1).collect());
+    let before = std::mem::replace(previous, text::pairs(times).map(|(_, time)| time).collect());
     let changes =
         || previous.iter().zip(&before).map(|(now, before)| now.saturating_sub(*before) as f64);
     let total: f64 = changes().sum();

@@ -15,6 +15,7 @@ metrics! {
     NODE_COUNT = counter("node_interrupts_total{cpu,type,info,devices}", "Interrupts on this processor.");
 }
 
+/// The input `irq`, from /proc/interrupts.
 pub struct Irq {
     options: options::Irq,
     file: TextFile,

@@ -18,6 +18,7 @@ metrics! {
     SHH_ERROR = shh_gauge("load.error", "Errors,errs", "1 when the reading has failed.");
 }
 
+/// The input `load`, from /proc/loadavg.
 pub struct Load {
     loadavg: TextFile,
     /// With `reportRelative`, for the number of processors.
@@ -51,8 +52,9 @@ impl Input for Load {
             out.put(&LOAD, &[""], load.averages);
             return Ok(());
         };
-        let cpus =
-            stat::cpus(stat.read(out.round())?.text()).filter(|cpu| !cpu.0.is_empty()).count();
+        let cpus = stat::cpus(stat.read(out.round())?.text())
+            .filter(|(number, _)| !number.is_empty())
+            .count();
         let relative = load.averages.map(|average| average / cpus.max(1) as f64);
         out.put(&LOAD, &["relative"], relative);
         for (window, average) in ["1m", "5m", "15m"].into_iter().zip(relative) {

@@ -13,21 +13,24 @@ metrics! {
     SLICES = counter("node_schedstat_timeslices_total{cpu}", "Time slices that this processor has run.");
 }
 
-pub struct SchedStat(TextFile);
+/// The input `schedstat`, from /proc/schedstat.
+pub struct SchedStat {
+    file: TextFile,
+}
 
 impl Plugin for SchedStat {
     type Options = options::SchedStat;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        Started::inline(Self(context.host().file("proc/schedstat")))
+        Started::inline(Self { file: context.host().file("proc/schedstat") })
     }
 }
 
 impl Input for SchedStat {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         for (cpu, [running, waiting, slices]) in
-            schedstat::schedules(self.0.read().map_err(unless_absent)?)
+            schedstat::schedules(self.file.read().map_err(unless_absent)?)
         {
             out.put(&SECONDS, &["running", cpu], running as f64 / 1e9);
             out.put(&SECONDS, &["waiting", cpu], waiting as f64 / 1e9);

@@ -12,20 +12,23 @@ metrics! {
     COUNT = counter("node_softirqs_functions_total{cpu,type}", "Software interrupts of this kind on this processor.");
 }
 
-pub struct SoftIrqs(TextFile);
+/// The input `softirqs`, from /proc/softirqs.
+pub struct SoftIrqs {
+    file: TextFile,
+}
 
 impl Plugin for SoftIrqs {
     type Options = options::SoftIrqs;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        Started::inline(Self(context.host().file("proc/softirqs")))
+        Started::inline(Self { file: context.host().file("proc/softirqs") })
     }
 }
 
 impl Input for SoftIrqs {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        for row in interrupts(self.0.read().map_err(unless_absent)?) {
+        for row in interrupts(self.file.read().map_err(unless_absent)?) {
             row.counts().for_each(|(cpu, count)| out.put(&COUNT, &[cpu, row.name], count));
         }
         Ok(())

@@ -56,6 +56,7 @@ impl Processor {
     }
 }
 
+/// The input `cpu`, from /proc/stat.
 pub struct Cpu {
     options: options::Cpu,
     stat: SharedFile,

@@ -65,6 +65,7 @@ const STATE_FS: [(&str, &str, &str, f64); 7] = [
     ("Voltage", "voltage", "", 1e6),
 ];
 
+/// The input `battery`, from /sys/class/power_supply or StateFS.
 pub struct Battery {
     options: options::Battery,
     supplies: Directory,

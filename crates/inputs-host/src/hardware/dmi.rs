@@ -19,8 +19,10 @@ const FILES: &str = "bios_date bios_release bios_vendor bios_version board_asset
                      product_family product_name product_serial product_sku product_uuid product_version \
                      sys_vendor=system_vendor";
 
-/// It cannot change while the machine runs, so it is read once.
-pub struct Dmi(Labels);
+/// The input `dmi`, from /sys/class/dmi. It is read once, as it cannot change while the node runs.
+pub struct Dmi {
+    labels: Labels,
+}
 
 impl Plugin for Dmi {
     type Options = options::Dmi;
@@ -29,14 +31,14 @@ impl Plugin for Dmi {
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
         let directory = context.host().path("sys/class/dmi/id");
         let read = |(file, label)| Some((label, read_text(directory.join(file)).ok()?));
-        Started::inline(Self(Labels::new(renamed(FILES).filter_map(read))))
+        Started::inline(Self { labels: Labels::new(renamed(FILES).filter_map(read)) })
     }
 }
 
 impl Input for Dmi {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        ensure!(!self.0.is_empty(), Unsupported("the firmware has no DMI table".into()));
-        out.put_in(&self.0, &INFO, &[], 1.0);
+        ensure!(!self.labels.is_empty(), Unsupported("the firmware has no DMI table".into()));
+        out.put_in(&self.labels, &INFO, &[], 1.0);
         Ok(())
     }
 }

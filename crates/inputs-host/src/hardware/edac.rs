@@ -20,20 +20,23 @@ metrics! {
 const COUNTS: &str = "ce_count=correctable ue_count=uncorrectable";
 const COUNTS_OF_NO_ROW: &str = "ce_noinfo_count=correctable ue_noinfo_count=uncorrectable";
 
-pub struct Edac(Directory);
+/// The input `edac`, from /sys/devices/system/edac.
+pub struct Edac {
+    controllers: Directory,
+}
 
 impl Plugin for Edac {
     type Options = options::Edac;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        Started::inline(Self(directory(context, "sys/devices/system/edac/mc")))
+        Started::inline(Self { controllers: directory(context, "sys/devices/system/edac/mc") })
     }
 }
 
 impl Input for Edac {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        for (number, controller) in self.0.numbered("mc").map_err(unless_absent)? {
+        for (number, controller) in self.controllers.numbered("mc").map_err(unless_absent)? {
             put_files(out, &ERRORS, &[number], controller, COUNTS, identity);
             put_files(
                 out,

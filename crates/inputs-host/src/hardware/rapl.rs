@@ -16,28 +16,32 @@ metrics! {
     JOULES = counter("node_rapl_<zone>_joules_total{index,path}", "Energy used in this zone, such as package, core or dram. It wraps around.");
 }
 
-pub struct Rapl(Directory);
+/// The input `rapl`, from /sys/class/powercap.
+pub struct Rapl {
+    zones: Directory,
+}
 
 impl Plugin for Rapl {
     type Options = options::Rapl;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        Started::inline(Self(directory(context, "sys/class/powercap")))
+        Started::inline(Self { zones: directory(context, "sys/class/powercap") })
     }
 }
 
 impl Input for Rapl {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         let mut earlier = Vec::new();
-        for (_, zone) in self.0.entries().map_err(unless_absent)? {
+        for (_, zone) in self.zones.entries().map_err(unless_absent)? {
             let microjoules = match zone.read("energy_uj") {
                 Err(error) if error.cause.kind() == ErrorKind::PermissionDenied => {
                     bail!(Unsupported("only root may read energy_uj".into()))
                 }
                 read => read.ok().and_then(number),
             };
-            let (Some(microjoules), [name]) = (microjoules, zone.texts(["name"])) else { continue };
+            let Some(microjoules) = microjoules else { continue };
+            let [name] = zone.texts(["name"]);
             // `package-1` has its index; the second `core` gets 1.
             let count = earlier.iter().filter(|other| **other == name).count().to_string();
             let mut parts = name.split('-').collect::<Vec<_>>();

@@ -17,10 +17,11 @@ metrics! {
     READING = collectd("sensors-<chip>/<voltage|fanspeed|temperature|power|current|humidity>-<sensor>", "Volts, turns a minute, degrees Celsius, watts, amperes or percent.");
     NAMES = gauge("node_hwmon_chip_names{chip,chip_name}", "Always 1; chip_name is the driver's name for the chip.");
     LABEL = gauge("node_hwmon_sensor_label{chip,sensor,label}", "Always 1; label is the driver's name for the sensor.");
-    LEVEL = gauge("node_hwmon_<reading>{chip,sensor}", "A reading, limit or alarm of a sensor, such as temp_celsius, temp_crit_celsius or fan_rpm.");
+    NODE_READING = gauge("node_hwmon_<reading>{chip,sensor}", "A reading, limit or alarm of a sensor, such as temp_celsius, temp_crit_celsius or fan_rpm.");
     ENERGY = counter("node_hwmon_<energy>_joule_total{chip,sensor}", "Energy that the sensor has measured.");
 }
 
+/// The input `sensors`, from /sys/class/hwmon.
 pub struct Sensors {
     options: options::Sensors,
     host: Host,
@@ -63,12 +64,15 @@ impl Input for Sensors {
                 out.put(&NAMES, &[chip_label, &cleaned(&chip.name)], 1.0);
             }
             for (file, (name, divisor)) in chip.files.iter().zip(readings) {
-                if let ("label", Some(label)) = (&*file.property, &file.label) {
+                if file.property == "label"
+                    && let Some(label) = &file.label
+                {
                     out.put(&LABEL, &[chip_label, &file.sensor, label], 1.0);
                     continue;
                 }
                 let Some(value) = chip.directory.number(&file.path) else { continue };
-                let metric = if file.kind == "energy" && *divisor > 1.0 { &ENERGY } else { &LEVEL };
+                let metric =
+                    if file.kind == "energy" && *divisor > 1.0 { &ENERGY } else { &NODE_READING };
                 let sensor = file.label.as_ref().filter(|_| name == "freq_freq_mhz");
                 out.put(
                     metric,
@@ -107,7 +111,7 @@ fn name_all(chips: Vec<Chip>, options: &options::Sensors) -> Vec<Named> {
     let named = chips.into_iter().zip(labels).map(|(mut chip, label)| {
         let bus_name = chip.bus_name();
         chip.files.retain(|file| {
-            let type_name = collectd_type(file.kind).map_or(file.kind, |known| known.0);
+            let type_name = collectd_type(file.kind).map_or(file.kind, |(name, _)| name);
             let sensor = file.label.as_ref().filter(|_| options.use_labels).unwrap_or(&file.sensor);
             IgnoreList(&options.sensors, options.ignore_selected)
                 .keeps(&format!("{bus_name}/{type_name}-{sensor}"))

@@ -21,6 +21,7 @@ metrics! {
     NODE_COOLING = gauge("node_cooling_device_<cur_state|max_state>{name,type}", "How hard a cooling device works, and how hard it can.");
 }
 
+/// The input `thermal`, from /sys/class/thermal or /proc/acpi.
 pub struct Thermal {
     options: options::Thermal,
     class: Directory,
@@ -58,9 +59,10 @@ impl Input for Thermal {
                 continue;
             }
             let degrees = match self.options.force_use_procfs {
-                true => {
-                    device.read("temperature").ok().and_then(|line| number(line.split_once(':')?.1))
-                }
+                true => device.read("temperature").ok().and_then(|line| {
+                    let (_, degrees) = line.split_once(':')?;
+                    number(degrees)
+                }),
                 false => device.number("temp").map(|thousandths| thousandths / 1000.0),
             };
             if let Some(degrees) = degrees {

@@ -20,20 +20,23 @@ metrics! {
 const FILES: &str = "access_cs0 bootstatus fw_version nowayout pretimeout=pretimeout_seconds \
                      timeleft=timeleft_seconds timeout=timeout_seconds";
 
-pub struct Watchdog(Directory);
+/// The input `watchdog`, from /sys/class/watchdog.
+pub struct Watchdog {
+    class: Directory,
+}
 
 impl Plugin for Watchdog {
     type Options = options::Watchdog;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        Started::apart(Self(directory(context, "sys/class/watchdog")))
+        Started::apart(Self { class: directory(context, "sys/class/watchdog") })
     }
 }
 
 impl Input for Watchdog {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        for (name, watchdog) in self.0.entries().map_err(unless_absent)? {
+        for (name, watchdog) in self.class.entries().map_err(unless_absent)? {
             let [flags, driver, state, status, governor] =
                 &watchdog.texts(["options", "identity", "state", "status", "pretimeout_governor"]);
             out.put(&INFO, &[name, flags, driver, state, status, governor], 1.0);

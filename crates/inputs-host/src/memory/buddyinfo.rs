@@ -14,6 +14,7 @@ metrics! {
     NODE_BLOCKS = gauge("node_buddyinfo_blocks{node,zone,size}", "Free blocks of two to the power of size pages.");
 }
 
+/// The input `buddyinfo`, from /proc/buddyinfo.
 pub struct BuddyInfo {
     options: options::BuddyInfo,
     file: TextFile,
@@ -33,7 +34,7 @@ impl Input for BuddyInfo {
         let zones = IgnoreList(&self.options.zones, false);
         let mut digits = itoa::Buffer::new();
         let rows = buddyinfo::free_blocks(self.file.read().map_err(unless_absent)?);
-        for (node, zone, counts) in rows.filter(|row| zones.keeps(row.1)) {
+        for (node, zone, counts) in rows.filter(|(_, zone, _)| zones.keeps(zone)) {
             for (order, count) in (0..32).zip(counts) {
                 out.put(
                     &BLOCKS,

@@ -14,6 +14,7 @@ metrics! {
     AMOUNT = collectd("hugepages-<mm|node><number>-<size>Kb/<vmpage_number|memory|percent>-<free|used>", "Pages, bytes or the share of the pool, for the machine (mm) and each NUMA node.");
 }
 
+/// The input `hugepages`, from the pools in /sys.
 pub struct HugePages {
     options: options::HugePages,
     machine: Directory,
@@ -56,18 +57,16 @@ fn put_pools(
 ) -> pollard_host::Result<()> {
     for (name, pool) in pools.entries()? {
         let size = name.trim_start_matches("hugepages-").trim_end_matches("kB");
+        let Some(kilobytes) = number(size) else { continue };
         // nr_hugepages includes the surplus pages.
-        let [Some(kilobytes), Some(total), Some(free)] =
-            [number(size), pool.number("nr_hugepages"), pool.number("free_hugepages")]
-        else {
-            continue;
-        };
+        let Some(total) = pool.number("nr_hugepages") else { continue };
+        let Some(free) = pool.number("free_hugepages") else { continue };
         let forms = [
             (options.values_pages, "vmpage_number", 1.0),
             (options.values_bytes, "memory", kilobytes * 1024.0),
             (options.values_percentage, "percent", 100.0 / total),
         ];
-        for (_, type_name, factor) in forms.into_iter().filter(|form| form.0) {
+        for (_, type_name, factor) in forms.into_iter().filter(|(is_wanted, ..)| *is_wanted) {
             for (state, pages) in [("free", free), ("used", (total - free).max(0.0))] {
                 out.put(&AMOUNT, &[owner, index, size, type_name, state], pages * factor);
             }

@@ -17,20 +17,23 @@ metrics! {
     FIELD = gauge("node_memory_numa_<field>{node}", "A field of the node's meminfo, in bytes or huge pages.");
 }
 
-pub struct Numa(Directory);
+/// The input `numa`, from /sys/devices/system/node.
+pub struct Numa {
+    nodes: Directory,
+}
 
 impl Plugin for Numa {
     type Options = options::Numa;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        Started::inline(Self(directory(context, "sys/devices/system/node")))
+        Started::inline(Self { nodes: directory(context, "sys/devices/system/node") })
     }
 }
 
 impl Input for Numa {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        for (number, node) in self.0.numbered("node").map_err(unless_absent)? {
+        for (number, node) in self.nodes.numbered("node").map_err(unless_absent)? {
             for (action, pages) in text::pairs(node.read("numastat").unwrap_or_default()) {
                 out.put(&ACTIONS, &[number, action], pages);
                 out.put(&NODE_ACTIONS, &[action, number], pages);

@@ -26,6 +26,7 @@ metrics! {
 /// The fields of /proc/meminfo that are this input's and not `memory`'s.
 pub(super) const SWAP_FIELDS: [&str; 3] = ["SwapTotal", "SwapFree", "SwapCached"];
 
+/// The input `swap`, from /proc/meminfo, /proc/swaps and /proc/vmstat.
 pub struct Swap {
     options: options::Swap,
     meminfo: SharedFile,
@@ -38,9 +39,12 @@ impl Plugin for Swap {
     const METRICS: &[&Declared] = METRICS;
 
     fn start(options: Self::Options, context: &Context) -> Result<Started> {
-        let [meminfo, vmstat] =
-            ["proc/meminfo", "proc/vmstat"].map(|path| context.shared_file(path));
-        Started::inline(Self { options, meminfo, vmstat, swaps: context.host().file("proc/swaps") })
+        Started::inline(Self {
+            options,
+            meminfo: context.shared_file("proc/meminfo"),
+            vmstat: context.shared_file("proc/vmstat"),
+            swaps: context.host().file("proc/swaps"),
+        })
     }
 }
 

@@ -22,6 +22,7 @@ metrics! {
     SHH_PERCENT = shh_float("mem.memtotal.perc", "Percent,%", "With valuesPercentage: the share that is not free. The cache counts as used.");
 }
 
+/// The input `memory`, from /proc/meminfo.
 pub struct Memory {
     options: options::Memory,
     meminfo: SharedFile,

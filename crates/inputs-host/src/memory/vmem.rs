@@ -28,6 +28,7 @@ const ZONE_ACTIONS: [(&str, &str); 7] = [
     ("pgscan_direct_", "scan_direct"),
 ];
 
+/// The input `vmem`, from /proc/vmstat.
 pub struct Vmem {
     verbose: bool,
     vmstat: SharedFile,

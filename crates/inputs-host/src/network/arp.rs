@@ -14,21 +14,24 @@ metrics! {
     ENTRIES = gauge("node_arp_entries{device}", "Entries of the ARP table.");
 }
 
-pub struct Arp(TextFile);
+/// The input `arp`, from /proc/net/arp.
+pub struct Arp {
+    table: TextFile,
+}
 
 impl Plugin for Arp {
     type Options = options::Arp;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        Started::inline(Self(net_file(context, "arp")))
+        Started::inline(Self { table: net_file(context, "arp") })
     }
 }
 
 impl Input for Arp {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         let mut interfaces =
-            Vec::from_iter(tables::arp_interfaces(self.0.read().map_err(unless_absent)?));
+            Vec::from_iter(tables::arp_interfaces(self.table.read().map_err(unless_absent)?));
         interfaces.sort_unstable();
         for entries in interfaces.chunk_by(|a, b| a == b) {
             out.put(&ENTRIES, &[entries[0]], entries.len() as u64);

@@ -14,22 +14,25 @@ metrics! {
     ACTIVE = gauge("node_bonding_active{master}", "Those of them whose link is up.");
 }
 
-pub struct Bonding(Directory);
+/// The input `bonding`, from /sys/class/net.
+pub struct Bonding {
+    class: Directory,
+}
 
 impl Plugin for Bonding {
     type Options = options::Bonding;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        Started::apart(Self(directory(context, "sys/class/net")))
+        Started::apart(Self { class: directory(context, "sys/class/net") })
     }
 }
 
 impl Input for Bonding {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        let masters = self.0.read("bonding_masters").map_err(unless_absent)?.to_owned();
+        let masters = self.class.read("bonding_masters").map_err(unless_absent)?.to_owned();
         for master in masters.split_ascii_whitespace() {
-            let bond = self.0.path().join(master);
+            let bond = self.class.path().join(master);
             let Ok(members) = read_text(bond.join("bonding/slaves")) else { continue };
             let is_up = |member: &&str| {
                 // The link was called slave_ before Linux 3.13.

@@ -34,6 +34,7 @@ const COLUMNS: [&str; 9] = [
     "search_restart",
 ];
 
+/// The input `conntrack`, from /proc/sys/net and /proc/net/stat.
 pub struct Conntrack {
     /// `None` in another network namespace than the host's, where it would count that one's.
     count: Option<TextFile>,

@@ -20,6 +20,7 @@ metrics! {
     COUNTER = collectd("ethstat-<interface>/<type>-<name>", "A counter of the driver: a derive under the driver's name for it, unless maps says otherwise.");
 }
 
+/// The input `ethstat`, which asks the drivers as `ethtool -S` does.
 pub struct EthStat {
     options: options::EthStat,
     host: Host,

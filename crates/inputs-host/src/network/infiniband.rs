@@ -33,20 +33,23 @@ const COUNTERS: &str = "link_downed link_error_recovery symbol_error VL15_droppe
 const DATA: &str =
     "port_rcv_data=port_data_received_bytes port_xmit_data=port_data_transmitted_bytes";
 
-pub struct InfiniBand(Directory);
+/// The input `infiniband`, from /sys/class/infiniband.
+pub struct InfiniBand {
+    adapters: Directory,
+}
 
 impl Plugin for InfiniBand {
     type Options = options::InfiniBand;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        Started::apart(Self(directory(context, "sys/class/infiniband")))
+        Started::apart(Self { adapters: directory(context, "sys/class/infiniband") })
     }
 }
 
 impl Input for InfiniBand {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        for (name, adapter) in self.0.entries().map_err(unless_absent)? {
+        for (name, adapter) in self.adapters.entries().map_err(unless_absent)? {
             let [board, firmware, kind] = &adapter.texts(["board_id", "fw_ver", "hca_type"]);
             out.put(&INFO, &[name, board, firmware, kind], 1.0);
             for (number, port) in adapter.child("ports").entries().into_iter().flatten() {

@@ -45,6 +45,7 @@ static TRANSMIT_COLUMNS: Columns = [
     ("compressed", &SHH_OTHER, "compressed"),
 ];
 
+/// The input `interface`, from /proc/net/dev.
 pub struct Interface {
     options: options::Interface,
     host: Host,

@@ -25,12 +25,13 @@ const TOTALS: [&str; 5] =
     ["connections", "incoming_packets", "outgoing_packets", "incoming_bytes", "outgoing_bytes"];
 const FIGURES: [&str; 3] = ["weight", "connections_active", "connections_inactive"];
 
+/// The input `ipvs`, from /proc/net and netlink.
 pub struct Ipvs {
     totals: TextFile,
     table: TextFile,
     /// Whether netlink may tell the traffic of the host's services.
     may_ask: bool,
-    has_said: bool,
+    has_logged: bool,
 }
 
 impl Plugin for Ipvs {
@@ -42,7 +43,7 @@ impl Plugin for Ipvs {
             totals: net_file(context, "ip_vs_stats"),
             table: net_file(context, "ip_vs"),
             may_ask: namespace::shares_network(context.host()) == Some(true),
-            has_said: false,
+            has_logged: false,
         })
     }
 }
@@ -79,7 +80,7 @@ impl Input for Ipvs {
             }
         }
         // No failure, since this input is a default and /metrics lacks nothing.
-        if !self.may_ask && !std::mem::replace(&mut self.has_said, true) {
+        if !self.may_ask && !std::mem::replace(&mut self.has_logged, true) {
             info!(
                 "input ipvs has no series in collectd's naming: they need CAP_NET_ADMIN and hostNetwork"
             );

@@ -34,6 +34,7 @@ const SETTING_FILES: &str = "addr_assign_type=address_assign_type carrier dev_id
 /// read again only when one of these has changed, or a minute has passed.
 const WATCHED: [&str; 5] = ["ifindex", "flags", "operstate", "carrier_changes", "mtu"];
 
+/// An interface's settings, as they were last read.
 #[derive(Default)]
 struct Link {
     watched: [String; 5],
@@ -59,6 +60,7 @@ impl Link {
     }
 }
 
+/// The input `netclass`, from /sys/class/net.
 pub struct NetClass {
     options: options::NetClass,
     class: Directory,
@@ -87,13 +89,14 @@ impl Input for NetClass {
         let interfaces = self.class.entries().map_err(unless_absent)?;
         for (name, interface) in interfaces.filter(|(name, _)| selection.keeps(name)) {
             let watched = interface.texts(WATCHED);
-            let Some(flags) = number(&watched[1]) else { continue };
+            let [_, flags, ..] = &watched;
+            let Some(flags) = number(flags) else { continue };
             let link = self.links.get(name, Link::default);
             if link.minute.has_passed() || link.watched != watched {
                 link.watched = watched;
                 link.read(interface.path());
             }
-            let state = &link.watched[2];
+            let [_, _, state, ..] = &link.watched;
             let [address, broadcast, duplex, alias] = &link.texts;
             let wanted_state = if flags as i32 & libc::IFF_UP == 0 { "down" } else { "up" };
             out.put(&INFO, &[name, wanted_state, state, address, broadcast, duplex, alias], 1.0);

@@ -17,6 +17,7 @@ metrics! {
     FIELD = untyped("node_netstat_<protocol>_<field>", "A field of /proc/net/snmp, snmp6 or netstat.");
 }
 
+/// The input `protocols`, from /proc/net/snmp, snmp6 and netstat.
 pub struct Protocols {
     options: options::Protocols,
     snmp: TextFile,
@@ -48,9 +49,9 @@ impl Input for Protocols {
         let snmp = self.snmp.read().map_err(unless_absent)?;
         let netstat = self.netstat.read();
         let mut put = |(protocol, field, value): (&str, &str, &str), in_collectd: bool| {
-            let on_page =
+            let in_node =
                 node && ((!values.is_empty() && !ignore_selected) || is_exported(protocol, field));
-            if !on_page && !in_collectd {
+            if !in_node && !in_collectd {
                 return;
             }
             self.selector.clear();
@@ -58,13 +59,13 @@ impl Input for Protocols {
             // Tcp:MaxConn is -1.
             let value =
                 value.parse::<u64>().map(Value::from).or(value.parse::<i64>().map(Value::from));
-            if let (Ok(value), true) =
-                (value, IgnoreList(values, *ignore_selected).keeps(&self.selector))
+            if let Ok(value) = value
+                && IgnoreList(values, *ignore_selected).keeps(&self.selector)
             {
                 if in_collectd {
                     out.put(&COUNTER, &[protocol, field], value);
                 }
-                if on_page {
+                if in_node {
                     out.put(&FIELD, &[protocol, field], value);
                 }
             }

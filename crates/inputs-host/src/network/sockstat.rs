@@ -19,9 +19,11 @@ metrics! {
     SHH_MEMORY = shh_gauge("sockstat.<protocol>.mem", "", "Pages of memory.");
 }
 
+/// The input `sockstat`, from /proc/net/sockstat and sockstat6.
 pub struct SockStat {
     options: options::SockStat,
-    files: [TextFile; 2],
+    ipv4: TextFile,
+    ipv6: TextFile,
 }
 
 impl Plugin for SockStat {
@@ -31,7 +33,8 @@ impl Plugin for SockStat {
     fn start(options: Self::Options, context: &Context) -> Result<Started> {
         Started::inline(Self {
             options,
-            files: ["sockstat", "sockstat6"].map(|name| net_file(context, name)),
+            ipv4: net_file(context, "sockstat"),
+            ipv6: net_file(context, "sockstat6"),
         })
     }
 }
@@ -39,11 +42,11 @@ impl Plugin for SockStat {
 impl Input for SockStat {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         let selected = &self.options.protocols;
-        let [v4, v6] = &mut self.files;
-        let texts = [v4.read().map_err(unless_absent)?, v6.read().unwrap_or_default()];
+        let selection = IgnoreList(selected, false);
+        let texts =
+            [self.ipv4.read().map_err(unless_absent)?, self.ipv6.read().unwrap_or_default()];
         let counts = texts.into_iter().flat_map(tables::socket_counts);
-        for (protocol, field, value) in counts.filter(|it| IgnoreList(selected, false).keeps(it.0))
-        {
+        for (protocol, field, value) in counts.filter(|(protocol, ..)| selection.keeps(protocol)) {
             out.put(&FIELD, &[protocol, field], value);
             if field == "mem" {
                 out.put(&FIELD, &[protocol, "mem_bytes"], value.saturating_mul(page_bytes()));

@@ -19,21 +19,25 @@ metrics! {
 const COLUMNS: &str =
     "processed dropped times_squeezed - - - - - cpu_collision received_rps flow_limit_count";
 
-pub struct SoftNet(TextFile);
+/// The input `softnet`, from /proc/net/softnet_stat.
+pub struct SoftNet {
+    file: TextFile,
+}
 
 impl Plugin for SoftNet {
     type Options = options::SoftNet;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        Started::inline(Self(net_file(context, "softnet_stat")))
+        Started::inline(Self { file: net_file(context, "softnet_stat") })
     }
 }
 
 impl Input for SoftNet {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         let mut digits = itoa::Buffer::new();
-        for (cpu, columns @ [.., backlog]) in tables::softnet(self.0.read().map_err(unless_absent)?)
+        for (cpu, columns @ [.., backlog]) in
+            tables::softnet(self.file.read().map_err(unless_absent)?)
         {
             let cpu = digits.format(cpu);
             named(COLUMNS, columns.into_iter())

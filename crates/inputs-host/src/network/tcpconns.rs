@@ -31,6 +31,7 @@ const NAMES: [(&str, &str); STATES] = [
     ("CLOSING", "closing"),
 ];
 
+/// The input `tcpconns`, from netlink or /proc/net/tcp.
 pub struct TcpConns {
     options: options::TcpConns,
     host: Host,

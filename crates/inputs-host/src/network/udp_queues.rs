@@ -12,14 +12,17 @@ metrics! {
     BYTES = gauge("node_udp_queues{ip,queue}", "Bytes that wait to be sent (tx) or read (rx), over all sockets.");
 }
 
-pub struct UdpQueues(Host);
+/// The input `udp_queues`, from /proc/net/udp and udp6.
+pub struct UdpQueues {
+    host: Host,
+}
 
 impl Plugin for UdpQueues {
     type Options = options::UdpQueues;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        Started::apart(Self(context.host().clone()))
+        Started::apart(Self { host: context.host().clone() })
     }
 }
 
@@ -28,7 +31,7 @@ impl Input for UdpQueues {
         for (version, table) in [("v4", "net/udp"), ("v6", "net/udp6")] {
             let mut sending = 0.0;
             let mut receiving = 0.0;
-            let read = from_table(&self.0, table, |_, [tx, rx]| {
+            let read = from_table(&self.host, table, |_, [tx, rx]| {
                 sending += tx as f64;
                 receiving += rx as f64;
             });

@@ -23,20 +23,23 @@ metrics! {
     COMMIT_TIME = gauge("node_btrfs_<last|max>_commit_seconds{uuid}", "How long the last commit took, and the longest.");
 }
 
-pub struct Btrfs(Directory);
+/// The input `btrfs`, from /sys/fs/btrfs.
+pub struct Btrfs {
+    volumes: Directory,
+}
 
 impl Plugin for Btrfs {
     type Options = options::Btrfs;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        Started::apart(Self(directory(context, "sys/fs/btrfs")))
+        Started::apart(Self { volumes: directory(context, "sys/fs/btrfs") })
     }
 }
 
 impl Input for Btrfs {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        for (uuid, volume) in self.0.entries().map_err(unless_absent)? {
+        for (uuid, volume) in self.volumes.entries().map_err(unless_absent)? {
             let Some(reserve) = volume.number("allocation/global_rsv_size") else { continue };
             out.put(&RESERVE, &[uuid], reserve);
             out.put(&INFO, &[uuid, volume.read("label").unwrap_or_default()], 1.0);

@@ -36,12 +36,12 @@ const REFRESH_ROUNDS: u32 = 60;
 /// For reads and for writes.
 #[derive(Clone, Default)]
 struct MeanTimes {
-    /// Operations and milliseconds at the last reading.
-    previous: [(u64, u64); 2],
+    previous: [Transfers; 2],
     totals: [u64; 2],
     since: Option<Time>,
 }
 
+/// What is kept about a disk between readings.
 #[derive(Default)]
 struct Known {
     device: BlockDevice,
@@ -50,6 +50,7 @@ struct Known {
     has_had_pending: bool,
 }
 
+/// The input `disk`, from /proc/diskstats and udev.
 pub struct Disk {
     options: options::Disk,
     host: Host,
@@ -122,15 +123,12 @@ impl MeanTimes {
     fn add(&mut self, disk: &diskstats::Disk, now: Time, interval_seconds: f64) -> [u64; 2] {
         let elapsed = self.since.replace(now).and_then(|since| now.since(since));
         let seconds = elapsed.map_or(interval_seconds, |elapsed| elapsed.as_secs_f64());
-        for (direction, Transfers { operations, millis, .. }) in
-            [disk.reads, disk.writes].into_iter().enumerate()
-        {
-            let (operations_before, millis_before) =
-                std::mem::replace(&mut self.previous[direction], (operations, millis));
-            if operations > operations_before {
+        for (direction, transfers) in [disk.reads, disk.writes].into_iter().enumerate() {
+            let before = std::mem::replace(&mut self.previous[direction], transfers);
+            if transfers.operations > before.operations {
                 // The kernel keeps milliseconds in 32 bits.
-                let mean = f64::from(millis.wrapping_sub(millis_before) as u32)
-                    / (operations - operations_before) as f64;
+                let mean = f64::from(transfers.millis.wrapping_sub(before.millis) as u32)
+                    / (transfers.operations - before.operations) as f64;
                 self.totals[direction] =
                     self.totals[direction].wrapping_add((mean * seconds).round() as u64);
             }

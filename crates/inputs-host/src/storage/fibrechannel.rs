@@ -33,20 +33,23 @@ const COUNTERS: &str = "dumped_frames error_frames fcp_packet_aborts invalid_crc
                         loss_of_signal_count=loss_of_signal loss_of_sync_count=loss_of_sync nos_count=nos \
                         rx_frames rx_words seconds_since_last_reset tx_frames tx_words";
 
-pub struct FibreChannel(Directory);
+/// The input `fibrechannel`, from /sys/class/fc_host.
+pub struct FibreChannel {
+    adapters: Directory,
+}
 
 impl Plugin for FibreChannel {
     type Options = options::FibreChannel;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        Started::apart(Self(directory(context, "sys/class/fc_host")))
+        Started::apart(Self { adapters: directory(context, "sys/class/fc_host") })
     }
 }
 
 impl Input for FibreChannel {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        for (name, adapter) in self.0.entries().map_err(unless_absent)? {
+        for (name, adapter) in self.adapters.entries().map_err(unless_absent)? {
             let texts = adapter.texts(LABELS);
             let labels =
                 LABELS.into_iter().zip(texts.iter().map(|text| text.trim_start_matches("0x")));

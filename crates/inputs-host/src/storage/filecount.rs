@@ -20,6 +20,7 @@ metrics! {
 /// Each level holds a descriptor.
 const MAX_DEPTH: usize = 64;
 
+/// The input `filecount`, which walks the configured directories.
 pub struct FileCount {
     directories: Vec<CountedDirectory>,
     permissions: Permissions,
@@ -78,6 +79,7 @@ impl FileCount {
     }
 }
 
+/// One directory's filters, and what has been counted so far.
 struct Count<'a> {
     options: &'a CountedDirectory,
     pattern: Option<glob::Pattern>,

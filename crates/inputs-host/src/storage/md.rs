@@ -20,6 +20,7 @@ metrics! {
     STATE = gauge("node_md_state{device,state}", "1 for what the array is: active, inactive, recovering, resync or check.");
 }
 
+/// The input `md`, from /proc/mdstat and /sys/block.
 pub struct Md {
     options: options::Md,
     mdstat: TextFile,

@@ -13,20 +13,23 @@ metrics! {
     INFO = gauge("node_nvme_info{device,cntlid,firmware_revision,model,serial,state}", "Always 1. A controller that works has the state live.");
 }
 
-pub struct Nvme(Directory);
+/// The input `nvme`, from /sys/class/nvme.
+pub struct Nvme {
+    controllers: Directory,
+}
 
 impl Plugin for Nvme {
     type Options = options::Nvme;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        Started::inline(Self(directory(context, "sys/class/nvme")))
+        Started::inline(Self { controllers: directory(context, "sys/class/nvme") })
     }
 }
 
 impl Input for Nvme {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        for (name, controller) in self.0.entries().map_err(unless_absent)? {
+        for (name, controller) in self.controllers.entries().map_err(unless_absent)? {
             let [id, firmware, model, serial, state] =
                 &controller.texts(["cntlid", "firmware_rev", "model", "serial", "state"]);
             out.put(&INFO, &[name, id, firmware, model, serial, state], 1.0);

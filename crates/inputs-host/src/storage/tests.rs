@@ -9,7 +9,7 @@ use super::zfs_arc::ZfsArc;
 use crate::testing::{Reading, TestHost, TestInput};
 
 #[test]
-fn disks_are_named_by_udev_and_partitions_stay_off_the_node_page() {
+fn disks_are_named_by_udev_and_partitions_are_left_out_as_by_node_exporter() {
     let stats = "8 0 sda 4 0 8 40 0 0 0 0 0 9 9\n8 1 sda1 4 0 8 40 0 0 0 0 0 9 9\n7 0 loop0 0 0 0 0 0 0 0 0 0 0 0\n";
     let host = TestHost::new(&[
         ("proc/diskstats", stats),

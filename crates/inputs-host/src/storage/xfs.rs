@@ -16,21 +16,24 @@ metrics! {
 
 const BTREE: &str = "lookups compares records_inserted records_deleted";
 
-pub struct Xfs(Directory);
+/// The input `xfs`, from /sys/fs/xfs.
+pub struct Xfs {
+    volumes: Directory,
+}
 
 impl Plugin for Xfs {
     type Options = options::Xfs;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        Started::inline(Self(directory(context, "sys/fs/xfs")))
+        Started::inline(Self { volumes: directory(context, "sys/fs/xfs") })
     }
 }
 
 impl Input for Xfs {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         let mut any = false;
-        for (device, volume) in self.0.entries().map_err(unless_absent)? {
+        for (device, volume) in self.volumes.entries().map_err(unless_absent)? {
             for (row, values) in text::rows(volume.read("stats/stats").unwrap_or_default()) {
                 any = true;
                 let (part, operations) = match row {

@@ -53,6 +53,7 @@ const TYPES: [(&str, &str); 7] = [
     ),
 ];
 
+/// The input `zfs_arc`, from /proc/spl/kstat/zfs.
 pub struct ZfsArc {
     kstat: Directory,
     /// Hits and misses of both levels at the last reading.
@@ -109,7 +110,9 @@ fn put_collectd(out: &mut Emitter, arc: &HashMap<&str, f64>, previous: &mut [Opt
     }
     let levels = [("arc", pair("hits", "misses")), ("L2", pair("l2_hits", "l2_misses"))];
     for ((level, now), previous) in levels.into_iter().zip(previous) {
-        if let (Some(now), Some(before)) = (now, std::mem::replace(previous, now)) {
+        if let Some(before) = std::mem::replace(previous, now)
+            && let Some(now) = now
+        {
             let [hits, misses] = [0, 1].map(|index| (now[index] - before[index]).max(0.0));
             out.put(&RATIO, &[level], hits / (hits + misses));
         }
@@ -123,7 +126,9 @@ fn put_pool(out: &mut Emitter, name: &str, pool: &mut Directory) {
         }
     }
     let mut lines = pool.read("io").unwrap_or_default().lines().skip(1);
-    if let (Some(fields), Some(values)) = (lines.next(), lines.next()) {
+    if let Some(fields) = lines.next()
+        && let Some(values) = lines.next()
+    {
         for (field, value) in named(fields, values.split_ascii_whitespace().map_while(number)) {
             out.put(&POOL, &[field, name], value);
         }
@@ -131,8 +136,8 @@ fn put_pool(out: &mut Emitter, name: &str, pool: &mut Directory) {
     let files = pool.path().read_dir().into_iter().flatten().flatten();
     let datasets = files.filter(|file| file.file_name().as_encoded_bytes().starts_with(b"objset-"));
     for text in datasets.filter_map(|file| read_text(file.path()).ok()) {
-        if let Some((_, dataset)) = zfs::kstats(&text).find(|field| field.0 == "dataset_name") {
-            for (field, value) in figures(&text).filter(|field| field.0 != "dataset_name") {
+        if let Some((_, dataset)) = zfs::kstats(&text).find(|(field, _)| *field == "dataset_name") {
+            for (field, value) in figures(&text).filter(|(field, _)| *field != "dataset_name") {
                 out.put(&DATASET, &[field, name, dataset], value);
             }
         }

@@ -18,24 +18,27 @@ metrics! {
     BITS = gauge("node_entropy_<available|pool_size>_bits", "Bits of entropy in the pool, and its size.");
 }
 
-pub struct Entropy(Directory);
+/// The input `entropy`, from /proc/sys/kernel/random.
+pub struct Entropy {
+    random: Directory,
+}
 
 impl Plugin for Entropy {
     type Options = options::Entropy;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        Started::inline(Self(directory(context, "proc/sys/kernel/random")))
+        Started::inline(Self { random: directory(context, "proc/sys/kernel/random") })
     }
 }
 
 impl Input for Entropy {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        let bits = number(self.0.read("entropy_avail").map_err(unless_absent)?);
+        let bits = number(self.random.read("entropy_avail").map_err(unless_absent)?);
         let bits = bits.context("entropy_avail holds no number")?;
         out.put(&ENTROPY, &[], bits);
         out.put(&BITS, &["available"], bits);
-        put_files(out, &BITS, &[], &mut self.0, "poolsize=pool_size", identity);
+        put_files(out, &BITS, &[], &mut self.random, "poolsize=pool_size", identity);
         Ok(())
     }
 }

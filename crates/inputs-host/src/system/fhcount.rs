@@ -19,6 +19,7 @@ metrics! {
     SHH_PERCENT = shh_float("filenr.<used|unused>.perc", "Percent,%", "With valuesPercentage: file handles as a share of the limit.");
 }
 
+/// The input `fhcount`, from /proc/sys/fs/file-nr.
 pub struct FhCount {
     options: options::FhCount,
     file: TextFile,

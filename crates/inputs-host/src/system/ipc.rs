@@ -16,9 +16,12 @@ metrics! {
     BYTES = collectd("ipc-shm/bytes-<total|rss|swapped>", "Their size, and how much of it is in memory and in swap.");
 }
 
+/// The input `ipc`, from /proc/sysvipc.
 pub struct Ipc {
     host: Host,
-    tables: [TextFile; 3],
+    semaphores: TextFile,
+    message_queues: TextFile,
+    shared_memory: TextFile,
 }
 
 impl Plugin for Ipc {
@@ -28,8 +31,9 @@ impl Plugin for Ipc {
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
         Started::inline(Self {
             host: context.host().clone(),
-            tables: ["sem", "msg", "shm"]
-                .map(|name| context.host().file(format!("proc/sysvipc/{name}"))),
+            semaphores: context.host().file("proc/sysvipc/sem"),
+            message_queues: context.host().file("proc/sysvipc/msg"),
+            shared_memory: context.host().file("proc/sysvipc/shm"),
         })
     }
 }
@@ -40,11 +44,9 @@ impl Input for Ipc {
             namespace::shares_ipc(&self.host),
             "the host's objects are in another namespace; it needs hostIPC"
         );
-        let [sem, msg, shm] =
-            self.tables.each_mut().map(|table| table.read().map_err(unless_absent));
-        let sem = sem?;
-        let msg = msg?;
-        let shm = shm?;
+        let sem = self.semaphores.read().map_err(unless_absent)?;
+        let msg = self.message_queues.read().map_err(unless_absent)?;
+        let shm = self.shared_memory.read().map_err(unless_absent)?;
         let rows = |table: &str| table.lines().skip(1).count() as u64;
         let sum = |table, column| text::column(table, column).fold(0, u64::saturating_add);
         out.put(&SEMAPHORES, &["arrays"], rows(sem));

@@ -32,11 +32,18 @@ const FIELDS: [&str; 12] = [
     "VERSION_ID",
 ];
 
+/// The input `os`, from /etc/os-release.
 pub struct Os {
     host: Host,
     minute: Minute,
-    /// The fields, and when support ends.
-    release: Option<([String; 12], Option<i64>)>,
+    release: Option<Release>,
+}
+
+struct Release {
+    /// In the order of [`FIELDS`].
+    fields: [String; 12],
+    /// In seconds since 1970.
+    support_end: Option<i64>,
 }
 
 impl Plugin for Os {
@@ -59,13 +66,13 @@ impl Input for Os {
             let bytes = paths.into_iter().find_map(|path| read_host_file(&self.host, path));
             self.release = bytes.as_deref().map(String::from_utf8_lossy).map(|text| {
                 let end = format!("{}T00:00Z", release_field(&text, "SUPPORT_END")).parse();
-                (
-                    FIELDS.map(|name| release_field(&text, name)),
-                    end.ok().map(jiff::Timestamp::as_second),
-                )
+                Release {
+                    fields: FIELDS.map(|name| release_field(&text, name)),
+                    support_end: end.ok().map(jiff::Timestamp::as_second),
+                }
             });
         }
-        let Some((fields, support_end)) = &self.release else {
+        let Some(Release { fields, support_end }) = &self.release else {
             bail!(Unsupported("the host has no os-release file".into()));
         };
         let labels @ [.., version] = fields.each_ref().map(String::as_str);

@@ -14,26 +14,31 @@ metrics! {
 
 const RESOURCES: [&str; 4] = ["cpu", "io", "memory", "irq"];
 
-pub struct Pressure(Vec<TextFile>);
+/// The input `pressure`, from /proc/pressure.
+pub struct Pressure {
+    files: Vec<TextFile>,
+}
 
 impl Plugin for Pressure {
     type Options = options::Pressure;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        Started::inline(Self(
-            RESOURCES.map(|name| context.host().file(format!("proc/pressure/{name}"))).into(),
-        ))
+        Started::inline(Self {
+            files: RESOURCES
+                .map(|name| context.host().file(format!("proc/pressure/{name}")))
+                .into(),
+        })
     }
 }
 
 impl Input for Pressure {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        for (resource, file) in RESOURCES.into_iter().zip(&mut self.0) {
+        for (resource, file) in RESOURCES.into_iter().zip(&mut self.files) {
             let text = match file.read() {
                 // Few kernels are built with it, and none gains it while it runs.
                 Err(error) if resource == "irq" && error.is_absent() => {
-                    self.0.pop();
+                    self.files.pop();
                     break;
                 }
                 read => read.map_err(unless_absent)?,

@@ -22,6 +22,7 @@ const MAX_FILES: usize = 1000;
 const MAX_FILE_BYTES: u64 = 4 << 20;
 const MAX_SERIES: usize = 100_000;
 
+/// The input `textfile`, from the `.prom` files in the configured directories.
 pub struct Textfile {
     directories: Vec<String>,
     permissions: Permissions,
@@ -64,7 +65,7 @@ impl Textfile {
         Ok(paths)
     }
 
-    /// A file with any fault is left out whole, since it may be half written.
+    /// A file with any error is left out whole, since it may be half written.
     fn put_file(&self, out: &mut Emitter, path: &Path, room: &mut usize) -> Result<()> {
         let file = self.permissions.open(path)?;
         let name = path.to_string_lossy();

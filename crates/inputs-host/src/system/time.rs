@@ -17,6 +17,7 @@ metrics! {
     SOURCE = gauge("node_time_clocksource_<available|current>_info{device,clocksource}", "Always 1, for the clock sources that the kernel has and the one that it uses.");
 }
 
+/// The input `time`, from the clock, /etc/localtime and the clock sources in /sys.
 pub struct Time {
     host: Host,
     minute: Minute,

@@ -17,6 +17,7 @@ metrics! {
 /// Frequencies are in parts per million, with 16 bits of fraction.
 const FREQUENCY_SCALE: f64 = 65_536e6;
 
+/// The input `timex`, from adjtimex(2).
 pub struct Timex;
 
 impl Plugin for Timex {

@@ -13,6 +13,7 @@ metrics! {
     INFO = gauge("node_uname_info{sysname,release,version,machine,domainname,nodename}", "Always 1; the labels are those of uname.");
 }
 
+/// The input `uname`, from uname(2).
 pub struct Uname {
     /// Set in a container, where the system call would give the container's.
     host_name: Option<String>,
@@ -39,14 +40,14 @@ impl Plugin for Uname {
 
 impl Input for Uname {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        let it = rustix::system::uname();
+        let uname = rustix::system::uname();
         let [system, release, version, machine, domain, own_name] = &[
-            it.sysname(),
-            it.release(),
-            it.version(),
-            it.machine(),
-            it.domainname(),
-            it.nodename(),
+            uname.sysname(),
+            uname.release(),
+            uname.version(),
+            uname.machine(),
+            uname.domainname(),
+            uname.nodename(),
         ]
         .map(|field| field.to_string_lossy());
         let name = self.host_name.as_deref().unwrap_or(own_name);

@@ -15,6 +15,7 @@ metrics! {
     BOOT_TIME = gauge("node_boot_time_seconds", "When the machine started, in seconds since 1970.");
 }
 
+/// The input `uptime`, from /proc/uptime and /proc/stat.
 pub struct Uptime {
     uptime: TextFile,
     stat: SharedFile,
@@ -39,7 +40,7 @@ impl Input for Uptime {
         }
         if out.wants(Naming::Node)
             && let Some((_, seconds)) =
-                stat::totals(self.stat.read(out.round())?.text()).find(|total| total.0 == "btime")
+                stat::totals(self.stat.read(out.round())?.text()).find(|(name, _)| *name == "btime")
         {
             out.put(&BOOT_TIME, &[], seconds);
         }

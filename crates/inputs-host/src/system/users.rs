@@ -14,7 +14,10 @@ metrics! {
     USERS = collectd("users/users", "Sessions of users.");
 }
 
-pub struct Users(Host);
+/// The input `users`, from utmp or logind's sessions.
+pub struct Users {
+    host: Host,
+}
 
 impl Plugin for Users {
     type Options = options::Users;
@@ -29,7 +32,7 @@ impl Input for Users {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         let utmp = ["/run/utmp", "/var/run/utmp"]
             .into_iter()
-            .find_map(|path| read_host_file(&self.0, path));
+            .find_map(|path| read_host_file(&self.host, path));
         out.put(
             &USERS,
             &[],
@@ -41,13 +44,13 @@ impl Input for Users {
 
 impl Users {
     pub fn new(_: options::Users, context: &Context) -> Self {
-        Self(context.host().clone())
+        Self { host: context.host().clone() }
     }
 
     /// Newer distributions keep no utmp.
     fn logind_sessions(&self) -> usize {
         let entries =
-            self.0.path("run/systemd/sessions").read_dir().into_iter().flatten().flatten();
+            self.host.path("run/systemd/sessions").read_dir().into_iter().flatten().flatten();
         // Each session also has a pipe there, which would block.
         let files = entries.filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_file()));
         let is_login =

@@ -37,6 +37,7 @@ const WAIT: Duration = Duration::from_millis(250);
 /// The first reading has no earlier one to fall back on, and a busy machine is slow to start threads.
 const FIRST_WAIT: Duration = Duration::from_millis(500);
 
+/// The input `df`, from mountinfo and statfs(2).
 pub struct Df {
     options: options::Df,
     host: Host,
@@ -61,10 +62,10 @@ impl Input for Df {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         let wait = if self.listing.is_empty() { FIRST_WAIT } else { WAIT };
         self.follow_mounts().inspect_err(|_| out.put(&SHH_ERROR, &[], 1_u64))?;
-        let [collectd, node, shh] =
-            [Naming::Collectd, Naming::Node, Naming::Shh].map(|naming| out.wants(naming));
+        let by_label = out.wants(Naming::Node);
+        let by_instance = out.wants(Naming::Collectd) || out.wants(Naming::Shh);
         let is_wanted = |mount: &&mut Watched| {
-            (node && mount.on_node_page) || ((collectd || shh) && mount.instance.is_some())
+            (by_label && mount.in_node_naming) || (by_instance && mount.instance.is_some())
         };
         self.mounts.iter_mut().filter(is_wanted).for_each(|mount| mount.probe.ask());
         let deadline = Instant::now() + wait;
@@ -79,11 +80,12 @@ impl Input for Df {
                 }
             }
             mount.failing = answer.is_err();
-            if mount.on_node_page {
+            if mount.in_node_naming {
                 put_node(out, &self.options, mount, answer.as_ref().ok());
             }
-            if let (Some(instance), Ok(space @ Space { blocks: 1.., .. })) =
-                (&mount.instance, &answer)
+            if let Some(instance) = &mount.instance
+                && let Ok(space) = &answer
+                && space.blocks > 0
             {
                 put_collectd(out, &self.options, instance, space);
                 put_shh(out, &self.options, instance, space);

@@ -23,13 +23,15 @@ const UNEXPORTED_TYPES: &str = "devtmpfs hugetlbfs iso9660 overlay squashfs";
 const UNEXPORTED_TREES: &str = "/dev /proc /sys";
 const UNEXPORTED_BELOW: &str = "/run/containerd /run/credentials /run/k3s/containerd /var/lib/containers/storage /var/lib/docker /var/lib/kubelet";
 
+/// A mount that is reported.
 pub struct Watched {
     pub mount: Mount,
     /// The mount point as text.
     pub point: String,
     /// Its name in collectd's and shh's naming; `None` for a device that an earlier mount reports.
     pub instance: Option<String>,
-    pub on_node_page: bool,
+    /// Whether it has `node_filesystem_` series.
+    pub in_node_naming: bool,
     pub probe: Probe,
     pub failing: bool,
 }
@@ -75,7 +77,7 @@ pub fn watch(
             };
         probe.local_path = !mount.point.ancestors().any(|directory| remote.contains(directory));
         watched.push(Watched {
-            on_node_page: asked_for || is_exported(&mount),
+            in_node_naming: asked_for || is_exported(&mount),
             mount,
             point,
             instance: None,

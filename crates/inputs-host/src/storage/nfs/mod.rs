@@ -20,7 +20,7 @@ metrics! {
     CLIENT_PACKETS = counter("node_nfs_packets_total{protocol}", "Packets of the client.");
     SERVER_PACKETS = counter("node_nfsd_packets_total{proto}", "Packets of the server.");
     ERRORS = counter("node_nfsd_rpc_errors_total{error}", "Calls that the server refused.");
-    LEVEL = gauge("node_nfsd_<server_threads|read_ahead_cache_size_blocks>", "The server's threads, and its read-ahead cache.");
+    SERVER_GAUGE = gauge("node_nfsd_<server_threads|read_ahead_cache_size_blocks>", "The server's threads, and its read-ahead cache.");
 }
 
 /// File, row, the metric, and the names of the row's columns.
@@ -35,11 +35,12 @@ static COLUMNS: [(&str, &str, &Declared, &str); 13] = [
     ("nfsd", "rc", &TOTAL, "reply_cache_hits reply_cache_misses reply_cache_nocache"),
     ("nfsd", "fh", &TOTAL, "file_handles_stale"),
     ("nfsd", "io", &TOTAL, "disk_bytes_read disk_bytes_written"),
-    ("nfsd", "th", &LEVEL, "server_threads"),
-    ("nfsd", "ra", &LEVEL, "read_ahead_cache_size_blocks"),
+    ("nfsd", "th", &SERVER_GAUGE, "server_threads"),
+    ("nfsd", "ra", &SERVER_GAUGE, "read_ahead_cache_size_blocks"),
     ("nfsd", "ra", &TOTAL, "- - - - - - - - - - - read_ahead_cache_not_found"),
 ];
 
+/// The input `nfs`, from /proc/net/rpc.
 pub struct Nfs {
     options: options::Nfs,
     client: TextFile,
@@ -68,8 +69,10 @@ impl Input for Nfs {
         let options::Nfs { report_v2, report_v3, report_v4 } = self.options;
         for ((file, side), text) in [("nfs", "client"), ("nfsd", "server")].into_iter().zip(texts) {
             for (row, values) in text::rows(text) {
-                for (_, _, metric, names) in COLUMNS.iter().filter(|it| (it.0, it.1) == (file, row))
-                {
+                let of_row = COLUMNS
+                    .iter()
+                    .filter(|(in_file, in_row, ..)| *in_file == file && *in_row == row);
+                for (_, _, metric, names) in of_row {
                     for (name, value) in named(names, values.clone()) {
                         let is_of_both = std::ptr::eq(*metric, &TOTAL);
                         out.put(metric, &[file, name][usize::from(!is_of_both)..], value);

@@ -1,5 +1,6 @@
 //! The columns of /proc/net/rpc, as collectd and node_exporter call them. `-` has no name.
 
+/// The names of one NFS version's procedures, in the order of their columns.
 pub struct Procedures {
     pub collectd: &'static str,
     pub node: &'static str,

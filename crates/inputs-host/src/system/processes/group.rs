@@ -9,37 +9,50 @@ use pollard_model::Naming;
 
 use super::usage::{Details, Usage};
 use super::{
-    AMOUNT, GROUP_LEVEL, GROUP_TOTAL, SHH_BYTES, SHH_CALLS, SHH_FAULTS, SHH_PROCESSES, SHH_SECONDS,
-    SHH_THREADS, TICKS_PER_SECOND,
+    AMOUNT, GROUP_COUNTER, GROUP_GAUGE, SHH_BYTES, SHH_CALLS, SHH_FAULTS, SHH_PROCESSES,
+    SHH_SECONDS, SHH_THREADS, TICKS_PER_SECOND,
 };
 
 /// The kernel cuts a process's name to this.
 const NAME_BYTES: usize = 15;
 
+/// How a group chooses its processes.
 pub enum Selector {
     Name,
     CommandLine(Regex),
 }
 
 /// Counters summed over members that come and go. The sum keeps what those that have gone added.
-struct Totals<const N: usize> {
+struct Counters<const N: usize> {
     /// `None` until a member has had these counters.
     sum: Option<[u64; N]>,
-    /// By id and start time, with whether each was seen in this round.
-    members: HashMap<(u32, u64), ([u64; N], bool)>,
+    members: HashMap<MemberId, Member<N>>,
 }
 
-impl<const N: usize> Default for Totals<N> {
+/// A process or thread. The start time tells it from an earlier one with the same ID.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct MemberId {
+    id: u32,
+    start_ticks: u64,
+}
+
+struct Member<const N: usize> {
+    counters: [u64; N],
+    seen_this_round: bool,
+}
+
+impl<const N: usize> Default for Counters<N> {
     fn default() -> Self {
         Self { sum: None, members: HashMap::default() }
     }
 }
 
-impl<const N: usize> Totals<N> {
+impl<const N: usize> Counters<N> {
     /// What was used before the agent's first reading is not counted, or a restart would be a spike.
-    fn add(&mut self, member: (u32, u64), now: [u64; N], is_first_reading: bool) {
+    fn add(&mut self, member: MemberId, now: [u64; N], is_first_reading: bool) {
         let unknown = if is_first_reading { now } else { [0; N] };
-        let before = self.members.insert(member, (now, true)).map_or(unknown, |known| known.0);
+        let known = self.members.insert(member, Member { counters: now, seen_this_round: true });
+        let before = known.map_or(unknown, |known| known.counters);
         add_to(
             self.sum.get_or_insert([0; N]),
             std::array::from_fn(|it| now[it].saturating_sub(before[it])),
@@ -47,7 +60,7 @@ impl<const N: usize> Totals<N> {
     }
 
     fn end_round(&mut self) -> Option<[u64; N]> {
-        self.members.retain(|_, (_, seen)| std::mem::take(seen));
+        self.members.retain(|_, member| std::mem::take(&mut member.seen_this_round));
         self.sum
     }
 }
@@ -59,8 +72,9 @@ fn add_to<const N: usize>(sum: &mut [u64; N], more: [u64; N]) {
 /// Sums over the processes of one round.
 #[derive(Default)]
 struct Living {
-    /// Processes and threads.
-    count: [u64; 2],
+    processes: u64,
+    threads: u64,
+    /// As in [`Usage::bytes`].
     bytes: [u64; 5],
     files: Option<u64>,
     mappings: Option<u64>,
@@ -70,16 +84,17 @@ struct Living {
     io: Option<[u64; 6]>,
 }
 
+/// Processes that are reported together, with their counters from earlier rounds.
 pub struct Group {
     pub name: String,
     pub details: Details,
     selector: Selector,
     living: Living,
-    ticks: Totals<2>,
-    faults: Totals<2>,
-    io: Totals<6>,
-    switches: Totals<2>,
-    delays: Totals<4>,
+    ticks: Counters<2>,
+    faults: Counters<2>,
+    io: Counters<6>,
+    switches: Counters<2>,
+    delays: Counters<4>,
     previous_delays: [u64; 4],
 }
 
@@ -90,11 +105,11 @@ impl Group {
             details,
             selector,
             living: Living::default(),
-            ticks: Totals::default(),
-            faults: Totals::default(),
-            io: Totals::default(),
-            switches: Totals::default(),
-            delays: Totals::default(),
+            ticks: Counters::default(),
+            faults: Counters::default(),
+            io: Counters::default(),
+            switches: Counters::default(),
+            delays: Counters::default(),
             previous_delays: [0; 4],
         }
     }
@@ -112,34 +127,35 @@ impl Group {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.living.count[0] == 0
+        self.living.processes == 0
     }
 
     pub fn add(&mut self, usage: Usage, is_first_reading: bool) {
         let living = &mut self.living;
         let stat = usage.stat;
-        let member = (usage.pid, stat.start_ticks);
-        add_to(&mut living.count, [1, stat.threads]);
+        let member = MemberId { id: usage.pid, start_ticks: stat.start_ticks };
+        living.processes += 1;
+        living.threads = living.threads.saturating_add(stat.threads);
         add_to(&mut living.bytes, usage.bytes);
         for (sum, count) in
             [(&mut living.files, usage.files), (&mut living.mappings, usage.mappings)]
         {
             *sum = sum.iter().copied().chain(count).reduce(u64::saturating_add);
         }
-        for (sum, totals, own, children) in [
+        for (sum, counters, own, children) in [
             (&mut living.ticks, &mut self.ticks, stat.ticks, stat.children_ticks),
             (&mut living.faults, &mut self.faults, stat.faults, stat.children_faults),
         ] {
             add_to(sum, own);
             add_to(sum, children);
-            totals.add(member, own, is_first_reading);
+            counters.add(member, own, is_first_reading);
         }
         if let Some(io) = usage.io {
             add_to(living.io.get_or_insert_default(), io);
             self.io.add(member, io, is_first_reading);
         }
         for (thread, switches) in usage.switches {
-            self.switches.add((thread, stat.start_ticks), switches, is_first_reading);
+            self.switches.add(MemberId { id: thread, ..member }, switches, is_first_reading);
         }
         if let Some(delays) = usage.delays {
             self.delays.add(member, delays, is_first_reading);
@@ -149,19 +165,19 @@ impl Group {
     /// Ends a round, which came `elapsed` after the last.
     pub fn put(&mut self, out: &mut Emitter, elapsed: Option<Duration>) {
         let living = std::mem::take(&mut self.living);
-        put_levels(out, &self.name, &living);
-        if out.wants(Naming::Shh) && living.count[0] > 0 {
+        put_gauges(out, &self.name, &living);
+        if out.wants(Naming::Shh) && living.processes > 0 {
             put_shh(out, &self.name, &living);
         }
-        self.put_totals(out, elapsed);
+        self.put_counters(out, elapsed);
     }
 
-    fn put_totals(&mut self, out: &mut Emitter, elapsed: Option<Duration>) {
+    fn put_counters(&mut self, out: &mut Emitter, elapsed: Option<Duration>) {
         let name = self.name.as_str();
         let mut put_pair = |type_name, counter, kinds: [&str; 2], pair: [u64; 2], divisor: f64| {
             out.put(&AMOUNT, &[name, type_name, ""], pair);
             for (kind, total) in kinds.into_iter().zip(pair) {
-                out.put(&GROUP_TOTAL, &[counter, name, kind], total as f64 / divisor);
+                out.put(&GROUP_COUNTER, &[counter, name, kind], total as f64 / divisor);
             }
         };
         let ticks = self.ticks.end_round().unwrap_or_default();
@@ -172,7 +188,8 @@ impl Group {
         if let Some(io) = self.io.end_round() {
             let names =
                 [("io_octets", "io_bytes"), ("io_ops", "io_calls"), ("disk_octets", "disk_bytes")];
-            for ((type_name, counter), pair) in names.into_iter().zip(io.as_chunks().0) {
+            let (pairs, _) = io.as_chunks();
+            for ((type_name, counter), pair) in names.into_iter().zip(pairs) {
                 put_pair(type_name, counter, ["read", "write"], *pair, 1.0);
             }
         }
@@ -181,13 +198,13 @@ impl Group {
             .zip(self.switches.end_round().into_iter().flatten())
         {
             out.put(&AMOUNT, &[name, "contextswitch", kind], total);
-            out.put(&GROUP_TOTAL, &["context_switches", name, kind], total);
+            out.put(&GROUP_COUNTER, &["context_switches", name, kind], total);
         }
         let kinds = ["delay-cpu", "delay-blkio", "delay-swapin", "delay-freepages"];
         let delays = self.delays.end_round().into_iter().flatten().zip(&mut self.previous_delays);
         for (kind, (nanos, previous)) in kinds.into_iter().zip(delays) {
             out.put(
-                &GROUP_TOTAL,
+                &GROUP_COUNTER,
                 &["delay_seconds", name, kind.trim_start_matches("delay-")],
                 nanos as f64 / 1e9,
             );
@@ -203,12 +220,12 @@ impl Group {
     }
 }
 
-fn put_levels(out: &mut Emitter, name: &str, living: &Living) {
-    out.put(&AMOUNT, &[name, "ps_count", ""], living.count);
-    out.put(&GROUP_LEVEL, &["processes", name], living.count[0]);
-    out.put(&GROUP_LEVEL, &["threads", name], living.count[1]);
+fn put_gauges(out: &mut Emitter, name: &str, living: &Living) {
+    out.put(&AMOUNT, &[name, "ps_count", ""], [living.processes, living.threads]);
+    out.put(&GROUP_GAUGE, &["processes", name], living.processes);
+    out.put(&GROUP_GAUGE, &["threads", name], living.threads);
     let [resident, all, data, code, stack] = living.bytes.map(Some);
-    for (type_name, instance, level, amount) in [
+    for (type_name, instance, gauge, amount) in [
         ("ps_rss", "", "resident_bytes", resident),
         ("ps_vm", "", "virtual_bytes", all),
         ("ps_data", "", "data_bytes", data),
@@ -219,14 +236,14 @@ fn put_levels(out: &mut Emitter, name: &str, living: &Living) {
     ] {
         if let Some(amount) = amount {
             out.put(&AMOUNT, &[name, type_name, instance], amount);
-            out.put(&GROUP_LEVEL, &[level, name], amount);
+            out.put(&GROUP_GAUGE, &[gauge, name], amount);
         }
     }
 }
 
 fn put_shh(out: &mut Emitter, name: &str, living: &Living) {
-    out.put(&SHH_PROCESSES, &[&format!("{name}.procs")], living.count[0]);
-    out.put(&SHH_THREADS, &[name], living.count[1]);
+    out.put(&SHH_PROCESSES, &[&format!("{name}.procs")], living.processes);
+    out.put(&SHH_THREADS, &[name], living.threads);
     for (mode, ticks) in ["user", "sys"].into_iter().zip(living.ticks) {
         out.put(&SHH_SECONDS, &[name, mode], ticks as f64 / TICKS_PER_SECOND as f64);
     }

@@ -29,8 +29,8 @@ metrics! {
     AMOUNT = collectd("processes-<group>/<type>-<instance>", "What a group uses: ps_count, ps_cputime, ps_pagefaults, ps_rss, ps_vm, ps_data, ps_code, ps_stacksize, io_octets, io_ops and disk_octets; if asked for, contextswitch, file_handles and delay_rate.");
     NODE_STATE = gauge("node_processes_state{state}", "Processes in the state with this letter.");
     NODE_COUNT = gauge("node_processes_<pids|threads|max_processes|max_threads>", "Processes and threads, and their limits.");
-    GROUP_LEVEL = gauge("node_processes_group_<level>{group}", "A group's processes, threads, open_files and mappings, and its resident, virtual, data, code and stack bytes.");
-    GROUP_TOTAL = counter("node_processes_group_<counter>_total{group,kind}", "A group's cpu_seconds, page_faults, io_bytes, io_calls, disk_bytes, context_switches and delay_seconds, since the agent started.");
+    GROUP_GAUGE = gauge("node_processes_group_<level>{group}", "A group's processes, threads, open_files and mappings, and its resident, virtual, data, code and stack bytes.");
+    GROUP_COUNTER = counter("node_processes_group_<counter>_total{group,kind}", "A group's cpu_seconds, page_faults, io_bytes, io_calls, disk_bytes, context_switches and delay_seconds, since the agent started.");
     SHH_PROCESSES = shh_gauge("processes.<state>.count", "Processes,procs", "Processes in a state, and as NAME.procs those of a group.");
     SHH_THREADS = shh_gauge("processes.<group>.threads.count", "Threads,threads", "Threads of the group.");
     SHH_SECONDS = shh_float("processes.<group>.cpu.<user|sys>.seconds", "Seconds,s", "Processor time of the living processes and their ended children.");
@@ -52,6 +52,7 @@ const STATES: [(char, &str, &str); 6] = [
 /// Processes choose their own names, and with them how many groups `namesMatching` makes.
 const MAX_FOUND_GROUPS: usize = 1000;
 
+/// The input `processes`, from each process's directory in /proc.
 pub struct Processes {
     proc: PathBuf,
     stat: TextFile,
@@ -153,7 +154,9 @@ impl Processes {
 
     fn put_states(&mut self, out: &mut Emitter, states: &BTreeMap<char, u64>) {
         let totals = self.stat.read().unwrap_or_default();
-        let total = |name| stat::totals(totals).find(|total| total.0 == name).map(|total| total.1);
+        let total = |wanted| {
+            stat::totals(totals).find_map(|(name, value)| (name == wanted).then_some(value))
+        };
         if let Some(forks) = total("processes") {
             out.put(&FORKS, &[], forks);
         }

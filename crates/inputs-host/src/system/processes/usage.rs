@@ -49,6 +49,7 @@ pub struct Usage<'a> {
     pub delays: Option<[u64; 4]>,
 }
 
+/// Reads the usage of one process after another.
 pub struct Reader {
     /// Otherwise the kernel would take the host's process ids for others.
     shares_pids: bool,
