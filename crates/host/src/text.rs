@@ -33,7 +33,8 @@ pub fn rows(text: &str) -> impl Iterator<Item = (&str, impl Iterator<Item = u64>
     })
 }
 
-/// The named column of a table with a header line, as in /proc/sysvipc.
+/// The named column of a table with a header line, as in /proc/sysvipc. `procfs` reads only
+/// `shm` there, and refuses it if an owner's ID is above 65,535.
 pub fn column<'a>(text: &'a str, name: &str) -> impl Iterator<Item = u64> + use<'a> {
     let mut lines = text.lines().map(str::split_ascii_whitespace);
     let index = lines.next().and_then(|mut header| header.position(|column| column == name));

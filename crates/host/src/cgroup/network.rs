@@ -3,6 +3,7 @@
 use std::fs::{self, File};
 use std::io::Read;
 
+use procfs::{FromBufRead, ProcessCGroups};
 use rustix::fs::{Mode, OFlags, openat};
 
 use super::kubepods::container_id;
@@ -19,9 +20,14 @@ pub fn container_processes(host: &Host, mut see: impl FnMut(&str, u32)) {
             continue;
         };
         let cgroups = fs::read_to_string(entry.path().join("cgroup")).unwrap_or_default();
-        // The innermost, as a node may itself be a container.
-        if let Some(id) = cgroups.lines().find_map(|line| line.rsplit('/').find_map(container_id)) {
-            see(id, pid);
+        // Line by line, because procfs gives up on a file at its first bad line.
+        let lines = cgroups.lines().flat_map(|line| ProcessCGroups::from_buf_read(line.as_bytes()));
+        for cgroup in lines.flatten() {
+            // The innermost, as a node may itself be a container.
+            if let Some(id) = cgroup.pathname.rsplit('/').find_map(container_id) {
+                see(id, pid);
+                break;
+            }
         }
     }
 }
@@ -48,5 +54,29 @@ impl NetworkNamespace {
         *text = String::from_utf8(bytes)
             .unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned());
         Some(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_process_is_in_its_innermost_container_and_a_bad_line_is_skipped() {
+        let node = "a".repeat(64);
+        let container = "b".repeat(64);
+        let nested = format!("/docker/{node}/system.slice/x:cri-containerd-{container}");
+        let root = tempfile::tempdir().unwrap();
+        let host = Host::new(root.path());
+        for (pid, cgroups) in [
+            (1, "0::/init.scope\n".to_owned()),
+            (2, format!("garbage\n3:rdma:/\n2:cpu,cpuacct:{nested}\n0::{nested}\n")),
+        ] {
+            fs::create_dir_all(host.path(format!("proc/{pid}"))).unwrap();
+            fs::write(host.path(format!("proc/{pid}/cgroup")), cgroups).unwrap();
+        }
+        let mut seen = Vec::new();
+        container_processes(&host, |id, pid| seen.push((id.to_owned(), pid)));
+        assert_eq!(seen, [(container, 2)]);
     }
 }

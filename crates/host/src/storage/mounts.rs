@@ -1,4 +1,7 @@
-//! /proc/<pid>/mountinfo.
+//! /proc/PID/mountinfo.
+//!
+//! The parser of `procfs` would change labels: it takes only UTF-8, leaves escapes in paths, and
+//! does not tell the device `none` from an empty one.
 
 use std::collections::HashSet;
 use std::path::PathBuf;

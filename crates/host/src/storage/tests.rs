@@ -26,3 +26,9 @@ fn mount_points_are_decoded_once_and_the_top_mount_wins() {
         ]
     );
 }
+
+#[test]
+fn a_mount_without_a_device_is_not_one_from_none() {
+    let mounts = mounts::visible(b"1 0 0:1 / /a rw - tmpfs none rw\n2 0 0:2 / /b rw - tmpfs  rw\n");
+    assert_eq!(Vec::from_iter(mounts.iter().map(|mount| &mount.device)), ["none", ""]);
+}

@@ -1,4 +1,7 @@
 //! The files of /proc/PID.
+//!
+//! `procfs` is slower on `stat` and `status`, and panics on a `stat` that ends after the name. It
+//! also refuses a command line that is not UTF-8, and an `io` file that lacks a line.
 
 use std::fs::File;
 use std::io::{self, Read};
