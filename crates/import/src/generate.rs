@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 
 use pollard_crds::Kind;
 use pollard_host::Host;
-use pollard_host::core::{memory, mounts};
+use pollard_host::memory::swaps;
+use pollard_host::storage::mounts;
 use serde_json::json;
 
 use crate::{Import, Place, Result};
@@ -52,7 +53,7 @@ pub fn generate(host: &Host, name: &str) -> Result<Import> {
     let mut plugins = json!({});
     let present = EVIDENCE.iter().filter(|it| found(it.1).next().is_some()).map(|it| it.0);
     let has_swap =
-        host.file("proc/swaps").read().is_ok_and(|it| memory::swap_devices(it).next().is_some());
+        host.file("proc/swaps").read().is_ok_and(|it| swaps::swap_devices(it).next().is_some());
     for plugin in EVERYWHERE.split(' ').chain(present).chain(has_swap.then_some("swap")) {
         plugins[plugin] = json!({});
     }

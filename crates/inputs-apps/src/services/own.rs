@@ -10,7 +10,7 @@ use pollard_engine::input::{Input, Plugin, Started};
 use pollard_engine::status::Role;
 use pollard_engine::{Agent, Context, metrics};
 use pollard_host::TextFile;
-use pollard_host::core::memory;
+use pollard_host::memory::meminfo;
 
 metrics! {
     TASKS = shh_gauge("self.memstats.goroutines.num", "Routines,routines", "The runtime's tasks.");
@@ -53,7 +53,7 @@ fn heap() -> [Option<u64>; 2] {
 impl Input for Own {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         let [resident, mapped, stack] =
-            memory::pick(self.status.read()?, ["RssAnon", "VmData", "VmStk"]);
+            meminfo::pick(self.status.read()?, ["RssAnon", "VmData", "VmStk"]);
         let [allocated, idle] = heap();
         let full = self.options.full;
         for (wanted, metric, name, bytes) in [

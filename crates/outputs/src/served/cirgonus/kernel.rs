@@ -4,10 +4,12 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 use pollard_config::outputs::served::{CirgonusMetric, CirgonusType};
-use pollard_host::core::netdev::{self, BYTES, ERRORS, PACKETS};
-use pollard_host::core::stat::{self, GUEST, IDLE, TICKS_PER_SECOND};
-use pollard_host::core::statfs::Probe;
-use pollard_host::core::{diskstats, memory, system};
+use pollard_host::cpu::loadavg;
+use pollard_host::cpu::stat::{self, GUEST, IDLE, TICKS_PER_SECOND};
+use pollard_host::memory::meminfo;
+use pollard_host::network::netdev::{self, BYTES, ERRORS, PACKETS};
+use pollard_host::storage::diskstats;
+use pollard_host::storage::statfs::Probe;
 use pollard_host::{Host, TextFile};
 use serde_json::{Value, json};
 
@@ -22,7 +24,7 @@ pub(super) fn reading(kind: CirgonusType, metric: &CirgonusMetric, host: &Host) 
     Some(match kind {
         CirgonusType::LoadAverage => {
             let mut file = host.file("proc/loadavg");
-            Box::new(move || Ok(json!(file.parse("three averages", system::load)?.averages)))
+            Box::new(move || Ok(json!(file.parse("three averages", loadavg::load)?.averages)))
         }
         CirgonusType::CpuUsage => cpu(host.file("proc/stat")),
         CirgonusType::MemUsage => {
@@ -63,7 +65,7 @@ fn cpu(mut file: TextFile) -> Reading {
 
 fn memory_usage(meminfo: &str) -> Result<Value> {
     let names = ["MemTotal", "MemFree", "Buffers", "Cached"];
-    let [Some(total), unused @ ..] = memory::pick(meminfo, names) else {
+    let [Some(total), unused @ ..] = meminfo::pick(meminfo, names) else {
         bail!("/proc/meminfo has no MemTotal");
     };
     let free = unused.into_iter().flatten().fold(0, u64::saturating_add);
