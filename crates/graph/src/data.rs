@@ -37,6 +37,7 @@ struct Rows {
     shift: i64,
 }
 
+/// The rows of each series of a script, and the value of each scalar.
 #[derive(Debug, Default)]
 pub(crate) struct Data {
     series: Vec<Rows>,

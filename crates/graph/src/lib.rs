@@ -50,6 +50,7 @@ pub enum Error {
     Rrd(#[from] pollard_rrd::Error),
 }
 
+/// A result with this crate's [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// An [`Error::Invalid`] with a formatted text.

@@ -78,6 +78,7 @@ pub struct Options {
     pub stylesheet: Option<&'static str>,
 }
 
+/// What a graph is written as.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Format {
     /// Drawn as SVG by this crate, for the caller to rasterize.
@@ -86,12 +87,14 @@ pub enum Format {
     Export(Export),
 }
 
+/// The caption of a value axis, and the format of its labels.
 #[derive(Clone, Debug, Default)]
 pub struct Axis {
     pub label: String,
     pub format: AxisFormat,
 }
 
+/// How the labels of a value axis are printed.
 #[derive(Clone, Debug, Default)]
 pub enum AxisFormat {
     #[default]
@@ -103,6 +106,7 @@ pub enum AxisFormat {
     Duration(String),
 }
 
+/// Whether an axis has a grid, and who chooses its steps.
 #[derive(Clone, Debug)]
 pub enum Grid<T> {
     Automatic,
@@ -110,6 +114,7 @@ pub enum Grid<T> {
     Given(T),
 }
 
+/// The grid lines and labels of the time axis, as `--x-grid` gives them.
 #[derive(Clone, Debug)]
 pub struct TimeGrid {
     pub minor: Every,
@@ -124,6 +129,7 @@ pub struct TimeGrid {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Every(pub i64, pub TimeUnit);
 
+/// A unit of the calendar.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum TimeUnit {
     Second,
@@ -135,6 +141,7 @@ pub enum TimeUnit {
     Year,
 }
 
+/// The side of the plot on which the legend stands.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Side {
     North,
@@ -143,6 +150,7 @@ pub enum Side {
     East,
 }
 
+/// The order of the legend's lines.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum LegendOrder {
     TopDown,
@@ -151,6 +159,7 @@ pub enum LegendOrder {
     BottomUpInside,
 }
 
+/// The colours of everything but the plots, as `--color` names them.
 #[derive(Clone, Copy, Debug)]
 pub struct Palette {
     pub back: Color,

@@ -5,6 +5,7 @@ use pollard_rrd::rpn::Column;
 
 use crate::number;
 
+/// The function of a `VDEF`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Summary {
     Maximum,

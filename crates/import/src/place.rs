@@ -6,6 +6,7 @@ use std::rc::Rc;
 
 use pollard_crds::files::{decode, read_limited};
 
+/// A result with this crate's [`Error`].
 pub type Result<T> = std::result::Result<T, Error>;
 
 /// It starts with its place.
@@ -13,6 +14,7 @@ pub type Result<T> = std::result::Result<T, Error>;
 #[error("{0}")]
 pub struct Error(pub String);
 
+/// A line of a configuration file, for messages.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Place {
     pub file: Rc<Path>,

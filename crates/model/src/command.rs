@@ -9,6 +9,7 @@ use smallvec::SmallVec;
 
 use crate::{Identifier, IdentifierRef, Labels, Notification, Severity, Time};
 
+/// Why a command is refused, in the words that the client gets.
 #[derive(Debug, PartialEq, thiserror::Error)]
 #[error("{0}")]
 pub struct CommandError(pub String);
@@ -17,6 +18,7 @@ fn refuse<T>(message: impl Into<String>) -> Result<T, CommandError> {
     Err(CommandError(message.into()))
 }
 
+/// A command of collectd's plain text protocol.
 #[derive(Debug, PartialEq)]
 pub enum Command<'a> {
     GetVal(Identifier),
@@ -29,6 +31,7 @@ pub enum Command<'a> {
     Other(Cow<'a, str>, Vec<Cow<'a, str>>),
 }
 
+/// The arguments of `PUTVAL`. Its values stay text until their type is known.
 #[derive(Debug, PartialEq)]
 pub struct PutVal<'a> {
     identifier: Cow<'a, str>,

@@ -9,6 +9,7 @@ use crate::MetricKind;
 
 const MAX_LABELS: usize = 128;
 
+/// One sample of Prometheus's text format.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Exposed<'a> {
     pub name: &'a str,
@@ -30,6 +31,7 @@ impl Exposed<'_> {
     }
 }
 
+/// A line of Prometheus's text format that cannot be read.
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
 #[error("line {line}: {cause}")]
 pub struct ExpositionError {
@@ -37,8 +39,14 @@ pub struct ExpositionError {
     pub cause: &'static str,
 }
 
-/// Each family's type and help.
-type Families<'a> = HashMap<&'a str, (Option<MetricKind>, Cow<'a, str>)>;
+/// What the comments say about a family.
+#[derive(Clone, Default)]
+struct Description<'a> {
+    kind: Option<MetricKind>,
+    help: Cow<'a, str>,
+}
+
+type Families<'a> = HashMap<&'a str, Description<'a>>;
 
 /// The samples, each with what the comments before it say about its family.
 pub fn samples(text: &str) -> impl Iterator<Item = Result<Exposed<'_>, ExpositionError>> {
@@ -76,9 +84,9 @@ fn describe<'a>(comment: &'a str, families: &mut Families<'a>) -> Result<(), &'s
     let (keyword, rest) = word(comment);
     let (family, rest) = word(rest);
     match keyword {
-        "HELP" => families.entry(family).or_default().1 = unescaped(rest),
+        "HELP" => families.entry(family).or_default().help = unescaped(rest),
         "TYPE" => {
-            families.entry(family).or_default().0 = Some(match &*rest.to_ascii_lowercase() {
+            families.entry(family).or_default().kind = Some(match &*rest.to_ascii_lowercase() {
                 "gauge" => MetricKind::Gauge,
                 "counter" => MetricKind::Counter,
                 "histogram" => MetricKind::Histogram,
@@ -99,13 +107,13 @@ fn sample<'a>(line: &'a str, families: &Families<'a>) -> Result<Exposed<'a>, &'s
     }
     let whole = ["_bucket", "_sum", "_count"].iter().find_map(|part| {
         let (family, about) = families.get_key_value(name.strip_suffix(part)?)?;
-        match about.0? {
+        match about.kind? {
             MetricKind::Histogram => Some((family, about)),
             MetricKind::Summary if *part != "_bucket" => Some((family, about)),
             _ => None,
         }
     });
-    let (family, (kind, help)) = match whole.or_else(|| families.get_key_value(name)) {
+    let (family, Description { kind, help }) = match whole.or_else(|| families.get_key_value(name)) {
         Some((family, about)) => (*family, about.clone()),
         None => (name, Default::default()),
     };

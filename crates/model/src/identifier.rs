@@ -5,6 +5,7 @@ use std::fmt;
 
 use crate::Text;
 
+/// A text that is not a collectd identifier.
 #[derive(Debug, PartialEq, thiserror::Error)]
 #[error("\"{0}\" is not an identifier; write host/plugin[-instance]/type[-instance]")]
 pub struct IdentifierError(pub String);

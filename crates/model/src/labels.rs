@@ -49,7 +49,7 @@ impl Labels {
     }
 
     pub fn get(&self, name: &str) -> Option<&str> {
-        self.iter().find(|pair| pair.0 == name).map(|pair| pair.1)
+        self.iter().find(|(label, _)| *label == name).map(|(_, value)| value)
     }
 
     pub fn is_empty(&self) -> bool {

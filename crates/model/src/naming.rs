@@ -2,6 +2,7 @@
 
 use std::ops::BitOr;
 
+/// A set of metric names for the same readings.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Naming {
     /// `host/plugin-instance/type-instance`.

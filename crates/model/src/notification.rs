@@ -27,6 +27,7 @@ impl Severity {
     }
 }
 
+/// An event with a severity and a message, such as a crossed threshold.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Notification {
     pub severity: Severity,

@@ -7,9 +7,12 @@ use smallvec::SmallVec;
 
 use crate::{Series, Time, Value};
 
+/// One value for each data source of a series.
 pub type Values = SmallVec<[Value; 2]>;
+/// One rate for each data source of a series.
 pub type Rates = SmallVec<[f64; 2]>;
 
+/// The values of a series at one time.
 #[derive(Clone, Debug)]
 pub struct Sample {
     pub series: Arc<Series>,

@@ -5,6 +5,7 @@ use std::sync::{Arc, LazyLock};
 
 use crate::{DataSet, Identifier, Kind, Labels, Naming, Namings, Text};
 
+/// The type of a metric, as in Prometheus's `# TYPE` line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum MetricKind {
     Gauge,

@@ -6,6 +6,7 @@ use foldhash::HashMap;
 
 use crate::{Kind, Text};
 
+/// Why a type's definition, as in types.db, cannot be read.
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub enum TypeError {
     #[error("\"{0}\" is not a data source; write name:KIND:min:max, such as value:GAUGE:0:U")]
@@ -45,6 +46,7 @@ impl DataSource {
     }
 }
 
+/// A collectd type: its name and its data sources.
 #[derive(Clone, Debug)]
 pub struct DataSet {
     pub name: Text,

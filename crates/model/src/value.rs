@@ -32,6 +32,7 @@ impl Kind {
     }
 }
 
+/// One number, of one of collectd's four data source types.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Value {
     Gauge(f64),

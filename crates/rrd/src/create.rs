@@ -33,7 +33,8 @@ impl Create {
         if let Some(template) = &self.template {
             let shape = open(template)?.shape.clone();
             definition.step = self.step.unwrap_or(shape.step);
-            (definition.sources, definition.archives) = (shape.sources, shape.archives);
+            definition.sources = shape.sources;
+definition.archives = shape.archives;
         }
         let same_name = definition
             .sources

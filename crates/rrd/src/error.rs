@@ -1,5 +1,6 @@
 use std::io;
 
+/// A result with this crate's [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// What went wrong. Where rrdtool has a text for the same fault, this prints it.

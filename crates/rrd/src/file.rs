@@ -27,6 +27,7 @@ pub struct Rrd {
     pub(crate) state: State,
 }
 
+/// How an open file is locked: shared to read it, exclusive to write it.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Lock {
     Shared,

@@ -140,7 +140,9 @@ impl Image {
         // The newest row stays in its place where it can, as in rrdtool.
         let pointer = self.state.pointers[archive].min(rows - 1);
         ring.rotate_left((rows - 1 - pointer) as usize * width);
-        (self.shape, self.rings[archive], self.state.pointers[archive]) = (shape, ring, pointer);
+        self.shape = shape;
+self.rings[archive] = ring;
+self.state.pointers[archive] = pointer;
         Ok(())
     }
 

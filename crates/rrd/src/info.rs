@@ -12,6 +12,7 @@ pub struct Info {
     pub value: InfoValue,
 }
 
+/// The value in a line of `rrdtool info`.
 #[derive(Clone, Debug, PartialEq)]
 pub enum InfoValue {
     Number(f64),

@@ -14,6 +14,7 @@ use crate::{Backend, Refusal};
 /// The most nodes, and the most series of one node, that are listed.
 const MAX_ENTRIES: usize = 200_000;
 
+/// Lists nodes and series for one request.
 pub(crate) struct Catalog<'a> {
     pub backend: &'a dyn Backend,
     pub clock: Clock,
@@ -31,19 +32,28 @@ pub(crate) struct Entry<'a> {
     pub seen: i64,
 }
 
+/// One half of a series' name: its plugin or its type.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Half<'a> {
+ pub name: &'a str,
+ /// Empty if there is none.
+ pub instance: &'a str,
+}
+
 impl Entry<'_> {
-    fn half(&self, index: usize) -> (&str, &str) {
+    fn half(&self, index: usize) -> Half<'_> {
         let half = self.name.splitn(2, '/').nth(index).unwrap_or("");
-        half.split_once('-').unwrap_or((half, ""))
+        let (name, instance) = half.split_once('-').unwrap_or((half, ""));
+Half { name, instance }
     }
 
     /// The plugin and its instance.
-    pub fn plugin(&self) -> (&str, &str) {
+    pub fn plugin(&self) -> Half<'_> {
         self.half(0)
     }
 
     /// The type and its instance.
-    pub fn kind(&self) -> (&str, &str) {
+    pub fn kind(&self) -> Half<'_> {
         self.half(1)
     }
 }

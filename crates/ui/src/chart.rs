@@ -55,7 +55,7 @@ pub(crate) fn draw(catalog: &Catalog, query: &Query) -> Result<String, Refusal> 
             .ok_or_else(missing)?,
         None => {
             let entry = entries.iter().find(|entry| entry.name == name).ok_or_else(missing)?;
-            (Unit::of_type(entry.kind().0), source_lines(catalog, entry).map_err(failed)?, false)
+            (Unit::of_type(entry.kind().name), source_lines(catalog, entry).map_err(failed)?, false)
         }
     };
     picture(catalog, query, unit, &lines, stacked).map_err(failed)

@@ -13,6 +13,7 @@ macro_rules! put {
 }
 pub(crate) use put;
 
+/// Displays its content escaped for HTML.
 pub(crate) struct Escaped<T>(pub T);
 
 impl<T: Display> Display for Escaped<T> {

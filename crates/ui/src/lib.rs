@@ -69,6 +69,7 @@ pub struct Part {
     pub delivery: Option<Delivery>,
 }
 
+/// How an input or an output is doing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum State {
     Failing,

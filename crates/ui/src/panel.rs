@@ -12,9 +12,20 @@ const INNER_INTERFACES: [&str; 14] = [
     "kube-", "bond", "ifb",
 ];
 
-/// A line's name, the type instances that are added up for it, and the index of their source.
-type Recipe = (&'static str, &'static [&'static str], usize);
+/// How one line of a card is made.
+struct Recipe {
+    name: &'static str,
+    /// The type instances that are added up.
+    instances: &'static [&'static str],
+    /// The index of their data source.
+    source: usize,
+}
 
+const fn recipe(name: &'static str, instances: &'static [&'static str], source: usize) -> Recipe {
+    Recipe { name, instances, source }
+}
+
+/// One card of the overview.
 pub(crate) struct Panel {
     /// The plugin whose series it shows, which also names its graph.
     pub plugin: &'static str,
@@ -30,10 +41,10 @@ pub(crate) const MEMORY: Panel = Panel {
     title: "Memory",
     types: &[("memory", Unit::Bytes), ("percent", Unit::Percent)],
     lines: &[
-        ("used", &["used"], 0),
-        ("slab", &["slab", "slab_recl", "slab_unrecl"], 0),
-        ("cache", &["buffered", "cached"], 0),
-        ("free", &["free"], 0),
+        recipe("used", &["used"], 0),
+        recipe("slab", &["slab", "slab_recl", "slab_unrecl"], 0),
+        recipe("cache", &["buffered", "cached"], 0),
+        recipe("free", &["free"], 0),
     ],
     stacked: true,
 };
@@ -43,9 +54,9 @@ pub(crate) const LOAD: Panel = Panel {
     title: "Load",
     types: &[("load", Unit::Load)],
     lines: &[
-        ("1 min", &["", "relative"], 0),
-        ("5 min", &["", "relative"], 1),
-        ("15 min", &["", "relative"], 2),
+        recipe("1 min", &["", "relative"], 0),
+        recipe("5 min", &["", "relative"], 1),
+        recipe("15 min", &["", "relative"], 2),
     ],
     stacked: false,
 };
@@ -57,11 +68,11 @@ pub(crate) const PANELS: [Panel; 5] = [
         // A CPU's ticks come a hundred to the second, so their rate is a percentage too.
         types: &[("percent", Unit::Percent), ("cpu", Unit::Percent)],
         lines: &[
-            ("user", &["user", "nice"], 0),
-            ("system", &["system", "interrupt", "softirq"], 0),
-            ("wait", &["wait"], 0),
-            ("steal", &["steal"], 0),
-            ("active", &["active"], 0),
+            recipe("user", &["user", "nice"], 0),
+            recipe("system", &["system", "interrupt", "softirq"], 0),
+            recipe("wait", &["wait"], 0),
+            recipe("steal", &["steal"], 0),
+            recipe("active", &["active"], 0),
         ],
         stacked: true,
     },
@@ -70,14 +81,14 @@ pub(crate) const PANELS: [Panel; 5] = [
         plugin: "disk",
         title: "Disk",
         types: &[("disk_octets", Unit::BytesPerSecond)],
-        lines: &[("read", &[""], 0), ("written", &[""], 1)],
+        lines: &[recipe("read", &[""], 0), recipe("written", &[""], 1)],
         stacked: false,
     },
     Panel {
         plugin: "interface",
         title: "Network",
         types: &[("if_octets", Unit::BytesPerSecond)],
-        lines: &[("in", &[""], 0), ("out", &[""], 1)],
+        lines: &[recipe("in", &[""], 0), recipe("out", &[""], 1)],
         stacked: false,
     },
     LOAD,
@@ -111,28 +122,29 @@ impl Panel {
     /// Its unit and lines on a node with these series, if there is anything to show.
     pub fn lines<'a>(&self, entries: &'a [Entry<'a>]) -> Option<(Unit, Vec<Line<'a>>)> {
         let unit = |entry: &Entry| {
-            self.types.iter().find(|(name, _)| *name == entry.kind().0).map(|(_, unit)| *unit)
+            self.types.iter().find(|(name, _)| *name == entry.kind().name).map(|(_, unit)| *unit)
         };
         let mut own: Vec<_> = entries
             .iter()
-            .filter(|entry| entry.plugin().0 == self.plugin && unit(entry).is_some())
+            .filter(|entry| entry.plugin().name == self.plugin && unit(entry).is_some())
             .collect();
         // A change of configuration leaves files of the earlier form behind.
-        let form = |entry: &'a Entry| (entry.kind().0, entry.plugin().1.is_empty());
+        let form = |entry: &'a Entry| (entry.kind().name, entry.plugin().instance.is_empty());
+        let (_, first_unit) = self.types[0];
         let latest = *own.iter().min_by_key(|entry| {
-            (std::cmp::Reverse(entry.seen), unit(entry) != Some(self.types[0].1))
+            (std::cmp::Reverse(entry.seen), unit(entry) != Some(first_unit))
         })?;
         own.retain(|entry| form(entry) == form(latest));
 
-        let instances: BTreeSet<_> = own.iter().map(|entry| entry.plugin().1).collect();
-        let is_counted = |entry: &&Entry| self.counts(entry.plugin().1, &instances);
+        let instances: BTreeSet<_> = own.iter().map(|entry| entry.plugin().instance).collect();
+        let is_counted = |entry: &&Entry| self.counts(entry.plugin().instance, &instances);
         if own.iter().any(is_counted) {
             own.retain(is_counted);
         }
         let divisor = if self.plugin == "cpu" { instances.len() } else { 1 };
-        let line = |&(name, instances, source): &Recipe| {
+        let line = |&Recipe { name, instances, source }: &Recipe| {
             let entries: Vec<_> =
-                own.iter().copied().filter(|entry| instances.contains(&entry.kind().1)).collect();
+                own.iter().copied().filter(|entry| instances.contains(&entry.kind().instance)).collect();
             (!entries.is_empty()).then(|| Line { name: name.into(), entries, source, divisor })
         };
         let mut lines: Vec<_> = self.lines.iter().filter_map(line).collect();

@@ -1,7 +1,8 @@
 //! Pods and their use, as the names of the `cgroups` input's series tell them.
 
-use crate::catalog::{Catalog, Entry};
+use crate::catalog::{Catalog, Entry, Half};
 
+/// A running pod, and what it uses.
 pub(crate) struct Pod<'a> {
     pub namespace: &'a str,
     pub name: &'a str,
@@ -18,17 +19,17 @@ pub(crate) struct Use<'a> {
 /// The pods that are running now. CPU is in cores, and memory is the working set in bytes.
 pub(crate) fn running<'a>(catalog: &Catalog, entries: &'a [Entry]) -> Vec<Pod<'a>> {
     let pod = |group: &'a [Entry]| {
-        let ("k8s_pod", instance) = group[0].plugin() else { return None };
+        let Half { name: "k8s_pod", instance } = group[0].plugin() else { return None };
         let (namespace, name) = instance.split_once('_')?;
-        let measure = |kind, scale: f64| {
-            let entry = group.iter().find(|entry| entry.kind() == kind);
+        let measure = |name, instance, scale: f64| {
+            let entry = group.iter().find(|entry| entry.kind() == Half { name, instance });
             Use {
                 series: entry.map(|entry| entry.name.as_str()),
                 value: entry.map_or(f64::NAN, |entry| catalog.value(entry, 0) * scale),
             }
         };
-        let cpu = measure(("total_time_in_ms", "cpu"), 0.001);
-        let memory = measure(("memory", "working_set"), 1.0);
+        let cpu = measure("total_time_in_ms", "cpu", 0.001);
+        let memory = measure("memory", "working_set", 1.0);
         (!cpu.value.is_nan() || !memory.value.is_nan()).then_some(Pod {
             namespace,
             name,

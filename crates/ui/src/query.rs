@@ -9,6 +9,7 @@ pub(crate) const PERIODS: [Period; 5] =
     [Period::HOUR, Period::DAY, Period::WEEK, Period::MONTH, Period::YEAR];
 const MAX_QUERY_BYTES: usize = 4096;
 
+/// The parameters of a request.
 #[derive(Clone, Debug)]
 pub(crate) struct Query {
     /// What leads from this address to its siblings. Links are relative, so they work through a proxy.

@@ -2,6 +2,7 @@
 
 use pollard_graph::number::Prefix;
 
+/// The unit in which a value is shown.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Unit {
     Plain,

@@ -87,8 +87,8 @@ pub(super) fn captions(svg: &mut Svg, options: &Options, layout: &Layout) {
 
 /// Upward text that keeps clear of the title and the legend, in two lines if one would be too small.
 fn axis_caption(svg: &mut Svg, layout: &Layout, margin: f64, font: Font, x: f64, text: &str) {
-    let top = layout.clear.0.max(margin);
-    let bottom = layout.clear.1.min(layout.height - margin);
+    let top = layout.clear_top.max(margin);
+    let bottom = layout.clear_bottom.min(layout.height - margin);
     let room = (bottom - top).max(1.0);
     let spaces = text.match_indices(' ').map(|(at, _)| at);
     let (font, lines) = match spaces.min_by_key(|at| at.abs_diff(text.len() / 2)) {

@@ -9,6 +9,7 @@ use crate::options::{Grid, Side};
 const SPACING: f64 = 15.0;
 const DEFAULT_LABEL_LENGTH: i64 = 6;
 
+/// The size of the image and the places of its parts, in pixels.
 #[derive(Debug)]
 pub(super) struct Layout {
     pub width: f64,
@@ -18,8 +19,9 @@ pub(super) struct Layout {
     pub legend: (f64, f64),
     /// The width beside the plot for the labels of a value axis.
     pub label_room: f64,
-    /// From where down to where neither the title nor a legend crosses the picture.
-    pub clear: (f64, f64),
+    /// Between these heights, neither the title nor a legend crosses the picture.
+    pub clear_top: f64,
+    pub clear_bottom: f64,
 }
 
 impl Layout {
@@ -35,7 +37,8 @@ impl Layout {
                 plot,
                 legend: (0.0, 0.0),
                 label_room: 0.0,
-                clear: (0.0, given_height),
+                clear_top: 0.0,
+clear_bottom: given_height,
             };
         }
         let fonts = options.fonts;
@@ -52,8 +55,8 @@ impl Layout {
         let mut right = when(options.right_mapping.is_some(), label_room);
         right += if options.right_axis.label.is_empty() { SPACING } else { caption };
         match side {
-            Some(Side::East) => (left, right) = (left + tag, right + beside),
-            _ => (left, right) = (left + beside, right + tag),
+            Some(Side::East) => { left += tag; right += beside; }
+            _ => { left += beside; right += tag; }
         }
         let width = if options.full_size { given_width } else { left + given_width + right };
 
@@ -90,10 +93,9 @@ impl Layout {
             Some(Side::East) => (width - beside, title_height),
             _ => (0.0, plot.bottom() + time_labels),
         };
-        let clear = (
-            when(!options.title.is_empty() || side == Some(Side::North), top - 4.0),
-            if side == Some(Side::South) && has_items { legend.1 + 2.0 } else { height },
-        );
-        Self { width, height, plot, legend, label_room, clear }
+        let (_, legend_top) = legend;
+let clear_top = when(!options.title.is_empty() || side == Some(Side::North), top - 4.0);
+let clear_bottom = if side == Some(Side::South) && has_items { legend_top + 2.0 } else { height };
+        Self { width, height, plot, legend, label_room, clear_top, clear_bottom }
     }
 }

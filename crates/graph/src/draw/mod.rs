@@ -33,6 +33,7 @@ pub struct Picture {
     pub legend: Vec<LegendItem>,
 }
 
+/// A part of the image, in pixels from its top left corner.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Rectangle {
     pub left: f64,
@@ -51,11 +52,20 @@ impl Rectangle {
     }
 }
 
+/// One item of the legend, and where it was drawn.
 #[derive(Clone, Debug)]
 pub struct LegendItem {
     /// Begins with two spaces if a colour's mark stands there.
     pub text: String,
     pub bounds: Rectangle,
+}
+
+/// The parts of a picture that depend on the room for the value labels.
+struct Arrangement<'a> {
+    layout: Layout,
+    traces: Traces<'a>,
+    scale: Scale,
+    values: ValueAxis,
 }
 
 impl Report<'_> {
@@ -72,13 +82,13 @@ impl Report<'_> {
             let traces = Traces::sample(self, layout.plot.width as usize)?;
             let scale = Scale::new(options, traces.extent(options.logarithmic), layout.plot);
             let values = ValueAxis::new(options, &scale)?;
-            Ok((layout, traces, scale, values))
+            Ok(Arrangement { layout, traces, scale, values })
         };
         let mut parts = arrange(options.units_length)?;
-        if let Some(length) = parts.3.length_needed(options, parts.0.label_room) {
+        if let Some(length) = parts.values.length_needed(options, parts.layout.label_room) {
             parts = arrange(Some(length))?;
         }
-        let (layout, traces, scale, values) = parts;
+        let Arrangement { layout, traces, scale, values } = parts;
 
         let mut svg = Svg::new(options, layout.width, layout.height);
         frame::background(&mut svg, options, &layout);

@@ -20,6 +20,7 @@ struct Trace<'a> {
     bases: Vec<f64>,
 }
 
+/// The plots of a graph, sampled for the width of the image.
 pub(super) struct Traces<'a>(Vec<Trace<'a>>);
 
 impl<'a> Traces<'a> {

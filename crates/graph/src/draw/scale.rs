@@ -15,6 +15,7 @@ const ROUND_ENDS: [f64; 46] = [
 /// Leaves room to subtract and to round without overflow.
 const LARGEST: f64 = 1e300;
 
+/// Maps values to heights in the image.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Scale {
     pub low: f64,
@@ -38,7 +39,8 @@ impl Scale {
             let low = options.lower_limit.map_or(scale.low, |limit| scale.low.max(limit));
             let high = options.upper_limit.map_or(scale.high, |limit| scale.high.min(limit));
             if low < high {
-                (scale.low, scale.high) = (low, high);
+                scale.low = low;
+scale.high = high;
             }
         }
         scale
@@ -52,7 +54,8 @@ impl Scale {
             let low = (self.low / label_step).floor() * label_step;
             let high = (self.high / label_step).ceil() * label_step;
             if (high - low).is_finite() && low < high {
-                (self.low, self.high) = (low, high);
+                self.low = low;
+self.high = high;
             }
             return;
         }
@@ -72,7 +75,8 @@ impl Scale {
                 if span < least_span {
                     margin = (least_span - span) * 0.55;
                 }
-                (self.low, self.high) = (self.low - margin, self.high + margin);
+                self.low -= margin;
+self.high += margin;
             }
         }
     }

@@ -7,6 +7,7 @@ use super::text::Font;
 use crate::escape::Xml;
 use crate::{Color, Options};
 
+/// An SVG document that is being written.
 pub(super) struct Svg {
     out: String,
     font_color: Color,
@@ -20,6 +21,7 @@ pub(super) struct Path {
     at: (f64, f64),
 }
 
+/// How a line is drawn.
 #[derive(Clone, Copy)]
 pub(super) struct Stroke<'a> {
     pub color: Color,
@@ -34,6 +36,7 @@ impl Stroke<'_> {
     }
 }
 
+/// Which part of a text stands at its position.
 #[derive(Clone, Copy)]
 pub(super) enum Anchor {
     Start,

@@ -17,33 +17,45 @@ const WEEK_FORMAT: &str = "Week %V";
 /// The least pixels between two lines.
 const MIN_LINE_GAP: f64 = 2.5;
 
-/// Minor lines, major lines, labels, the span on which a label is centred, and its format.
+/// A [`TimeGrid`] that can be a constant.
+struct Rung {
+    minor: Every,
+    major: Every,
+    label: Every,
+    span: i64,
+    format: &'static str,
+}
+
+const fn rung(minor: Every, major: Every, label: Every, span: i64, format: &'static str) -> Rung {
+    Rung { minor, major, label, span, format }
+}
+
 /// The first whose labels have room is used.
-const LADDER: [(Every, Every, Every, i64, &str); 24] = [
-    (Every(1, Second), Every(5, Second), Every(5, Second), 0, "%H:%M:%S"),
-    (Every(5, Second), Every(15, Second), Every(15, Second), 0, "%H:%M:%S"),
-    (Every(10, Second), Every(1, Minute), Every(1, Minute), 0, "%H:%M"),
-    (Every(1, Minute), Every(5, Minute), Every(5, Minute), 0, "%H:%M"),
-    (Every(2, Minute), Every(10, Minute), Every(10, Minute), 0, "%H:%M"),
-    (Every(5, Minute), Every(20, Minute), Every(20, Minute), 0, "%H:%M"),
-    (Every(10, Minute), Every(1, Hour), Every(1, Hour), 0, "%H:%M"),
-    (Every(30, Minute), Every(2, Hour), Every(2, Hour), 0, "%H:%M"),
-    (Every(1, Hour), Every(6, Hour), Every(6, Hour), 0, "%H:%M"),
-    (Every(2, Hour), Every(12, Hour), Every(12, Hour), 0, "%H:%M"),
-    (Every(6, Hour), Every(1, Day), Every(1, Day), DAY, "%a %d"),
-    (Every(12, Hour), Every(1, Day), Every(2, Day), DAY, "%d %b"),
-    (Every(1, Day), Every(1, Week), Every(1, Week), 7 * DAY, WEEK_FORMAT),
-    (Every(1, Week), Every(2, Week), Every(2, Week), 0, "%d %b"),
-    (Every(1, Week), Every(1, Month), Every(1, Month), 30 * DAY, "%b %Y"),
-    (Every(1, Month), Every(1, Month), Every(1, Month), 30 * DAY, "%b"),
-    (Every(1, Month), Every(3, Month), Every(3, Month), 0, "%b %Y"),
-    (Every(1, Month), Every(6, Month), Every(6, Month), 0, "%b %Y"),
-    (Every(3, Month), Every(1, Year), Every(1, Year), 365 * DAY, "%Y"),
-    (Every(1, Year), Every(2, Year), Every(2, Year), 0, "%Y"),
-    (Every(1, Year), Every(5, Year), Every(5, Year), 0, "%Y"),
-    (Every(5, Year), Every(20, Year), Every(20, Year), 0, "%Y"),
-    (Every(20, Year), Every(100, Year), Every(100, Year), 0, "%Y"),
-    (Every(200, Year), Every(1000, Year), Every(1000, Year), 0, "%Y"),
+const LADDER: [Rung; 24] = [
+    rung(Every(1, Second), Every(5, Second), Every(5, Second), 0, "%H:%M:%S"),
+    rung(Every(5, Second), Every(15, Second), Every(15, Second), 0, "%H:%M:%S"),
+    rung(Every(10, Second), Every(1, Minute), Every(1, Minute), 0, "%H:%M"),
+    rung(Every(1, Minute), Every(5, Minute), Every(5, Minute), 0, "%H:%M"),
+    rung(Every(2, Minute), Every(10, Minute), Every(10, Minute), 0, "%H:%M"),
+    rung(Every(5, Minute), Every(20, Minute), Every(20, Minute), 0, "%H:%M"),
+    rung(Every(10, Minute), Every(1, Hour), Every(1, Hour), 0, "%H:%M"),
+    rung(Every(30, Minute), Every(2, Hour), Every(2, Hour), 0, "%H:%M"),
+    rung(Every(1, Hour), Every(6, Hour), Every(6, Hour), 0, "%H:%M"),
+    rung(Every(2, Hour), Every(12, Hour), Every(12, Hour), 0, "%H:%M"),
+    rung(Every(6, Hour), Every(1, Day), Every(1, Day), DAY, "%a %d"),
+    rung(Every(12, Hour), Every(1, Day), Every(2, Day), DAY, "%d %b"),
+    rung(Every(1, Day), Every(1, Week), Every(1, Week), 7 * DAY, WEEK_FORMAT),
+    rung(Every(1, Week), Every(2, Week), Every(2, Week), 0, "%d %b"),
+    rung(Every(1, Week), Every(1, Month), Every(1, Month), 30 * DAY, "%b %Y"),
+    rung(Every(1, Month), Every(1, Month), Every(1, Month), 30 * DAY, "%b"),
+    rung(Every(1, Month), Every(3, Month), Every(3, Month), 0, "%b %Y"),
+    rung(Every(1, Month), Every(6, Month), Every(6, Month), 0, "%b %Y"),
+    rung(Every(3, Month), Every(1, Year), Every(1, Year), 365 * DAY, "%Y"),
+    rung(Every(1, Year), Every(2, Year), Every(2, Year), 0, "%Y"),
+    rung(Every(1, Year), Every(5, Year), Every(5, Year), 0, "%Y"),
+    rung(Every(5, Year), Every(20, Year), Every(20, Year), 0, "%Y"),
+    rung(Every(20, Year), Every(100, Year), Every(100, Year), 0, "%Y"),
+    rung(Every(200, Year), Every(1000, Year), Every(1000, Year), 0, "%Y"),
 ];
 
 /// The place in the image of `time`.
@@ -99,7 +111,7 @@ pub(super) fn draw(svg: &mut Svg, options: &Options, layout: &Layout) {
 }
 
 fn automatic(options: &Options, font: Font, pixels: impl Fn(Every) -> f64) -> TimeGrid {
-    let grid = |&(minor, major, label, span, format): &(Every, Every, Every, i64, &str)| {
+    let grid = |&Rung { minor, major, label, span, format }: &Rung| {
         let format = match format {
             "%H:%M" if options.end - options.start >= DAY => "%a %H:%M",
             WEEK_FORMAT => options.week_format.as_deref().unwrap_or(format),

@@ -15,6 +15,7 @@ const CLEARANCE: (f64, f64) = (6.0, 3.0);
 /// The least pixels between two lines of the grid.
 const MIN_LINE_GAP: f64 = 2.0;
 
+/// The horizontal grid lines and their labels.
 #[derive(Default)]
 pub(super) struct ValueAxis {
     /// Heights in the image.

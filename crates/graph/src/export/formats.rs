@@ -134,16 +134,21 @@ impl fmt::Display for Cell {
         let mut power = 1.0;
         let mut exponent = 0;
         while scaled < 1.0 {
-            (scaled, power, exponent) = (scaled * 10.0, power / 10.0, exponent - 1);
+            scaled *= 10.0;
+power /= 10.0;
+exponent -= 1;
         }
         while scaled >= 10.0 {
-            (scaled, power, exponent) = (scaled / 10.0, power * 10.0, exponent + 1);
+            scaled /= 10.0;
+power *= 10.0;
+exponent += 1;
         }
         let mantissa = size / power;
         let mut digits =
             mantissa as u64 * DECIMALS + (mantissa.fract() * DECIMALS as f64).round() as u64;
         if digits >= 10 * DECIMALS {
-            (digits, exponent) = (digits / 10, exponent + 1);
+            digits /= 10;
+exponent += 1;
         }
         let sign = if self.0 < 0.0 { "-" } else { "" };
         write!(out, "{sign}{}.{:010}e{exponent:+03}", digits / DECIMALS, digits % DECIMALS)

@@ -45,7 +45,7 @@ pub(crate) fn read(
     warnings: &mut Vec<String>,
 ) -> Result<Options> {
     let last =
-        |wanted: &str| given.iter().rev().find(|(name, _)| *name == wanted).map(|pair| pair.1);
+        |wanted: &str| given.iter().rev().find(|(name, _)| *name == wanted).map(|(_, value)| *value);
     let mut options = Options::new(clock);
     for &(name, value) in given {
         apply(&mut options, name, value, warnings)?;

@@ -1,6 +1,6 @@
 //! Values as lengths of time.
 
-use super::{field_sizes, literal};
+use super::{FieldSizes, field_sizes, literal};
 use crate::{Result, invalid};
 
 pub(crate) const DEFAULT_DURATION: &str = "%H:%02m:%02s";
@@ -15,7 +15,7 @@ pub(crate) fn duration(pattern: &str, milliseconds: f64) -> Result<String> {
         let (plain, field) = literal(rest);
         text += &plain;
         let Some(field) = field else { return Ok(text) };
-        let (width, precision, tail) = field_sizes(field).ok_or_else(wrong)?;
+        let (FieldSizes { width, precision }, tail) = field_sizes(field).ok_or_else(wrong)?;
         let value = match tail.chars().next() {
             Some('W') => seconds / 604_800.0,
             Some('d') => seconds % 604_800.0 / 86_400.0,

@@ -31,6 +31,7 @@ pub struct NumberFormat {
     unknown: Option<&'static str>,
 }
 
+/// Which SI prefix a format prints.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum PrefixUse {
     /// `%s`: the one that suits this value.
@@ -51,8 +52,14 @@ fn literal(mut text: &str) -> (String, Option<&str>) {
     (plain + text, None)
 }
 
-/// Splits off `width.precision`, either of which may be missing.
-fn field_sizes(text: &str) -> Option<(usize, Option<usize>, &str)> {
+/// The `width.precision` of a conversion, either of which may be missing.
+struct FieldSizes {
+    width: usize,
+    precision: Option<usize>,
+}
+
+/// Splits the sizes off the start of `text`.
+fn field_sizes(text: &str) -> Option<(FieldSizes, &str)> {
     let digits = |text| {
         let rest = str::trim_start_matches(text, |c: char| c.is_ascii_digit());
         (&text[..text.len() - rest.len()], rest)
@@ -61,8 +68,8 @@ fn field_sizes(text: &str) -> Option<(usize, Option<usize>, &str)> {
     let (width, rest) = digits(text);
     let width = if width.is_empty() { 0 } else { size(width)? };
     match rest.strip_prefix('.').map(digits) {
-        Some((precision, rest)) => Some((width, Some(size(precision)?), rest)),
-        None => Some((width, None, rest)),
+        Some((precision, rest)) => Some((FieldSizes { width, precision: Some(size(precision)?) }, rest)),
+        None => Some((FieldSizes { width, precision: None }, rest)),
     }
 }
 
@@ -85,7 +92,7 @@ impl NumberFormat {
         let flag = rest?.chars().next().filter(|flag| "-+ 0#".contains(*flag));
         let sizes = &rest?[usize::from(flag.is_some())..];
         let zero_padded = flag == Some('0') || sizes.starts_with('0');
-        let (width, precision, rest) = field_sizes(sizes)?;
+        let (FieldSizes { width, precision }, rest) = field_sizes(sizes)?;
         let conversion =
             rest.strip_prefix('l')?.chars().next().filter(|c| "eEfFgG".contains(*c))?;
         let (between, rest) = literal(&rest[2..]);
@@ -179,7 +186,8 @@ pub fn image_info(pattern: &str, file: &str, width: u32, height: u32) -> Result<
             [("s", file), ("lu", &width.to_string()), ("lu", &height.to_string())]
         {
             let (plain, tail) = literal(rest?.strip_prefix(conversion)?);
-            (text, rest) = (text + value + &plain, tail);
+            text = text + value + &plain;
+rest = tail;
         }
         rest.is_none().then_some(text)
     };

@@ -34,6 +34,7 @@ pub struct Series(pub(crate) usize);
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Scalar(pub(crate) usize);
 
+/// A constant, or a reference to a series or a scalar of the script.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Value {
     Number(f64),
@@ -41,6 +42,7 @@ pub enum Value {
     Scalar(Scalar),
 }
 
+/// A `DEF`, `CDEF`, `VDEF` or `SHIFT`.
 #[derive(Clone, Debug)]
 pub(crate) enum Definition {
     Fetch(Fetch),
@@ -77,6 +79,7 @@ impl Fetch {
     }
 }
 
+/// Something that a script draws, prints or exports.
 #[derive(Clone, Debug)]
 pub enum Element {
     Plot(Plot),
@@ -124,6 +127,7 @@ impl Plot {
     }
 }
 
+/// How a [`Plot`] is drawn.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Shape {
     Line {
@@ -141,6 +145,7 @@ pub enum Shape {
     VerticalRule,
 }
 
+/// How a `PRINT` or `GPRINT` shows its scalar.
 #[derive(Clone, Debug)]
 pub enum PrintFormat {
     Number(NumberFormat),
@@ -152,6 +157,7 @@ pub enum PrintFormat {
     Duration(String),
 }
 
+/// The alignment of the legend's lines.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Alignment {
     Left,

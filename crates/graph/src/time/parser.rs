@@ -167,7 +167,9 @@ impl Parser<'_> {
         let mut day = 0;
         let separator = self.tokens.peek();
         if (19_700_102..24_000_101).contains(&number) {
-            (year, month, day) = (Some(number / 10_000), number / 100 % 100, number % 100);
+            year = Some(number / 10_000);
+month = number / 100 % 100;
+day = number % 100;
         } else if number <= 31 && matches!(separator, "/" | ".") && self.tokens.eat(separator) {
             let missing = |part| format!("there should be {part} number after '{separator}'");
             let second = if separator == "." { "month" } else { "day" };
@@ -176,7 +178,7 @@ impl Parser<'_> {
                 year = Some(self.tokens.number().ok_or_else(|| missing("year"))?);
             }
             if separator == "." {
-                (month, day) = (day, month);
+                std::mem::swap(&mut month, &mut day);
             }
         }
         if !(1..=12).contains(&month) {

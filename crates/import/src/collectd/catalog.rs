@@ -1,5 +1,6 @@
 //! What becomes of each of collectd 5.12's plugins, and of the options that have no field.
 
+/// What the import makes of a collectd plugin.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Fate {
     /// The input of the same name.
@@ -134,7 +135,7 @@ const OPTIONS: &[(&str, &str)] = &[
 ];
 
 fn find<T: Copy>(table: &[(T, &str)], name: &str) -> Option<T> {
-    table.iter().find(|(_, names)| names.split_whitespace().any(|it| it == name)).map(|it| it.0)
+    table.iter().find(|(_, names)| names.split_whitespace().any(|it| it == name)).map(|(found, _)| *found)
 }
 
 /// `plugin` is in lower case.

@@ -50,7 +50,7 @@ impl Converter<'_> {
         }
         self.add_input(plugin, options)?;
         if let Some((_, list)) =
-            GUARDED.iter().find(|it| it.0 == name && !plugin.options.is_empty())
+            GUARDED.iter().find(|(guarded, _)| *guarded == name && !plugin.options.is_empty())
         {
             self.import.warn(place, format!("in a cluster, {name} needs the chart's allow.{list}"));
         }

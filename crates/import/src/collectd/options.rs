@@ -69,7 +69,7 @@ impl<'a> Scope<'a> {
     }
 
     fn field_for(self, key: &str) -> Option<&'a str> {
-        let other = OTHER_NAMES.iter().filter(|it| it.0 == key).map(|it| plain(it.1));
+        let other = OTHER_NAMES.iter().filter(|(theirs, _)| *theirs == key).map(|(_, ours)| plain(ours));
         let plurals =
             [format!("{key}s"), format!("{key}es"), format!("{}ies", key.trim_end_matches('y'))];
         let fields = self.schema["properties"].as_object()?;
@@ -88,7 +88,7 @@ impl Converter<'_> {
     /// The object that an option's values and its block's content describe.
     pub(super) fn object(&mut self, scope: Scope, item: &Item) -> Result<Value> {
         let known = POSITIONAL.iter().find(|(key, _)| item.is(key));
-        let fields = known.map_or(&[][..], |known| known.1);
+        let fields = known.map_or(&[][..], |(_, fields)| fields);
         let mut object = json!({});
         // collectd lets some blocks have a name that it has no use for.
         if item.words.len() > fields.len().max(1) {

@@ -100,7 +100,7 @@ impl Converter<'_> {
                 .lose(place, "the format KAIROSDB: KairosDB also takes the tsdb output's lines");
             return Ok(());
         }
-        let kind = shape(&plugin.name).0;
+        let (kind, _) = shape(&plugin.name);
         let label = format!("{kind} {name}");
         self.fill(Scope { label: &label, ..self.scope(plugin) }, &mut options, items)?;
         self.keep_behaviour(kind, &mut options, place);
@@ -139,7 +139,8 @@ impl Converter<'_> {
             "prometheus" => {
                 options["naming"] = "collectd".into();
                 if options["port"].is_null() || options["port"] == SCRAPE_PORT {
-                    (options["host"], options["port"]) = (Value::Null, Value::Null);
+                    options["host"] = Value::Null;
+options["port"] = Value::Null;
                     self.import
                         .warn(place, "port 9103 is the agent's own; --listen sets its address");
                 }

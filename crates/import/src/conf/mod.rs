@@ -17,6 +17,7 @@ pub struct Item {
     pub place: Place,
 }
 
+/// One value of an option.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Word {
     pub text: String,

@@ -9,11 +9,17 @@ use serde_json::Value;
 use crate::place::read_text;
 use crate::{Error, Place, Result};
 
+/// shh's variables, each with the place where it was set.
 pub struct Environment {
     whole: Place,
-    variables: BTreeMap<String, (String, Place)>,
+    variables: BTreeMap<String, Variable>,
     /// Those that have been asked for.
     used: Vec<String>,
+}
+
+struct Variable {
+    value: String,
+    place: Place,
 }
 
 impl Environment {
@@ -50,12 +56,12 @@ impl Environment {
     fn set(&mut self, name: String, value: String, line: usize) {
         self.variables.remove(&name);
         if !value.is_empty() && (name.starts_with("SHH_") || name == "NETWORK_TIMEOUT") {
-            self.variables.insert(name, (value, self.whole.at(line)));
+            self.variables.insert(name, Variable { value, place: self.whole.at(line) });
         }
     }
 
     pub(super) fn place(&self, name: &str) -> Place {
-        self.variables.get(name).map_or(&self.whole, |variable| &variable.1).clone()
+        self.variables.get(name).map_or(&self.whole, |variable| &variable.place).clone()
     }
 
     pub(super) fn error(&self, name: &str, message: &str) -> Error {
@@ -64,7 +70,7 @@ impl Environment {
 
     pub(super) fn get(&mut self, name: &str) -> Option<String> {
         self.used.push(name.to_owned());
-        self.variables.get(name).map(|variable| variable.0.clone())
+        self.variables.get(name).map(|variable| variable.value.clone())
     }
 
     pub(super) fn text(&mut self, name: &str, default: &str) -> String {

@@ -90,7 +90,7 @@ impl Converter {
         let name = "SHH_REDIS_URL";
         let url = url::Url::parse(&env.text(name, "tcp://localhost:6379"));
         let url = url.map_err(|error| env.error(name, &error.to_string()))?;
-        let timeout = url.query_pairs().find(|pair| pair.0 == "timeout").map(|pair| pair.1);
+        let timeout = url.query_pairs().find(|(name, _)| name == "timeout").map(|(_, value)| value);
         let mut node = json!({"host": url.host_str(), "port": url.port(), "timeout": timeout});
         if let Some(password) = url.password().map(|it| percent_decode_str(it).decode_utf8_lossy())
         {

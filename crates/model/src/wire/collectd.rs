@@ -7,6 +7,7 @@ use super::text::{quoted_identifier, write_putval};
 use crate::number::write_millis_as_seconds;
 use crate::{Sample, Series, shorten};
 
+/// collectd's `PUTVAL` lines.
 pub struct Putval {
     pub line_end: &'static str,
 }

@@ -6,6 +6,7 @@ use std::fmt::Write;
 use super::text::write_value;
 use crate::{Sample, Series, SeriesMap, Value};
 
+/// A way to write samples for a receiver.
 pub trait Format: Send + 'static {
     /// What it keeps for each series.
     type Prepared: Send;
@@ -18,6 +19,7 @@ pub trait Format: Send + 'static {
     fn write(&self, out: &mut Self::Buffer, prepared: &mut Self::Prepared, sample: &Sample);
 }
 
+/// What a [`Format`] writes into.
 pub trait Buffer: AsRef<[u8]> + Default + Send {
     fn clear(&mut self);
 }

@@ -5,6 +5,7 @@ use super::encoder::with_labels;
 use crate::number::{write_integer, write_shortest};
 use crate::{Sample, Series, Value};
 
+/// InfluxDB's line protocol.
 pub struct Influx {
     /// The unit of timestamps.
     pub nanos_per_tick: u64,

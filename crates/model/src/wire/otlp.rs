@@ -12,6 +12,7 @@ use super::protobuf::{
 use super::{Format, prometheus};
 use crate::{DataSource, Kind, MetricKind, Sample, Series, Time, Value};
 
+/// OpenTelemetry's metrics protocol.
 pub struct Otlp {
     /// Whether totals arrive as rates, which are gauges.
     pub rates: bool,

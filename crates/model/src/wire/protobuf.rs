@@ -33,6 +33,7 @@ pub fn message(fill: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {
     out
 }
 
+/// The value of one field of a message.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Field<'a> {
     /// A varint, or the bits of a number of fixed size.

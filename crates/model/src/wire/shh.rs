@@ -12,6 +12,7 @@ use super::{Format, zoned};
 use crate::number::{write_integer, write_shortest};
 use crate::{Kind, MetricKind, Naming, Sample, Series, Value};
 
+/// Which of shh's outputs is written.
 pub enum Outputter {
     /// A line for each value. Times are in this zone.
     L2met { zone: TimeZone, differences: bool },
@@ -23,6 +24,7 @@ pub enum Outputter {
     Carbon,
 }
 
+/// One of shh's output formats, with the settings for its names.
 pub struct Shh {
     pub outputter: Outputter,
     pub prefix: Template,

@@ -16,6 +16,7 @@ const FIELDS: [&str; 9] = [
     "fullType",
 ];
 
+/// Why a text is not a [`Template`].
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub enum TemplateError {
     #[error("a {{ has no }}")]
@@ -31,6 +32,7 @@ enum Piece {
     Label(String),
 }
 
+/// A text with placeholders, parsed once.
 #[derive(Clone, Debug)]
 pub struct Template(Vec<Piece>);
 

@@ -38,6 +38,7 @@ pub fn write_putval(out: &mut String, identifier: &str, sample: &Sample) {
     write_values(out, sample);
 }
 
+/// Why a list of values cannot be read.
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub enum ValueError {
     #[error("\"{0}\" is not a time; write N or seconds since 1970")]

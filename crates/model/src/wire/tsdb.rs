@@ -6,6 +6,7 @@ use super::text::write_value;
 use crate::number::write_integer;
 use crate::{Sample, Series};
 
+/// OpenTSDB's `put` lines.
 pub struct Tsdb {
     /// `name=value` pairs, separated by blanks.
     pub host_tags: String,

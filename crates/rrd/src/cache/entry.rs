@@ -41,7 +41,8 @@ impl Entry {
     /// Takes note of a file that may have been tuned or replaced.
     pub fn refresh(&mut self, fresh: Self) {
         self.last = if self.pending.is_empty() { fresh.last } else { fresh.last.max(self.last) };
-        (self.kinds, self.heartbeat) = (fresh.kinds, fresh.heartbeat);
+        self.kinds = fresh.kinds;
+self.heartbeat = fresh.heartbeat;
     }
 
     /// Appends an update if the file will take it.
@@ -69,7 +70,8 @@ impl Entry {
         }
         self.pending.push(' ');
         self.pending.push_str(update);
-        (self.last, self.used) = (time, true);
+        self.last = time;
+self.used = true;
         Ok(())
     }
 }

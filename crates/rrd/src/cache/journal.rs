@@ -26,12 +26,14 @@ const MAX_BUFFER: usize = 256 << 10;
 /// Milliseconds that an old file is kept, by when the kernel has written back what it covers.
 const LINGER: u64 = 60_000;
 
+/// One line of the journal.
 pub(super) struct Record<'a> {
     pub path: Cow<'a, str>,
     /// `None` is `forget`.
     pub updates: Option<&'a str>,
 }
 
+/// The journal's directory, and the file that is being written.
 pub(super) struct Journal {
     directory: PathBuf,
     /// Keeps a second process out.
@@ -138,7 +140,8 @@ impl Journal {
         if self.failure.is_none() {
             tracing::warn!("{reason}; updates go straight to their files");
         }
-        (self.failure, self.current) = (Some(reason), None);
+        self.failure = Some(reason);
+self.current = None;
     }
 
     /// Hands the records to the kernel. Returns the file if it must be synced as well.
@@ -159,7 +162,7 @@ impl Journal {
         self.write();
         let path = self.next_path();
         match File::options().write(true).create_new(true).mode(0o600).open(&path) {
-            Ok(file) => (self.current, self.length) = (Some(Arc::new(file)), 0),
+            Ok(file) => { self.current = Some(Arc::new(file)); self.length = 0; }
             Err(cause) => self.fail(&cause),
         }
         self.buffer.extend_from_slice(format!("{FORMAT} {VERSION}\n").as_bytes());
@@ -179,7 +182,8 @@ impl Journal {
         }
         if self.current.is_some() {
             self.files.push((path, u64::MAX));
-            (self.rotate_at_length, self.failure) = (self.length + MAX_GROWTH, None);
+            self.rotate_at_length = self.length + MAX_GROWTH;
+self.failure = None;
         } else {
             let _ = std::fs::remove_file(path);
         }

@@ -29,6 +29,7 @@ use journal::Journal;
 use redo::Redo;
 use table::Table;
 
+/// When the cache writes its files, and where it keeps its journal.
 #[derive(Clone, Debug)]
 pub struct Options {
     /// A file is written this long after its oldest pending update came, at random in the range.

@@ -92,7 +92,8 @@ impl Shared {
                 // The file may have been tuned or replaced since its header was read.
                 Err(_) => drop(table),
             }
-            (table, is_fresh) = (self.load(name)?, true);
+            table = self.load(name)?;
+is_fresh = true;
         }
     }
 

@@ -18,6 +18,7 @@ const PREFIX: &str = "pollard.state.";
 const MAGIC: &[u8] = b"pollard-state 1\n";
 const PAGE: u64 = 4096;
 
+/// Keeps a copy of each state while it is written, so that a write can be completed after a crash.
 pub(super) struct Redo {
     directory: PathBuf,
     /// One file for each write that was ever under way at the same time.
@@ -39,7 +40,7 @@ impl Redo {
             if !entry.file_name().to_string_lossy().starts_with(PREFIX) {
                 continue;
             }
-            if let Some((name, offset, state)) =
+            if let Some(Interrupted { name, offset, state }) =
                 parse(&std::fs::read(entry.path()).map_err(failed)?)
                 && let Err(error) = complete(directory, name, offset, state)
             {
@@ -78,7 +79,14 @@ impl Drop for Note<'_> {
     }
 }
 
-fn parse(note: &[u8]) -> Option<(&str, u64, &[u8])> {
+/// The write that a note describes.
+struct Interrupted<'a> {
+ name: &'a str,
+ offset: u64,
+ state: &'a [u8],
+}
+
+fn parse(note: &[u8]) -> Option<Interrupted<'_>> {
     let (checksum, body) = note.strip_prefix(MAGIC)?.split_first_chunk()?;
     let (numbers, rest) = body.split_first_chunk::<24>()?;
     let [offset, name, state] =
@@ -87,7 +95,7 @@ fn parse(note: &[u8]) -> Option<(&str, u64, &[u8])> {
     let state = rest.get(..usize::try_from(state).ok()?)?;
     let intact = u64::from_le_bytes(*checksum)
         == u64::from(crc32fast::hash(&body[..24 + name.len() + state.len()]));
-    intact.then_some((str::from_utf8(name).ok()?, offset, state))
+    intact.then_some(Interrupted { name: str::from_utf8(name).ok()?, offset, state })
 }
 
 /// Writes the state again if the file has its beginning, which is the time.

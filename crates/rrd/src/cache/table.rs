@@ -13,6 +13,7 @@ use super::{Options, Stats};
 /// The place in the schedule of a flush, which no rate limit holds back.
 pub(super) const URGENT: u64 = 0;
 
+/// The cached files, and the order in which they are due.
 pub(super) struct Table {
     pub entries: HashMap<Arc<str>, Entry>,
     /// Every entry that has pending updates and is neither suspended nor being written.
@@ -63,7 +64,8 @@ impl Table {
         let mut least = millis(*options.delay.start());
         let mut most = millis(*options.delay.end());
         if options.ramp_up && now < most {
-            (least, most) = (least.min(now / 2), now);
+            least = least.min(now / 2);
+most = now;
         }
         if least >= most {
             return now + least;

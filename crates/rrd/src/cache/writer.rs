@@ -160,7 +160,8 @@ impl Table {
         let entry = self.entries.get_mut(name)?;
         entry.pending.drain(..length);
         entry.pending.shrink_to(1024);
-        (entry.writing, entry.failures) = (false, 0);
+        entry.writing = false;
+entry.failures = 0;
         entry.due.take()
     }
 
@@ -168,8 +169,9 @@ impl Table {
     fn fail(&mut self, name: &str, error: &Error) -> u64 {
         let now = self.now();
         let Some(entry) = self.entries.get_mut(name) else { return now };
-        (entry.writing, entry.due, entry.failures) =
-            (false, None, entry.failures.saturating_add(1));
+        entry.writing = false;
+entry.due = None;
+entry.failures = entry.failures.saturating_add(1);
         let failures = entry.failures;
         if is_final(error) {
             let dropped = self.remove(name).map_or(0, |entry| entry.pending.matches(' ').count());

@@ -10,6 +10,7 @@ pub(super) const EXPIRES_MARK: [u8; 8] = *b"pollard1";
 /// The most bytes in a header.
 pub(super) const MAX_HEADER: u64 = 64 << 20;
 
+/// The byte order, word size and alignment of the machine that made a file.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Layout {
     pub big_endian: bool,

@@ -12,6 +12,7 @@ pub enum Operand {
     Scalar(usize),
 }
 
+/// One word of an expression.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Node {
     Number(f64),

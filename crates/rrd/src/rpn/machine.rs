@@ -67,6 +67,7 @@ impl Column<'_> {
     }
 }
 
+/// The row for which an expression is evaluated.
 #[derive(Clone, Copy)]
 pub(super) struct Row {
     pub index: i64,

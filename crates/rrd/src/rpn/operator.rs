@@ -2,6 +2,7 @@
 
 macro_rules! operators {
     ($($code:literal $word:literal $name:ident,)*) => {
+        /// An operator of the RPN language, with the code that a file stores for it.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         #[repr(u8)]
         pub(super) enum Operator {

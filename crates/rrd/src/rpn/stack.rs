@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 
 use super::{Error, MAX_DEPTH, MAX_WORK, UNKNOWN};
 
+/// The stack of one evaluation.
 #[derive(Debug, Default)]
 pub(super) struct Stack {
     pub values: Vec<f64>,

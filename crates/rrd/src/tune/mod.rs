@@ -80,7 +80,8 @@ impl Rrd {
             &[encode_shape(self.layout, &shape), encode_state(self.layout, &shape, &state)]
                 .concat(),
         )?;
-        (self.shape, self.state) = (shape, state);
+        self.shape = shape;
+self.state = state;
         Ok(())
     }
 

@@ -109,7 +109,7 @@ impl Batch<'_> {
             let values = self.state.cells_of(index).iter().map(|cell| cell.get(slot));
             if let Some(report) = &mut self.report {
                 // rrdtool stamps every row after the first one row late; scripts see the same here.
-                let newest = self.rrd.shape.extent(index, end).1;
+                let (_, newest) = self.rrd.shape.extent(index, end);
                 let rows_back = count as i64 - written as i64 - if written == 0 { 1 } else { 2 };
                 let time = newest - rows_back * self.rrd.shape.span(index);
                 report.extend(self.rrd.shape.sources.iter().zip(values.clone()).map(

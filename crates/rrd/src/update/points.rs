@@ -52,8 +52,9 @@ pub(super) fn close(
             None if too_little => UNKNOWN,
             None => point.sum / known_seconds,
         };
-        (point.sum, point.unknown_seconds) =
-            if amounts[index].is_nan() { (UNKNOWN, after as u64) } else { (rate * after, 0) };
+        let is_unknown = amounts[index].is_nan();
+point.sum = if is_unknown { UNKNOWN } else { rate * after };
+point.unknown_seconds = if is_unknown { after as u64 } else { 0 };
     }
     Ok(())
 }

@@ -5,6 +5,7 @@ use crate::{Result, Rrd};
 /// A run is written when it has grown to this.
 const MAX_RUN: usize = 64 << 10;
 
+/// Neighbouring rows that wait to be written together.
 #[derive(Clone, Default)]
 pub(super) struct Run {
     first_row: u64,

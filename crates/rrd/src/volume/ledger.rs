@@ -22,6 +22,7 @@ struct Candidate {
     bytes: u64,
 }
 
+/// What a volume holds, and when it is next checked against its limits.
 pub(super) struct Ledger {
     pub usage: Usage,
     started: Instant,
@@ -74,7 +75,8 @@ impl Ledger {
             if found.is_directory || !last.ends_with(".rrd") {
                 return;
             }
-            (files, bytes) = (files + 1, bytes + found.bytes);
+            files += 1;
+bytes += found.bytes;
             if found.modified < idle_since {
                 oldest.push(Candidate {
                     modified: found.modified,
@@ -86,7 +88,8 @@ impl Ledger {
                 oldest.pop();
             }
         })?;
-        (self.usage.files, self.usage.bytes) = (files, bytes);
+        self.usage.files = files;
+self.usage.bytes = bytes;
         self.candidates = oldest.into_sorted_vec();
         self.candidates.reverse();
         self.next_look = Instant::now() + (began.elapsed() * 100).max(Duration::from_secs(1));

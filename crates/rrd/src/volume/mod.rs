@@ -23,6 +23,7 @@ use ledger::Ledger;
 pub use spans::Spans;
 use trouble::Troubles;
 
+/// How much a [`Volume`] may hold, and for how long.
 #[derive(Clone, Debug, Default)]
 pub struct Limits {
     /// A file that has had no update for this long is removed.
@@ -63,6 +64,7 @@ pub enum Outcome {
     Dropped,
 }
 
+/// A directory of RRD files behind a write cache, kept within its [`Limits`].
 pub struct Volume {
     cache: Cache,
     limits: Limits,

@@ -22,6 +22,7 @@ struct Trouble {
     is_common: bool,
 }
 
+/// The present causes for which values are not stored.
 #[derive(Default)]
 pub(super) struct Troubles {
     files: HashMap<String, Trouble>,

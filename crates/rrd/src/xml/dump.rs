@@ -127,7 +127,7 @@ impl<W: Write> Dump<'_, W> {
             writeln!(self.out, "\t\t\t</ds>")?;
         }
         writeln!(self.out, "\t\t</cdp_prep>\n\t\t<database>")?;
-        let newest = shape.extent(index, state.last_update.seconds).1;
+        let (_, newest) = shape.extent(index, state.last_update.seconds);
         for age in (0..archive.rows).rev() {
             let time = newest - age as i64 * span;
             write!(self.out, "\t\t\t<!-- {} / {time} --> <row>", self.local(time))?;

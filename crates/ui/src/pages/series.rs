@@ -8,7 +8,7 @@ use crate::unit::Unit;
 
 /// The present values as one text, with their sources' names if there are several.
 fn figures(page: &Page, entry: &Entry) -> String {
-    let unit = Unit::of_type(entry.kind().0);
+    let unit = Unit::of_type(entry.kind().name);
     match page.catalog.values(entry).as_slice() {
         [] => "ended".into(),
         [(_, value)] => unit.show(*value),
@@ -55,7 +55,7 @@ pub(super) fn write_one(page: &mut Page) -> Result<(), Refusal> {
         entry.ok_or_else(|| Refusal::not_found(&format!("series \"{}\"", page.query.series)))?;
     page.heading(&entry.name, true);
     page.explain_no_history();
-    let unit = Unit::of_type(entry.kind().0).name();
+    let unit = Unit::of_type(entry.kind().name).name();
     let figures = figures(page, entry);
     let separator = if unit.is_empty() { "" } else { ", " };
     put!(

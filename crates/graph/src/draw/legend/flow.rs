@@ -99,7 +99,8 @@ impl<'a> Legend<'a> {
         }
         let mut x = (self.gap + indent).max(EDGE);
         for mut item in line.drain(..) {
-            item.position = (x, top);
+            item.left = x;
+item.top = top;
             x += self.text_width(&item.text) + self.gap_of(&item) + glue;
             self.placed.push(item);
         }
@@ -116,13 +117,13 @@ impl<'a> Legend<'a> {
             LegendOrder::BottomUp => true,
             LegendOrder::BottomUpInside => !item.is_comment,
         };
-        let tops = || self.placed.iter().filter(movable).map(|item| item.position.1);
+        let tops = || self.placed.iter().filter(movable).map(|item| item.top);
         let (Some(first), Some(last)) = (tops().reduce(f64::min), tops().reduce(f64::max)) else {
             return;
         };
-        for item in self.placed.iter_mut().filter(|item| (first..=last).contains(&item.position.1))
+        for item in self.placed.iter_mut().filter(|item| (first..=last).contains(&item.top))
         {
-            item.position.1 = first + last - item.position.1;
+            item.top = first + last - item.top;
         }
     }
 }

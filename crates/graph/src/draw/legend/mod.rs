@@ -20,10 +20,12 @@ struct Item<'a> {
     alignment: Alignment,
     plot: Option<&'a Plot>,
     is_comment: bool,
-    /// The left end, and the top of the line.
-    position: (f64, f64),
+    left: f64,
+    /// The top of its line.
+    top: f64,
 }
 
+/// The legend's items, and their places once they are arranged.
 pub(super) struct Legend<'a> {
     options: &'a Options,
     font: Font,
@@ -75,7 +77,7 @@ impl<'a> Legend<'a> {
             }
             let end = label.end.filter(|end| *end != 't');
             let is_comment = matches!(element, Element::Comment(_));
-            items.push(Item { text, end, alignment, plot, is_comment, position: (0.0, 0.0) });
+            items.push(Item { text, end, alignment, plot, is_comment, left: 0.0, top: 0.0 });
         }
         // A closing TEXTALIGN still governs the last line.
         if let Some(last) = items.last_mut() {

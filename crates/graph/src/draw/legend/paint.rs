@@ -14,12 +14,12 @@ impl Legend<'_> {
         (left, top): (f64, f64),
     ) -> Vec<LegendItem> {
         let ends =
-            self.placed.iter().map(|item| item.position.0 + self.text_width(item.text.trim_end()));
+            self.placed.iter().map(|item| item.left + self.text_width(item.text.trim_end()));
         let shrink = ((self.width - EDGE) / ends.fold(1.0, f64::max)).min(1.0);
         let font = self.font.scaled(shrink);
         let draw = |item: &Item| {
-            let x = left + item.position.0 * shrink;
-            let bottom = top + item.position.1 + self.gap;
+            let x = left + item.left * shrink;
+            let bottom = top + item.top + self.gap;
             let baseline = bottom - font.descent;
             for (offset, run) in self.runs(&item.text) {
                 let text = run.trim_start_matches(' ');

@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::*;
 use crate::{IdentifierRef, Labels, Notification, Severity, Time, Value, Values};
 
+/// The values of one series at one time, as a packet carries them.
 #[derive(Debug, PartialEq)]
 pub struct ValueList<'a> {
     pub id: IdentifierRef<'a>,
@@ -14,6 +15,7 @@ pub struct ValueList<'a> {
     pub values: Values,
 }
 
+/// What a packet of collectd's network protocol carries.
 #[derive(Debug, PartialEq)]
 pub enum Item<'a> {
     Values(ValueList<'a>),

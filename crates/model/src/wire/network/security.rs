@@ -11,6 +11,7 @@ const MAC_BYTES: usize = 32;
 const IV_BYTES: usize = 16;
 const HASH_BYTES: usize = 20;
 
+/// collectd's `SecurityLevel`, from the weakest to the strongest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Level {
     None,
@@ -118,7 +119,7 @@ impl Opener {
         };
         match (kind, self.least) {
             (ENCRYPTED, _) => {
-                let (user, iv, secret) = split_encrypted(body).ok_or(Error::Part(kind))?;
+                let Encrypted { user, iv, secret } = split_encrypted(body).ok_or(Error::Part(kind))?;
                 secret.clone_into(&mut self.clear);
                 keys(user)?.apply(iv, &mut self.clear);
                 let (hash, payload) =
@@ -141,9 +142,16 @@ impl Opener {
     }
 }
 
-fn split_encrypted(body: &[u8]) -> Option<(&[u8], [u8; IV_BYTES], &[u8])> {
+/// The body of an encrypted part.
+struct Encrypted<'a> {
+ user: &'a [u8],
+ iv: [u8; IV_BYTES],
+ secret: &'a [u8],
+}
+
+fn split_encrypted(body: &[u8]) -> Option<Encrypted<'_>> {
     let (length, rest) = body.split_first_chunk()?;
     let (user, rest) = rest.split_at_checked(u16::from_be_bytes(*length).into())?;
     let (iv, secret) = rest.split_first_chunk()?;
-    Some((user, *iv, secret))
+    Some(Encrypted { user, iv: *iv, secret })
 }

@@ -80,32 +80,40 @@ pub fn notification(notification: &Notification) -> Vec<u8> {
 #[derive(Default)]
 pub struct Packer {
     payload: Vec<u8>,
-    /// By type, the start and end of the body that holds.
-    holding: [(usize, usize); INTERVAL as usize + 1],
+    /// By type, the body that holds.
+    holding: [Span; INTERVAL as usize + 1],
+}
+
+/// A range of the payload that can be copied.
+#[derive(Clone, Copy, Default)]
+struct Span {
+ start: usize,
+ end: usize,
 }
 
 impl Packer {
     /// Adds it unless the payload would be longer than `limit`.
     pub fn add(&mut self, mut parts: &[u8], limit: usize) -> bool {
-        let before = (self.payload.len(), self.holding);
+        let length_before = self.payload.len();
+let holding_before = self.holding;
         while let Ok((kind, body)) = next_part(&mut parts) {
             if let Some(holding) =
                 self.holding.get_mut(usize::from(kind)).filter(|_| kind != VALUES)
             {
                 // Names start out empty.
-                let held = &self.payload[holding.0..holding.1];
+                let held = &self.payload[holding.start..holding.end];
                 if held == body || (held.is_empty() && body == [0]) {
                     continue;
                 }
                 let start = self.payload.len() + HEAD;
-                *holding = (start, start + body.len());
+                *holding = Span { start, end: start + body.len() };
             }
             put_part(&mut self.payload, kind, &[body]);
         }
         let fits = self.payload.len() <= limit;
         if !fits {
-            self.payload.truncate(before.0);
-            self.holding = before.1;
+            self.payload.truncate(length_before);
+            self.holding = holding_before;
         }
         fits
     }

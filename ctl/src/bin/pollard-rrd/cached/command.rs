@@ -8,6 +8,7 @@ use pollard_rrd::protocol::next_field;
 
 use super::{Daemon, read, write};
 
+/// One command of rrdcached's protocol.
 pub struct Command {
     pub name: &'static str,
     /// What follows the name.
@@ -102,6 +103,7 @@ impl FromIterator<&'static Command> for Permissions {
     }
 }
 
+/// A command that a client has sent, with its arguments.
 pub struct Request<'a> {
     pub daemon: &'a Daemon,
     pub command: &'static Command,
@@ -128,8 +130,10 @@ impl<'a> Request<'a> {
     }
 }
 
+/// The outcome of a command.
 pub type Answer = Result<Reply, Refusal>;
 
+/// What a command that worked sends back.
 pub enum Reply {
     /// Apart from the others, so that a batch formats no text that it will not send.
     Enqueued(usize),

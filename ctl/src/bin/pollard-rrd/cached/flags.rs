@@ -57,6 +57,7 @@ pub struct Socket {
     pub permissions: Permissions,
 }
 
+/// The daemon's settings, from its command line.
 pub struct Flags {
     pub sockets: Vec<Socket>,
     pub base: PathBuf,

@@ -24,6 +24,7 @@ const MAX_CONNECTIONS: usize = 4096;
 /// The first descriptor that systemd passes.
 const FIRST_INHERITED: i32 = 3;
 
+/// A listening socket, and the commands that it accepts.
 pub struct Listener {
     socket: Arc<OwnedFd>,
     permissions: Permissions,
@@ -112,10 +113,8 @@ impl Listener {
                 continue;
             };
             // Neither applies to a Unix socket.
-            let _ = (
-                sockopt::set_tcp_nodelay(&stream, true),
-                sockopt::set_socket_keepalive(&stream, true),
-            );
+            let _ = sockopt::set_tcp_nodelay(&stream, true);
+let _ = sockopt::set_socket_keepalive(&stream, true);
             let mut stream = fs::File::from(stream);
             if Arc::strong_count(&connections) > MAX_CONNECTIONS {
                 let _ = stream.write_all(b"-1 Too many connections.\n");

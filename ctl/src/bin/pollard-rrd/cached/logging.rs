@@ -1,3 +1,5 @@
+//! Where the daemon logs to.
+
 use std::fs::File;
 use std::io::{self, Write};
 

@@ -82,7 +82,8 @@ pub fn list(request: &mut Request<'_>) -> Answer {
         .name(path.strip_prefix('/').ok_or_else(|| request.usage())?.trim_start_matches('/'))?;
     let mut names = Vec::new();
     let listed = directory.walk(&name, recursive, &mut |found| {
-        if if found.is_directory { !recursive } else { found.name.ends_with(".rrd") } {
+        let is_listed = if found.is_directory { !recursive } else { found.name.ends_with(".rrd") };
+if is_listed {
             names.push(found.name[name.len()..].trim_start_matches('/').to_owned());
         }
     });

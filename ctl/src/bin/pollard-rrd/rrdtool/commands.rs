@@ -4,6 +4,7 @@ use std::io::{self, Write};
 
 use super::{Session, graph, list, read, update, write};
 
+/// One of rrdtool's commands, with its help.
 pub struct Command {
     pub name: &'static str,
     summary: &'static str,

@@ -31,7 +31,8 @@ pub fn fetch(session: &mut Session, arguments: &[String]) -> Result<()> {
     let (mut start, mut end) = time::range(start, end, &Clock::system())?;
     if arguments.has("align-start") {
         let excess = (start as u64 % resolution) as i64;
-        (start, end) = (start - excess, end - excess);
+        start -= excess;
+end -= excess;
     }
     let [file, function, ..] = arguments.words[..] else {
         bail!("Usage: rrdtool fetch <file> <CF> [options]")
