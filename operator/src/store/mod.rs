@@ -5,14 +5,14 @@
 //! the operator cannot delete one.
 
 mod claims;
-mod keeper;
 mod objects;
+mod reconcile;
 mod shards;
 
 use anyhow::{Result, anyhow};
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 pub use claims::{ClaimState, check};
-pub use keeper::{Observed, keep};
+pub use reconcile::{Observed, keep};
 pub use objects::{LABEL, Made};
 use pollard_crds::Resource;
 use pollard_crds::cluster::StoreAccess;
