@@ -18,11 +18,21 @@ pub struct Refusal {
     pub message: String,
 }
 
+/// The entries for the next bundle, and the resources that were refused.
 #[derive(Default)]
 pub struct Admission {
     pub entries: Vec<Entry>,
     /// By the resource's uid.
     pub refusals: HashMap<String, Refusal>,
+}
+
+/// A new version of a resource that waits for its place in the bundle.
+struct Change<'a> {
+    /// Its kind and name, by which the bundle is ordered.
+    key: (Kind, &'a str),
+    entry: Entry,
+    /// By how many bytes it makes the bundle larger.
+    growth: isize,
 }
 
 /// `previous` is what the agents have now; `bundle` is the name of its Secret.
@@ -63,23 +73,20 @@ pub fn admit(world: &World, previous: &[Entry], bundle: &str, stores: &Stores) -
             while entry.revision == 0 || !revisions.insert(entry.revision) {
                 entry.revision = fastrand::u32(1..1 << 31);
             }
-            changes.push((
-                entry.size() as isize - old.map_or(0, Entry::size) as isize,
-                (kind, name),
-                entry,
-            ));
+            let growth = entry.size() as isize - old.map_or(0, Entry::size) as isize;
+            changes.push(Change { key: (kind, name), entry, growth });
         }
     }
 
     // A change is refused before a RuleConfig in force is blamed for what it would cause.
     loop {
         let mut wanted: BTreeMap<_, _> = entries.iter().collect();
-        wanted.extend(changes.iter().map(|(_, key, entry)| (key, entry)));
+        wanted.extend(changes.iter().map(|change| (&change.key, &change.entry)));
         let faulty = faulty_rules(world, wanted.into_values());
         let refused: Vec<_> =
-            changes.extract_if(.., |change| faulty.contains_key(&change.2.uid)).collect();
+            changes.extract_if(.., |change| faulty.contains_key(&change.entry.uid)).collect();
         for (uid, refusal) in faulty {
-            if refused.is_empty() || refused.iter().any(|change| change.2.uid == uid) {
+            if refused.is_empty() || refused.iter().any(|change| change.entry.uid == uid) {
                 refusals.entry(uid).or_insert(refusal);
             }
         }
@@ -91,8 +98,8 @@ pub fn admit(world: &World, previous: &[Entry], bundle: &str, stores: &Stores) -
     // What is in force is never pushed out, and what shrinks makes room first.
     let mut room =
         Bundle::LIMIT as isize - entries.values().map(Entry::size).sum::<usize>() as isize;
-    changes.sort_by_key(|(growth, ..)| *growth);
-    for (growth, key, entry) in changes {
+    changes.sort_by_key(|change| change.growth);
+    for Change { key, entry, growth } in changes {
         if growth <= room.max(0) {
             room -= growth;
             entries.insert(key, entry);

@@ -14,6 +14,7 @@ pub const PENDING: &str = "Pending";
 /// An Event's note may be no longer.
 const LONGEST_MESSAGE: usize = 1024;
 
+/// All that a resource's status is made from.
 #[derive(Default)]
 pub struct Findings<'a> {
     pub generation: i64,
@@ -24,14 +25,37 @@ pub struct Findings<'a> {
     pub overridden: Vec<OverriddenField>,
     /// Why the agents cannot be given the bundle.
     pub undelivered: Option<&'a str>,
-    /// The name of its store, and how that is doing once it has been asked.
-    pub store: Option<(String, Option<&'a Observed>)>,
+    pub store: Option<StoreFindings<'a>>,
+}
+
+/// The store of an `rrd` output with a claim.
+pub struct StoreFindings<'a> {
+    pub name: String,
+    /// How it is doing, once it has been asked.
+    pub observed: Option<&'a Observed>,
+}
+
+/// What a condition says.
+struct Verdict {
+    holds: bool,
+    reason: &'static str,
+    message: String,
+}
+
+impl Verdict {
+    fn yes(reason: &'static str, message: impl Into<String>) -> Self {
+        Self { holds: true, reason, message: message.into() }
+    }
+
+    fn no(reason: &'static str, message: impl Into<String>) -> Self {
+        Self { holds: false, reason, message: message.into() }
+    }
 }
 
 impl Findings<'_> {
     /// Equal to `old` unless something has changed.
     pub fn into_status(self, old: &Status) -> Status {
-        let condition = |kind: &str, (holds, reason, message): (bool, &str, String)| {
+        let condition = |kind: &str, Verdict { holds, reason, message }| {
             let status = if holds { "True" } else { "False" };
             let unchanged = old.condition(kind).filter(|old| old.status == status);
             let now = || {
@@ -62,51 +86,52 @@ impl Findings<'_> {
     }
 
     fn volume(&self, old: &Status) -> Option<VolumeStatus> {
-        let Some((name, observed)) = &self.store else { return self.tally.volume.clone() };
+        let Some(StoreFindings { name, observed }) = &self.store else {
+            return self.tally.volume.clone();
+        };
         let Some(observed) = observed else { return old.volume.clone() };
         let mut volume = VolumeStatus { store: Some(name.clone()), ..VolumeStatus::default() };
         observed.shards.iter().for_each(|shard| volume.add(shard.files, shard.bytes));
         Some(volume)
     }
 
-    fn accepted(&self) -> (bool, &'static str, String) {
+    fn accepted(&self) -> Verdict {
         match (self.refusal, self.accepted_generation) {
-            (None, _) => (true, "Valid", "the spec is valid".into()),
-            (Some(refusal), None) => (false, refusal.reason, refusal.message.clone()),
-            (Some(refusal), Some(kept)) => (
-                false,
+            (None, _) => Verdict::yes("Valid", "the spec is valid"),
+            (Some(refusal), None) => Verdict::no(refusal.reason, &refusal.message),
+            (Some(refusal), Some(kept)) => Verdict::no(
                 refusal.reason,
                 format!("{} (generation {kept} stays in force)", refusal.message),
             ),
         }
     }
 
-    fn ready(&self) -> (bool, &'static str, String) {
+    fn ready(&self) -> Verdict {
         let NodeCounts { matched, applied, failing } = self.tally.nodes;
         let of_all =
             |count| format!("{count} of {matched} node{}", if matched == 1 { "" } else { "s" });
+        let store_fault = self.store.as_ref().and_then(|store| store.observed?.fault.as_ref());
         if self.refusal.is_some() {
             self.accepted()
-        } else if let Some((_, Some(Observed { fault: Some((reason, why)), .. }))) = &self.store {
-            (false, reason, why.clone())
+        } else if let Some(fault) = store_fault {
+            Verdict::no(fault.reason, &fault.message)
         } else if matched == 0 {
-            (false, "NoMatchingNodes", "it selects no node that has an agent".into())
+            Verdict::no("NoMatchingNodes", "it selects no node that has an agent")
         } else if let Some(first) = self.tally.failing.first() {
-            (
-                false,
+            Verdict::no(
                 "Failing",
                 format!("fails on {}; {}: {}", of_all(failing), first.node, first.message),
             )
         } else if let Some(why) = self.undelivered.filter(|_| applied < matched) {
-            (false, "BundleNotWritten", why.into())
+            Verdict::no("BundleNotWritten", why)
         } else if let Some(waiting_for) = &self.tally.waiting_for {
-            (false, PENDING, format!("works on {}; {waiting_for}", of_all(applied)))
+            Verdict::no(PENDING, format!("works on {}; {waiting_for}", of_all(applied)))
         } else if let Some(OverriddenField { field, by, nodes }) = self.overridden.first() {
             let message =
                 format!("works on {}, but {by} overrides {field} on {nodes}", of_all(applied));
-            (true, "PartlyOverridden", message)
+            Verdict::yes("PartlyOverridden", message)
         } else {
-            (true, "Applied", format!("works on {}", of_all(applied)))
+            Verdict::yes("Applied", format!("works on {}", of_all(applied)))
         }
     }
 }

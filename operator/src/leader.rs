@@ -1,17 +1,19 @@
 //! Leader election by Lease. Time is measured on our own clock, so the pods' clocks need not agree.
 
-use crate::MANAGER;
-use crate::metrics::Metrics;
+use std::sync::Arc;
+use std::time::Duration;
+
 use anyhow::Result;
 use k8s_openapi::api::coordination::v1::{Lease, LeaseSpec};
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::MicroTime;
 use kube::Api;
 use kube::api::{ObjectMeta, Patch, PatchParams};
 use pollard_crds::cluster::explain;
-use std::sync::Arc;
-use std::time::Duration;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 use tracing::{info, warn};
+
+use crate::MANAGER;
+use crate::metrics::Metrics;
 
 /// One candidate's view of the Lease.
 pub struct Election {
@@ -20,8 +22,19 @@ pub struct Election {
     identity: String,
     duration: Duration,
     metrics: Arc<Metrics>,
-    /// The Lease as last seen, and when it was first seen like that.
-    seen: (Lease, Instant),
+    /// As it was last read.
+    lease: Lease,
+    /// When we first saw its present spec.
+    changed_at: Instant,
+}
+
+/// The outcome of one try to take or renew the Lease.
+#[derive(PartialEq)]
+enum Outcome {
+    Ours,
+    Theirs,
+    /// The API server did not say.
+    Unknown,
 }
 
 impl Election {
@@ -32,24 +45,56 @@ impl Election {
         duration: Duration,
         metrics: Arc<Metrics>,
     ) -> Self {
-        Self { api, name, identity, duration, metrics, seen: (Lease::default(), Instant::now()) }
+        Self {
+            api,
+            name,
+            identity,
+            duration,
+            metrics,
+            lease: Lease::default(),
+            changed_at: Instant::now(),
+        }
+    }
+
+    /// Runs `work` whenever we lead, until `shutdown` comes. Then it frees the Lease.
+    pub async fn run<W>(mut self, work: impl Fn() -> W, shutdown: impl Future)
+    where
+        W: Future<Output = ()>,
+    {
+        let terms = async {
+            loop {
+                let won = self.win().await;
+                self.metrics.leader.set(1);
+                // Dropping the work ends its watches and any write under way.
+                tokio::select! {
+                    () = self.hold(won) => {}
+                    () = work() => {}
+                }
+                self.metrics.stand_by();
+            }
+        };
+        tokio::select! {
+            () = terms => {}
+            _ = shutdown => {}
+        }
+        self.resign().await;
     }
 
     /// Returns once we hold the Lease, with the time at which we asked for it.
-    pub async fn win(&mut self) -> Instant {
+    async fn win(&mut self) -> Instant {
         loop {
             let asked = Instant::now();
-            if let Ok(Some(true)) = timeout(self.term(), self.attempt()).await {
+            if timeout(self.term(), self.attempt()).await == Ok(Outcome::Ours) {
                 info!("leading");
                 return asked;
             }
-            sleep(self.duration.mul_f64(0.1 + fastrand::f64() / 20.0).min(Duration::from_secs(5)))
-                .await;
+            let pause = self.duration.mul_f64(0.1 + fastrand::f64() / 20.0);
+            sleep(pause.min(Duration::from_secs(5))).await;
         }
     }
 
     /// Renews the Lease, and returns when we can no longer be sure that we hold it.
-    pub async fn hold(&mut self, mut renewed: Instant) {
+    async fn hold(&mut self, mut renewed: Instant) {
         let mut pause = self.duration / 4;
         loop {
             let deadline = renewed + self.term();
@@ -58,15 +103,18 @@ impl Election {
                 (Instant::now(), self.attempt().await)
             };
             match timeout_at(deadline, attempt).await {
-                Ok((asked, Some(true))) => (renewed, pause) = (asked, self.duration / 4),
-                Ok((_, None)) => pause = self.duration / 15,
-                Ok((_, Some(false))) | Err(_) => return warn!("no longer leading"),
+                Ok((asked, Outcome::Ours)) => {
+                    renewed = asked;
+                    pause = self.duration / 4;
+                }
+                Ok((_, Outcome::Unknown)) => pause = self.duration / 15,
+                Ok((_, Outcome::Theirs)) | Err(_) => return warn!("no longer leading"),
             }
         }
     }
 
     /// Frees the Lease if we hold it, so that the next leader need not wait for it to run out.
-    pub async fn resign(&mut self) {
+    async fn resign(&mut self) {
         let resign = async {
             self.read().await?;
             if self.holder() == Some(&self.identity) {
@@ -85,26 +133,25 @@ impl Election {
         self.duration * 3 / 4
     }
 
-    /// Whether we hold the Lease now, or None if the API server did not say.
-    async fn attempt(&mut self) -> Option<bool> {
+    async fn attempt(&mut self) -> Outcome {
         let outcome = self.take_or_renew().await;
         if self.metrics.set_health("lease", outcome.is_ok())
             && let Err(error) = &outcome
         {
             warn!("cannot use the Lease {}: {}", self.name, explain(error));
         }
-        outcome.ok()
+        outcome.unwrap_or(Outcome::Unknown)
     }
 
-    async fn take_or_renew(&mut self) -> Result<bool, kube::Error> {
+    async fn take_or_renew(&mut self) -> Result<Outcome, kube::Error> {
         self.read().await?;
         let mut spec = self.spec();
         let now = MicroTime(jiff::Timestamp::now());
         if self.holder() != Some(&self.identity) {
             let theirs =
                 Duration::from_secs(spec.lease_duration_seconds.unwrap_or(0).unsigned_abs().into());
-            if self.holder().is_some() && self.seen.1.elapsed() < theirs {
-                return Ok(false);
+            if self.holder().is_some() && self.changed_at.elapsed() < theirs {
+                return Ok(Outcome::Theirs);
             }
             spec.holder_identity = Some(self.identity.clone());
             spec.acquire_time = Some(now.clone());
@@ -114,8 +161,8 @@ impl Election {
         spec.renew_time = Some(now);
         spec.lease_duration_seconds = self.duration.as_secs().try_into().ok();
         match self.write(spec).await {
-            Err(kube::Error::Api(status)) if status.is_conflict() => Ok(false),
-            other => other.map(|()| true),
+            Err(kube::Error::Api(status)) if status.is_conflict() => Ok(Outcome::Theirs),
+            other => other.map(|()| Outcome::Ours),
         }
     }
 
@@ -125,16 +172,16 @@ impl Election {
             // Creating it takes no precondition, so it is created free and then contended for as usual.
             None => self.apply(Lease::default(), "pollard-operator-create").await?,
         };
-        if lease.spec != self.seen.0.spec {
-            self.seen.1 = Instant::now();
+        if lease.spec != self.lease.spec {
+            self.changed_at = Instant::now();
         }
-        self.seen.0 = lease;
+        self.lease = lease;
         Ok(())
     }
 
     /// Fails with a conflict if the Lease has changed since it was read.
     async fn write(&self, spec: LeaseSpec) -> Result<(), kube::Error> {
-        let resource_version = self.seen.0.metadata.resource_version.clone();
+        let resource_version = self.lease.metadata.resource_version.clone();
         let lease = Lease {
             metadata: ObjectMeta { resource_version, ..ObjectMeta::default() },
             spec: Some(spec),
@@ -148,10 +195,10 @@ impl Election {
     }
 
     fn spec(&self) -> LeaseSpec {
-        self.seen.0.spec.clone().unwrap_or_default()
+        self.lease.spec.clone().unwrap_or_default()
     }
 
     fn holder(&self) -> Option<&String> {
-        self.seen.0.spec.as_ref()?.holder_identity.as_ref().filter(|holder| !holder.is_empty())
+        self.lease.spec.as_ref()?.holder_identity.as_ref().filter(|holder| !holder.is_empty())
     }
 }

@@ -143,7 +143,7 @@ async fn run(options: Run) -> Result<()> {
 
     let leases = Api::default_namespaced(client.clone());
     let duration = Duration::from_secs(options.lease_duration);
-    let mut election = Election::new(
+    let election = Election::new(
         leases,
         options.release.lease.clone(),
         options.pod_name.clone(),
@@ -155,26 +155,16 @@ async fn run(options: Run) -> Result<()> {
         namespace: client.default_namespace().into(),
         pod: options.store_pod.clone(),
     };
-    let terms = async {
-        loop {
-            let won = election.win().await;
-            metrics.leader.set(1);
-            // Dropping the work ends its watches and any write under way.
-            tokio::select! {
-                () = election.hold(won) => {}
-                () = reconcile::lead(&client, &options.release, &stores, &options.pod_name, &metrics) => {}
-            }
-            metrics.stand_by();
-        }
-    };
     let mut terminate = signal(SignalKind::terminate())?;
     let mut interrupt = signal(SignalKind::interrupt())?;
-    tokio::select! {
-        () = terms => {}
-        _ = terminate.recv() => {}
-        _ = interrupt.recv() => {}
-    }
-    election.resign().await;
+    let shutdown = async {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    };
+    let lead = || reconcile::lead(&client, &options.release, &stores, &options.pod_name, &metrics);
+    election.run(lead, shutdown).await;
     Ok(())
 }
 

@@ -1,13 +1,15 @@
 //! The operator's own metrics, and its health.
 
+use std::collections::BTreeSet;
+
 use parking_lot::Mutex;
 use prometheus::core::Collector;
 use prometheus::{
     Histogram, HistogramOpts, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry, Result,
     TextEncoder,
 };
-use std::collections::BTreeSet;
 
+/// What `/metrics` and `/readyz` report.
 pub struct Metrics {
     registry: Registry,
     /// The watches, or the Lease, whose last request failed.

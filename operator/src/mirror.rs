@@ -1,8 +1,9 @@
 //! A copy of a watched collection that keeps only what we need of each object.
 
+use std::collections::BTreeMap;
+
 use kube::Resource;
 use kube::runtime::watcher::Event;
-use std::collections::BTreeMap;
 
 struct Slot<T> {
     value: T,
@@ -31,7 +32,10 @@ impl<T: PartialEq> Mirror<T> {
             Event::Init => {
                 self.synced = false;
                 // Versions may start over, as when etcd is restored.
-                self.slots.values_mut().for_each(|slot| (slot.doubtful, slot.version) = (true, 0));
+                for slot in self.slots.values_mut() {
+                    slot.doubtful = true;
+                    slot.version = 0;
+                }
                 false
             }
             Event::InitApply(object) | Event::Apply(object) => self.put(object, reduce),

@@ -15,7 +15,16 @@ const NAMED_FIELDS: usize = 10;
 
 /// Remembers the outcome for each set of revisions that is in use.
 #[derive(Default)]
-pub struct Overrides(HashMap<Vec<Revision>, Vec<Override>>);
+pub struct Overrides {
+    by_revisions: HashMap<Vec<Revision>, Vec<Override>>,
+}
+
+/// The nodes that have the same PluginConfigs.
+struct NodeSet<'a> {
+    nodes: u32,
+    /// One of their groups, which stands for all in the merge.
+    group: &'a Group,
+}
 
 impl Overrides {
     /// The overridden fields, by the name of the PluginConfig.
@@ -29,34 +38,36 @@ impl Overrides {
                 .entries
                 .iter()
                 .map(|&entry| &entries[entry])
-                .filter(|it| it.resource.kind == Kind::PluginConfig)
+                .filter(|entry| entry.resource.kind == Kind::PluginConfig)
                 .collect()
         };
-        let mut sets = BTreeMap::<Vec<Revision>, (u32, &Group)>::new();
+        let mut sets = BTreeMap::<Vec<Revision>, NodeSet>::new();
         for group in groups {
-            sets.entry(plugin_configs(group).iter().map(|entry| entry.revision).collect())
-                .or_insert((0, group))
-                .0 += group.nodes;
+            let revisions = plugin_configs(group).iter().map(|entry| entry.revision).collect();
+            sets.entry(revisions).or_insert(NodeSet { nodes: 0, group }).nodes += group.nodes;
         }
         let mut sets: Vec<_> = sets.into_iter().collect();
-        sets.sort_by_key(|(_, (nodes, _))| Reverse(*nodes));
+        sets.sort_by_key(|(_, set)| Reverse(set.nodes));
         sets.truncate(MOST_SETS);
 
-        let mut known = std::mem::take(&mut self.0);
-        for (revisions, (_, group)) in &sets {
+        let mut known = std::mem::take(&mut self.by_revisions);
+        for (revisions, NodeSet { group, .. }) in &sets {
             let merge = || {
                 NodeConfig::merge(
-                    plugin_configs(group).into_iter().map(|it| &it.resource),
+                    plugin_configs(group).into_iter().map(|entry| &entry.resource),
                     &group.labels,
                 )
                 .overrides
             };
-            self.0.insert(revisions.clone(), known.remove(revisions).unwrap_or_else(merge));
+            self.by_revisions
+                .insert(revisions.clone(), known.remove(revisions).unwrap_or_else(merge));
         }
 
         let mut counts = BTreeMap::<&Override, u32>::new();
-        for (revisions, (nodes, _)) in &sets {
-            self.0[revisions].iter().for_each(|lost| *counts.entry(lost).or_default() += nodes);
+        for (revisions, NodeSet { nodes, .. }) in &sets {
+            self.by_revisions[revisions]
+                .iter()
+                .for_each(|lost| *counts.entry(lost).or_default() += nodes);
         }
         let mut found = HashMap::<_, Vec<_>>::new();
         for (Override { resource, field, winner }, nodes) in counts {

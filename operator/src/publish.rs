@@ -21,6 +21,7 @@ use crate::metrics::Metrics;
 
 const DEADLINE: Duration = Duration::from_secs(30);
 
+/// Writes to the API server, with a deadline, and counts each write.
 pub struct Publisher<'a> {
     pub client: &'a Client,
     pub identity: &'a str,
@@ -39,13 +40,9 @@ pub struct Update {
 impl Update {
     /// Whether more has changed than counts and their wording.
     pub fn is_news(&self) -> bool {
-        let gist = |status: &Status| {
-            (
-                status.observed_generation,
-                status.conditions.iter().map(|it| it.reason.clone()).collect::<Vec<_>>(),
-            )
-        };
-        gist(&self.old) != gist(&self.new)
+        let [old_reasons, new_reasons] = [&self.old, &self.new]
+            .map(|status| status.conditions.iter().map(|condition| &condition.reason));
+        self.old.observed_generation != self.new.observed_generation || old_reasons.ne(new_reasons)
     }
 }
 

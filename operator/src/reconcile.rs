@@ -12,12 +12,12 @@ use tokio::time::{Instant, sleep, timeout};
 use tracing::{info, warn};
 
 use crate::admission::{Refusal, admit};
-use crate::conditions::Findings;
+use crate::conditions::{Findings, StoreFindings};
 use crate::metrics::Metrics;
 use crate::overrides::Overrides;
 use crate::publish::{Publisher, Update};
 use crate::store::{self, Stores, TOKEN_KEY};
-use crate::world::{SecretData, Watched, World, status_of};
+use crate::world::{SecretData, Watched, World, Written, status_of};
 use crate::{Release, tally};
 
 /// Agents respond to a change at about 500 a second, however many there are.
@@ -48,7 +48,7 @@ pub async fn lead(
     tokio::join!(
         watched.watch(client, release, metrics),
         reconciler.run(),
-        store::keep(stores, &watched, &publisher)
+        store::reconcile(stores, &watched, &publisher)
     );
 }
 
@@ -110,8 +110,8 @@ impl Reconciler<'_> {
         }
 
         let start = Instant::now();
-        let mut updates =
-            self.statuses(delivery.as_ref().err().map(|error| format!("{error:#}")).as_deref());
+        let undelivered = delivery.as_ref().err().map(|error| format!("{error:#}"));
+        let mut updates = self.statuses(undelivered.as_deref());
         let work = start.elapsed();
         self.publisher.metrics.pass_seconds.observe(work.as_secs_f64());
 
@@ -176,7 +176,7 @@ impl Reconciler<'_> {
     async fn write_token(&self) -> Result<bool> {
         let version = {
             let world = self.watched.world.lock();
-            let has_claim = |(.., written): (_, _, &crate::world::Written)| {
+            let has_claim = |(.., written): (_, _, &Written)| {
                 written.spec.pointer("/rrd/volume/claim").is_some()
             };
             let is_running = world.wanted_stores.as_ref().is_some_and(|stores| !stores.is_empty());
@@ -230,7 +230,7 @@ impl Reconciler<'_> {
         let metrics = self.publisher.metrics;
         metrics.resource_ready.reset();
         metrics.resource_nodes.reset();
-        let update = |(kind, name, written): (Kind, &str, &crate::world::Written)| {
+        let update = |(kind, name, written): (Kind, &str, &Written)| {
             let (entry, tally) = tallies.remove(&written.uid).unwrap_or_default();
             let old = world.statuses[kind as usize].get(name)?;
             let new = Findings {
@@ -238,9 +238,8 @@ impl Reconciler<'_> {
                 refusal: self.refusals.get(&written.uid),
                 accepted_generation: entry.map(|entry| entry.generation),
                 store: entry.filter(|entry| entry.store.is_some()).map(|_| {
-                    let store = self.stores.name(name);
-                    let observed = world.observed.get(&store);
-                    (store, observed)
+                    let name = self.stores.name(name);
+                    StoreFindings { observed: world.observed.get(&name), name }
                 }),
                 tally,
                 overridden: if kind == Kind::PluginConfig {

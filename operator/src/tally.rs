@@ -12,6 +12,7 @@ use crate::world::World;
 /// A status names this many failing nodes.
 const NAMED_FAILURES: usize = 5;
 
+/// The state of one resource on the nodes that it selects.
 #[derive(Clone, Default)]
 pub struct Tally {
     pub nodes: NodeCounts,
@@ -32,20 +33,27 @@ pub struct Group {
     pub nodes: u32,
 }
 
+/// The agent that speaks for a node.
+pub struct NodeAgent<'a> {
+    pub health: &'a PodHealth,
+    pub report: Option<&'a Report>,
+}
+
 /// Returns a tally for each entry. Selectors are tried once per group, not once per node.
 pub fn count(world: &World, entries: &[Entry]) -> (Vec<Tally>, Vec<Group>) {
     let selectors: Vec<_> = entries
         .iter()
         .map(|entry| entry.resource.placement().node_selector.unwrap_or_default())
         .collect();
-    let named = selectors
-        .iter()
-        .flat_map(|it| it.match_labels.keys().chain(it.match_expressions.iter().map(|it| &it.key)));
+    let named = selectors.iter().flat_map(|selector| {
+        let in_expressions = selector.match_expressions.iter().map(|expression| &expression.key);
+        selector.match_labels.keys().chain(in_expressions)
+    });
     let named: HashSet<&str> = named.map(String::as_str).collect();
 
     let mut tallies = vec![Tally::default(); entries.len()];
     let mut groups: HashMap<Vec<(&str, &str)>, Group> = HashMap::new();
-    for (node, (health, report)) in agents_by_node(world) {
+    for (node, agent) in agents_by_node(world) {
         let Some(labels) = world.nodes.get(node) else { continue };
         let key = labels.iter().filter(|(key, _)| named.contains(key)).collect();
         let group = groups.entry(key).or_insert_with_key(|key| {
@@ -57,27 +65,29 @@ pub fn count(world: &World, entries: &[Entry]) -> (Vec<Tally>, Vec<Group>) {
         });
         group.nodes += 1;
         for &entry in &group.entries {
-            tallies[entry].add(node, entries[entry].revision, health, report);
+            tallies[entry].add(node, entries[entry].revision, &agent);
         }
     }
     (tallies, groups.into_values().collect())
 }
 
 /// A node has two pods for a moment when one replaces the other; a Ready one speaks for it.
-pub fn agents_by_node(world: &World) -> BTreeMap<&str, (&PodHealth, Option<&Report>)> {
+pub fn agents_by_node(world: &World) -> BTreeMap<&str, NodeAgent<'_>> {
     let mut agents = BTreeMap::new();
     for (pod, agent) in world.agents.iter() {
         if let Some(node) = agent.node.as_deref()
             && (agent.health == PodHealth::Ready || !agents.contains_key(node))
         {
-            agents.insert(node, (&agent.health, world.reports.get(pod)));
+            agents
+                .insert(node, NodeAgent { health: &agent.health, report: world.reports.get(pod) });
         }
     }
     agents
 }
 
 impl Tally {
-    fn add(&mut self, node: &str, revision: Revision, health: &PodHealth, report: Option<&Report>) {
+    fn add(&mut self, node: &str, revision: Revision, agent: &NodeAgent) {
+        let &NodeAgent { health, report } = agent;
         self.nodes.matched += 1;
         let volumes = report.into_iter().flat_map(|report| &report.volumes);
         for volume in volumes.filter(|volume| volume.revision == revision) {

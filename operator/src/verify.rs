@@ -9,6 +9,7 @@ use pollard_crds::cluster::{BUNDLE_KEY, PodHealth};
 use tokio::time::{Instant, sleep};
 
 use crate::metrics::Metrics;
+use crate::tally::NodeAgent;
 use crate::world::{Watched, World};
 use crate::{Release, tally};
 
@@ -50,7 +51,7 @@ fn check(world: &World, release: &Release, metrics: &Metrics) -> Result<usize> {
     );
     let agents = tally::agents_by_node(world);
     ensure!(!agents.is_empty(), "no node has an agent");
-    for (node, (health, report)) in &agents {
+    for (node, NodeAgent { health, report }) in &agents {
         match (health, report) {
             (PodHealth::Broken(why), _) => bail!("{node}: {why}"),
             (PodHealth::NotReady, _) => bail!("{node}: the agent is not Ready"),

@@ -38,6 +38,7 @@ pub struct Written {
     pub spec: Value,
 }
 
+/// What we need of a Secret.
 #[derive(PartialEq)]
 pub struct SecretData {
     pub uid: Option<String>,
@@ -49,12 +50,14 @@ pub struct SecretData {
 #[derive(PartialEq)]
 pub struct Labels(Box<str>);
 
+/// What we need of an agent's pod.
 #[derive(PartialEq)]
 pub struct Agent {
     pub node: Option<String>,
     pub health: PodHealth,
 }
 
+/// The watched objects, and what the leader's two loops tell each other.
 #[derive(Default)]
 pub struct World {
     /// Both are indexed by [`Kind`].

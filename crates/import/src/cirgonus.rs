@@ -104,7 +104,9 @@ fn convert(
     place: &Place,
     import: &mut Import,
 ) -> Result<Value> {
-    let get = |key: &str| fields.iter().find(|(name, _)| name.eq_ignore_ascii_case(key)).map(|(_, value)| value);
+    let get = |key: &str| {
+        fields.iter().find(|(name, _)| name.eq_ignore_ascii_case(key)).map(|(_, value)| value)
+    };
     let kind = get("type").and_then(Value::as_str).filter(|kind| !kind.is_empty()).unwrap_or(name);
     let mut metric = json!({"type": (kind != name).then_some(kind)});
     let params = get("params");

@@ -51,7 +51,10 @@ pub fn generate(host: &Host, name: &str) -> Result<Import> {
     };
 
     let mut plugins = json!({});
-    let present = EVIDENCE.iter().filter(|(_, pattern)| found(pattern).next().is_some()).map(|(input, _)| *input);
+    let present = EVIDENCE
+        .iter()
+        .filter(|(_, pattern)| found(pattern).next().is_some())
+        .map(|(input, _)| *input);
     let has_swap =
         host.file("proc/swaps").read().is_ok_and(|it| swaps::swap_devices(it).next().is_some());
     for plugin in EVERYWHERE.split(' ').chain(present).chain(has_swap.then_some("swap")) {

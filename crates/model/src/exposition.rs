@@ -113,7 +113,8 @@ fn sample<'a>(line: &'a str, families: &Families<'a>) -> Result<Exposed<'a>, &'s
             _ => None,
         }
     });
-    let (family, Description { kind, help }) = match whole.or_else(|| families.get_key_value(name)) {
+    let (family, Description { kind, help }) = match whole.or_else(|| families.get_key_value(name))
+    {
         Some((family, about)) => (*family, about.clone()),
         None => (name, Default::default()),
     };

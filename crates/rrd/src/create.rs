@@ -34,7 +34,7 @@ impl Create {
             let shape = open(template)?.shape.clone();
             definition.step = self.step.unwrap_or(shape.step);
             definition.sources = shape.sources;
-definition.archives = shape.archives;
+            definition.archives = shape.archives;
         }
         let same_name = definition
             .sources

@@ -141,8 +141,8 @@ impl Image {
         let pointer = self.state.pointers[archive].min(rows - 1);
         ring.rotate_left((rows - 1 - pointer) as usize * width);
         self.shape = shape;
-self.rings[archive] = ring;
-self.state.pointers[archive] = pointer;
+        self.rings[archive] = ring;
+        self.state.pointers[archive] = pointer;
         Ok(())
     }
 

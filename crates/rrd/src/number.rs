@@ -131,20 +131,20 @@ impl fmt::Display for Dumped {
         let mut exponent = 0;
         while probe < 1.0 {
             probe *= 10.0;
-power /= 10.0;
-exponent -= 1;
+            power /= 10.0;
+            exponent -= 1;
         }
         while probe >= 10.0 {
             probe /= 10.0;
-power *= 10.0;
-exponent += 1;
+            power *= 10.0;
+            exponent += 1;
         }
         let scaled = size / power;
         let mut digits =
             scaled as u64 * DECIMALS + (scaled.fract() * DECIMALS as f64).round() as u64;
         if digits >= 10 * DECIMALS {
             digits /= 10;
-exponent += 1;
+            exponent += 1;
         }
         let sign = if self.0 < 0.0 { "-" } else { "" };
         write!(f, "{sign}{}.{:010}e{exponent:+03}", digits / DECIMALS, digits % DECIMALS)

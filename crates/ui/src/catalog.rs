@@ -35,16 +35,16 @@ pub(crate) struct Entry<'a> {
 /// One half of a series' name: its plugin or its type.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Half<'a> {
- pub name: &'a str,
- /// Empty if there is none.
- pub instance: &'a str,
+    pub name: &'a str,
+    /// Empty if there is none.
+    pub instance: &'a str,
 }
 
 impl Entry<'_> {
     fn half(&self, index: usize) -> Half<'_> {
         let half = self.name.splitn(2, '/').nth(index).unwrap_or("");
         let (name, instance) = half.split_once('-').unwrap_or((half, ""));
-Half { name, instance }
+        Half { name, instance }
     }
 
     /// The plugin and its instance.

@@ -131,9 +131,9 @@ impl Panel {
         // A change of configuration leaves files of the earlier form behind.
         let form = |entry: &'a Entry| (entry.kind().name, entry.plugin().instance.is_empty());
         let (_, first_unit) = self.types[0];
-        let latest = *own.iter().min_by_key(|entry| {
-            (std::cmp::Reverse(entry.seen), unit(entry) != Some(first_unit))
-        })?;
+        let latest = *own
+            .iter()
+            .min_by_key(|entry| (std::cmp::Reverse(entry.seen), unit(entry) != Some(first_unit)))?;
         own.retain(|entry| form(entry) == form(latest));
 
         let instances: BTreeSet<_> = own.iter().map(|entry| entry.plugin().instance).collect();
@@ -143,8 +143,11 @@ impl Panel {
         }
         let divisor = if self.plugin == "cpu" { instances.len() } else { 1 };
         let line = |&Recipe { name, instances, source }: &Recipe| {
-            let entries: Vec<_> =
-                own.iter().copied().filter(|entry| instances.contains(&entry.kind().instance)).collect();
+            let entries: Vec<_> = own
+                .iter()
+                .copied()
+                .filter(|entry| instances.contains(&entry.kind().instance))
+                .collect();
             (!entries.is_empty()).then(|| Line { name: name.into(), entries, source, divisor })
         };
         let mut lines: Vec<_> = self.lines.iter().filter_map(line).collect();

@@ -9,6 +9,7 @@ use crate::world::World;
 /// The name of the volume in the pods' template. Kubernetes names the claims after it.
 pub const VOLUME: &str = "data";
 
+/// What we need of a PersistentVolumeClaim.
 #[derive(PartialEq)]
 pub struct ClaimState {
     pub size: Option<ByteSize>,
@@ -31,14 +32,18 @@ impl ClaimState {
     }
 }
 
-/// Each claim of a store that nobody has deleted, with its name and its shard.
-pub fn of<'a>(
-    world: &'a World,
-    store: &'a str,
-) -> impl Iterator<Item = (&'a str, u32, &'a ClaimState)> {
+/// The claim of one shard of a store.
+pub struct ShardClaim<'a> {
+    pub name: &'a str,
+    pub shard: u32,
+    pub claim: &'a ClaimState,
+}
+
+/// Each claim of a store that nobody has deleted.
+pub fn of<'a>(world: &'a World, store: &'a str) -> impl Iterator<Item = ShardClaim<'a>> {
     world.claims.iter().filter(|(_, claim)| !claim.is_deleted).filter_map(move |(name, claim)| {
         let (owner, shard) = name.strip_prefix(VOLUME)?.strip_prefix('-')?.rsplit_once('-')?;
-        Some((name, shard.parse().ok().filter(|_| owner == store)?, claim))
+        Some(ShardClaim { name, shard: shard.parse().ok().filter(|_| owner == store)?, claim })
     })
 }
 
@@ -47,8 +52,8 @@ pub fn check(world: &World, store: &Store) -> Result<(), String> {
     const ANEW: &str = "to begin anew, delete this resource and then its claims";
     let wanted = &store.claim;
     let problem = |field, why| Err(format!("spec.rrd.volume.claim.{field}: {why}"));
-    let last = of(world, &store.name).max_by_key(|(_, shard, _)| *shard);
-    if let Some((name, shard, _)) = last.filter(|(_, shard, _)| *shard >= wanted.shards) {
+    let last = of(world, &store.name).max_by_key(|claim| claim.shard);
+    if let Some(ShardClaim { name, shard, .. }) = last.filter(|last| last.shard >= wanted.shards) {
         let why = format!(
             "with fewer than {} shards, the history in the claim {name} would be lost; \
              delete that claim to give it up",
@@ -56,7 +61,7 @@ pub fn check(world: &World, store: &Store) -> Result<(), String> {
         );
         return problem("shards", why);
     }
-    for (name, _, claim) in of(world, &store.name) {
+    for ShardClaim { name, claim, .. } in of(world, &store.name) {
         if let Some(size) = claim.size.filter(|size| *size > wanted.size) {
             return problem(
                 "size",

@@ -12,11 +12,11 @@ mod shards;
 use anyhow::{Result, anyhow};
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 pub use claims::{ClaimState, check};
-pub use reconcile::{Observed, keep};
 pub use objects::{LABEL, Made};
 use pollard_crds::Resource;
 use pollard_crds::cluster::StoreAccess;
 use pollard_crds::outputs::history::{Claim, Files, Rrd, STORE_PORT, Volume};
+pub use reconcile::{Observed, reconcile};
 use ring::digest::{SHA256, digest};
 use ring::rand::{SystemRandom, generate};
 use serde::Deserialize;
@@ -82,7 +82,9 @@ impl Stores {
         let token = self.token(world).map(String::from);
         Ok(StoreAccess {
             token: token.ok_or_else(|| format!("cannot put a token in {:?}", self.secret))?,
-            addresses: (0..store.claim.shards).map(|it| self.address(&store.name, it)).collect(),
+            addresses: (0..store.claim.shards)
+                .map(|shard| self.address(&store.name, shard))
+                .collect(),
         })
     }
 }

@@ -13,6 +13,7 @@ use serde_json::{Value, json};
 use tokio::time::{Instant, sleep};
 use tracing::{info, warn};
 
+use super::claims::ShardClaim;
 use super::shards::{self, Shard};
 use super::{Made, Store, Stores, claims, objects};
 use crate::mirror::Mirror;
@@ -21,15 +22,27 @@ use crate::world::{Watched, World};
 
 const TICK: Duration = Duration::from_secs(1);
 /// How often shards that are well are asked, and a write that failed is tried again.
-const LEISURE: Duration = Duration::from_secs(15);
+const SLOW_INTERVAL: Duration = Duration::from_secs(15);
 
 /// How a store is doing.
 #[derive(Clone, Default, PartialEq)]
 pub struct Observed {
     /// The last answer of each.
     pub shards: Vec<Shard>,
-    /// The reason and the message of a condition.
-    pub fault: Option<(&'static str, String)>,
+    pub fault: Option<Fault>,
+}
+
+/// Why a store does not work, as a condition says it.
+#[derive(Clone, PartialEq)]
+pub struct Fault {
+    pub reason: &'static str,
+    pub message: String,
+}
+
+/// The last write for a store, if it failed.
+struct FailedWrite {
+    at: Instant,
+    message: String,
 }
 
 enum Step {
@@ -40,28 +53,35 @@ enum Step {
 }
 
 /// Runs until dropped.
-pub async fn keep(stores: &Stores, watched: &Watched, publisher: &Publisher<'_>) {
-    let mut failed: HashMap<String, (Instant, String)> = HashMap::new();
+pub async fn reconcile(stores: &Stores, watched: &Watched, publisher: &Publisher<'_>) {
+    let mut failed: HashMap<String, FailedWrite> = HashMap::new();
     let mut asked = Instant::now();
     loop {
         sleep(TICK).await;
-        let Some((wanted, mut steps)) = plan(stores, &watched.world.lock()) else { continue };
+        let Some(Plan { wanted, mut steps }) = plan(stores, &watched.world.lock()) else {
+            continue;
+        };
         failed.retain(|name, _| steps.contains_key(name));
-        steps.retain(|name, _| failed.get(name).is_none_or(|it| it.0.elapsed() > LEISURE));
+        steps.retain(|name, _| {
+            failed.get(name).is_none_or(|write| write.at.elapsed() > SLOW_INTERVAL)
+        });
         for (name, steps) in steps {
             let store = wanted.iter().find(|store| store.name == name);
-            match take(publisher, &name, store, steps).await {
+            match take_steps(publisher, &name, store, steps).await {
                 Ok(()) => drop(failed.remove(&name)),
                 Err(error) => {
                     let why = format!("{error:#}");
-                    if failed.insert(name, (Instant::now(), why.clone())).is_none() {
+                    if failed
+                        .insert(name, FailedWrite { at: Instant::now(), message: why.clone() })
+                        .is_none()
+                    {
                         warn!("{why}");
                     }
                 }
             }
         }
 
-        let is_due = asked.elapsed() > LEISURE;
+        let is_due = asked.elapsed() > SLOW_INTERVAL;
         if is_due {
             asked = Instant::now();
         }
@@ -73,7 +93,9 @@ pub async fn keep(stores: &Stores, watched: &Watched, publisher: &Publisher<'_>)
                 true => old,
                 false => observe(stores, watched, store, old.shards).await,
             };
-            let unwritten = failed.get(&store.name).map(|it| ("StoreNotWritten", it.1.clone()));
+            let unwritten = failed
+                .get(&store.name)
+                .map(|write| Fault { reason: "StoreNotWritten", message: write.message.clone() });
             new.fault = unwritten.or(new.fault);
             (store.name.clone(), new)
         };
@@ -85,10 +107,14 @@ pub async fn keep(stores: &Stores, watched: &Watched, publisher: &Publisher<'_>)
     }
 }
 
-type Steps = HashMap<String, Vec<Step>>;
+struct Plan {
+    wanted: Vec<Store>,
+    /// What must be written, by the store's name.
+    steps: HashMap<String, Vec<Step>>,
+}
 
-/// The stores that are wanted, and what must be written for each store. `None` until that is known.
-fn plan(stores: &Stores, world: &World) -> Option<(Vec<Store>, Steps)> {
+/// `None` until the wanted stores and the present ones are known.
+fn plan(stores: &Stores, world: &World) -> Option<Plan> {
     let wanted = world.wanted_stores.clone()?;
     let kinds: [(_, &Mirror<Made>); 2] = [
         (ApiResource::erase::<Service>(&()), &world.services),
@@ -97,7 +123,7 @@ fn plan(stores: &Stores, world: &World) -> Option<(Vec<Store>, Steps)> {
     if !kinds.iter().all(|(_, present)| present.is_synced()) {
         return None;
     }
-    let mut steps = Steps::new();
+    let mut steps = HashMap::<String, Vec<Step>>::new();
     let mut add = |store: &str, step| steps.entry(store.into()).or_default().push(step);
     for (kind, present) in &kinds {
         for (name, made) in present.iter() {
@@ -117,16 +143,16 @@ fn plan(stores: &Stores, world: &World) -> Option<(Vec<Store>, Steps)> {
                 _ => add(&store.name, Step::Apply(kind.clone(), object)),
             }
         }
-        for (name, _, claim) in claims::of(world, &store.name) {
+        for ShardClaim { name, claim, .. } in claims::of(world, &store.name) {
             if claim.is_bound && claim.size.is_some_and(|size| size < store.claim.size) {
                 add(&store.name, Step::Grow(name.into()));
             }
         }
     }
-    Some((wanted, steps))
+    Some(Plan { wanted, steps })
 }
 
-async fn take(
+async fn take_steps(
     publisher: &Publisher<'_>,
     name: &str,
     store: Option<&Store>,
@@ -168,18 +194,22 @@ async fn observe(
     let world = watched.world.lock();
     let mut faults = Vec::new();
     for ((index, shard), answer) in (0..).zip(&mut shards).zip(answers) {
-        let unbound = claims::of(&world, name).find(|it| it.1 == index && !it.2.is_bound);
+        let unbound =
+            claims::of(&world, name).find(|found| found.shard == index && !found.claim.is_bound);
         let fault = match (answer, unbound) {
             (Ok(answer), _) => {
                 *shard = answer;
                 shard.problem.clone().map(|why| ("StoreFailing", why))
             }
-            (Err(_), Some((claim, ..))) => {
+            (Err(_), Some(ShardClaim { name: claim, .. })) => {
                 Some(("StoreNotReady", format!("its claim {claim} has no volume yet")))
             }
             (Err(error), None) => Some(("StoreNotReady", error.to_string())),
         };
-        faults.extend(fault.map(|(reason, why)| (reason, format!("shard {name}-{index}: {why}"))));
+        faults.extend(fault.map(|(reason, why)| Fault {
+            reason,
+            message: format!("shard {name}-{index}: {why}"),
+        }));
     }
     Observed { shards, fault: faults.into_iter().next() }
 }
@@ -198,7 +228,7 @@ mod tests {
         let resource = spec.map(|it| Resource::validated(Kind::OutputConfig, "a", it).unwrap());
         world.wanted_stores = Some(resource.iter().flat_map(|it| stores.wanted_by(it)).collect());
         let mut done = Vec::new();
-        while let Some(steps) = plan(&stores, world).unwrap().1.remove("store-a") {
+        while let Some(steps) = plan(&stores, world).unwrap().steps.remove("store-a") {
             for step in steps {
                 let object = |json| serde_json::from_value(json).unwrap();
                 let (verb, kind, event) = match step {

@@ -15,6 +15,7 @@ use tokio::net::{TcpStream, lookup_host};
 const DEADLINE: Duration = Duration::from_secs(10);
 const MAX_ANSWER: usize = 64 << 10;
 
+/// A shard's answer to `GET /status`.
 #[derive(Clone, Default, PartialEq, Deserialize)]
 pub struct Shard {
     pub files: u64,

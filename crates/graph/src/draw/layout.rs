@@ -38,7 +38,7 @@ impl Layout {
                 legend: (0.0, 0.0),
                 label_room: 0.0,
                 clear_top: 0.0,
-clear_bottom: given_height,
+                clear_bottom: given_height,
             };
         }
         let fonts = options.fonts;
@@ -55,8 +55,14 @@ clear_bottom: given_height,
         let mut right = when(options.right_mapping.is_some(), label_room);
         right += if options.right_axis.label.is_empty() { SPACING } else { caption };
         match side {
-            Some(Side::East) => { left += tag; right += beside; }
-            _ => { left += beside; right += tag; }
+            Some(Side::East) => {
+                left += tag;
+                right += beside;
+            }
+            _ => {
+                left += beside;
+                right += tag;
+            }
         }
         let width = if options.full_size { given_width } else { left + given_width + right };
 
@@ -94,8 +100,9 @@ clear_bottom: given_height,
             _ => (0.0, plot.bottom() + time_labels),
         };
         let (_, legend_top) = legend;
-let clear_top = when(!options.title.is_empty() || side == Some(Side::North), top - 4.0);
-let clear_bottom = if side == Some(Side::South) && has_items { legend_top + 2.0 } else { height };
+        let clear_top = when(!options.title.is_empty() || side == Some(Side::North), top - 4.0);
+        let clear_bottom =
+            if side == Some(Side::South) && has_items { legend_top + 2.0 } else { height };
         Self { width, height, plot, legend, label_room, clear_top, clear_bottom }
     }
 }

@@ -40,7 +40,7 @@ impl Scale {
             let high = options.upper_limit.map_or(scale.high, |limit| scale.high.min(limit));
             if low < high {
                 scale.low = low;
-scale.high = high;
+                scale.high = high;
             }
         }
         scale
@@ -55,7 +55,7 @@ scale.high = high;
             let high = (self.high / label_step).ceil() * label_step;
             if (high - low).is_finite() && low < high {
                 self.low = low;
-self.high = high;
+                self.high = high;
             }
             return;
         }
@@ -76,7 +76,7 @@ self.high = high;
                     margin = (least_span - span) * 0.55;
                 }
                 self.low -= margin;
-self.high += margin;
+                self.high += margin;
             }
         }
     }

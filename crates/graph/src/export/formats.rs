@@ -135,20 +135,20 @@ impl fmt::Display for Cell {
         let mut exponent = 0;
         while scaled < 1.0 {
             scaled *= 10.0;
-power /= 10.0;
-exponent -= 1;
+            power /= 10.0;
+            exponent -= 1;
         }
         while scaled >= 10.0 {
             scaled /= 10.0;
-power *= 10.0;
-exponent += 1;
+            power *= 10.0;
+            exponent += 1;
         }
         let mantissa = size / power;
         let mut digits =
             mantissa as u64 * DECIMALS + (mantissa.fract() * DECIMALS as f64).round() as u64;
         if digits >= 10 * DECIMALS {
             digits /= 10;
-exponent += 1;
+            exponent += 1;
         }
         let sign = if self.0 < 0.0 { "-" } else { "" };
         write!(out, "{sign}{}.{:010}e{exponent:+03}", digits / DECIMALS, digits % DECIMALS)

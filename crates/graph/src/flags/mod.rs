@@ -44,8 +44,9 @@ pub(crate) fn read(
     clock: Clock,
     warnings: &mut Vec<String>,
 ) -> Result<Options> {
-    let last =
-        |wanted: &str| given.iter().rev().find(|(name, _)| *name == wanted).map(|(_, value)| *value);
+    let last = |wanted: &str| {
+        given.iter().rev().find(|(name, _)| *name == wanted).map(|(_, value)| *value)
+    };
     let mut options = Options::new(clock);
     for &(name, value) in given {
         apply(&mut options, name, value, warnings)?;

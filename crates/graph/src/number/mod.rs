@@ -68,7 +68,9 @@ fn field_sizes(text: &str) -> Option<(FieldSizes, &str)> {
     let (width, rest) = digits(text);
     let width = if width.is_empty() { 0 } else { size(width)? };
     match rest.strip_prefix('.').map(digits) {
-        Some((precision, rest)) => Some((FieldSizes { width, precision: Some(size(precision)?) }, rest)),
+        Some((precision, rest)) => {
+            Some((FieldSizes { width, precision: Some(size(precision)?) }, rest))
+        }
         None => Some((FieldSizes { width, precision: None }, rest)),
     }
 }
@@ -187,7 +189,7 @@ pub fn image_info(pattern: &str, file: &str, width: u32, height: u32) -> Result<
         {
             let (plain, tail) = literal(rest?.strip_prefix(conversion)?);
             text = text + value + &plain;
-rest = tail;
+            rest = tail;
         }
         rest.is_none().then_some(text)
     };

@@ -168,8 +168,8 @@ impl Parser<'_> {
         let separator = self.tokens.peek();
         if (19_700_102..24_000_101).contains(&number) {
             year = Some(number / 10_000);
-month = number / 100 % 100;
-day = number % 100;
+            month = number / 100 % 100;
+            day = number % 100;
         } else if number <= 31 && matches!(separator, "/" | ".") && self.tokens.eat(separator) {
             let missing = |part| format!("there should be {part} number after '{separator}'");
             let second = if separator == "." { "month" } else { "day" };

@@ -135,7 +135,10 @@ const OPTIONS: &[(&str, &str)] = &[
 ];
 
 fn find<T: Copy>(table: &[(T, &str)], name: &str) -> Option<T> {
-    table.iter().find(|(_, names)| names.split_whitespace().any(|it| it == name)).map(|(found, _)| *found)
+    table
+        .iter()
+        .find(|(_, names)| names.split_whitespace().any(|it| it == name))
+        .map(|(found, _)| *found)
 }
 
 /// `plugin` is in lower case.

@@ -180,8 +180,12 @@ impl Converter<'_> {
         {
             let name = word.text.to_lowercase();
             let is_named = |writer: &str| writer == name || writer.split('/').next() == Some(&name);
-            let outputs: Vec<_> =
-                self.writers.iter().filter(|(writer, _)| is_named(writer)).map(|(_, output)| json!(output)).collect();
+            let outputs: Vec<_> = self
+                .writers
+                .iter()
+                .filter(|(writer, _)| is_named(writer))
+                .map(|(_, output)| json!(output))
+                .collect();
             match name.as_str() {
                 _ if !item.is("Plugin") => self.not_carried("Target", item, &Value::Null),
                 "threshold" => options["thresholds"] = true.into(),

@@ -69,7 +69,8 @@ impl<'a> Scope<'a> {
     }
 
     fn field_for(self, key: &str) -> Option<&'a str> {
-        let other = OTHER_NAMES.iter().filter(|(theirs, _)| *theirs == key).map(|(_, ours)| plain(ours));
+        let other =
+            OTHER_NAMES.iter().filter(|(theirs, _)| *theirs == key).map(|(_, ours)| plain(ours));
         let plurals =
             [format!("{key}s"), format!("{key}es"), format!("{}ies", key.trim_end_matches('y'))];
         let fields = self.schema["properties"].as_object()?;

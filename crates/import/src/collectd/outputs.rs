@@ -140,7 +140,7 @@ impl Converter<'_> {
                 options["naming"] = "collectd".into();
                 if options["port"].is_null() || options["port"] == SCRAPE_PORT {
                     options["host"] = Value::Null;
-options["port"] = Value::Null;
+                    options["port"] = Value::Null;
                     self.import
                         .warn(place, "port 9103 is the agent's own; --listen sets its address");
                 }

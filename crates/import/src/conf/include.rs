@@ -123,7 +123,8 @@ impl Walk<'_> {
         let written = item.words.first().ok_or_else(|| item.error("needs a path"))?;
         let (base, rest) = self.files.split(&written.text, &item.place);
         // To a shell, two stars are one.
-        let rest = rest.split('*').enumerate().filter(|(index, part)| *index == 0 || !part.is_empty());
+        let rest =
+            rest.split('*').enumerate().filter(|(index, part)| *index == 0 || !part.is_empty());
         let rest = rest.map(|(_, part)| part).collect::<Vec<_>>().join("*")
             + if written.text.ends_with('*') { "*" } else { "" };
         let pattern = Path::new(&Pattern::escape(&base.to_string_lossy())).join(&rest);

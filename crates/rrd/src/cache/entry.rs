@@ -42,7 +42,7 @@ impl Entry {
     pub fn refresh(&mut self, fresh: Self) {
         self.last = if self.pending.is_empty() { fresh.last } else { fresh.last.max(self.last) };
         self.kinds = fresh.kinds;
-self.heartbeat = fresh.heartbeat;
+        self.heartbeat = fresh.heartbeat;
     }
 
     /// Appends an update if the file will take it.
@@ -71,7 +71,7 @@ self.heartbeat = fresh.heartbeat;
         self.pending.push(' ');
         self.pending.push_str(update);
         self.last = time;
-self.used = true;
+        self.used = true;
         Ok(())
     }
 }

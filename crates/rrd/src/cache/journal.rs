@@ -141,7 +141,7 @@ impl Journal {
             tracing::warn!("{reason}; updates go straight to their files");
         }
         self.failure = Some(reason);
-self.current = None;
+        self.current = None;
     }
 
     /// Hands the records to the kernel. Returns the file if it must be synced as well.
@@ -162,7 +162,10 @@ self.current = None;
         self.write();
         let path = self.next_path();
         match File::options().write(true).create_new(true).mode(0o600).open(&path) {
-            Ok(file) => { self.current = Some(Arc::new(file)); self.length = 0; }
+            Ok(file) => {
+                self.current = Some(Arc::new(file));
+                self.length = 0;
+            }
             Err(cause) => self.fail(&cause),
         }
         self.buffer.extend_from_slice(format!("{FORMAT} {VERSION}\n").as_bytes());
@@ -183,7 +186,7 @@ self.current = None;
         if self.current.is_some() {
             self.files.push((path, u64::MAX));
             self.rotate_at_length = self.length + MAX_GROWTH;
-self.failure = None;
+            self.failure = None;
         } else {
             let _ = std::fs::remove_file(path);
         }

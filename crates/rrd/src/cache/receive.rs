@@ -93,7 +93,7 @@ impl Shared {
                 Err(_) => drop(table),
             }
             table = self.load(name)?;
-is_fresh = true;
+            is_fresh = true;
         }
     }
 

@@ -81,9 +81,9 @@ impl Drop for Note<'_> {
 
 /// The write that a note describes.
 struct Interrupted<'a> {
- name: &'a str,
- offset: u64,
- state: &'a [u8],
+    name: &'a str,
+    offset: u64,
+    state: &'a [u8],
 }
 
 fn parse(note: &[u8]) -> Option<Interrupted<'_>> {

@@ -65,7 +65,7 @@ impl Table {
         let mut most = millis(*options.delay.end());
         if options.ramp_up && now < most {
             least = least.min(now / 2);
-most = now;
+            most = now;
         }
         if least >= most {
             return now + least;

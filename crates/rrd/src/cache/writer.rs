@@ -161,7 +161,7 @@ impl Table {
         entry.pending.drain(..length);
         entry.pending.shrink_to(1024);
         entry.writing = false;
-entry.failures = 0;
+        entry.failures = 0;
         entry.due.take()
     }
 
@@ -170,8 +170,8 @@ entry.failures = 0;
         let now = self.now();
         let Some(entry) = self.entries.get_mut(name) else { return now };
         entry.writing = false;
-entry.due = None;
-entry.failures = entry.failures.saturating_add(1);
+        entry.due = None;
+        entry.failures = entry.failures.saturating_add(1);
         let failures = entry.failures;
         if is_final(error) {
             let dropped = self.remove(name).map_or(0, |entry| entry.pending.matches(' ').count());

@@ -81,7 +81,7 @@ impl Rrd {
                 .concat(),
         )?;
         self.shape = shape;
-self.state = state;
+        self.state = state;
         Ok(())
     }
 

@@ -53,8 +53,8 @@ pub(super) fn close(
             None => point.sum / known_seconds,
         };
         let is_unknown = amounts[index].is_nan();
-point.sum = if is_unknown { UNKNOWN } else { rate * after };
-point.unknown_seconds = if is_unknown { after as u64 } else { 0 };
+        point.sum = if is_unknown { UNKNOWN } else { rate * after };
+        point.unknown_seconds = if is_unknown { after as u64 } else { 0 };
     }
     Ok(())
 }

@@ -76,7 +76,7 @@ impl Ledger {
                 return;
             }
             files += 1;
-bytes += found.bytes;
+            bytes += found.bytes;
             if found.modified < idle_since {
                 oldest.push(Candidate {
                     modified: found.modified,
@@ -89,7 +89,7 @@ bytes += found.bytes;
             }
         })?;
         self.usage.files = files;
-self.usage.bytes = bytes;
+        self.usage.bytes = bytes;
         self.candidates = oldest.into_sorted_vec();
         self.candidates.reverse();
         self.next_look = Instant::now() + (began.elapsed() * 100).max(Duration::from_secs(1));

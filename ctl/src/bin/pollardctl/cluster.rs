@@ -24,6 +24,7 @@ pub struct ClusterArgs {
     pub namespace: Option<String>,
 }
 
+/// A connection to a cluster's API server.
 #[derive(Clone)]
 pub struct Cluster {
     pub client: Client,

@@ -14,7 +14,7 @@ use tokio::net::UnixStream;
 
 use crate::cluster::{Cluster, ClusterArgs, failure};
 
-const PATIENCE: Duration = Duration::from_secs(30);
+const TIMEOUT: Duration = Duration::from_secs(30);
 const MAX_LINE: u64 = 2 << 20;
 const MAX_LINES: usize = 10_000_000;
 /// Each node costs the API server a stream for as long as the command runs.
@@ -33,8 +33,12 @@ pub struct Target {
     cluster: ClusterArgs,
 }
 
-/// Agents by name, each connected or with the reason why not.
-pub type Links = Vec<(String, Result<Link>)>;
+/// The agent on a node.
+pub struct NodeLink {
+    pub node: String,
+    /// The connection, or why there is none.
+    pub link: Result<Link>,
+}
 
 impl Target {
     fn named_socket(&self) -> Option<PathBuf> {
@@ -51,10 +55,10 @@ impl Target {
     }
 
     /// The one agent that is named, or else those on the cluster's nodes that the selector matches.
-    pub async fn connect_many(&self, selector: Option<&str>) -> Result<Links> {
+    pub async fn connect_many(&self, selector: Option<&str>) -> Result<Vec<NodeLink>> {
         if selector.is_none() && (self.node.is_some() || self.named_socket().is_some()) {
-            let name = self.node.clone().unwrap_or_else(host_name);
-            return Ok(vec![(name, Ok(self.connect().await?))]);
+            let node = self.node.clone().unwrap_or_else(host_name);
+            return Ok(vec![NodeLink { node, link: Ok(self.connect().await?) }]);
         }
         let cluster = self.cluster.connect().await?;
         let agents = cluster.agents().await?;
@@ -74,7 +78,10 @@ impl Target {
             "{} nodes match; choose at most {MAX_NODES} with --selector",
             nodes.len()
         );
-        let link = async |node: &str| (node.to_owned(), Link::to_node(&cluster, node).await);
+        let link = async |node: &str| NodeLink {
+            node: node.to_owned(),
+            link: Link::to_node(&cluster, node).await,
+        };
         Ok(stream::iter(nodes).map(link).buffered(16).collect().await)
     }
 }
@@ -85,12 +92,14 @@ pub fn host_name() -> String {
     uname.nodename().to_string_lossy().split('.').next().unwrap_or_default().to_owned()
 }
 
+/// A connection to one control socket.
 pub struct Link {
     answers: BufReader<Box<dyn AsyncRead + Unpin>>,
     commands: Box<dyn AsyncWrite + Unpin>,
     relay: Option<AttachedProcess>,
 }
 
+/// What an agent answers to a command that worked.
 pub struct Answer {
     pub message: String,
     pub lines: Vec<String>,
@@ -126,9 +135,9 @@ impl Link {
     }
 
     pub async fn ask(&mut self, command: &str) -> Result<Answer> {
-        tokio::time::timeout(PATIENCE, self.exchange(command))
+        tokio::time::timeout(TIMEOUT, self.exchange(command))
             .await
-            .unwrap_or_else(|_| Err(anyhow!("no answer within {PATIENCE:?}")))
+            .unwrap_or_else(|_| Err(anyhow!("no answer within {TIMEOUT:?}")))
     }
 
     async fn exchange(&mut self, command: &str) -> Result<Answer> {

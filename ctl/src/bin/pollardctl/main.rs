@@ -68,7 +68,7 @@ fn run(Cli { socket, mut command }: Cli) -> Result<ExitCode> {
         Command::Status(args) => block_on(status::run(args)),
         Command::Top(args) => block_on(top::run(args)),
         Command::Stat(args) => block_on(stat::run(args)),
-        Command::Ui(args) => ui::run(args),
+        Command::Ui(args) => block_on(ui::run(args)),
         Command::Values(command) => block_on(async { Ok(command.run().await) }),
         Command::Import(args) => import::run(args),
         Command::Generate(args) => import::generate(args),

@@ -10,11 +10,11 @@ use futures_util::future::join_all;
 use pollard_model::command::quote;
 use serde_json::{Value, json};
 
-use crate::link::{Link, Refusal, Target};
+use crate::link::{Link, NodeLink, Refusal, Target};
 use crate::repeat::Repeat;
-use crate::table::{Format, tame};
+use crate::table::{Format, printable};
 
-const PATIENCE: Duration = Duration::from_secs(10);
+const TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Print metrics from many hosts or nodes, a line each per interval
 #[derive(clap::Args)]
@@ -60,6 +60,11 @@ pub fn with_long_flags(arguments: impl Iterator<Item = OsString>) -> Vec<OsStrin
     arguments.into_iter().map(lengthen).collect()
 }
 
+struct Host {
+    name: String,
+    source: Source,
+}
+
 enum Source {
     Http { client: ureq::Agent, url: String, authorization: String },
     Agent(Result<Link>),
@@ -74,7 +79,7 @@ impl Source {
                 Err(error) if error.is::<Refusal>() && metric.contains('/') => {
                     let host = if metric.matches('/').count() == 1 { "/" } else { "" };
                     let id = quote(&format!("{host}{metric}"));
-                    Ok(crate::values::values(&link.ask(&format!("GETVAL {id}")).await?)?.1)
+                    Ok(crate::values::values(&link.ask(&format!("GETVAL {id}")).await?)?.json)
                 }
                 answer => Ok(serde_json::from_str(&answer?.lines.concat())?),
             },
@@ -95,7 +100,7 @@ impl Source {
 impl Args {
     fn over_http(&self, host: &str) -> Source {
         let has_port = host.rsplit(']').next().is_some_and(|end| end.contains(':'));
-        let config = ureq::Agent::config_builder().timeout_global(Some(PATIENCE)).max_redirects(0);
+        let config = ureq::Agent::config_builder().timeout_global(Some(TIMEOUT)).max_redirects(0);
         let credentials = BASE64_STANDARD.encode(format!("{}:{}", self.username, self.password));
         Source::Http {
             client: config.proxy(None).http_status_as_error(false).build().into(),
@@ -112,14 +117,14 @@ impl Args {
         let line = match (self.output, result) {
             (Format::Text, Ok(value)) => format!("{host} {metric}: {value}"),
             (Format::Text, Err(error)) => format!("{host} {metric}: error: {error:#}"),
-            (Format::Json, Ok(it)) => {
-                json!({"host": host, "metric": metric, "value": it}).to_string()
+            (Format::Json, Ok(value)) => {
+                json!({"host": host, "metric": metric, "value": value}).to_string()
             }
             (Format::Json, Err(error)) => {
                 json!({"host": host, "metric": metric, "error": format!("{error:#}")}).to_string()
             }
         };
-        tame(&line) + "\n"
+        printable(&line) + "\n"
     }
 }
 
@@ -127,22 +132,23 @@ impl Args {
 pub async fn run(mut args: Args) -> Result<ExitCode> {
     args.metric.sort();
     args.hosts.sort();
-    let mut sources: Vec<_> =
-        args.hosts.iter().map(|it| (it.clone(), args.over_http(it))).collect();
-    if sources.is_empty() {
+    let over_http = |name: &String| Host { name: name.clone(), source: args.over_http(name) };
+    let mut hosts: Vec<_> = args.hosts.iter().map(over_http).collect();
+    if hosts.is_empty() {
         let links = args.target.connect_many(args.selector.as_deref()).await?;
-        sources.extend(links.into_iter().map(|(node, link)| (node, Source::Agent(link))));
+        let over_link = |NodeLink { node, link }| Host { name: node, source: Source::Agent(link) };
+        hosts.extend(links.into_iter().map(over_link));
     }
     let mut failed = false;
     let round = async || {
         let mut text = String::from(if args.output == Format::Text { "\n" } else { "" });
         failed = false;
         for metric in &args.metric {
-            let results = join_all(sources.iter_mut().map(|source| source.1.read(metric))).await;
+            let results = join_all(hosts.iter_mut().map(|host| host.source.read(metric))).await;
             failed |= results.iter().any(Result::is_err);
-            text.extend(
-                sources.iter().zip(&results).map(|(it, got)| args.line(&it.0, metric, got)),
-            );
+            for (host, result) in hosts.iter().zip(&results) {
+                text += &args.line(&host.name, metric, result);
+            }
         }
         text
     };

@@ -13,7 +13,7 @@ use pollard_crds::cluster::{
 use serde::Deserialize;
 
 use crate::cluster::{Cluster, ClusterArgs, failure};
-use crate::table::{print, table, tame};
+use crate::table::{print, printable, table};
 
 /// A problem names this many of its nodes.
 const NAMED_NODES: usize = 3;
@@ -36,10 +36,21 @@ pub async fn run(args: Args) -> Result<ExitCode> {
 
 #[derive(Default)]
 struct Overview {
-    /// Name, generation and status.
-    resources: Vec<(String, i64, Status)>,
-    /// The agent's version and what is wrong, by node.
-    nodes: BTreeMap<String, (String, Vec<String>)>,
+    resources: Vec<ResourceState>,
+    /// By the node's name.
+    nodes: BTreeMap<String, AgentState>,
+}
+
+struct ResourceState {
+    /// `kind/name`
+    name: String,
+    generation: i64,
+    status: Status,
+}
+
+struct AgentState {
+    version: String,
+    problems: Vec<String>,
 }
 
 impl Overview {
@@ -47,23 +58,17 @@ impl Overview {
         let mut overview = Self::default();
         let all = ListParams::default();
         for kind in Kind::ALL {
-            let objects =
-                match Api::<DynamicObject>::all_with(cluster.client.clone(), &api_resource(kind))
-                    .list(&all)
-                    .await
-                {
-                    Err(kube::Error::Api(status)) if status.code == 404 => {
-                        bail!("Pollard is not installed in this cluster")
-                    }
-                    other => other.map_err(failure("list the resources"))?,
-                };
-            overview.resources.extend(objects.iter().map(|object| {
-                let name = format!("{}/{}", kind.name().to_lowercase(), object.name_any());
-                (
-                    name,
-                    object.metadata.generation.unwrap_or(0),
-                    Status::deserialize(&object.data["status"]).unwrap_or_default(),
-                )
+            let api = Api::<DynamicObject>::all_with(cluster.client.clone(), &api_resource(kind));
+            let objects = match api.list(&all).await {
+                Err(kube::Error::Api(status)) if status.code == 404 => {
+                    bail!("Pollard is not installed in this cluster")
+                }
+                other => other.map_err(failure("list the resources"))?,
+            };
+            overview.resources.extend(objects.iter().map(|object| ResourceState {
+                name: format!("{}/{}", kind.name().to_lowercase(), object.name_any()),
+                generation: object.metadata.generation.unwrap_or(0),
+                status: Status::deserialize(&object.data["status"]).unwrap_or_default(),
             }));
         }
         let reports = cluster
@@ -89,13 +94,13 @@ impl Overview {
             }
         };
         let version = report.map_or("-".into(), |report| report.version.clone());
-        self.nodes.extend(pod.node().map(|node| (node.into(), (version, problems))));
+        self.nodes.extend(pod.node().map(|node| (node.into(), AgentState { version, problems })));
     }
 
     /// One line for each, however many nodes have it.
     fn problems(&self) -> Vec<String> {
         let mut problems = Vec::new();
-        for (name, generation, status) in &self.resources {
+        for ResourceState { name, generation, status } in &self.resources {
             match status.condition(READY).filter(|_| status.observed_generation == *generation) {
                 None => problems
                     .push(format!("{name}: the operator has not looked at it; is it running?")),
@@ -106,8 +111,10 @@ impl Overview {
             }
         }
         let mut nodes_with = BTreeMap::<_, Vec<&str>>::new();
-        for (node, (_, messages)) in &self.nodes {
-            messages.iter().for_each(|message| nodes_with.entry(message).or_default().push(node));
+        for (node, agent) in &self.nodes {
+            for message in &agent.problems {
+                nodes_with.entry(message).or_default().push(node);
+            }
         }
         problems.extend(nodes_with.into_iter().map(|(message, nodes)| {
             match nodes.split_at_checked(NAMED_NODES) {
@@ -122,7 +129,7 @@ impl Overview {
     }
 
     fn text(&self, every_node: bool) -> String {
-        let resources = self.resources.iter().map(|(name, _, status)| {
+        let resources = self.resources.iter().map(|ResourceState { name, status, .. }| {
             let (ready, reason) =
                 status.condition(READY).map_or(("-", "-"), |it| (&it.status, &it.reason));
             [
@@ -134,19 +141,18 @@ impl Overview {
         });
         let mut text = table(["RESOURCE", "READY", "NODES", "REASON"], resources);
         if every_node {
-            let nodes = self
-                .nodes
-                .iter()
-                .map(|(node, (version, it))| [node.clone(), version.clone(), it.len().to_string()]);
+            let nodes = self.nodes.iter().map(|(node, agent)| {
+                [node.clone(), agent.version.clone(), agent.problems.len().to_string()]
+            });
             text += &table(["NODE", "AGENT", "PROBLEMS"], nodes);
         }
-        let well = self.nodes.values().filter(|(_, problems)| problems.is_empty()).count();
+        let well = self.nodes.values().filter(|agent| agent.problems.is_empty()).count();
         text += &format!("Agents: {well} of {} without problems\n", self.nodes.len());
         let problems = self.problems();
         if !problems.is_empty() {
             text += "\nProblems:\n";
         }
-        text.extend(problems.iter().map(|problem| format!("  {}\n", tame(problem))));
+        text.extend(problems.iter().map(|problem| format!("  {}\n", printable(problem))));
         text
     }
 }
@@ -157,10 +163,15 @@ mod tests {
 
     #[test]
     fn one_problem_on_many_nodes_is_one_line() {
-        let nodes = (1..=5)
-            .map(|number| (format!("n{number}"), ("0.1.0".into(), vec!["no\x1b broker".into()])));
+        let agent =
+            || AgentState { version: "0.1.0".into(), problems: vec!["no\x1b broker".into()] };
+        let nodes = (1..=5).map(|number| (format!("n{number}"), agent()));
         let overview = Overview {
-            resources: vec![("outputconfig/new".into(), 1, Status::default())],
+            resources: vec![ResourceState {
+                name: "outputconfig/new".into(),
+                generation: 1,
+                status: Status::default(),
+            }],
             nodes: nodes.collect(),
         };
         assert_eq!(

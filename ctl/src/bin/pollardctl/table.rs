@@ -2,6 +2,7 @@
 
 use std::io::Write;
 
+/// The form of a command's output.
 #[derive(Clone, Copy, Default, PartialEq, clap::ValueEnum)]
 pub enum Format {
     #[default]
@@ -16,13 +17,13 @@ pub fn print(text: &str) -> bool {
 }
 
 /// Names and messages come from peers, and must not steer the terminal.
-pub fn tame(text: &str) -> String {
+pub fn printable(text: &str) -> String {
     text.replace(char::is_control, " ")
 }
 
 /// Columns as kubectl prints them, and an empty line; nothing if there are no rows.
 pub fn table<const N: usize>(head: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
-    let rows = rows.map(|row| row.map(|cell| tame(&cell)));
+    let rows = rows.map(|row| row.map(|cell| printable(&cell)));
     let rows: Vec<_> = [head.map(String::from)].into_iter().chain(rows).collect();
     let widths: [_; N] = std::array::from_fn(|column| {
         rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0) + 3

@@ -45,26 +45,21 @@ enum Target {
     Shard { namespace: String, pod: String, port: u16 },
 }
 
-pub fn run(args: Args) -> Result<ExitCode> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    runtime.block_on(async {
-        let cluster = args.cluster.connect().await?;
-        let mut forwards = JoinSet::new();
-        for (offset, target) in (0..).zip(targets(&cluster, &args).await?) {
-            // A missing right or a broken pod is better told now than when the browser asks.
-            target.connect(&cluster).await?;
-            let port =
-                args.port.filter(|port| *port > 0).map_or(0, |port| port.saturating_add(offset));
-            let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await;
-            let listener =
-                listener.with_context(|| format!("cannot listen on 127.0.0.1:{port}"))?;
-            let (Target::Node(name) | Target::Shard { pod: name, .. }) = &target;
-            println!("{name}: http://{}/ui", listener.local_addr()?);
-            forwards.spawn(forward(listener, cluster.clone(), target));
-        }
-        eprintln!("Forwarding until interrupted. `pollardctl ui NODE` shows another node.");
-        forwards.join_next().await.context("there is nothing to show")??
-    })
+pub async fn run(args: Args) -> Result<ExitCode> {
+    let cluster = args.cluster.connect().await?;
+    let mut forwards = JoinSet::new();
+    for (offset, target) in (0..).zip(targets(&cluster, &args).await?) {
+        // A missing right or a broken pod is better told now than when the browser asks.
+        target.connect(&cluster).await?;
+        let port = args.port.filter(|port| *port > 0).map_or(0, |port| port.saturating_add(offset));
+        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await;
+        let listener = listener.with_context(|| format!("cannot listen on 127.0.0.1:{port}"))?;
+        let (Target::Node(name) | Target::Shard { pod: name, .. }) = &target;
+        println!("{name}: http://{}/ui", listener.local_addr()?);
+        forwards.spawn(forward(listener, cluster.clone(), target));
+    }
+    eprintln!("Forwarding until interrupted. `pollardctl ui NODE` shows another node.");
+    forwards.join_next().await.context("there is nothing to show")??
 }
 
 async fn targets(cluster: &Cluster, args: &Args) -> Result<Vec<Target>> {

@@ -9,7 +9,7 @@ use pollard_model::{Time, wire};
 use serde_json::{Value, json};
 
 use crate::link::{Answer, Target, host_name};
-use crate::table::{Format, print, tame};
+use crate::table::{Format, print, printable};
 
 /// collectdctl's status for any error.
 const FAILED: u8 = 255;
@@ -56,7 +56,7 @@ impl Command {
                 ExitCode::SUCCESS
             }
             Err(error) => {
-                eprintln!("ERROR: {}", tame(&format!("{error:#}")));
+                eprintln!("ERROR: {}", printable(&format!("{error:#}")));
                 ExitCode::from(FAILED)
             }
         }
@@ -65,10 +65,10 @@ impl Command {
     async fn execute(&mut self) -> Result<String> {
         let line = self.line()?;
         let answer = self.args().target.connect().await?.ask(&line).await?;
-        let (text, json) = match self {
+        let Rendered { text, json } = match self {
             Self::Getval(_) => values(&answer)?,
             Self::Listval(_) => listing(&answer),
-            _ => (String::new(), json!({"message": answer.message})),
+            _ => Rendered { text: String::new(), json: json!({"message": answer.message}) },
         };
         Ok(if self.args().output == Format::Json { format!("{json}\n") } else { text })
     }
@@ -149,24 +149,33 @@ fn is_value_list(word: &str) -> bool {
     })
 }
 
-/// A GETVAL's answer as text and as JSON.
-pub fn values(answer: &Answer) -> Result<(String, Value)> {
+/// An answer in both forms of output.
+pub struct Rendered {
+    pub text: String,
+    pub json: Value,
+}
+
+/// The answer to a GETVAL.
+pub fn values(answer: &Answer) -> Result<Rendered> {
     let mut text = String::new();
     let mut json = json!({});
     for line in &answer.lines {
         let parsed = line.split_once('=').and_then(|(name, it)| Some((name, it.parse().ok()?)));
         let (name, value) = parsed.with_context(|| format!("{line:?} is not NAME=VALUE"))?;
-        text += &format!("{}=", tame(name));
+        text += &format!("{}=", printable(name));
         write_e(&mut text, value);
         text.push('\n');
         json[name] = json!(value);
     }
-    Ok((text, json))
+    Ok(Rendered { text, json })
 }
 
-fn listing(answer: &Answer) -> (String, Value) {
+fn listing(answer: &Answer) -> Rendered {
     let entries = answer.lines.iter().filter_map(|line| line.split_once(' '));
     let object =
         |(time, id): (&str, &str)| json!({"identifier": id, "time": time.parse::<f64>().ok()});
-    (entries.clone().map(|(_, id)| tame(id) + "\n").collect(), entries.map(object).collect())
+    Rendered {
+        text: entries.clone().map(|(_, id)| printable(id) + "\n").collect(),
+        json: entries.map(object).collect(),
+    }
 }

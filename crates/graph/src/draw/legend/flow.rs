@@ -100,7 +100,7 @@ impl<'a> Legend<'a> {
         let mut x = (self.gap + indent).max(EDGE);
         for mut item in line.drain(..) {
             item.left = x;
-item.top = top;
+            item.top = top;
             x += self.text_width(&item.text) + self.gap_of(&item) + glue;
             self.placed.push(item);
         }
@@ -121,8 +121,7 @@ item.top = top;
         let (Some(first), Some(last)) = (tops().reduce(f64::min), tops().reduce(f64::max)) else {
             return;
         };
-        for item in self.placed.iter_mut().filter(|item| (first..=last).contains(&item.top))
-        {
+        for item in self.placed.iter_mut().filter(|item| (first..=last).contains(&item.top)) {
             item.top = first + last - item.top;
         }
     }

@@ -13,8 +13,7 @@ impl Legend<'_> {
         options: &Options,
         (left, top): (f64, f64),
     ) -> Vec<LegendItem> {
-        let ends =
-            self.placed.iter().map(|item| item.left + self.text_width(item.text.trim_end()));
+        let ends = self.placed.iter().map(|item| item.left + self.text_width(item.text.trim_end()));
         let shrink = ((self.width - EDGE) / ends.fold(1.0, f64::max)).min(1.0);
         let font = self.font.scaled(shrink);
         let draw = |item: &Item| {

@@ -119,7 +119,8 @@ impl Opener {
         };
         match (kind, self.least) {
             (ENCRYPTED, _) => {
-                let Encrypted { user, iv, secret } = split_encrypted(body).ok_or(Error::Part(kind))?;
+                let Encrypted { user, iv, secret } =
+                    split_encrypted(body).ok_or(Error::Part(kind))?;
                 secret.clone_into(&mut self.clear);
                 keys(user)?.apply(iv, &mut self.clear);
                 let (hash, payload) =
@@ -144,9 +145,9 @@ impl Opener {
 
 /// The body of an encrypted part.
 struct Encrypted<'a> {
- user: &'a [u8],
- iv: [u8; IV_BYTES],
- secret: &'a [u8],
+    user: &'a [u8],
+    iv: [u8; IV_BYTES],
+    secret: &'a [u8],
 }
 
 fn split_encrypted(body: &[u8]) -> Option<Encrypted<'_>> {

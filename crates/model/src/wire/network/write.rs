@@ -87,15 +87,15 @@ pub struct Packer {
 /// A range of the payload that can be copied.
 #[derive(Clone, Copy, Default)]
 struct Span {
- start: usize,
- end: usize,
+    start: usize,
+    end: usize,
 }
 
 impl Packer {
     /// Adds it unless the payload would be longer than `limit`.
     pub fn add(&mut self, mut parts: &[u8], limit: usize) -> bool {
         let length_before = self.payload.len();
-let holding_before = self.holding;
+        let holding_before = self.holding;
         while let Ok((kind, body)) = next_part(&mut parts) {
             if let Some(holding) =
                 self.holding.get_mut(usize::from(kind)).filter(|_| kind != VALUES)

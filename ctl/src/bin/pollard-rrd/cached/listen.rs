@@ -114,7 +114,7 @@ impl Listener {
             };
             // Neither applies to a Unix socket.
             let _ = sockopt::set_tcp_nodelay(&stream, true);
-let _ = sockopt::set_socket_keepalive(&stream, true);
+            let _ = sockopt::set_socket_keepalive(&stream, true);
             let mut stream = fs::File::from(stream);
             if Arc::strong_count(&connections) > MAX_CONNECTIONS {
                 let _ = stream.write_all(b"-1 Too many connections.\n");

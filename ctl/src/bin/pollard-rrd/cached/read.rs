@@ -83,7 +83,7 @@ pub fn list(request: &mut Request<'_>) -> Answer {
     let mut names = Vec::new();
     let listed = directory.walk(&name, recursive, &mut |found| {
         let is_listed = if found.is_directory { !recursive } else { found.name.ends_with(".rrd") };
-if is_listed {
+        if is_listed {
             names.push(found.name[name.len()..].trim_start_matches('/').to_owned());
         }
     });

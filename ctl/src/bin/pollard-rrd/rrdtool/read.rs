@@ -32,7 +32,7 @@ pub fn fetch(session: &mut Session, arguments: &[String]) -> Result<()> {
     if arguments.has("align-start") {
         let excess = (start as u64 % resolution) as i64;
         start -= excess;
-end -= excess;
+        end -= excess;
     }
     let [file, function, ..] = arguments.words[..] else {
         bail!("Usage: rrdtool fetch <file> <CF> [options]")

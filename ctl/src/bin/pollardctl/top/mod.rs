@@ -10,9 +10,9 @@ use futures_util::future::join_all;
 use serde_json::json;
 use usage::{Reading, Usage};
 
-use crate::link::{Link, Target};
+use crate::link::{Link, NodeLink, Target};
 use crate::repeat::Repeat;
-use crate::table::{Format, table, tame};
+use crate::table::{Format, printable, table};
 
 /// Moves to the top left corner, and clears the screen.
 const CLEAR: &str = "\x1b[H\x1b[2J";
@@ -59,13 +59,14 @@ pub async fn run(mut args: Args) -> Result<ExitCode> {
     let mut links = args.target.connect_many(args.selector.as_deref()).await?;
     let mut failed = false;
     let round = async || {
-        let results = join_all(links.iter_mut().map(|link| read(&mut link.1, args.what))).await;
+        let results =
+            join_all(links.iter_mut().map(|agent| read(&mut agent.link, args.what))).await;
         let mut rows = Vec::new();
         let mut errors = String::new();
-        for ((node, _), result) in links.iter().zip(results) {
+        for (NodeLink { node, .. }, result) in links.iter().zip(results) {
             match result {
                 Ok(found) => rows.extend(found),
-                Err(error) => errors += &(tame(&format!("{node}: {error:#}")) + "\n"),
+                Err(error) => errors += &(printable(&format!("{node}: {error:#}")) + "\n"),
             }
         }
         failed = !errors.is_empty();

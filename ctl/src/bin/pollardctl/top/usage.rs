@@ -37,12 +37,15 @@ pub struct Usage {
     pub sent_bytes_per_second: Option<f64>,
 }
 
-struct Group<'a>(&'a [Reading]);
+/// The readings of one node or one pod. There is at least one.
+struct Group<'a> {
+    readings: &'a [Reading],
+}
 
 impl Group<'_> {
     /// One data source, summed over the readings that `wanted` accepts.
     fn sum(&self, source: usize, wanted: impl Fn(&Reading) -> bool) -> Option<f64> {
-        let readings = self.0.iter().filter(|reading| wanted(reading));
+        let readings = self.readings.iter().filter(|reading| wanted(reading));
         readings.filter_map(|reading| *reading.values.get(source)?).reduce(|a, b| a + b)
     }
 
@@ -53,7 +56,7 @@ impl Group<'_> {
     fn with_traffic(&self, is_counted: impl Fn(&Reading) -> bool) -> Usage {
         let octets = |it: &Reading| it.type_name == "if_octets" && is_counted(it);
         Usage {
-            node: self.0[0].host.clone(),
+            node: self.readings[0].host.clone(),
             received_bytes_per_second: self.sum(0, octets),
             sent_bytes_per_second: self.sum(1, octets),
             ..Usage::default()
@@ -63,7 +66,8 @@ impl Group<'_> {
     /// The cpu input gives ticks or percentages, by state or as `active` alone.
     fn cpu_percent(&self) -> Option<f64> {
         let is_state = |it: &Reading| it.plugin == "cpu" && it.type_name != "count";
-        let active: Vec<_> = self.0.iter().filter(|it| it.type_instance == "active").collect();
+        let active: Vec<_> =
+            self.readings.iter().filter(|it| it.type_instance == "active").collect();
         if !active.is_empty() {
             return Some(self.of("percent", "active")? / active.len() as f64);
         }
@@ -92,13 +96,13 @@ pub fn of_nodes(mut readings: Vec<Reading>) -> Vec<Usage> {
             ..node.with_traffic(is_outer)
         }
     };
-    readings.chunk_by(|a, b| a.host == b.host).map(Group).map(row).collect()
+    readings.chunk_by(|a, b| a.host == b.host).map(|readings| Group { readings }).map(row).collect()
 }
 
 pub fn of_pods(mut readings: Vec<Reading>) -> Vec<Usage> {
     readings.sort_by(|a, b| a.plugin_instance.cmp(&b.plugin_instance));
     let row = |pod: Group| {
-        let (namespace, name) = pod.0[0].plugin_instance.split_once('_')?;
+        let (namespace, name) = pod.readings[0].plugin_instance.split_once('_')?;
         let working_set = pod.of("memory", "working_set");
         Some(Usage {
             namespace: Some(namespace.into()),
@@ -110,7 +114,7 @@ pub fn of_pods(mut readings: Vec<Reading>) -> Vec<Usage> {
         })
     };
     let pods = readings.chunk_by(|a, b| a.plugin_instance == b.plugin_instance);
-    pods.map(Group).filter_map(row).collect()
+    pods.map(|readings| Group { readings }).filter_map(row).collect()
 }
 
 #[cfg(test)]
