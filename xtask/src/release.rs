@@ -72,7 +72,7 @@ pub fn archive() -> Result<()> {
     let documents = place("share/doc/pollard/LICENSE")?.with_file_name("");
     run(Command::new("cp")
         .current_dir(root())
-        .args(["-r", "LICENSE", "README.md", "docs", "ctl/assets/DejaVuSansMono.LICENSE"])
+        .args(["-r", "LICENSE", "README.md", "docs", "packaging/DejaVuSansMono.LICENSE"])
         .arg(documents))?;
 
     let archive = target().join(format!("{name}.tar.gz"));

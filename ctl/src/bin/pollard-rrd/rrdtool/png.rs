@@ -5,11 +5,10 @@ use pollard_graph::Picture;
 use resvg::tiny_skia::{Pixmap, Transform};
 use resvg::usvg::{self, Font, FontData, FontKey, FontResolver};
 
-const FONT: &[u8] = include_bytes!("../../../../assets/DejaVuSansMono.ttf");
 /// Each takes four bytes, twice over while it is encoded.
 const MAX_PIXELS: f64 = 40e6;
 
-/// Answers every request with [`FONT`].
+/// Answers every request with DejaVu Sans Mono. The linker leaves out the crate's other faces.
 struct OneFont;
 
 impl FontResolver for OneFont {
@@ -22,7 +21,7 @@ impl FontResolver for OneFont {
     }
 
     fn load(&self, _: FontKey) -> Option<FontData> {
-        Some(FontData::new(FONT, 0))
+        Some(FontData::new(dejavu::sans_mono::regular(), 0))
     }
 }
 
