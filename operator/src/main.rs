@@ -11,6 +11,8 @@ mod publish;
 mod reconcile;
 mod store;
 mod tally;
+#[cfg(test)]
+mod tests;
 mod verify;
 mod world;
 
