@@ -3,10 +3,10 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use pollard_crds::cluster::{Bundle, Entry, Revision};
-use pollard_crds::fields::{SecretKey, SecretSource};
-use pollard_crds::rules::check_together;
-use pollard_crds::{Kind, Problem, Resource};
+use pollard_config::fields::{SecretKey, SecretSource};
+use pollard_config::rule_set::check_together;
+use pollard_config::{Kind, Problem, Resource};
+use pollard_crds::{Bundle, Entry, Revision};
 
 use crate::store::{self, Stores};
 use crate::world::World;
@@ -180,7 +180,7 @@ fn look_up_secrets(
 
 #[cfg(test)]
 mod tests {
-    use pollard_crds::Kind::{OutputConfig, PluginConfig, RuleConfig};
+    use pollard_config::Kind::{OutputConfig, PluginConfig, RuleConfig};
     use serde_json::{Value, json};
 
     use super::*;

@@ -1,9 +1,7 @@
 //! Puts what is known of a resource into its status.
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
-use pollard_crds::cluster::{
-    ACCEPTED, NodeCounts, OverriddenField, READY, Status, VolumeStatus, shorten,
-};
+use pollard_crds::{ACCEPTED, NodeCounts, OverriddenField, READY, Status, VolumeStatus, shorten};
 
 use crate::admission::Refusal;
 use crate::store::Observed;

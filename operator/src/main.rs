@@ -25,7 +25,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use clap::{Args, Parser};
 use kube::{Api, Client};
-use tokio::net::TcpListener;
+use pollard_net::http_server;
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::Level;
 
@@ -69,7 +69,7 @@ struct Release {
     #[arg(long, env = "POLLARD_LEASE", default_value = "pollard-operator")]
     lease: String,
     /// The label selector of the agents' pods.
-    #[arg(long, env = "POLLARD_AGENTS", default_value = pollard_crds::cluster::AGENT_LABELS)]
+    #[arg(long, env = "POLLARD_AGENTS", default_value = pollard_crds::AGENT_LABELS)]
     agents: String,
 }
 
@@ -134,14 +134,16 @@ fn main() -> ExitCode {
 }
 
 async fn connect() -> Result<Client> {
-    Ok(pollard_crds::cluster::client(kube::Config::infer().await?)?)
+    Ok(pollard_crds::client(kube::Config::infer().await?)?)
 }
 
 async fn run(options: Run) -> Result<()> {
     start_logging(options.log_level);
     let client = connect().await?;
     let metrics = Arc::new(Metrics::new()?);
-    tokio::spawn(http::serve(listen(options.listen).await?, metrics.clone()));
+    let listener = http_server::bind(options.listen).await;
+    let listener = listener.with_context(|| format!("cannot listen on {}", options.listen))?;
+    tokio::spawn(http::serve(listener, metrics.clone()));
 
     let leases = Api::default_namespaced(client.clone());
     let duration = Duration::from_secs(options.lease_duration);
@@ -168,17 +170,6 @@ async fn run(options: Run) -> Result<()> {
     let lead = || reconcile::lead(&client, &options.release, &stores, &options.pod_name, &metrics);
     election.run(lead, shutdown).await;
     Ok(())
-}
-
-async fn listen(address: SocketAddr) -> Result<TcpListener> {
-    let listener = match TcpListener::bind(address).await {
-        // The kernel may have no IPv6.
-        Err(_) if address.ip().is_unspecified() => {
-            TcpListener::bind(("0.0.0.0", address.port())).await
-        }
-        other => other,
-    };
-    listener.with_context(|| format!("cannot listen on {address}"))
 }
 
 fn start_logging(level: Level) {

@@ -3,8 +3,8 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap};
 
-use pollard_crds::cluster::{Entry, OverriddenField, Revision};
-use pollard_crds::{Kind, NodeConfig, Override};
+use pollard_config::{Kind, NodeConfig, Override};
+use pollard_crds::{Entry, OverriddenField, Revision};
 
 use crate::tally::Group;
 

@@ -10,8 +10,8 @@ use kube::api::{
     Preconditions,
 };
 use kube::{Api, Client};
-use pollard_crds::cluster::{READY, Status, api_resource, explain};
-use pollard_crds::{API_VERSION, Kind};
+use pollard_config::{API_VERSION, Kind};
+use pollard_crds::{READY, Status, api_resource, explain};
 use serde_json::{Value, json};
 use tracing::{info, warn};
 

@@ -6,8 +6,9 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use futures_util::{StreamExt, stream};
 use kube::Client;
-use pollard_crds::Kind;
-use pollard_crds::cluster::{BUNDLE_KEY, Backoff, Bundle, READY, Status};
+use pollard_config::Kind;
+use pollard_crds::{BUNDLE_KEY, Bundle, READY, Status};
+use pollard_net::BackOff;
 use tokio::time::{Instant, sleep, timeout};
 use tracing::{info, warn};
 
@@ -68,11 +69,11 @@ struct Reconciler<'a> {
 
 impl Reconciler<'_> {
     async fn run(mut self) {
-        let mut backoff = Backoff::default();
+        let mut back_off = BackOff::for_api_server();
         loop {
             match self.pass().await {
                 Ok(held_back) => {
-                    backoff = Backoff::default();
+                    back_off.reset();
                     let _ = timeout(
                         held_back.unwrap_or(Duration::MAX),
                         self.watched.changed.notified(),
@@ -82,7 +83,7 @@ impl Reconciler<'_> {
                 Err(error) => {
                     warn!("{error:#}");
                     // One object that cannot be written must not hold up a user's next change for long.
-                    let retry = Instant::now() + backoff.next_pause();
+                    let retry = Instant::now() + back_off.next_wait();
                     while Instant::now() < retry && !self.watched.world.lock().needs_admission {
                         sleep(Duration::from_millis(250)).await;
                     }

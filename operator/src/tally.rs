@@ -2,10 +2,8 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use pollard_crds::NodeLabels;
-use pollard_crds::cluster::{
-    Entry, FailingNode, NodeCounts, PodHealth, Report, Revision, VolumeStatus,
-};
+use pollard_config::NodeLabels;
+use pollard_crds::{Entry, FailingNode, NodeCounts, PodHealth, Report, Revision, VolumeStatus};
 
 use crate::world::World;
 
@@ -121,8 +119,8 @@ impl Tally {
 
 #[cfg(test)]
 mod tests {
-    use pollard_crds::Kind;
-    use pollard_crds::cluster::Fault;
+    use pollard_config::Kind;
+    use pollard_crds::Fault;
     use serde_json::json;
 
     use super::*;

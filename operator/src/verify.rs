@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use k8s_openapi::api::coordination::v1::Lease;
 use kube::{Api, Client};
-use pollard_crds::cluster::{BUNDLE_KEY, PodHealth};
+use pollard_crds::{BUNDLE_KEY, PodHealth};
 use tokio::time::{Instant, sleep};
 
 use crate::metrics::Metrics;

@@ -12,10 +12,8 @@ use kube::api::{ApiResource, DynamicObject, PartialObjectMeta};
 use kube::runtime::watcher::{Config, Event};
 use kube::{Api, Client, Resource};
 use parking_lot::Mutex;
-use pollard_crds::Kind;
-use pollard_crds::cluster::{
-    AgentPod, AgentReport, PodHealth, Report, Status, api_resource, follow,
-};
+use pollard_config::Kind;
+use pollard_crds::{AgentPod, AgentReport, PodHealth, Report, Status, api_resource, follow};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use pollard_crds::Kind;
+use pollard_config::Kind;
 use serde_json::{Map, Value, json};
 
 use crate::place::read_text;

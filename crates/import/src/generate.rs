@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use pollard_crds::Kind;
+use pollard_config::Kind;
 use pollard_host::Host;
 use pollard_host::memory::swaps;
 use pollard_host::storage::mounts;

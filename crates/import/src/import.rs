@@ -6,7 +6,7 @@ use std::net::IpAddr;
 use std::path::PathBuf;
 
 use percent_encoding::percent_decode_str;
-use pollard_crds::{API_VERSION, Kind, Resource};
+use pollard_config::{API_VERSION, Kind, Resource};
 use serde_json::{Value, json};
 
 use crate::{Place, Result, tidy};

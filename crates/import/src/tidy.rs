@@ -2,9 +2,9 @@
 
 use std::sync::LazyLock;
 
-use pollard_crds::fields::{ByteSize, Period};
-use pollard_crds::schema::FORMAT;
-use pollard_crds::{Kind, Step};
+use pollard_config::fields::{ByteSize, Period};
+use pollard_config::schema::FORMAT;
+use pollard_config::{Kind, Step};
 use serde_json::Value;
 
 pub(crate) fn schema(kind: Kind) -> &'static Value {

@@ -1,7 +1,7 @@
 //! A store's claims, and the changes to a store that would lose what they hold.
 
 use kube::api::DynamicObject;
-use pollard_crds::fields::ByteSize;
+use pollard_config::fields::ByteSize;
 
 use super::Store;
 use crate::world::World;
@@ -79,7 +79,7 @@ pub fn check(world: &World, store: &Store) -> Result<(), String> {
 #[cfg(test)]
 mod tests {
     use kube::runtime::watcher::Event;
-    use pollard_crds::Kind::OutputConfig;
+    use pollard_config::Kind::OutputConfig;
     use serde_json::{Value, from_value, json};
 
     use super::*;

@@ -1,8 +1,8 @@
 //! A store's StatefulSet and Service.
 
 use kube::api::DynamicObject;
-use pollard_crds::fields::ByteSize;
-use pollard_crds::outputs::history::{Files, STORE_PORT};
+use pollard_config::fields::ByteSize;
+use pollard_config::outputs::rrd::{Files, STORE_PORT};
 use serde_json::{Value, json};
 
 use super::claims::VOLUME;

@@ -217,7 +217,7 @@ async fn observe(
 #[cfg(test)]
 mod tests {
     use kube::runtime::watcher::Event;
-    use pollard_crds::{Kind, Resource};
+    use pollard_config::{Kind, Resource};
 
     use super::*;
 

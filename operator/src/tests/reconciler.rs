@@ -5,7 +5,7 @@ use std::time::Duration;
 use http::StatusCode;
 use k8s_openapi::ByteString;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Condition;
-use pollard_crds::cluster::{
+use pollard_crds::{
     ACCEPTED, BUNDLE_KEY, Bundle, Entry, FailingNode, Fault, NodeCounts, READY, Report, Status,
 };
 use serde_json::{Value, from_value, json};

@@ -160,7 +160,8 @@ mod tests {
             for name in names.split_whitespace() {
                 assert_eq!(fate(name), *listed, "{name}");
                 assert!(
-                    *listed != Fate::Input || pollard_crds::plugins::Plugin::named(name).is_some(),
+                    *listed != Fate::Input
+                        || pollard_config::plugins::Plugin::named(name).is_some(),
                     "{name}"
                 );
             }

@@ -1,6 +1,6 @@
 //! Filter chains, with their matches and targets.
 
-use pollard_crds::Kind;
+use pollard_config::Kind;
 use serde_json::{Map, Value, json};
 
 use super::options::Scope;

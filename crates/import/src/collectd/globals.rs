@@ -1,6 +1,6 @@
 //! The options outside any block.
 
-use pollard_crds::Kind;
+use pollard_config::Kind;
 use pollard_model::{DataSet, Types};
 use serde_json::Value;
 

@@ -1,7 +1,7 @@
 //! Plugins that read.
 
-use pollard_crds::Kind;
-use pollard_crds::plugins::Plugin;
+use pollard_config::Kind;
+use pollard_config::plugins::Plugin;
 use serde_json::{Value, json};
 
 use super::options::Scope;

@@ -14,7 +14,7 @@ mod values;
 use std::path::Path;
 
 use catalog::Fate;
-use pollard_crds::Kind;
+use pollard_config::Kind;
 use serde_json::{Value, json};
 
 use crate::conf::{Files, Item};

@@ -3,7 +3,7 @@
 //! Pollard's fields have collectd's names, so most options find theirs by name, and the schema says
 //! what type they become. The tables here and `special.rs` hold the exceptions.
 
-use pollard_crds::schema::FORMAT;
+use pollard_config::schema::FORMAT;
 use serde_json::{Value, json};
 
 use super::values::{self, plain};
@@ -141,7 +141,7 @@ impl Converter<'_> {
     /// `schema` has the fields that the option may be a misspelling of.
     pub(super) fn not_carried(&mut self, plugin: &str, item: &Item, schema: &Value) {
         let fields = schema["properties"].as_object().into_iter().flat_map(|it| it.keys());
-        let route = match pollard_crds::nearest(&item.key, fields.map(String::as_str)) {
+        let route = match pollard_config::nearest(&item.key, fields.map(String::as_str)) {
             _ if let Some(route) = catalog::route_for_option(&item.lower_key()) => route.to_owned(),
             Some(nearest) => format!("there is no such option; the nearest is {nearest}"),
             None => "there is no such option".to_owned(),

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use pollard_crds::Kind;
+use pollard_config::Kind;
 use serde_json::{Value, json};
 
 use super::options::Scope;

@@ -1,6 +1,6 @@
 //! Thresholds and aggregations.
 
-use pollard_crds::Kind;
+use pollard_config::Kind;
 use serde_json::{Value, json};
 
 use super::options::Scope;

@@ -1,6 +1,6 @@
 //! The options whose shape differs from that of the field that they become.
 
-use pollard_crds::files::{decode, read_limited};
+use pollard_config::files::{decode, read_limited};
 use serde_json::{Value, json};
 
 use super::options::Scope;

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use pollard_crds::Problems;
-use pollard_crds::fields::Period;
-use pollard_crds::schema::{FORMAT, check};
+use pollard_config::Problems;
+use pollard_config::fields::Period;
+use pollard_config::schema::{FORMAT, check};
 use serde_json::{Value, json};
 
 use super::posix;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use pollard_crds::fields::Period;
+use pollard_config::fields::Period;
 use serde_json::Value;
 
 use crate::place::read_text;

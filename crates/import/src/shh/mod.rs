@@ -5,7 +5,7 @@ mod outputter;
 mod pollers;
 
 pub use environment::Environment;
-use pollard_crds::Kind;
+use pollard_config::Kind;
 use serde_json::json;
 
 use crate::{Import, Result};

@@ -1,6 +1,6 @@
 //! The output that does the outputter's work.
 
-use pollard_crds::Kind;
+use pollard_config::Kind;
 use serde_json::{Value, json};
 
 use super::Converter;

@@ -6,7 +6,7 @@ use anyhow::{Context, Result, anyhow, bail};
 use kube::api::{AttachParams, AttachedProcess, ListParams};
 use kube::config::{KubeConfigOptions, Kubeconfig};
 use kube::{Api, Client, Config, ResourceExt};
-use pollard_crds::cluster::{self, AGENT_LABELS, AgentPod, PodHealth, explain};
+use pollard_crds::{AGENT_LABELS, AgentPod, PodHealth, explain};
 use tokio::io::DuplexStream;
 
 /// kubectl's flags for choosing a cluster.
@@ -56,7 +56,7 @@ impl ClusterArgs {
                 .await
                 .map_err(|_| anyhow!("found no cluster; set KUBECONFIG or --kubeconfig"))?,
         };
-        Ok(Cluster { client: cluster::client(config)?, namespace: self.namespace.clone() })
+        Ok(Cluster { client: pollard_crds::client(config)?, namespace: self.namespace.clone() })
     }
 }
 

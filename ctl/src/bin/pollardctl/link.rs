@@ -8,7 +8,7 @@ use futures_util::{StreamExt, stream};
 use k8s_openapi::api::core::v1::Node;
 use kube::api::{AttachedProcess, ListParams};
 use kube::{Api, ResourceExt};
-use pollard_crds::plugins::control::Unixsock;
+use pollard_config::plugins::listeners::Unixsock;
 use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, BufReader};
 use tokio::net::UnixStream;
 

@@ -1,6 +1,6 @@
 //! The rounds of a command that keeps printing.
 
-use pollard_crds::fields::Period;
+use pollard_config::fields::Period;
 use tokio::time::MissedTickBehavior;
 
 #[derive(clap::Args)]

@@ -5,9 +5,11 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow, ensure};
-use base64::prelude::{BASE64_STANDARD, Engine};
 use futures_util::future::join_all;
+use http::header::AUTHORIZATION;
+use http::{HeaderMap, Method};
 use pollard_model::command::quote;
+use pollard_net::{HttpClient, basic_auth};
 use serde_json::{Value, json};
 
 use crate::link::{Link, NodeLink, Refusal, Target};
@@ -15,6 +17,7 @@ use crate::repeat::Repeat;
 use crate::table::{Format, printable};
 
 const TIMEOUT: Duration = Duration::from_secs(10);
+const MAX_ANSWER: usize = 10 << 20;
 
 /// Print metrics from many hosts or nodes, a line each per interval
 #[derive(clap::Args)]
@@ -66,7 +69,7 @@ struct Host {
 }
 
 enum Source {
-    Http { client: ureq::Agent, url: String, authorization: String },
+    Http { client: HttpClient, url: String, headers: HeaderMap },
     Agent(Result<Link>),
 }
 
@@ -83,34 +86,29 @@ impl Source {
                 }
                 answer => Ok(serde_json::from_str(&answer?.lines.concat())?),
             },
-            Self::Http { client, url, authorization } => {
-                let request = client.post(&*url).header("authorization", &*authorization);
+            Self::Http { client, url, headers } => {
                 let body = json!({"Name": metric}).to_string();
-                let exchange = move || {
-                    let mut response = request.send(body)?;
-                    ensure!(response.status().is_success(), "it answers {}", response.status());
-                    Ok(serde_json::from_slice(&response.body_mut().read_to_vec()?)?)
-                };
-                tokio::task::spawn_blocking(exchange).await?
+                let response =
+                    client.send(Method::POST, &url.parse()?, headers, body.into()).await?;
+                ensure!(response.status().is_success(), "it answers {}", response.status());
+                Ok(serde_json::from_slice(response.body())?)
             }
         }
     }
 }
 
 impl Args {
-    fn over_http(&self, host: &str) -> Source {
+    fn over_http(&self, host: &str) -> Result<Host> {
         let has_port = host.rsplit(']').next().is_some_and(|end| end.contains(':'));
-        let config = ureq::Agent::config_builder().timeout_global(Some(TIMEOUT)).max_redirects(0);
-        let credentials = BASE64_STANDARD.encode(format!("{}:{}", self.username, self.password));
-        Source::Http {
-            client: config.proxy(None).http_status_as_error(false).build().into(),
-            url: if has_port {
-                format!("http://{host}/")
-            } else {
-                format!("http://{host}:{}/", self.port)
-            },
-            authorization: format!("Basic {credentials}"),
-        }
+        let url = if has_port {
+            format!("http://{host}/")
+        } else {
+            format!("http://{host}:{}/", self.port)
+        };
+        let headers =
+            HeaderMap::from_iter([(AUTHORIZATION, basic_auth(&self.username, &self.password)?)]);
+        let client = HttpClient::new(&None, TIMEOUT, MAX_ANSWER)?;
+        Ok(Host { name: host.into(), source: Source::Http { client, url, headers } })
     }
 
     fn line(&self, host: &str, metric: &str, result: &Result<Value>) -> String {
@@ -132,8 +130,8 @@ impl Args {
 pub async fn run(mut args: Args) -> Result<ExitCode> {
     args.metric.sort();
     args.hosts.sort();
-    let over_http = |name: &String| Host { name: name.clone(), source: args.over_http(name) };
-    let mut hosts: Vec<_> = args.hosts.iter().map(over_http).collect();
+    let mut hosts =
+        args.hosts.iter().map(|host| args.over_http(host)).collect::<Result<Vec<_>>>()?;
     if hosts.is_empty() {
         let links = args.target.connect_many(args.selector.as_deref()).await?;
         let over_link = |NodeLink { node, link }| Host { name: node, source: Source::Agent(link) };

@@ -6,10 +6,8 @@ use std::process::ExitCode;
 use anyhow::{Result, bail};
 use kube::api::{DynamicObject, ListParams};
 use kube::{Api, ResourceExt};
-use pollard_crds::Kind;
-use pollard_crds::cluster::{
-    AgentPod, AgentReport, PodHealth, READY, Report, Status, api_resource,
-};
+use pollard_config::Kind;
+use pollard_crds::{AgentPod, AgentReport, PodHealth, READY, Report, Status, api_resource};
 use serde::Deserialize;
 
 use crate::cluster::{Cluster, ClusterArgs, failure};
