@@ -82,7 +82,8 @@ fn execute(command: &str, arguments: &[String]) -> Result<()> {
 fn test(filters: &[String]) -> Result<()> {
     packages::install(&packages::of_tests()?)?;
     packages::unpack_for_guest()?;
-    run(cargo().arg("build"))?;
+    // With the tests, or all that uses tokio would be built twice: they turn on its paused clock.
+    run(cargo().args(["build", "--all-targets"]))?;
     let mut test = cargo();
     test.args(["test", "--no-fail-fast", "--", "--include-ignored"]).args(filters);
     if std::env::var_os("POLLARD_CORPUS").is_none() {
