@@ -10,7 +10,7 @@ use pollard_engine::output::{Destination, Output};
 use pollard_model::wire::collectd::{self, Putval};
 use pollard_model::{Identifier, shorten};
 
-use super::place::Place;
+use super::target::Place;
 use crate::format_output::{Content, FormatOutput};
 
 pub(super) struct Csv;

@@ -7,7 +7,7 @@ use pollard_engine::Context;
 use pollard_engine::output::{Destination, Output};
 use pollard_model::wire::shh::Outputter;
 
-use super::place::Place;
+use super::target::Place;
 use crate::format_output::{Content, FormatOutput};
 use crate::shh::shh_format;
 

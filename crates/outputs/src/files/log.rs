@@ -7,7 +7,7 @@ use pollard_engine::Context;
 use pollard_engine::output::{Destination, Output};
 use pollard_model::wire::collectd::Json;
 
-use super::place::Place;
+use super::target::Place;
 use crate::format_output::{Content, FormatOutput};
 
 pub(super) struct Log;

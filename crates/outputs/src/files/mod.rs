@@ -3,7 +3,7 @@
 mod csv;
 mod l2met;
 mod log;
-mod place;
+mod target;
 
 use pollard_engine::output::OutputKind;
 

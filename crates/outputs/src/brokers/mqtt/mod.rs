@@ -1,6 +1,6 @@
 //! The MQTT output: a sample becomes a topic and a payload.
 
-mod flight;
+mod in_flight;
 mod publisher;
 mod record;
 

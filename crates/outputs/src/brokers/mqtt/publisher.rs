@@ -11,7 +11,7 @@ use pollard_protocols::mqtt::packet::{ACK_BYTES, Publish};
 use tokio::time::{Instant, sleep_until};
 use tracing::warn;
 
-use super::flight::{Flight, Terms};
+use super::in_flight::{Flight, Terms};
 
 /// How long acknowledgements may gather before each is read as it comes.
 const GATHER: Duration = Duration::from_millis(250);

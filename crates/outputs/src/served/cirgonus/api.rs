@@ -16,7 +16,7 @@ use pollard_net::http_server::{Body, full, text};
 use ring::digest::{Digest, SHA256, digest};
 use serde_json::{Map, Value};
 
-use super::board::Board;
+use super::store::Board;
 use super::poll::MAX_JSON;
 
 const BODY_DEADLINE: Duration = Duration::from_secs(10);

@@ -1,7 +1,7 @@
 //! cirgonus's HTTP API: named metrics, read on an interval and served as JSON.
 
 mod api;
-mod board;
+mod store;
 mod json;
 mod kernel;
 mod poll;
@@ -10,7 +10,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result};
-use board::Board;
+use store::Board;
 use futures_util::future::BoxFuture;
 use pollard_config::outputs::served as options;
 use pollard_engine::Context;

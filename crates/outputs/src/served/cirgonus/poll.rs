@@ -19,7 +19,7 @@ use serde_json::Value;
 use tokio::task::JoinSet;
 use url::Url;
 
-use super::board::Board;
+use super::store::Board;
 use super::{json, kernel};
 
 /// For a command's output, a polled answer and a request's body.
