@@ -24,6 +24,7 @@ pub struct NodeConfig {
     pub overrides: Vec<Override>,
 }
 
+/// An input that runs on the node, with its merged options.
 #[derive(Clone, PartialEq)]
 pub struct NodePlugin {
     pub name: &'static str,
@@ -33,6 +34,7 @@ pub struct NodePlugin {
     pub resources: Vec<String>,
 }
 
+/// An output that runs on the node, with its options.
 #[derive(Clone, PartialEq)]
 pub struct NodeOutput {
     /// The OutputConfig's name.
@@ -64,7 +66,10 @@ impl NodeConfig {
             .collect();
         selected.sort_by_key(|(placement, resource)| (placement.priority, &resource.name));
         let of_kind = |kind| {
-            selected.iter().map(|entry| entry.1).filter(move |resource| resource.kind == kind)
+            selected
+                .iter()
+                .map(|(_, resource)| *resource)
+                .filter(move |resource| resource.kind == kind)
         };
 
         let mut layers = Layers::default();

@@ -5,6 +5,7 @@ use std::fmt;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
+/// One part of a [`FieldPath`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Step {
     Field(String),
@@ -37,6 +38,7 @@ impl fmt::Display for FieldPath {
     }
 }
 
+/// One error in a resource, with the field that has it.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{path}{}{message}", if path.0.is_empty() { "" } else { ": " })]
 pub struct Problem {
@@ -108,8 +110,8 @@ pub fn nearest<'a>(name: &str, valid: impl IntoIterator<Item = &'a str>) -> Opti
     valid
         .into_iter()
         .map(|valid| (likeness(valid), valid))
-        .max_by(|a, b| a.0.total_cmp(&b.0))
-        .map(|best| best.1)
+        .max_by(|(one, _), (other, _)| one.total_cmp(other))
+        .map(|(_, name)| name)
 }
 
 /// `unknown <what> "<name>"; did you mean "<nearest>"?`

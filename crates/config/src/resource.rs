@@ -13,6 +13,7 @@ pub const GROUP: &str = "pollard.dev";
 pub const VERSION: &str = "v1alpha1";
 pub const API_VERSION: &str = "pollard.dev/v1alpha1";
 
+/// A kind of custom resource.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Kind {
     PluginConfig,

@@ -7,8 +7,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::Problems;
 
+/// A node's labels, by their keys.
 pub type NodeLabels = BTreeMap<String, String>;
 
+/// A Kubernetes label selector for nodes.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct NodeSelector {
@@ -18,6 +20,7 @@ pub struct NodeSelector {
     pub match_expressions: Vec<Requirement>,
 }
 
+/// A condition on one label.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Requirement {
     /// The label's name.
@@ -29,6 +32,7 @@ pub struct Requirement {
     pub values: Vec<String>,
 }
 
+/// How a label is compared with the values.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub enum Operator {
     In,

@@ -39,7 +39,8 @@ fn seconds(text: &str) -> Option<f64> {
         let (unit, after) =
             after.split_at(after.find(|c: char| !c.is_ascii_alphabetic()).unwrap_or(after.len()));
         let number = number.trim().parse::<f64>().ok().filter(|number| *number >= 0.0)?;
-        *millis.get_or_insert(0.0) += number * UNITS.iter().find(|known| known.0 == unit)?.1 as f64;
+        let (_, unit_millis) = UNITS.into_iter().find(|(name, _)| *name == unit)?;
+        *millis.get_or_insert(0.0) += number * unit_millis as f64;
         rest = after;
     }
     Some(millis? / 1000.0)

@@ -17,6 +17,7 @@ pub enum SecretSource {
     Env(String),
 }
 
+/// A key of a Kubernetes Secret.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 pub struct SecretKey {
     pub name: String,

@@ -7,21 +7,41 @@ use serde_json::{Value, json};
 
 use crate::{API_VERSION, Kind, Problem, Problems, Resource, schema, unknown};
 
+/// What one document holds.
 pub enum Object {
     Resource(Resource),
-    /// A Secret's name, and its keys with their texts.
-    Secret(String, Vec<(String, String)>),
+    Secret { name: String, entries: Vec<SecretEntry> },
 }
 
-/// The documents of `text`. An error has a line, if the parser knows it, and a message.
-pub fn split(text: &str) -> Result<Vec<Value>, (Option<usize>, String)> {
+/// One key of a Secret.
+pub struct SecretEntry {
+    key: String,
+    text: String,
+}
+
+/// Text that is not valid YAML.
+pub struct SyntaxError {
+    /// `None` if the parser does not know it.
+    pub line: Option<usize>,
+    pub message: String,
+}
+
+impl From<serde_yaml::Error> for SyntaxError {
+    fn from(error: serde_yaml::Error) -> Self {
+        Self { line: error.location().map(|at| at.line()), message: error.to_string() }
+    }
+}
+
+/// The documents of `text`.
+pub fn split(text: &str) -> Result<Vec<Value>, SyntaxError> {
     let mut documents = Vec::new();
     for document in serde_yaml::Deserializer::from_str(text) {
-        let fault =
-            |error: serde_yaml::Error| (error.location().map(|at| at.line()), error.to_string());
-        let mut value = serde_yaml::Value::deserialize(document).map_err(fault)?;
-        value.apply_merge().map_err(fault)?;
-        documents.push(serde_json::to_value(value).map_err(|error| (None, error.to_string()))?);
+        let mut value = serde_yaml::Value::deserialize(document)?;
+        value.apply_merge()?;
+        documents.push(
+            serde_json::to_value(value)
+                .map_err(|error| SyntaxError { line: None, message: error.to_string() })?,
+        );
     }
     Ok(documents)
 }
@@ -57,13 +77,13 @@ pub fn read(mut document: Value) -> Result<Object, Vec<Problem>> {
     }
     let name = document["metadata"]["name"].as_str().unwrap_or_default().to_owned();
     check_name(&name, &mut problems);
-    let keys = if is_secret { secret_keys(&document, &mut problems) } else { Vec::new() };
+    let entries = if is_secret { secret_entries(&document, &mut problems) } else { Vec::new() };
     if !problems.is_empty() {
         return Err(problems.into_vec());
     }
     match Kind::deserialize(&document["kind"]) {
         Ok(kind) => Resource::validated(kind, &name, document["spec"].take()).map(Object::Resource),
-        Err(_) => Ok(Object::Secret(name, keys)),
+        Err(_) => Ok(Object::Secret { name, entries }),
     }
 }
 
@@ -81,8 +101,8 @@ fn check_name(name: &str, problems: &mut Problems) {
     }
 }
 
-fn secret_keys(document: &Value, problems: &mut Problems) -> Vec<(String, String)> {
-    let mut keys = Vec::new();
+fn secret_entries(document: &Value, problems: &mut Problems) -> Vec<SecretEntry> {
+    let mut entries = Vec::new();
     for (field, expected) in
         [("data", "expected text in base64"), ("stringData", "expected text (put it in quotes)")]
     {
@@ -92,21 +112,21 @@ fn secret_keys(document: &Value, problems: &mut Problems) -> Vec<(String, String
                 _ => Some(text.to_owned()),
             });
             match text {
-                Some(text) => keys.push((key.clone(), text)),
+                Some(text) => entries.push(SecretEntry { key: key.clone(), text }),
                 None => problems.at(field, |problems| problems.add_at(key.as_str(), expected)),
             }
         }
     }
-    keys
+    entries
 }
 
 /// The text of a key among a Secret's keys; of two, the later.
-pub fn secret_key(name: &str, keys: &[(String, String)], key: &str) -> Result<String, String> {
-    let found = keys.iter().rev().find(|entry| entry.0 == key).map(|entry| entry.1.clone());
+pub fn secret_key(name: &str, entries: &[SecretEntry], key: &str) -> Result<String, String> {
+    let found = entries.iter().rev().find(|entry| entry.key == key).map(|entry| entry.text.clone());
     found.ok_or_else(|| {
         format!(
             "Secret {name:?}: {}",
-            unknown("key", key, keys.iter().map(|entry| entry.0.as_str()))
+            unknown("key", key, entries.iter().map(|entry| entry.key.as_str()))
         )
     })
 }

@@ -14,7 +14,7 @@ pub fn decode(bytes: &[u8]) -> Result<String, NotUnicode> {
         [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(bytes, u16::from_be_bytes)?,
         _ => match str::from_utf8(bytes) {
             Ok(text) => text.to_owned(),
-            Err(error) => return Err(fault_after(&bytes[..error.valid_up_to()])),
+            Err(error) => return Err(error_after(&bytes[..error.valid_up_to()])),
         },
     };
     // Files joined with cat have a mark at the start of each part.
@@ -30,11 +30,11 @@ fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, NotUnicode> {
     let (pairs, odd_byte) = bytes.as_chunks();
     let mut text = String::new();
     for decoded in char::decode_utf16(pairs.iter().copied().map(unit)) {
-        text.push(decoded.map_err(|_| fault_after(text.as_bytes()))?);
+        text.push(decoded.map_err(|_| error_after(text.as_bytes()))?);
     }
-    if odd_byte.is_empty() { Ok(text) } else { Err(fault_after(text.as_bytes())) }
+    if odd_byte.is_empty() { Ok(text) } else { Err(error_after(text.as_bytes())) }
 }
 
-fn fault_after(valid: &[u8]) -> NotUnicode {
+fn error_after(valid: &[u8]) -> NotUnicode {
     NotUnicode { line: 1 + valid.iter().filter(|byte| **byte == b'\n').count() }
 }

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::{fmt, fs, io};
 
-use document::Object;
+use document::{Object, SecretEntry};
 pub use encoding::{NotUnicode, decode};
 use serde_json::Value;
 
@@ -49,7 +49,7 @@ struct Origin {
 }
 
 impl Origin {
-    fn place(&self, problem: Problem) -> FileProblem {
+    fn locate(&self, problem: Problem) -> FileProblem {
         let path = [&self.within[..], &problem.path.0].concat();
         FileProblem {
             file: self.file.clone(),
@@ -63,7 +63,7 @@ impl Origin {
 #[derive(Default)]
 pub struct Loader {
     resources: Vec<(Resource, Origin)>,
-    secrets: BTreeMap<String, Vec<(String, String)>>,
+    secrets: BTreeMap<String, Vec<SecretEntry>>,
     problems: Vec<FileProblem>,
     secret_files: Vec<PathBuf>,
 }
@@ -84,7 +84,7 @@ impl Loader {
     /// Adds YAML documents; `file` is for messages, and is what a secret's `file` is relative to.
     pub fn add_text(&mut self, file: &Path, text: &str) {
         let documents = document::split(text)
-            .map_err(|(line, error)| self.refuse(file, line, error))
+            .map_err(|error| self.refuse(file, error.line, error.message))
             .unwrap_or_default();
         let text = Rc::<str>::from(text);
         for (document, value) in documents.into_iter().enumerate() {
@@ -102,18 +102,20 @@ impl Loader {
 
     fn add_object(&mut self, value: Value, origin: Origin) {
         match document::read(value) {
-            Ok(Object::Secret(name, keys)) => self.secrets.entry(name).or_default().extend(keys),
+            Ok(Object::Secret { name, entries }) => {
+                self.secrets.entry(name).or_default().extend(entries)
+            }
             Ok(Object::Resource(resource)) => match self.origin_of(resource.kind, &resource.name) {
                 Some(first) => {
                     let message =
                         format!("{resource:?} is also defined in {}", first.file.display());
                     let path = FieldPath(vec!["metadata".into(), "name".into()]);
-                    self.problems.push(origin.place(Problem { path, message }));
+                    self.problems.push(origin.locate(Problem { path, message }));
                 }
                 None => self.resources.push((resource, origin)),
             },
             Err(problems) => {
-                self.problems.extend(problems.into_iter().map(|problem| origin.place(problem)))
+                self.problems.extend(problems.into_iter().map(|problem| origin.locate(problem)))
             }
         }
     }
@@ -122,7 +124,7 @@ impl Loader {
         self.resources
             .iter()
             .find(|(resource, _)| resource.kind == kind && resource.name == name)
-            .map(|entry| &entry.1)
+            .map(|(_, origin)| origin)
     }
 
     /// Reports a problem of a whole file.
@@ -133,7 +135,7 @@ impl Loader {
 
     /// Reports a problem that only shows when a resource is seen beside the others.
     pub fn refuse_resource(&mut self, kind: Kind, name: &str, problem: Problem) {
-        self.problems.extend(self.origin_of(kind, name).map(|origin| origin.place(problem)));
+        self.problems.extend(self.origin_of(kind, name).map(|origin| origin.locate(problem)));
     }
 
     /// What is wrong so far, before any secret is looked up.
@@ -143,7 +145,7 @@ impl Loader {
 
     /// The valid resources so far, with their secrets unresolved.
     pub fn resources(&self) -> impl Iterator<Item = &Resource> {
-        self.resources.iter().map(|entry| &entry.0)
+        self.resources.iter().map(|(resource, _)| resource)
     }
 
     /// The resources with their secrets resolved, or every problem.
@@ -153,7 +155,7 @@ impl Loader {
             match resource.resolve_secrets(&mut |source| self.look_up(source, &origin.file)) {
                 Ok(resource) => resolved.push(resource),
                 Err(problems) => {
-                    self.problems.extend(problems.into_iter().map(|problem| origin.place(problem)))
+                    self.problems.extend(problems.into_iter().map(|problem| origin.locate(problem)))
                 }
             }
         }
@@ -172,7 +174,7 @@ impl Loader {
     fn look_up(&mut self, source: &SecretSource, from: &Path) -> Result<String, String> {
         match source {
             SecretSource::SecretKeyRef(wanted) => match self.secrets.get(&wanted.name) {
-                Some(keys) => document::secret_key(&wanted.name, keys, &wanted.key),
+                Some(entries) => document::secret_key(&wanted.name, entries, &wanted.key),
                 None => Err(format!(
                     "no Secret {:?} is among the files; outside a cluster, add it or use file or env",
                     wanted.name

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use pollard_model::wire::template::Template;
 use serde::{Deserialize, Serialize};
 
-use super::{Shaping, checks};
+use super::Shaping;
 use crate::Problems;
 use crate::fields::Period;
 
@@ -19,11 +19,27 @@ pub struct ExtraLabels {
 }
 
 impl ExtraLabels {
-    pub(crate) fn refuse(&self, problems: &mut Problems, remedy: &str) {
-        for (field, labels) in [("labels", &self.labels), ("nodeLabels", &self.node_labels)] {
-            if !labels.is_empty() {
-                problems.add_at(field, format!("this format has no place for labels; {remedy}"));
-            }
+    pub(crate) fn refuse(&self, remedy: &str, problems: &mut Problems) {
+        refuse_labels(&self.labels, &self.node_labels, remedy, problems);
+    }
+}
+
+impl Shaping {
+    /// For an output that has a place for labels only with some of its options.
+    pub(super) fn refuse_labels(&self, remedy: &str, problems: &mut Problems) {
+        refuse_labels(&self.labels, &self.node_labels, remedy, problems);
+    }
+}
+
+fn refuse_labels(
+    labels: &BTreeMap<String, String>,
+    node_labels: &BTreeMap<String, String>,
+    remedy: &str,
+    problems: &mut Problems,
+) {
+    for (field, labels) in [("labels", labels), ("nodeLabels", node_labels)] {
+        if !labels.is_empty() {
+            problems.add_at(field, format!("this format has no place for labels; {remedy}"));
         }
     }
 }
@@ -46,28 +62,36 @@ pub(crate) fn host(field: &str, host: &str, problems: &mut Problems) {
     }
 }
 
-pub(super) fn check_names(prefix: &str, source: &str, shaping: &Shaping, problems: &mut Problems) {
+/// The templates of an output that writes shh's names.
+pub(super) fn shh_names(prefix: &str, source: &str, shaping: &Shaping, problems: &mut Problems) {
     let templates = [("prefix", prefix), ("source", source)]
-        .map(|(field, text)| checks::template(field, text, problems));
+        .map(|(field, text)| template(field, text, problems));
     if !templates.iter().flatten().any(|template| template.has_labels()) {
-        refuse_labels(shaping, "use {labels.NAME} in prefix", problems);
+        shaping.refuse_labels("use {labels.NAME} in prefix", problems);
     }
 }
 
-/// For an output that has a place for labels only with some of its options.
-pub(super) fn refuse_labels(shaping: &Shaping, remedy: &str, problems: &mut Problems) {
-    for (field, labels) in [("labels", &shaping.labels), ("nodeLabels", &shaping.node_labels)] {
-        if !labels.is_empty() {
-            problems.add_at(field, format!("this format has no place for labels; {remedy}"));
-        }
-    }
-}
-
-pub(super) fn check_login(user: &Option<String>, has_password: bool, problems: &mut Problems) {
+/// The user and password of basic authentication.
+pub(super) fn basic_auth(user: &Option<String>, has_password: bool, problems: &mut Problems) {
     if has_password && user.is_none() {
         problems.add_at("password", "needs user");
     }
     if user.as_ref().is_some_and(|user| user.contains(':')) {
         problems.add_at("user", "basic authentication allows no colon in it");
+    }
+}
+
+/// Reports each field that is not at its default.
+pub(super) fn refuse_changed<T: Default + Serialize>(
+    options: &T,
+    why: &str,
+    problems: &mut Problems,
+) {
+    let set = serde_json::json!(options);
+    let default = serde_json::json!(T::default());
+    for (field, value) in set.as_object().into_iter().flatten() {
+        if *value != default[field] {
+            problems.add_at(field.as_str(), why);
+        }
     }
 }

@@ -5,8 +5,7 @@ use std::path::Path;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::checks::{check_names, refuse_labels};
-use super::{NamingChoice, Output, OutputOptions, QueueOptions, Shaping};
+use super::{NamingChoice, Output, OutputOptions, QueueOptions, Shaping, checks};
 use crate::Problems;
 
 pub(super) const OUTPUTS: &[Output] =
@@ -35,6 +34,7 @@ impl OutputOptions for Csv {
     }
 }
 
+/// How a value is written in the log.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub enum LogFormat {
@@ -61,7 +61,7 @@ impl OutputOptions for Log {
     fn check(&self, problems: &mut Problems) {
         self.queue.check(problems);
         if self.format == LogFormat::Graphite {
-            refuse_labels(&self.shaping, "use the format json", problems);
+            self.shaping.refuse_labels("use the format json", problems);
         }
     }
 }
@@ -86,8 +86,13 @@ pub struct L2met {
 
 impl Default for L2met {
     fn default() -> Self {
-        let (prefix, queue, shaping) = Default::default();
-        Self { prefix, source: "{host}".into(), differences: true, queue, shaping }
+        Self {
+            prefix: String::new(),
+            source: "{host}".into(),
+            differences: true,
+            queue: QueueOptions::default(),
+            shaping: Shaping::default(),
+        }
     }
 }
 
@@ -96,7 +101,7 @@ impl OutputOptions for L2met {
     const NAMING: NamingChoice = NamingChoice::Shh;
 
     fn check(&self, problems: &mut Problems) {
-        check_names(&self.prefix, &self.source, &self.shaping, problems);
+        checks::shh_names(&self.prefix, &self.source, &self.shaping, problems);
         self.queue.check(problems);
     }
 }

@@ -33,7 +33,7 @@ const GROUPS: &[&[Output]] = &[
     served::OUTPUTS,
 ];
 
-/// One kind of output's options. Doc comments on the type and its fields are the user's manual.
+/// One kind of output's options. Doc comments on the type and its fields are the user's reference.
 pub trait OutputOptions: DeserializeOwned + JsonSchema {
     /// The key under `spec`.
     const NAME: &'static str;
@@ -48,6 +48,7 @@ pub trait OutputOptions: DeserializeOwned + JsonSchema {
     fn check(&self, _problems: &mut Problems) {}
 }
 
+/// Whose names the series have.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub enum NamingChoice {

@@ -45,6 +45,7 @@ impl<T> Subscriptions<T> {
     }
 }
 
+/// The options of the `mqtt` input.
 pub type MqttInput = Subscriptions<MqttSubscription>;
 
 impl PluginOptions for MqttInput {
@@ -66,6 +67,7 @@ impl PluginOptions for MqttInput {
     }
 }
 
+/// The options of the `amqp` input.
 pub type AmqpInput = Subscriptions<AmqpSubscription>;
 
 impl PluginOptions for AmqpInput {
@@ -91,6 +93,7 @@ impl PluginOptions for AmqpInput {
     }
 }
 
+/// An MQTT broker, and the topics to subscribe to.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct MqttSubscription {
@@ -113,6 +116,7 @@ impl Default for MqttSubscription {
     }
 }
 
+/// An AMQP 0-9-1 broker, and the queue to consume.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct AmqpSubscription {

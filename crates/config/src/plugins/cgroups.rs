@@ -79,6 +79,7 @@ impl PluginOptions for Cgroups {
     }
 }
 
+/// A level of Kubernetes's cgroups.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub enum Level {
@@ -87,6 +88,7 @@ pub enum Level {
     Qos,
 }
 
+/// A resource whose use is reported.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub enum Resource {

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use crate::Problems;
 use crate::fields::Period;
+use crate::{Problems, Step};
 
 /// A timeout, or the interval of one file or server.
 pub(super) fn period(field: &str, period: impl Into<Option<Period>>, problems: &mut Problems) {
@@ -12,21 +12,43 @@ pub(super) fn period(field: &str, period: impl Into<Option<Period>>, problems: &
     }
 }
 
-pub(super) fn path<'a>(field: &str, path: impl Into<Option<&'a str>>, problems: &mut Problems) {
+/// `step` is a field's name, or an index in a list.
+pub(super) fn path<'a>(
+    step: impl Into<Step>,
+    path: impl Into<Option<&'a str>>,
+    problems: &mut Problems,
+) {
     if path.into().is_some_and(|path| !path.starts_with('/')) {
-        problems.add_at(field, "write the whole path, from /");
+        problems.add_at(step, "write the whole path, from /");
     }
 }
 
-/// Two entries of one name would overwrite each other's series.
+/// The keys that repeat an earlier one, with their indexes.
+fn repeats<K: Ord + Clone>(keys: impl Iterator<Item = K>) -> impl Iterator<Item = (usize, K)> {
+    let mut seen = BTreeSet::new();
+    keys.enumerate().filter(move |(_, key)| !seen.insert(key.clone()))
+}
+
+/// Two entries of one name would overwrite each other's series. It is reported at the list.
 pub(super) fn distinct<'a>(
     field: &str,
     names: impl Iterator<Item = &'a str>,
     problems: &mut Problems,
 ) {
-    let mut seen = BTreeSet::new();
-    for name in names.filter(|name| !seen.insert(*name)) {
+    for (_, name) in repeats(names) {
         problems.add_at(field, format!("two have the name {name:?}; give each its own"));
+    }
+}
+
+/// Reports `message` at each entry of the list in `field` whose key an earlier one has.
+pub(super) fn distinct_entries<K: Ord + Clone>(
+    field: &str,
+    keys: impl Iterator<Item = K>,
+    message: &str,
+    problems: &mut Problems,
+) {
+    for (index, _) in repeats(keys) {
+        problems.at(field, |problems| problems.add_at(index, message));
     }
 }
 
@@ -35,27 +57,5 @@ pub(super) fn percentiles(field: &str, percentiles: &[f64], problems: &mut Probl
         if *percent <= 0.0 || *percent >= 100.0 {
             problems.add("must be above 0 and below 100");
         }
-    });
-}
-
-pub(super) fn check_path(path: &str, problems: &mut Problems) {
-    if !path.starts_with('/') {
-        problems.add("write the whole path, from /");
-    }
-}
-
-/// Reports each item of the list in `field` whose key an earlier one has.
-pub(super) fn check_distinct<T, K: PartialEq>(
-    problems: &mut Problems,
-    (field, items): (&str, &[T]),
-    key: impl Fn(&T) -> K,
-    message: &str,
-) {
-    let mut seen = Vec::new();
-    problems.each(field, items, |item, problems| {
-        if seen.contains(&key(item)) {
-            problems.add(message);
-        }
-        seen.push(key(item));
     });
 }

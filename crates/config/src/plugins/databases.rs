@@ -80,6 +80,7 @@ impl PluginOptions for Redis {
     }
 }
 
+/// One Redis or Valkey server.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct RedisNode {
@@ -130,6 +131,7 @@ impl Default for RedisNode {
     }
 }
 
+/// A command whose reply becomes a value.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct RedisQuery {
     /// The command, such as `LLEN jobs`. Blanks separate its words.
@@ -163,13 +165,18 @@ impl PluginOptions for Memcached {
     const NAME: &'static str = "memcached";
 
     fn check(&self, problems: &mut Problems) {
-        checks::distinct("instances", self.instances.iter().map(|it| &*it.name), problems);
+        checks::distinct(
+            "instances",
+            self.instances.iter().map(|instance| &*instance.name),
+            problems,
+        );
         problems.each("instances", &self.instances, |instance, problems| {
             checks::path("socket", instance.socket.as_deref(), problems)
         });
     }
 }
 
+/// One memcached server.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct MemcachedInstance {

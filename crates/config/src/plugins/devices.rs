@@ -71,6 +71,7 @@ impl PluginOptions for Ping {
     }
 }
 
+/// A version of IP.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub enum AddressFamily {

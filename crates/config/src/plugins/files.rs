@@ -28,6 +28,7 @@ impl PluginOptions for Table {
     }
 }
 
+/// One file of columns.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct TableFile {
@@ -45,6 +46,7 @@ pub struct TableFile {
     pub results: Vec<TableResult>,
 }
 
+/// The values to take from each row.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct TableResult {
@@ -81,6 +83,7 @@ impl PluginOptions for Tail {
     }
 }
 
+/// One log file.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct TailFile {
@@ -127,6 +130,7 @@ impl PluginOptions for TailCsv {
     }
 }
 
+/// A value to take from each row.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct CsvMetric {
@@ -142,6 +146,7 @@ pub struct CsvMetric {
     pub value_from: u32,
 }
 
+/// One CSV file.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct CsvFile {

@@ -59,6 +59,7 @@ impl LineMatch {
     }
 }
 
+/// How the matches of an interval become a value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub enum DsType {

@@ -53,7 +53,7 @@ const GROUPS: &[&[Plugin]] = &[
 /// The most series that one program, file, page or listener may have, unless it sets `maxSeries`.
 pub const MAX_SERIES: u32 = 50_000;
 
-/// One plugin's options. Doc comments on the type and its fields are the user's manual.
+/// One plugin's options. Doc comments on the type and its fields are the user's reference.
 pub trait PluginOptions: DeserializeOwned + JsonSchema {
     /// The key under `plugins`.
     const NAME: &'static str;
@@ -181,14 +181,9 @@ pub(crate) fn spec_schema(spec: Option<&Value>) -> Value {
 }
 
 pub(crate) fn check_spec(spec: &Value, problems: &mut Problems) {
-    let check_interval = |field: &str, interval: Period, problems: &mut Problems| {
-        if interval < Period::millis(10) {
-            problems.add_at(field, "must be at least 10ms");
-        }
-    };
     if let Some(globals) = problems.parse::<Globals>(spec) {
-        check_interval("interval", globals.interval, problems);
-        check_interval("maxReadInterval", globals.max_read_interval, problems);
+        checks::period("interval", globals.interval, problems);
+        checks::period("maxReadInterval", globals.max_read_interval, problems);
         for (name, sources) in &globals.types {
             if let Err(error) = DataSet::parse(name, sources) {
                 problems.at("types", |problems| problems.add_at(name.as_str(), error));
@@ -201,9 +196,7 @@ pub(crate) fn check_spec(spec: &Value, problems: &mut Problems) {
         {
             problems.at(plugin.name, |problems| {
                 let running = problems.parse::<Running>(options).unwrap_or_default();
-                if let Some(interval) = running.interval {
-                    check_interval("interval", interval, problems);
-                }
+                checks::period("interval", running.interval, problems);
                 if running.enabled != Some(false) {
                     (plugin.check)(options, problems);
                 }

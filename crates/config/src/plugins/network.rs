@@ -3,8 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::checks::check_distinct;
-use super::{Plugin, PluginOptions};
+use super::{Plugin, PluginOptions, checks};
 use crate::Problems;
 use crate::fields::Match;
 
@@ -72,10 +71,11 @@ impl PluginOptions for EthStat {
 
     fn check(&self, problems: &mut Problems) {
         let message = "an earlier entry maps the same name";
-        check_distinct(problems, ("maps", &self.maps), |map| map.name.clone(), message);
+        checks::distinct_entries("maps", self.maps.iter().map(|map| &map.name), message, problems);
     }
 }
 
+/// The type to report one of a driver's counters as.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct EthStatMap {

@@ -38,6 +38,7 @@ impl PluginOptions for Exec {
     }
 }
 
+/// One program to run.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 pub struct ExecProgram {
     /// The executable and its arguments.

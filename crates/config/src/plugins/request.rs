@@ -7,6 +7,7 @@ use super::checks;
 use crate::Problems;
 use crate::fields::{Period, Secret, TlsClient};
 
+/// A URL, and how to request it.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct Request {

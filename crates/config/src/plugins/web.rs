@@ -42,6 +42,7 @@ impl PluginOptions for Curl {
     }
 }
 
+/// One web page.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct CurlPage {
@@ -70,6 +71,7 @@ pub struct CurlPage {
     pub matches: Vec<LineMatch>,
 }
 
+/// A measurement of the request itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub enum Statistic {
@@ -105,6 +107,7 @@ impl PluginOptions for CurlJson {
     }
 }
 
+/// One JSON document.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct JsonUrl {
@@ -131,6 +134,7 @@ pub struct JsonUrl {
     pub keys: Vec<JsonKey>,
 }
 
+/// The numbers at one path of the document.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct JsonKey {
     /// Keys and array indices, joined by `/`; `*` stands for any one.
@@ -175,6 +179,7 @@ impl PluginOptions for Apache {
     }
 }
 
+/// One server's status page.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct StatusPage {
     /// The plugin instance.
@@ -209,6 +214,7 @@ impl PluginOptions for Prometheus {
     }
 }
 
+/// One exporter to scrape.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct ScrapeTarget {

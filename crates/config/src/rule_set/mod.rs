@@ -31,7 +31,12 @@ impl RuleSet {
     }
 
     pub fn specs(&self) -> impl Iterator<Item = &RuleSpec> {
-        self.0.iter().map(|entry| &entry.1)
+        self.named_specs().map(|(_, spec)| spec)
+    }
+
+    /// Each spec, with the name of its RuleConfig.
+    pub fn named_specs(&self) -> impl Iterator<Item = (&String, &RuleSpec)> {
+        self.0.iter().map(|(name, spec)| (name, spec))
     }
 
     fn chains(&self) -> impl Iterator<Item = &Chain> {
@@ -57,7 +62,7 @@ pub fn check_together<'a>(
     let rules = RuleSet::new(resources);
     let jumps = Jumps::of(rules.chains());
     let mut found = Vec::new();
-    for (name, spec) in &rules.0 {
+    for (name, spec) in rules.named_specs() {
         let mut problems = Problems::default();
         problems.at("spec", |problems| {
             jumps.check(spec, problems);

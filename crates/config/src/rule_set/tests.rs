@@ -47,7 +47,7 @@ fn a_mistake_is_refused_with_its_path() {
 #[test]
 fn a_target_without_options_may_be_left_empty() {
     let all = [rules("a", "chains: [{name: A, targets: [{write: }, {return: }, {stop: }]}]")];
-    assert_eq!(RuleSet::new(&all).0[0].1.chains[0].all_targets().count(), 3);
+    assert_eq!(RuleSet::new(&all).specs().next().unwrap().chains[0].all_targets().count(), 3);
 }
 
 #[test]
@@ -82,7 +82,7 @@ fn jumps_that_multiply_are_refused() {
 #[test]
 fn the_highest_priority_comes_first_and_then_the_later_name() {
     let all = [rules("b", "{}"), rules("a", "priority: 1"), rules("c", "{}")];
-    let names: Vec<_> = RuleSet::new(&all).0.into_iter().map(|entry| entry.0).collect();
+    let names: Vec<_> = RuleSet::new(&all).named_specs().map(|(name, _)| name.clone()).collect();
     assert_eq!(names, ["a", "c", "b"]);
 }
 

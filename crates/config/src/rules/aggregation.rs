@@ -49,6 +49,7 @@ pub struct Aggregation {
     pub calculate_stddev: bool,
 }
 
+/// A field of the identifier to group by.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub enum Grouping {
@@ -58,6 +59,7 @@ pub enum Grouping {
     TypeInstance,
 }
 
+/// What an aggregation calculates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Function {
     Num,

@@ -22,6 +22,7 @@ pub struct Chain {
     pub targets: Option<Vec<Target>>,
 }
 
+/// Targets that run for a value if all of the matches hold.
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 pub struct Rule {
     /// Shown by `pollard-agent once --explain`.

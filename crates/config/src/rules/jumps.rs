@@ -14,13 +14,14 @@ pub(crate) fn add_at_jump(message: String, problems: &mut Problems) {
     problems.at("jump", |problems| problems.add_at("chain", message));
 }
 
+/// One chain's own size, and the chains that it jumps to.
 #[derive(Default)]
 pub(crate) struct Outline<'a> {
     steps: usize,
     jumps: Vec<&'a str>,
 }
 
-/// Each chain's own size, and the chains that it jumps to.
+/// The outline of each chain, by its name.
 pub(crate) struct Jumps<'a> {
     pub chains: BTreeMap<&'a str, Outline<'a>>,
 }

@@ -7,6 +7,7 @@ use super::{NoOptions, Patterns};
 use crate::Problems;
 use crate::fields::{Period, Regex};
 
+/// A condition. Set exactly one.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub enum RuleMatch {
@@ -22,6 +23,7 @@ pub enum RuleMatch {
     Hashed(Vec<HashGroup>),
 }
 
+/// Regular expressions for a series' fields and labels.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct RegexMatch {
     #[serde(flatten)]
@@ -34,6 +36,7 @@ pub struct RegexMatch {
     pub invert: bool,
 }
 
+/// A range of values.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct ValueMatch {
@@ -49,6 +52,7 @@ pub struct ValueMatch {
     pub satisfy: Satisfy,
 }
 
+/// How many of the data sources must match.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub enum Satisfy {
@@ -57,6 +61,7 @@ pub enum Satisfy {
     Any,
 }
 
+/// How far a value's time is from now.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct TimeDiff {
@@ -66,6 +71,7 @@ pub struct TimeDiff {
     pub past: Period,
 }
 
+/// One share of the hosts, by a hash of their names.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct HashGroup {
     /// The group's number, from 0.

@@ -54,6 +54,7 @@ pub struct RuleSpec {
     pub events: Option<bool>,
 }
 
+/// A change to the names or labels of some series.
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 pub struct Rename {
     /// The series to change.

@@ -10,6 +10,7 @@ use super::{NoOptions, placeholders};
 use crate::Problems;
 use crate::fields::Regex;
 
+/// An action. Set exactly one.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub enum Target {
@@ -31,6 +32,7 @@ pub enum Target {
     Notification(Notify),
 }
 
+/// Where a value is handed to.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 #[schemars(extend("nullable" = true))]
@@ -49,6 +51,7 @@ impl Write {
     }
 }
 
+/// The chain to run.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Jump {
     /// A chain of this or another RuleConfig.
@@ -79,6 +82,7 @@ pub struct Set {
     pub delete_labels: Vec<String>,
 }
 
+/// A field of a series' identity.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub enum Field {
@@ -89,6 +93,7 @@ pub enum Field {
     Name,
 }
 
+/// One replacement in a field or a label.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Replacement {
     /// The field to change. Set this or `label`.
@@ -104,6 +109,7 @@ pub struct Replacement {
     pub delete: bool,
 }
 
+/// A factor and an offset for the value.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct Scale {
@@ -115,6 +121,7 @@ pub struct Scale {
     pub data_sources: Vec<String>,
 }
 
+/// The notification to make.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Notify {
     /// May hold the placeholders of `set`, and %{ds:NAME} for a data source's value or rate.
@@ -125,6 +132,7 @@ pub struct Notify {
     pub severity: SeverityChoice,
 }
 
+/// The severity of a notification.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub enum SeverityChoice {

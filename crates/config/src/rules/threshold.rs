@@ -1,5 +1,7 @@
 //! Bounds on a series' values.
 
+use std::ops::RangeInclusive;
+
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -81,12 +83,12 @@ impl Threshold {
         } else if let (Some(warning), Some(failure)) =
             (range(self.warning_min, self.warning_max), range(self.failure_min, self.failure_max))
             && warning != failure
-            && failure.0 <= warning.0
-            && warning.1 <= failure.1
+            && failure.start() <= warning.start()
+            && warning.end() <= failure.end()
         {
             problems.add_at("invert", "the failure range covers the whole warning range");
         }
-        let ranges = [(warning_min.1, warning_max.1), (failure_min.1, failure_max.1)];
+        let ranges = [(self.warning_min, self.warning_max), (self.failure_min, self.failure_max)];
         let too_narrow = |(min, max)| 2.0 * self.hysteresis > max - min && min <= max;
         if !self.invert && ranges.iter().filter_map(|(min, max)| min.zip(*max)).any(too_narrow) {
             problems.add_at("hysteresis", "is over half the good range, so no alert could end");
@@ -94,6 +96,6 @@ impl Threshold {
     }
 }
 
-fn range(min: Option<f64>, max: Option<f64>) -> Option<(f64, f64)> {
-    min.or(max).map(|_| (min.unwrap_or(f64::NEG_INFINITY), max.unwrap_or(f64::INFINITY)))
+fn range(min: Option<f64>, max: Option<f64>) -> Option<RangeInclusive<f64>> {
+    min.or(max).map(|_| min.unwrap_or(f64::NEG_INFINITY)..=max.unwrap_or(f64::INFINITY))
 }

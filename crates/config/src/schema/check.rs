@@ -1,4 +1,4 @@
-//! Checks a document against a schema, and says for each fault what would be right.
+//! Checks a document against a schema, and says for each error what would be right.
 
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};

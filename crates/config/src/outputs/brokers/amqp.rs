@@ -8,7 +8,7 @@ use crate::fields::{Period, Secret, TlsClient};
 use crate::outputs::sockets::GraphiteStyle;
 use crate::outputs::{ExtraLabels, OutputOptions, QueueOptions, checks};
 
-// How a publisher or a subscriber of either version reaches its broker.
+/// How a publisher or a subscriber of either version reaches its broker.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct AmqpBroker {
@@ -87,7 +87,7 @@ impl AmqpBroker {
     }
 }
 
-// The part of an AMQP 0-9-1 broker that a publisher or a subscriber works in.
+/// The part of an AMQP 0-9-1 broker that a publisher or a subscriber works in.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct AmqpExchange {
@@ -127,6 +127,7 @@ impl AmqpExchange {
     }
 }
 
+/// How a message's body is written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub enum AmqpFormat {
@@ -139,7 +140,7 @@ pub enum AmqpFormat {
     Graphite,
 }
 
-// What a publisher of either version puts in a message.
+/// What a publisher of either version puts in a message.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct AmqpContent {
@@ -164,7 +165,7 @@ impl AmqpContent {
         }
         let has_tags = self.graphite.as_ref().is_some_and(|names| names.use_tags);
         if self.format != AmqpFormat::Json && !has_tags && !has_labels_elsewhere {
-            self.extra_labels.refuse(problems, "use the format json");
+            self.extra_labels.refuse("use the format json", problems);
         }
     }
 }

@@ -7,6 +7,7 @@ use crate::Problems;
 use crate::fields::{ByteSize, Period, Secret, TlsClient};
 use crate::outputs::{ExtraLabels, OutputOptions, QueueOptions, checks};
 
+/// A version of the MQTT protocol.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub enum MqttVersion {
     #[serde(rename = "v3.1.1")]
@@ -15,7 +16,7 @@ pub enum MqttVersion {
     V5,
 }
 
-// How a publisher or a subscriber reaches its broker.
+/// How a publisher or a subscriber reaches its broker.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct MqttBroker {
@@ -104,6 +105,7 @@ impl MqttBroker {
     }
 }
 
+/// How a message's payload is written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub enum MqttFormat {
@@ -214,7 +216,7 @@ impl OutputOptions for Mqtt {
         checks::template("statusTopic", status_topic, problems);
         let topic = checks::template("topic", self.topic(), problems);
         if self.format == MqttFormat::Collectd && topic.is_some_and(|topic| !topic.has_labels()) {
-            self.extra_labels.refuse(problems, "use {labels.NAME} in topic, or a JSON format");
+            self.extra_labels.refuse("use {labels.NAME} in topic, or a JSON format", problems);
         }
         if self.trailing_nul && self.format != MqttFormat::Collectd {
             problems.add_at("trailingNul", "is only for the format collectd");

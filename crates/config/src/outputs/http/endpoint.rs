@@ -9,7 +9,7 @@ use url::Url;
 use crate::Problems;
 use crate::fields::{Period, Secret, TlsClient};
 use crate::outputs::QueueOptions;
-use crate::outputs::checks::{self, check_login};
+use crate::outputs::checks;
 
 /// These describe the body or the connection.
 const RESERVED_HEADERS: [&str; 6] = [
@@ -21,7 +21,7 @@ const RESERVED_HEADERS: [&str; 6] = [
     "x-prometheus-remote-write-version",
 ];
 
-// Where to post, and as whom.
+/// Where to post, and as whom.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct HttpEndpoint {
@@ -68,7 +68,7 @@ impl HttpEndpoint {
     pub fn check(&self, problems: &mut Problems) {
         checks::timeout(self.timeout, problems);
         TlsClient::check(&self.tls, problems);
-        check_login(&self.user, self.password.is_some(), problems);
+        checks::basic_auth(&self.user, self.password.is_some(), problems);
         self.queue.check(problems);
         if self.user.is_some() && self.bearer_token.is_some() {
             problems.add_at("bearerToken", "set either user or bearerToken");

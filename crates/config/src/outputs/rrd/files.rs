@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::Problems;
 use crate::fields::{ByteSize, Period};
 
-// The shape of a new file. One that exists keeps its own.
+/// The layout of a new file. One that exists keeps its own.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct Archives {
@@ -54,7 +54,7 @@ impl Archives {
     }
 }
 
-// What applies where the files are: on the node, or in the store.
+/// What applies where the files are: on the node, or in the store.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct Files {
@@ -107,20 +107,6 @@ impl Files {
         }
         if self.writes_per_second < 0.0 {
             problems.add_at("writesPerSecond", "must be at least 0");
-        }
-    }
-}
-
-/// Reports each field that is not at its default.
-pub(super) fn refuse_changed<T: Default + Serialize>(
-    options: &T,
-    why: &str,
-    problems: &mut Problems,
-) {
-    let [set, default] = [options, &T::default()].map(|options| serde_json::json!(options));
-    for (field, value) in set.as_object().into_iter().flatten() {
-        if *value != default[field] {
-            problems.add_at(field.as_str(), why);
         }
     }
 }

@@ -3,10 +3,10 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::files::{Archives, refuse_changed};
+use super::files::Archives;
 use crate::Problems;
 use crate::fields::Period;
-use crate::outputs::{OutputOptions, QueueOptions};
+use crate::outputs::{OutputOptions, QueueOptions, checks};
 
 /// Sends to rrdcached or `pollard-rrd cached`.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -51,7 +51,11 @@ impl OutputOptions for Rrdcached {
         self.archives.check(problems);
         self.queue.check(problems);
         if !self.create_files {
-            refuse_changed(&self.archives, "is for new files, and needs createFiles", problems);
+            checks::refuse_changed(
+                &self.archives,
+                "is for new files, and needs createFiles",
+                problems,
+            );
         }
         if self.timeout < Period::secs(1) {
             problems.add_at("timeout", "must be at least 1s");

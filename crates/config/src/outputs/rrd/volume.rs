@@ -5,10 +5,10 @@ use std::path::{Component, PathBuf};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::files::{Files, refuse_changed};
+use super::files::Files;
 use crate::Problems;
 use crate::fields::{ByteSize, Secret};
-use crate::outputs::{OutputOptions, QueueOptions};
+use crate::outputs::{OutputOptions, QueueOptions, checks};
 
 /// Where the pods of a store listen.
 pub const STORE_PORT: u16 = 9105;
@@ -36,7 +36,8 @@ impl OutputOptions for Rrd {
         if let Some(path) = &self.data_dir {
             if !matches!(self.volume, Volume::Node {}) {
                 problems.add_at("dataDir", "is only for a volume on the node");
-            } else if !path.is_absolute() || path.components().any(|it| it == Component::ParentDir)
+            } else if !path.is_absolute()
+                || path.components().any(|part| part == Component::ParentDir)
             {
                 problems.add_at("dataDir", "write the whole path, from / and with no ..");
             }
@@ -45,16 +46,20 @@ impl OutputOptions for Rrd {
             Volume::Node {} if self.queue.spool.is_some() => problems.at("queue", |problems| {
                 problems.add_at("spool", "a volume on the node has a journal, and needs no spool")
             }),
-            Volume::Claim(claim) if claim.size < ByteSize::mebibytes(64) => problems
-                .at("volume", |problems| {
-                    problems.at("claim", |it| it.add_at("size", "must be at least 64Mi"))
-                }),
+            Volume::Claim(claim) if claim.size < ByteSize::mebibytes(64) => {
+                problems.at("volume", |problems| {
+                    problems
+                        .at("claim", |problems| problems.add_at("size", "must be at least 64Mi"))
+                })
+            }
             Volume::Claim(claim) if self.files.max_size > Some(claim.size) => {
                 problems.add_at("maxSize", "is more than the claim's size")
             }
-            Volume::Store(_) => {
-                refuse_changed(&self.files, "set this in the store's own --options", problems)
-            }
+            Volume::Store(_) => checks::refuse_changed(
+                &self.files,
+                "set this in the store's own --options",
+                problems,
+            ),
             _ => {}
         }
     }
@@ -78,6 +83,7 @@ impl Default for Volume {
     }
 }
 
+/// A store that the operator runs on PersistentVolumeClaims.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Claim {
@@ -97,6 +103,7 @@ fn one() -> u32 {
     1
 }
 
+/// A store that runs already.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct RemoteStore {
     /// `host:port` of each shard. Add new ones at the end.

@@ -85,6 +85,7 @@ impl OutputOptions for Cirgonus {
     }
 }
 
+/// Where a metric's value comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum CirgonusType {
@@ -99,6 +100,7 @@ pub enum CirgonusType {
     Record,
 }
 
+/// One metric to serve.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct CirgonusMetric {

@@ -1,4 +1,4 @@
-//! Options of the outputs that wait to be asked.
+//! Options of the outputs that serve values over HTTP, for a client to fetch.
 
 mod cirgonus;
 mod prometheus;

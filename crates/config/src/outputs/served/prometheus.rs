@@ -1,4 +1,4 @@
-//! The pages that Prometheus scrapes.
+//! The endpoints that Prometheus scrapes.
 
 use std::net::IpAddr;
 
@@ -7,8 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Problems;
 use crate::fields::{Secret, TlsServer};
-use crate::outputs::checks::check_login;
-use crate::outputs::{NamingChoice, OutputOptions, Shaping};
+use crate::outputs::{NamingChoice, OutputOptions, Shaping, checks};
 
 /// Shapes and guards the agent's pages. The probes /healthz and /readyz stay open.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
@@ -37,7 +36,7 @@ impl OutputOptions for Prometheus {
     const WITHOUT: &'static [&'static str] = &["storeRates"];
 
     fn check(&self, problems: &mut Problems) {
-        check_login(&self.user, self.password.is_some(), problems);
+        checks::basic_auth(&self.user, self.password.is_some(), problems);
         if self.user.is_some() && self.password.is_none() {
             problems.add_at("user", "needs password");
         }

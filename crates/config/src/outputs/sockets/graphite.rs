@@ -6,8 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::transport::{Protocol, TcpOptions, UdpOptions};
 use crate::Problems;
-use crate::outputs::checks::{self, check_names, refuse_labels};
-use crate::outputs::{NamingChoice, OutputOptions, QueueOptions, Shaping};
+use crate::outputs::{NamingChoice, OutputOptions, QueueOptions, Shaping, checks};
 
 /// How a series becomes a Graphite path.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -138,7 +137,7 @@ impl OutputOptions for Graphite {
         self.queue.check(problems);
         let style = &self.style;
         if self.shaping.naming == NamingChoice::Shh {
-            check_names(&style.prefix, self.source(), &self.shaping, problems);
+            checks::shh_names(&style.prefix, self.source(), &self.shaping, problems);
             if *style != (GraphiteStyle { prefix: style.prefix.clone(), ..Default::default() }) {
                 problems.add_at("naming", "with shh's names, only prefix and source shape a path");
             }
@@ -149,7 +148,7 @@ impl OutputOptions for Graphite {
             problems.add_at("source", "is only for naming: shh");
         }
         if !style.use_tags {
-            refuse_labels(&self.shaping, "set useTags", problems);
+            self.shaping.refuse_labels("set useTags", problems);
         }
     }
 }

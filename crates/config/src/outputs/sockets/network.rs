@@ -9,6 +9,7 @@ use crate::Problems;
 use crate::fields::Secret;
 use crate::outputs::{OutputOptions, QueueOptions, checks};
 
+/// How datagrams are protected.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub enum SecurityLevel {

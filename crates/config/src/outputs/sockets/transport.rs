@@ -9,6 +9,7 @@ use crate::Problems;
 use crate::fields::{Period, TlsClient};
 use crate::outputs::checks;
 
+/// The transport protocol.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub enum Protocol {
@@ -19,19 +20,15 @@ pub enum Protocol {
 impl Protocol {
     /// Refuses the options of the other protocol.
     pub(super) fn check(self, tcp: &TcpOptions, udp: &UdpOptions, problems: &mut Problems) {
-        let (set, unset, other) = match self {
-            Self::Tcp => (serde_json::json!(udp), serde_json::json!(UdpOptions::default()), "udp"),
-            Self::Udp => (serde_json::json!(tcp), serde_json::json!(TcpOptions::default()), "tcp"),
-        };
-        for (field, value) in set.as_object().into_iter().flatten() {
-            if *value != unset[field] {
-                problems.add_at(field.as_str(), format!("is only for the protocol {other}"));
-            }
+        match self {
+            Self::Tcp => checks::refuse_changed(udp, "is only for the protocol udp", problems),
+            Self::Udp => checks::refuse_changed(tcp, "is only for the protocol tcp", problems),
         }
         tcp.check(problems);
     }
 }
 
+/// The options that apply to TCP.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct TcpOptions {
@@ -55,6 +52,7 @@ impl TcpOptions {
     }
 }
 
+/// The options that apply to UDP.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct UdpOptions {

@@ -73,6 +73,7 @@ impl PluginOptions for Listen {
     }
 }
 
+/// A kind of socket.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum ListenNetwork {

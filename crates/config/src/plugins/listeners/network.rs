@@ -43,6 +43,7 @@ impl PluginOptions for Network {
     }
 }
 
+/// One UDP address to listen on.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct Listener {

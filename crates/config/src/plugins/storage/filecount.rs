@@ -4,8 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::Problems;
-use crate::plugins::PluginOptions;
-use crate::plugins::checks::{check_distinct, check_path};
+use crate::plugins::{PluginOptions, checks};
 
 /// The number and size of the files in directories.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
@@ -20,19 +19,21 @@ impl PluginOptions for FileCount {
 
     fn check(&self, problems: &mut Problems) {
         problems.each("directories", &self.directories, CountedDirectory::check);
-        check_distinct(
-            problems,
-            ("directories", &self.directories),
-            |it| {
-                let names =
-                    [&it.plugin, &it.files_size_type, &it.files_count_type, &it.type_instance];
-                (names.map(String::clone), it.plugin_instance())
-            },
-            "an earlier entry has the same identifiers; set `instance`",
-        );
+        let identifiers = self.directories.iter().map(|directory| {
+            let CountedDirectory {
+                plugin, files_size_type, files_count_type, type_instance, ..
+            } = directory;
+            (
+                [plugin, files_size_type, files_count_type, type_instance],
+                directory.plugin_instance(),
+            )
+        });
+        let message = "an earlier entry has the same identifiers; set `instance`";
+        checks::distinct_entries("directories", identifiers, message, problems);
     }
 }
 
+/// One directory, and which of its files count.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 #[schemars(extend("required" = ["path"]))]
@@ -90,7 +91,7 @@ impl CountedDirectory {
     }
 
     fn check(&self, problems: &mut Problems) {
-        problems.at("path", |problems| check_path(&self.path, problems));
+        checks::path("path", &*self.path, problems);
         if let Some(Err(error)) = self.name.as_deref().map(glob::Pattern::new) {
             problems.add_at("name", format!("not a valid pattern: {}", error.msg));
         }
@@ -106,9 +107,9 @@ impl CountedDirectory {
     }
 }
 
-// A number that may have a sign and a letter for its unit. Kubernetes has no type for "text or a
-// fraction", so the API server lets any value through.
+/// A number that may have a sign and a letter for its unit.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+// Kubernetes has no type for "text or a fraction", so the API server lets any value through.
 #[schemars(extend("x-kubernetes-preserve-unknown-fields" = true))]
 pub struct Scaled(serde_json::Value);
 
@@ -148,7 +149,7 @@ mod tests {
     }
 
     #[test]
-    fn each_fault_is_reported_at_its_field() {
+    fn each_error_is_reported_at_its_field() {
         let directories = json!([{"path": "tmp", "name": "[", "size": "1h"}, {"path": "/tmp"}]);
         let options: FileCount =
             serde_json::from_value(json!({"directories": directories})).unwrap();

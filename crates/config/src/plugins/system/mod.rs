@@ -2,12 +2,13 @@
 
 mod processes;
 
+use std::path::Path;
+
 pub use processes::{Process, ProcessDetails, ProcessMatch, Processes};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::checks::{check_distinct, check_path};
-use super::{Plugin, PluginOptions};
+use super::{Plugin, PluginOptions, checks};
 use crate::Problems;
 
 pub(super) const PLUGINS: &[Plugin] = &[
@@ -94,15 +95,13 @@ impl PluginOptions for TextFile {
     const DEFAULT: bool = true;
 
     fn check(&self, problems: &mut Problems) {
-        problems
-            .each("directories", &self.directories, |path, problems| check_path(path, problems));
-        let directories = ("directories", &self.directories[..]);
-        check_distinct(
-            problems,
-            directories,
-            |path| std::path::PathBuf::from(path),
-            "it is listed twice",
-        );
+        problems.at("directories", |problems| {
+            for (index, path) in self.directories.iter().enumerate() {
+                checks::path(index, path.as_str(), problems);
+            }
+        });
+        let paths = self.directories.iter().map(Path::new);
+        checks::distinct_entries("directories", paths, "it is listed twice", problems);
     }
 }
 

@@ -5,8 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Problems;
 use crate::fields::Regex;
-use crate::plugins::PluginOptions;
-use crate::plugins::checks::check_distinct;
+use crate::plugins::{PluginOptions, checks};
 
 /// Processes by state, the rate of forks, and what chosen groups of processes use.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
@@ -27,10 +26,11 @@ impl PluginOptions for Processes {
 
     fn check(&self, problems: &mut Problems) {
         let message = "another group has the same name";
-        check_distinct(problems, ("processes", &self.processes), |it| it.name.clone(), message);
-        let matches = ("processMatches", &self.process_matches[..]);
-        check_distinct(problems, matches, |it| it.name.clone(), message);
-        problems.each(matches.0, matches.1, |group, problems| {
+        let names = self.processes.iter().map(|process| &process.name);
+        checks::distinct_entries("processes", names, message, problems);
+        let names = self.process_matches.iter().map(|group| &group.name);
+        checks::distinct_entries("processMatches", names, message, problems);
+        problems.each("processMatches", &self.process_matches, |group, problems| {
             if self.processes.iter().any(|process| process.name == group.name) {
                 problems.add(message);
             }
@@ -38,7 +38,7 @@ impl PluginOptions for Processes {
     }
 }
 
-// What costs more to read. A group's own setting wins over the plugin's; all are off by default.
+/// What costs more to read. A group's own setting wins over the plugin's; all are off by default.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct ProcessDetails {
@@ -52,6 +52,7 @@ pub struct ProcessDetails {
     pub collect_delay_accounting: Option<bool>,
 }
 
+/// The processes of one name.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Process {
@@ -62,6 +63,7 @@ pub struct Process {
     pub details: ProcessDetails,
 }
 
+/// The processes that a regular expression selects.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct ProcessMatch {
