@@ -1,13 +1,14 @@
-//! The queue between the pipeline and a peer: what is pushed arrives, in order, or is counted as
-//! dropped. docs/delivery.md has the guarantees.
+//! The queue between the pipeline and a broker or server: what is pushed arrives, in order, or is
+//! counted as dropped. docs/delivery.md has the guarantees.
 //!
 //! An output encodes samples into messages and pushes them to its [`Queue`]. A task hands them to
-//! the output's [`Sink`] or [`Transport`], and they leave when the peer has acknowledged them.
-//! Messages outlive reloads and, in the spool, releases: one must say itself whatever is needed to
-//! send it that the options could change, and its layout must stay readable.
+//! the output's [`Sink`] or [`Transport`], and they leave when the server has acknowledged them.
+//! Messages outlive reloads and, in the spool, releases. So a message must hold all that is needed
+//! to send it and that the options could change, and its layout must stay readable.
 
 mod record;
 mod sender;
+mod shared;
 mod sink;
 pub mod spool;
 mod spool_writer;
@@ -18,21 +19,21 @@ mod tests;
 use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
+use pollard_config::fields::ByteSize;
 use pollard_config::outputs::QueueOptions;
 use pollard_model::{Identifier, shorten};
 use sender::Phase;
 pub use sender::{Sender, Transport};
+use shared::SharedQueue;
 pub(crate) use sink::Batched;
 pub use sink::{Failure, Sink};
-use spool_writer::SpoolWriter;
 use store::{Limits, Store};
-use tokio::sync::{Notify, watch};
+use tokio::sync::watch;
 use tokio::task::JoinHandle;
 use tokio::time::timeout_at;
 use tracing::{info, warn};
@@ -48,51 +49,24 @@ const COMMIT_AT: usize = 64 << 10;
 /// How long a replaced output may wait for its acknowledgements, which saves duplicates.
 const HAND_OVER: Duration = Duration::from_secs(1);
 
-/// What outlives an output when a reload replaces it.
-struct Shared {
-    store: Mutex<Store>,
-    sender: Notify,
-    spool_writer: Notify,
-    /// Held by the one sender that may take messages.
-    turn: tokio::sync::Mutex<()>,
-    spool_writer_task: Mutex<Option<JoinHandle<()>>>,
-    /// Whether the spool writer can have anything to do.
-    uses_disk: AtomicBool,
-    shutting_down: AtomicBool,
-    closed: AtomicBool,
+/// A queue that an output has open.
+struct OpenQueue {
+    shared: Arc<SharedQueue>,
+    /// The phase of that output.
+    phase: watch::Sender<Phase>,
 }
 
-impl Shared {
-    fn wake_sender(&self) {
-        self.sender.notify_waiters();
-    }
-
-    fn wake_spool_writer(&self) {
-        if self.uses_disk.load(Relaxed) {
-            self.spool_writer.notify_one();
-        }
-    }
-
-    fn is_closed(&self) -> bool {
-        self.closed.load(Relaxed)
-    }
-
-    fn keeps_across_restart(&self) -> bool {
-        self.shutting_down.load(Relaxed) && self.store.lock().limits.spool > 0
-    }
-}
-
-/// A queue, with the phase of the output that has it now.
-type Held = (Arc<Shared>, watch::Sender<Phase>);
-
-/// By their spool's directory.
+/// The agent's open queues, in which an output finds that of the one it replaces.
 #[derive(Default)]
-pub(crate) struct Queues(Mutex<HashMap<PathBuf, Held>>);
+pub(crate) struct Queues {
+    by_spool_directory: Mutex<HashMap<PathBuf, OpenQueue>>,
+}
 
-/// The pushing side. It keeps the output's counts and state in `context.health`.
+/// The side of a queue that an output pushes to. It keeps the output's counts and state in
+/// `context.health`.
 pub struct Queue {
     pending: Vec<u8>,
-    shared: Arc<Shared>,
+    shared: Arc<SharedQueue>,
     queues: Arc<Queues>,
     directory: PathBuf,
     phase: watch::Sender<Phase>,
@@ -108,26 +82,30 @@ impl Queue {
         options: &QueueOptions,
         transport: impl Transport,
     ) -> Self {
-        let [memory, spool] = [options.memory, options.spool.unwrap_or(settings.spool_size)]
-            .map(|size| usize::try_from(size.0).unwrap_or(usize::MAX));
-        let limits = Limits { memory, spool };
+        let bytes = |size: ByteSize| usize::try_from(size.0).unwrap_or(usize::MAX);
+        let limits = Limits {
+            memory: bytes(options.memory),
+            spool: bytes(options.spool.unwrap_or(settings.spool_size)),
+        };
         let name = format!("{}-{}", health.kind, Identifier::field(&health.name));
         let directory = settings.state_dir.join("spool").join(&*shorten(&name, 255));
 
         let phase = watch::Sender::new(Phase::Running);
-        let mut known = queues.0.lock();
-        let shared = match known.remove(&directory) {
-            Some((shared, predecessor)) => {
-                predecessor.send_replace(Phase::HandingOver);
-                shared
+        let mut open_queues = queues.by_spool_directory.lock();
+        let shared = match open_queues.remove(&directory) {
+            Some(predecessor) => {
+                predecessor.phase.send_replace(Phase::HandingOver);
+                predecessor.shared
             }
-            None => new_shared(Store::new(limits, health.counts.clone()), &directory),
+            None => SharedQueue::start(Store::new(limits, health.counts.clone()), &directory),
         };
-        known.insert(directory.clone(), (shared.clone(), phase.clone()));
-        drop(known);
-        shared.uses_disk.fetch_or(spool > 0, Relaxed);
+        open_queues
+            .insert(directory.clone(), OpenQueue { shared: shared.clone(), phase: phase.clone() });
+        drop(open_queues);
+        shared.uses_disk.fetch_or(limits.spool > 0, Relaxed);
         let mut store = shared.store.lock();
-        (store.limits, store.counts) = (limits, health.counts.clone());
+        store.limits = limits;
+        store.counts = health.counts.clone();
         store.enforce_limits();
         drop(store);
         shared.wake_spool_writer();
@@ -135,7 +113,7 @@ impl Queue {
         let sender = Sender::new(shared.clone(), phase.subscribe(), health.clone());
         let queue = shared.clone();
         let task = tokio::spawn(async move {
-            let _turn = queue.turn.lock().await;
+            let _only_sender = queue.sender_lock.lock().await;
             sender.drive(transport).await;
         });
         let name = health.name.clone();
@@ -173,10 +151,10 @@ impl Queue {
     /// rest stays in the spool; that of a removed output is dropped.
     pub fn close(mut self, why: Closing, deadline: Instant) -> BoxFuture<'static, ()> {
         self.commit();
-        let (phase, deadline) = match why {
-            Closing::Replaced => (Phase::HandingOver, deadline.min(Instant::now() + HAND_OVER)),
-            _ => (Phase::Draining, deadline),
-        };
+        let is_replaced = why == Closing::Replaced;
+        let phase = if is_replaced { Phase::HandingOver } else { Phase::Draining };
+        let deadline =
+            if is_replaced { deadline.min(Instant::now() + HAND_OVER) } else { deadline };
         self.shared.shutting_down.store(why == Closing::Shutdown, Relaxed);
         self.phase.send_replace(phase);
         self.shared.wake_sender();
@@ -190,15 +168,15 @@ impl Queue {
     }
 
     async fn finish(&self, why: Closing) {
-        self.queues.0.lock().remove(&self.directory);
+        self.queues.by_spool_directory.lock().remove(&self.directory);
         let shared = &self.shared;
         let name = &self.name;
-        let held = shared.store.lock().samples();
+        let queued = shared.store.lock().samples();
         if why == Closing::Removed {
             shared.store.lock().clear();
         }
         shared.closed.store(true, Relaxed);
-        shared.spool_writer.notify_one();
+        shared.spool_writer_wakeup.notify_one();
         let spool_writer = shared.spool_writer_task.lock().take();
         if let Some(spool_writer) = spool_writer {
             let _ = spool_writer.await;
@@ -208,8 +186,8 @@ impl Queue {
         if kept > 0 {
             info!("output {name} keeps {kept} samples in its spool");
         }
-        if held > kept {
-            warn!("output {name} drops {} samples that it could not deliver", held - kept);
+        if queued > kept {
+            warn!("output {name} drops {} samples that it could not deliver", queued - kept);
         }
     }
 }
@@ -218,22 +196,4 @@ impl Drop for Queue {
     fn drop(&mut self) {
         self.task.abort();
     }
-}
-
-fn new_shared(mut store: Store, directory: &std::path::Path) -> Arc<Shared> {
-    // What an earlier run left is sent even if the spool is now off.
-    store.recovering = directory.exists();
-    let shared = Arc::new(Shared {
-        uses_disk: store.recovering.into(),
-        store: Mutex::new(store),
-        sender: Notify::new(),
-        spool_writer: Notify::new(),
-        turn: tokio::sync::Mutex::default(),
-        spool_writer_task: Mutex::default(),
-        shutting_down: false.into(),
-        closed: false.into(),
-    });
-    let spool_writer = SpoolWriter::new(shared.clone(), directory.to_owned());
-    *shared.spool_writer_task.lock() = Some(tokio::spawn(spool_writer.run()));
-    shared
 }

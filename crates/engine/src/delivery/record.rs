@@ -5,6 +5,7 @@
 
 pub const HEAD: usize = 12;
 
+/// A message and the header before it, borrowed from a chunk or a spool file.
 pub struct Record<'a> {
     pub samples: u32,
     pub message: &'a [u8],
@@ -14,8 +15,8 @@ pub struct Record<'a> {
 impl<'a> Record<'a> {
     /// `None` if `bytes` do not start with a whole record.
     pub fn first_of(bytes: &'a [u8]) -> Option<Self> {
-        let whole = bytes.get(..HEAD.checked_add(number(bytes, 4)? as usize)?)?;
-        Some(Self { samples: number(whole, 8)?, message: &whole[HEAD..], whole })
+        let whole = bytes.get(..HEAD.checked_add(u32_at(bytes, 4)? as usize)?)?;
+        Some(Self { samples: u32_at(whole, 8)?, message: &whole[HEAD..], whole })
     }
 
     pub fn whole(&self) -> &'a [u8] {
@@ -27,11 +28,12 @@ impl<'a> Record<'a> {
     }
 
     pub fn is_intact(&self) -> bool {
-        number(self.whole, 0) == Some(self.checksum())
+        u32_at(self.whole, 0) == Some(self.checksum())
     }
 }
 
-pub fn number(bytes: &[u8], at: usize) -> Option<u32> {
+/// The little-endian number at this offset.
+pub fn u32_at(bytes: &[u8], at: usize) -> Option<u32> {
     Some(u32::from_le_bytes(*bytes.get(at..)?.first_chunk()?))
 }
 

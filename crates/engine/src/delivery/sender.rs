@@ -9,7 +9,7 @@ use pollard_net::{self as net, BackOff, LogThrottle};
 use tokio::sync::watch;
 use tracing::warn;
 
-use super::Shared;
+use super::shared::SharedQueue;
 use crate::status::{Health, State};
 
 /// A protocol that has several messages in flight. Simpler ones implement [`super::Sink`].
@@ -19,6 +19,7 @@ pub trait Transport: Send + 'static {
     fn run(&mut self, sender: &mut Sender) -> impl Future<Output = Result<()>> + Send;
 }
 
+/// How far an output is on its way to closing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Phase {
     Running,
@@ -28,8 +29,10 @@ pub(super) enum Phase {
     HandingOver,
 }
 
+/// The side of a queue from which a [`Transport`] takes messages, and to which it reports what
+/// became of them.
 pub struct Sender {
-    shared: Arc<Shared>,
+    shared: Arc<SharedQueue>,
     phase: watch::Receiver<Phase>,
     health: Arc<Health>,
     in_flight: usize,
@@ -41,7 +44,7 @@ pub struct Sender {
 
 impl Sender {
     pub(super) fn new(
-        shared: Arc<Shared>,
+        shared: Arc<SharedQueue>,
         phase: watch::Receiver<Phase>,
         health: Arc<Health>,
     ) -> Self {
@@ -61,8 +64,8 @@ impl Sender {
         *self.phase.borrow()
     }
 
-    /// The peer has let us in. After a failure that is not enough while messages wait, or a peer
-    /// that takes connections and nothing else would seem to work.
+    /// The server has accepted the connection. After a failure, and while messages wait, the output
+    /// still counts as failing: a server may accept connections and refuse everything else.
     pub fn connected(&self) {
         if self.health.state() == State::Starting || self.shared.store.lock().is_empty() {
             self.health.working();
@@ -91,13 +94,13 @@ impl Sender {
     /// Returns when there is a message to take, or the sender is finished. It may be cancelled.
     pub async fn ready(&mut self) {
         loop {
-            let more = self.shared.sender.notified();
+            let wakeup = self.shared.sender_wakeup.notified();
             let is_ready = !self.is_handing_over() && self.shared.store.lock().has_ready();
             if is_ready || self.is_finished() {
                 return;
             }
             self.shared.wake_spool_writer();
-            more.await;
+            wakeup.await;
         }
     }
 
@@ -120,7 +123,7 @@ impl Sender {
         samples
     }
 
-    /// The peer has the oldest `messages` in flight.
+    /// The server has the oldest `messages` in flight.
     pub fn acknowledged(&mut self, messages: usize) {
         let samples = self.settle(messages);
         self.health.counts.sent.add(samples);
@@ -128,7 +131,7 @@ impl Sender {
         self.health.working();
     }
 
-    /// The peer will never take the oldest `messages` in flight. The output counts as failing
+    /// The server will never take the oldest `messages` in flight. The output counts as failing
     /// only if it has had nothing else accepted lately.
     pub fn give_up(&mut self, messages: usize, why: impl Display) {
         let samples = self.settle(messages);
@@ -150,7 +153,7 @@ impl Sender {
         self.back_off.reset();
     }
 
-    /// The peer has asked for at least this wait after the failure that follows.
+    /// The server has asked for at least this wait after the failure that follows.
     pub fn wait_at_least(&mut self, wait: Duration) {
         self.asked_wait = Some(wait);
     }

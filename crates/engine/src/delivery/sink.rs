@@ -7,17 +7,18 @@ use anyhow::Result;
 
 use super::{Sender, Transport};
 
-/// The most times that one batch is halved to find what the peer refuses in it.
+/// The most times that one batch is halved to find what the server refuses in it.
 const MAX_SPLITS: usize = 32;
 
+/// Why a [`Sink`] has not delivered its messages, which decides what becomes of them.
 #[derive(Debug)]
 pub enum Failure {
     /// The messages are kept, and sent again after a back-off.
     Retry(anyhow::Error),
-    /// The same, but not before the wait that the peer has asked for.
+    /// The same, but not before the wait that the server has asked for.
     RetryAfter(anyhow::Error, Duration),
-    /// The peer will never take these messages together. They are tried in halves, and those at
-    /// fault are given up and counted.
+    /// The server will never take these messages together. They are tried in halves, and those that
+    /// it still refuses are given up and counted.
     Refused(anyhow::Error),
 }
 
@@ -39,7 +40,7 @@ impl<E: Into<anyhow::Error>> From<E> for Failure {
     }
 }
 
-/// Each call must have a deadline of its own.
+/// A protocol that sends one batch at a time. Each call must have a deadline of its own.
 pub trait Sink: Send + 'static {
     /// The most messages, and the most bytes of them, for one [`Self::send`]. A message that is
     /// larger goes alone.
@@ -51,12 +52,12 @@ pub trait Sink: Send + 'static {
     }
 
     /// Called at the start and after each failure, even with nothing to send. Says whether the
-    /// peer was reached; a sink that connects only to send has nothing to do here.
+    /// server was reached; a sink that connects only to send has nothing to do here.
     fn connect(&mut self) -> impl Future<Output = Result<bool>> + Send {
         async { Ok(false) }
     }
 
-    /// Succeeds once the peer has acknowledged all of the messages.
+    /// Succeeds once the server has acknowledged all of the messages.
     fn send(&mut self, messages: &[&[u8]]) -> impl Future<Output = Result<(), Failure>> + Send;
 
     /// Returns if the connection is lost while there is nothing to send. It may be cancelled.
@@ -64,12 +65,13 @@ pub trait Sink: Send + 'static {
         std::future::pending()
     }
 
-    /// Says goodbye, when the output closes.
+    /// Ends the connection cleanly, when the output closes.
     fn disconnect(&mut self) -> impl Future<Output = ()> + Send {
         async {}
     }
 }
 
+/// Makes a [`Transport`] of a [`Sink`].
 pub(crate) struct Batched<S>(pub S);
 
 impl<S: Sink> Transport for Batched<S> {
@@ -79,7 +81,7 @@ impl<S: Sink> Transport for Batched<S> {
             sender.connected();
         }
         let mut bytes = Vec::new();
-        let mut places = Vec::<Range<usize>>::new();
+        let mut ranges = Vec::<Range<usize>>::new();
         loop {
             tokio::select! {
                 biased;
@@ -92,18 +94,18 @@ impl<S: Sink> Transport for Batched<S> {
             }
             let (max_messages, max_bytes) = sink.batch_limits();
             bytes.clear();
-            places.clear();
+            ranges.clear();
             sender.take(|message| {
-                let fits = places.len() < max_messages && bytes.len() + message.len() <= max_bytes;
+                let fits = ranges.len() < max_messages && bytes.len() + message.len() <= max_bytes;
                 let joins = |first: &Range<usize>| sink.may_join(&bytes[first.clone()], message);
-                let accepted = places.first().is_none_or(|first| fits && joins(first));
+                let accepted = ranges.first().is_none_or(|first| fits && joins(first));
                 if accepted {
-                    places.push(bytes.len()..bytes.len() + message.len());
+                    ranges.push(bytes.len()..bytes.len() + message.len());
                     bytes.extend_from_slice(message);
                 }
                 accepted
             });
-            let messages: Vec<_> = places.iter().map(|place| &bytes[place.clone()]).collect();
+            let messages: Vec<_> = ranges.iter().map(|range| &bytes[range.clone()]).collect();
             deliver(sink, &messages, sender).await?;
             // A sink that never has to wait would keep the other outputs from running.
             tokio::task::consume_budget().await;

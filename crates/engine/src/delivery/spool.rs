@@ -2,7 +2,7 @@
 //!
 //! - A file holds one chunk, and is named by its number in 16 hex digits. Numbers only grow.
 //! - It starts with the version (1), `PLSPOOL`, and as little-endian `u32` the offset of the first
-//!   record that is still owed to the peer, then that offset's complement. Records follow.
+//!   record that is not yet acknowledged, then that offset's complement. Records follow.
 //! - Records are only ever appended. The first that is cut short or fails its checksum ends the
 //!   file; those before it, and all other files, stand.
 //! - A stale or damaged offset repeats messages, and never skips one.
@@ -22,6 +22,7 @@ pub const HEAD: usize = 16;
 /// More than a chunk with the largest message in it.
 const MAX_FILE: u64 = 64 << 20;
 
+/// The open directory of one queue's files.
 pub struct Spool {
     directory: PathBuf,
     /// Locked, so that two agents with one state directory do not send each other's files.
@@ -34,16 +35,18 @@ pub struct Found {
     pub file: u64,
     /// The bytes of its intact records.
     pub length: usize,
+    /// The bytes of those that have been acknowledged or given up.
     pub settled: usize,
     pub samples: u64,
 }
 
+/// What [`Spool::open`] has found in the directory.
 #[derive(Debug, Default)]
 pub struct Recovered {
     /// Oldest first.
     pub files: Vec<Found>,
     pub next_file: u64,
-    /// Samples in damaged tails, as far as they can be told.
+    /// Samples in damaged tails, as far as they can be counted.
     pub lost: u64,
 }
 
@@ -62,10 +65,10 @@ impl Spool {
         if let Err(fs::TryLockError::WouldBlock) = spool.handle.try_lock() {
             return Err(io::Error::other("another agent is using it"));
         }
-        let number = |entry: io::Result<fs::DirEntry>| {
+        let file_number = |entry: io::Result<fs::DirEntry>| {
             u64::from_str_radix(entry.ok()?.file_name().to_str()?.strip_suffix(".spool")?, 16).ok()
         };
-        let mut files: Vec<_> = fs::read_dir(directory)?.filter_map(number).collect();
+        let mut files: Vec<_> = fs::read_dir(directory)?.filter_map(file_number).collect();
         files.sort_unstable();
         let next_file = files.last().map_or(0, |last| last.saturating_add(1));
         let mut recovered = Recovered { next_file, ..Recovered::default() };
@@ -80,22 +83,23 @@ impl Spool {
             Err(error) => return warn!("{} is left unsent: {error}", path.display()),
         };
         let records = content.get(HEAD..).unwrap_or_default();
-        let length = intact(records);
+        let length = intact_length(records);
         if length < records.len() {
             let bytes = records.len() - length;
             warn!("{} is damaged; its last {bytes} bytes are lost", path.display());
-            let told = record::all(&records[length..]).map(|record| record.samples.min(1 << 16));
-            recovered.lost += told.map(u64::from).sum::<u64>().max(1);
+            let damaged_samples =
+                record::all(&records[length..]).map(|record| record.samples.min(1 << 16));
+            recovered.lost += damaged_samples.map(u64::from).sum::<u64>().max(1);
         }
-        let offset = record::number(&content, 8);
-        let complement = record::number(&content, 12);
+        let offset = record::u32_at(&content, 8);
+        let complement = record::u32_at(&content, 12);
         let settled = offset.filter(|offset| Some(!offset) == complement).unwrap_or(0) as usize;
-        match records.get(settled..length).filter(|owed| !owed.is_empty()) {
-            Some(owed) => recovered.files.push(Found {
+        match records.get(settled..length).filter(|unsent| !unsent.is_empty()) {
+            Some(unsent) => recovered.files.push(Found {
                 file,
                 length,
                 settled,
-                samples: record::samples(owed),
+                samples: record::samples(unsent),
             }),
             None => self.remove(file),
         }
@@ -120,33 +124,33 @@ impl Spool {
     pub fn load(&self, file: u64) -> io::Result<Vec<u8>> {
         let mut content = self.read(file)?;
         content.drain(..HEAD.min(content.len()));
-        content.truncate(intact(&content));
+        content.truncate(intact_length(&content));
         Ok(content)
     }
 
     /// Returns once the records would survive a power cut.
     pub fn save(&self, save: &Save) -> io::Result<()> {
-        let mut sealed = Vec::with_capacity(save.records.len());
+        let mut checksummed = Vec::with_capacity(save.records.len());
         for record in record::all(&save.records) {
-            sealed.extend(record.checksum().to_le_bytes());
-            sealed.extend_from_slice(&record.whole()[4..]);
+            checksummed.extend(record.checksum().to_le_bytes());
+            checksummed.extend_from_slice(&record.whole()[4..]);
         }
-        let [settled, complement] =
-            [save.settled as u32, !(save.settled as u32)].map(u32::to_le_bytes);
+        let settled = (save.settled as u32).to_le_bytes();
+        let complement = (!(save.settled as u32)).to_le_bytes();
         let is_new = save.offset == 0;
         if is_new {
-            // Whoever is short of disk may have removed it.
+            // Someone may have removed it to free disk space.
             create_directory(&self.directory)?;
         }
         let file =
             File::options().write(true).create(is_new).mode(0o600).open(self.path(save.file));
         let file = match file {
-            // Whoever removed it cost the records that it had; loading it counts them.
+            // The file was removed. Its records are counted as dropped when it is loaded.
             Err(error) if error.kind() == io::ErrorKind::NotFound && !is_new => return Ok(()),
             opened => opened?,
         };
         file.write_all_at(&[&[VERSION][..], MAGIC, &settled, &complement].concat(), 0)?;
-        file.write_all_at(&sealed, (HEAD + save.offset) as u64)?;
+        file.write_all_at(&checksummed, (HEAD + save.offset) as u64)?;
         file.sync_data()?;
         if is_new { self.handle.sync_all() } else { Ok(()) }
     }
@@ -166,6 +170,9 @@ fn create_directory(directory: &Path) -> io::Result<()> {
     DirBuilder::new().recursive(true).mode(0o700).create(directory)
 }
 
-fn intact(records: &[u8]) -> usize {
-    record::all(records).take_while(|record| record.is_intact()).map(|r| r.whole().len()).sum()
+fn intact_length(records: &[u8]) -> usize {
+    record::all(records)
+        .take_while(|record| record.is_intact())
+        .map(|record| record.whole().len())
+        .sum()
 }

@@ -1,6 +1,6 @@
 //! The task that moves a queue's messages to and from its spool, on another thread.
 //!
-//! While the peer keeps up, nothing is written: the disk of a healthy node stays quiet.
+//! While the server keeps up, nothing is written: the disk of a healthy node stays quiet.
 
 use std::io;
 use std::path::PathBuf;
@@ -11,25 +11,38 @@ use tokio::task::spawn_blocking;
 use tokio::time::{Instant, timeout_at};
 use tracing::{info, warn};
 
-use super::Shared;
+use super::shared::SharedQueue;
 use super::spool::Spool;
-use super::store::Position;
+use super::store::{FileWork, Position};
 
-/// A message that is seen waiting at two looks in a row is saved, so within twice this.
-const LOOK_EVERY: Duration = Duration::from_millis(500);
+/// A message that is seen waiting at two checks in a row is saved, so within twice this.
+const CHECK_EVERY: Duration = Duration::from_millis(500);
 const RETRY_AFTER: Duration = Duration::from_secs(10);
 
+/// Decides when a queue is saved, and does all the I/O of its spool.
 pub struct SpoolWriter {
-    shared: Arc<Shared>,
+    shared: Arc<SharedQueue>,
     directory: PathBuf,
     spool: Option<Arc<Spool>>,
-    /// While the disk fails: why, and when to try again.
-    trouble: Option<(String, Instant)>,
+    /// Set while the disk fails.
+    disk_error: Option<DiskError>,
+}
+
+struct DiskError {
+    cause: String,
+    retry_at: Instant,
+}
+
+/// If a message before `end` is still queued at this time, the queue is saved.
+#[derive(Clone, Copy)]
+struct Check {
+    at: Instant,
+    end: Position,
 }
 
 impl SpoolWriter {
-    pub fn new(shared: Arc<Shared>, directory: PathBuf) -> Self {
-        Self { shared, directory, spool: None, trouble: None }
+    pub fn new(shared: Arc<SharedQueue>, directory: PathBuf) -> Self {
+        Self { shared, directory, spool: None, disk_error: None }
     }
 
     /// Ends when the queue has been closed and saved.
@@ -37,49 +50,57 @@ impl SpoolWriter {
         let shared = self.shared.clone();
         if shared.store.lock().recovering {
             let opened = self.open().await;
-            self.note(opened.map(drop));
+            self.report(opened.map(drop));
             shared.store.lock().recovering = false;
             shared.wake_sender();
         }
-        let mut look: Option<(Instant, Position)> = None;
+        let mut next_check: Option<Check> = None;
         loop {
             let closed = shared.is_closed();
-            self.do_chores().await;
+            self.remove_and_load().await;
             let now = Instant::now();
-            let (is_behind, is_urgent, is_overdue, end) = {
-                let store = shared.store.lock();
-                let due = look.take_if(|(at, _)| *at <= now);
-                (
-                    store.is_ahead_of_spool(),
-                    store.limits.spool > 0 && store.unsaved_bytes() > store.limits.memory / 2,
-                    due.is_some_and(|(_, end)| store.holds_anything_before(end)),
-                    store.end(),
-                )
-            };
-            let may_try = self.trouble.as_ref().is_none_or(|(_, retry)| *retry <= now);
-            let must_open = self.spool.is_none() && self.trouble.is_some();
-            if (closed && is_behind)
-                || (may_try && (must_open || is_behind && (is_urgent || is_overdue)))
-            {
+            let due_check = next_check.take_if(|check| check.at <= now);
+            if let Some(end) = self.end_to_save(closed, due_check, now) {
                 let saved = self.save(end).await;
-                self.note(saved);
+                self.report(saved);
             }
             if closed {
-                self.do_chores().await;
+                self.remove_and_load().await;
                 if let Some(spool) = self.spool {
                     let _ = spawn_blocking(move || spool.remove_directory()).await;
                 }
                 return;
             }
-            look = match shared.store.lock() {
+            next_check = match shared.store.lock() {
                 store if !store.is_ahead_of_spool() => None,
-                store => look.or(Some((Instant::now() + LOOK_EVERY, store.end()))),
+                store => next_check
+                    .or(Some(Check { at: Instant::now() + CHECK_EVERY, end: store.end() })),
             };
-            match look {
-                Some((at, _)) => drop(timeout_at(at, shared.spool_writer.notified()).await),
-                None => shared.spool_writer.notified().await,
+            match next_check {
+                Some(Check { at, .. }) => {
+                    drop(timeout_at(at, shared.spool_writer_wakeup.notified()).await)
+                }
+                None => shared.spool_writer_wakeup.notified().await,
             }
         }
+    }
+
+    /// The end of the queue, if it must be saved now.
+    fn end_to_save(
+        &self,
+        closed: bool,
+        due_check: Option<Check>,
+        now: Instant,
+    ) -> Option<Position> {
+        let store = self.shared.store.lock();
+        let is_behind = store.is_ahead_of_spool();
+        let is_urgent = store.limits.spool > 0 && store.unsaved_bytes() > store.limits.memory / 2;
+        let is_overdue = due_check.is_some_and(|check| store.holds_anything_before(check.end));
+        let may_try = self.disk_error.as_ref().is_none_or(|error| error.retry_at <= now);
+        let must_open = self.spool.is_none() && self.disk_error.is_some();
+        let must_save = (closed && is_behind)
+            || (may_try && (must_open || is_behind && (is_urgent || is_overdue)));
+        must_save.then(|| store.end())
     }
 
     async fn open(&mut self) -> io::Result<Arc<Spool>> {
@@ -109,7 +130,7 @@ impl SpoolWriter {
                 store.saved(&save);
                 store.is_saved_up_to(end)
             };
-            self.do_chores().await;
+            self.remove_and_load().await;
             with_progress = false;
             if is_done {
                 break;
@@ -119,20 +140,17 @@ impl SpoolWriter {
     }
 
     /// Removes the files that are done with, and loads the one that the sender waits for.
-    async fn do_chores(&self) {
+    async fn remove_and_load(&self) {
         let Some(spool) = self.spool.clone() else { return };
-        let (obsolete, wanted) = {
-            let mut store = self.shared.store.lock();
-            (std::mem::take(&mut store.obsolete), store.wanted.take())
-        };
+        let FileWork { obsolete, wanted } = self.shared.store.lock().take_file_work();
         if obsolete.is_empty() && wanted.is_none() {
             return;
         }
-        let chores = spawn_blocking(move || {
+        let loading = spawn_blocking(move || {
             obsolete.into_iter().for_each(|file| spool.remove(file));
             wanted.map(|file| (file, spool.load(file)))
         });
-        let Ok(Some((file, records))) = chores.await else { return };
+        let Ok(Some((file, records))) = loading.await else { return };
         let cause = records.as_ref().map_or_else(ToString::to_string, |_| "it is damaged".into());
         if !self.shared.store.lock().loaded(file, records.unwrap_or_default()) {
             warn!("samples of file {file:x} in {} are lost: {cause}", self.directory.display());
@@ -140,18 +158,19 @@ impl SpoolWriter {
         self.shared.wake_sender();
     }
 
-    fn note(&mut self, outcome: io::Result<()>) {
-        let before = self.trouble.take();
+    /// Counts each error, and logs when the cause changes.
+    fn report(&mut self, outcome: io::Result<()>) {
+        let before = self.disk_error.take();
         let directory = self.directory.display();
         match outcome.map_err(|error| error.to_string()) {
             Ok(()) if before.is_some() => info!("the spool {directory} works again"),
             Ok(()) => {}
             Err(cause) => {
                 self.shared.store.lock().counts.errors.add(1);
-                if before.is_none_or(|(known, _)| known != cause) {
+                if before.is_none_or(|error| error.cause != cause) {
                     warn!("cannot use the spool {directory}, so values wait in memory: {cause}");
                 }
-                self.trouble = Some((cause, Instant::now() + RETRY_AFTER));
+                self.disk_error = Some(DiskError { cause, retry_at: Instant::now() + RETRY_AFTER });
             }
         }
     }

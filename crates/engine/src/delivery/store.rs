@@ -1,8 +1,9 @@
 //! What a queue holds, in memory and on disk. Nothing here does I/O.
 //!
 //! - Messages lie in chunks, oldest first. A chunk is also one file of the spool.
-//! - Within a chunk, `settled <= taken <= length`: the peer has what is before `settled`, and what
-//!   is between it and `taken` is in flight. Chunks in flight are at the front, and are in memory.
+//! - Within a chunk, `settled <= taken <= length`: what is before `settled` has been sent or given
+//!   up, and what is between it and `taken` is in flight. Chunks in flight are at the front, and
+//!   are in memory.
 //! - Chunks with unsaved records are at the back, and are in memory.
 //! - Every sample that came in is queued, or has been counted once as sent or dropped.
 
@@ -13,6 +14,7 @@ use super::record::{self, Record};
 use super::spool::{self, Recovered, Save};
 use crate::status::Counts;
 
+/// The most bytes that a queue may hold.
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
     pub memory: usize,
@@ -31,6 +33,7 @@ impl Limits {
     }
 }
 
+/// A run of records. Its lengths and offsets are in bytes.
 #[derive(Default)]
 struct Chunk {
     /// Grows from chunk to chunk; zero for those of an earlier run.
@@ -49,23 +52,41 @@ struct Chunk {
 }
 
 impl Chunk {
+    fn position(&self, offset: usize) -> Position {
+        Position { serial: self.serial, offset }
+    }
+
     fn is_in_flight(&self) -> bool {
         self.taken > self.settled
     }
 }
 
-/// A place in the queue: a chunk's serial and an offset in it.
-pub type Position = (u64, usize);
+/// A place in the queue. Earlier places compare as less.
+#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
+pub struct Position {
+    /// That of the chunk.
+    serial: u64,
+    offset: usize,
+}
 
+/// What the store needs done on disk, apart from saving.
+pub struct FileWork {
+    /// The files to remove.
+    pub obsolete: Vec<u64>,
+    /// The file to load.
+    pub wanted: Option<u64>,
+}
+
+/// The messages of one queue, and what the spool has of them.
 pub struct Store {
     pub limits: Limits,
     pub counts: Arc<Counts>,
     /// Nothing is handed out while older messages are being looked for on disk.
     pub recovering: bool,
     /// Files whose chunks are gone.
-    pub obsolete: Vec<u64>,
+    obsolete: Vec<u64>,
     /// The file that the sender waits for.
-    pub wanted: Option<u64>,
+    wanted: Option<u64>,
     chunks: VecDeque<Chunk>,
     /// Found on disk while messages were in flight; they go first once none is.
     found: Vec<Chunk>,
@@ -73,6 +94,7 @@ pub struct Store {
     samples: u64,
     serial: u64,
     next_file: u64,
+    /// The buffer of a chunk that is gone, for the next one.
     spare: Vec<u8>,
 }
 
@@ -118,8 +140,10 @@ impl Store {
             }
             let Some(last) = self.chunks.back_mut() else { return };
             last.records.get_or_insert_default().extend_from_slice(record.whole());
-            (last.length, last.samples) = (last.length + size, last.samples + samples);
-            (self.bytes, self.samples) = (self.bytes + size, self.samples + samples);
+            last.length += size;
+            last.samples += samples;
+            self.bytes += size;
+            self.samples += samples;
         }
         self.enforce_limits();
     }
@@ -154,7 +178,8 @@ impl Store {
 
     fn discard(&mut self, index: usize) {
         let Some(chunk) = self.chunks.remove(index) else { return };
-        (self.bytes, self.samples) = (self.bytes - chunk.length, self.samples - chunk.samples);
+        self.bytes -= chunk.length;
+        self.samples -= chunk.samples;
         self.counts.dropped.add(chunk.samples);
         self.obsolete.extend(chunk.file);
         if let Some(mut records) = chunk.records.filter(|kept| kept.capacity() <= 256 << 10) {
@@ -221,7 +246,8 @@ impl Store {
             let Some(record) = in_flight.and_then(Record::first_of) else { break };
             let samples = u64::from(record.samples);
             front.settled += record.whole().len();
-            (front.samples, self.samples) = (front.samples - samples, self.samples - samples);
+            front.samples -= samples;
+            self.samples -= samples;
             if front.settled == front.length {
                 self.discard(0);
             }
@@ -240,16 +266,20 @@ impl Store {
     }
 
     pub fn end(&self) -> Position {
-        self.chunks.back().map_or((0, 0), |last| (last.serial, last.length))
+        self.chunks.back().map_or(Position::default(), |last| last.position(last.length))
     }
 
     pub fn holds_anything_before(&self, position: Position) -> bool {
-        self.chunks.front().is_some_and(|front| (front.serial, front.settled) < position)
+        self.chunks.front().is_some_and(|front| front.position(front.settled) < position)
     }
 }
 
-/// The side that the spool's spool writer sees.
+/// The side that the spool writer sees.
 impl Store {
+    pub fn take_file_work(&mut self) -> FileWork {
+        FileWork { obsolete: std::mem::take(&mut self.obsolete), wanted: self.wanted.take() }
+    }
+
     fn first_unsaved(&self) -> usize {
         let unsaved = self.chunks.iter().rev().take_while(|chunk| chunk.saved < chunk.length);
         self.chunks.len() - unsaved.count()
@@ -294,13 +324,14 @@ impl Store {
     pub fn saved(&mut self, save: &Save) {
         let Some(index) = self.index_of(save.file) else { return };
         let chunk = &mut self.chunks[index];
-        (chunk.saved, chunk.saved_settled) = (save.offset + save.records.len(), save.settled);
+        chunk.saved = save.offset + save.records.len();
+        chunk.saved_settled = save.settled;
         self.unload(index);
     }
 
     pub fn is_saved_up_to(&self, position: Position) -> bool {
         let oldest = self.chunks.get(self.first_unsaved());
-        oldest.is_none_or(|chunk| (chunk.serial, chunk.saved) >= position)
+        oldest.is_none_or(|chunk| chunk.position(chunk.saved) >= position)
     }
 
     fn index_of(&self, file: u64) -> Option<usize> {
@@ -327,19 +358,21 @@ impl Store {
         }
         records.truncate(chunk.length);
         let missing = chunk.length - records.len();
-        let owed = records.get(chunk.settled..).unwrap_or_default();
-        let (owed_bytes, samples) = record::all(owed).fold((0, 0), |(bytes, samples), record| {
-            (bytes + record.whole().len(), samples + u64::from(record.samples))
-        });
-        if owed.is_empty() || owed_bytes != owed.len() || samples > chunk.samples {
+        let unsent = records.get(chunk.settled..).unwrap_or_default();
+        let unsent_bytes: usize = record::all(unsent).map(|record| record.whole().len()).sum();
+        let samples = record::samples(unsent);
+        if unsent.is_empty() || unsent_bytes != unsent.len() || samples > chunk.samples {
             self.discard(index);
             self.counts.queued.set(self.samples);
             return false;
         }
         let lost = chunk.samples - samples;
-        (chunk.length, chunk.saved, chunk.samples) = (records.len(), records.len(), samples);
+        chunk.length = records.len();
+        chunk.saved = records.len();
+        chunk.samples = samples;
         chunk.records = Some(records);
-        (self.bytes, self.samples) = (self.bytes - missing, self.samples - lost);
+        self.bytes -= missing;
+        self.samples -= lost;
         self.counts.dropped.add(lost);
         self.counts.queued.set(self.samples);
         missing == 0
@@ -366,7 +399,8 @@ impl Store {
             return;
         }
         for chunk in std::mem::take(&mut self.found).into_iter().rev() {
-            (self.bytes, self.samples) = (self.bytes + chunk.length, self.samples + chunk.samples);
+            self.bytes += chunk.length;
+            self.samples += chunk.samples;
             self.chunks.push_front(chunk);
         }
         self.enforce_limits();

@@ -16,8 +16,8 @@ use super::store::{Limits, Store};
 
 const ROOMY: Limits = Limits { memory: 1 << 20, spool: 1 << 20 };
 
-/// A store whose spool writer and sender are driven by hand. Messages are numbered, and each holds one
-/// sample.
+/// A store whose spool writer and sender are driven by hand. Messages are numbered, and each holds
+/// one sample.
 struct Rig {
     store: Store,
     spool: Spool,
@@ -51,7 +51,7 @@ impl Rig {
         let limit = self.in_flight.len() + most;
         self.store.take(|message| {
             let accepted = self.in_flight.len() < limit;
-            self.in_flight.extend(record::number(message, 0).filter(|_| accepted));
+            self.in_flight.extend(record::u32_at(message, 0).filter(|_| accepted));
             accepted
         });
     }
@@ -74,19 +74,20 @@ impl Rig {
         true
     }
 
-    fn chores(&mut self) {
+    fn remove_and_load(&mut self) {
         if self.saving.is_some() {
             self.save_step();
         }
-        self.store.obsolete.drain(..).for_each(|file| self.spool.remove(file));
-        if let Some(file) = self.store.wanted.take() {
+        let work = self.store.take_file_work();
+        work.obsolete.into_iter().for_each(|file| self.spool.remove(file));
+        if let Some(file) = work.wanted {
             self.store.loaded(file, self.spool.load(file).unwrap_or_default());
         }
     }
 
     fn save_all(&mut self) {
         while self.save_step() {}
-        self.chores();
+        self.remove_and_load();
     }
 
     fn drain(&mut self) -> Vec<u32> {
@@ -94,7 +95,7 @@ impl Rig {
         for _ in 0..10_000 {
             self.take(100);
             delivered.extend(self.settle(100));
-            self.chores();
+            self.remove_and_load();
             if self.store.is_empty() {
                 return delivered;
             }
@@ -126,7 +127,7 @@ enum Step {
     Settle(usize),
     Rewind,
     Save,
-    Chores,
+    RemoveAndLoad,
     SaveAllAndRestart,
 }
 
@@ -137,7 +138,7 @@ fn steps() -> impl Strategy<Value = Vec<Step>> {
         3 => (1..60usize).prop_map(Step::Settle),
         1 => Just(Step::Rewind),
         5 => Just(Step::Save),
-        3 => Just(Step::Chores),
+        3 => Just(Step::RemoveAndLoad),
         1 => Just(Step::SaveAllAndRestart),
     ];
     prop::collection::vec(step, 0..60)
@@ -151,11 +152,11 @@ proptest! {
     fn every_message_is_delivered_in_order_or_counted(
         steps in steps(), memory in prop_oneof![Just(16 << 10), Just(4 << 20)], spool in prop_oneof![Just(0), Just(48 << 10), Just(4 << 20)],
     ) {
-let directory = TempDir::new().unwrap();
-let limits = Limits { memory, spool };
+        let directory = TempDir::new().unwrap();
+        let limits = Limits { memory, spool };
         let mut rig = Rig::open(directory.path(), limits, 0);
-let mut delivered = Vec::new();
-let mut dropped_before = 0;
+        let mut delivered = Vec::new();
+        let mut dropped_before = 0;
         for step in steps {
             match step {
                 Step::Push(count, size) => rig.push(count, size),
@@ -166,7 +167,7 @@ let mut dropped_before = 0;
                     rig.in_flight.clear();
                 }
                 Step::Save => _ = rig.save_step(),
-                Step::Chores => rig.chores(),
+                Step::RemoveAndLoad => rig.remove_and_load(),
                 Step::SaveAllAndRestart if spool > 0 => {
                     rig.save_all();
                     dropped_before += rig.dropped();

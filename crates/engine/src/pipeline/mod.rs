@@ -20,7 +20,7 @@ use tracing::{info, warn};
 
 use crate::cache::{Cache, Origin};
 use crate::outlet::Outlet;
-use crate::rules::{Rules, Surroundings};
+use crate::rules::{RuleContext, Rules};
 
 /// Hears every notification, until it answers `false`.
 pub type Watcher = Box<dyn FnMut(&Notification) -> bool + Send>;
@@ -76,13 +76,13 @@ impl Pipeline {
         &mut self,
         origin: Origin,
         now: Instant,
-        run: impl FnOnce(&mut Rules, &mut Surroundings),
+        run: impl FnOnce(&mut Rules, &mut RuleContext),
     ) {
         let Self { cache, outlets, rules, .. } = &mut *self;
         let mut notifications = Vec::new();
         run(
             rules,
-            &mut Surroundings { cache, outlets, notifications: &mut notifications, origin, now },
+            &mut RuleContext { cache, outlets, notifications: &mut notifications, origin, now },
         );
         notifications.iter().for_each(|notification| self.notify(notification));
     }

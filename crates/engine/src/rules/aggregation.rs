@@ -14,36 +14,50 @@ use pollard_model::{
 use serde_json::json;
 
 use super::matches::reads;
-use super::rewrite::{as_field, filled};
-use super::scale::Total;
+use super::rewrite::{as_field, fill_placeholders};
+use super::scale::Accumulator;
 
 const FUNCTION: &str = "%{aggregation}";
 
+/// The aggregations of all RuleConfigs.
 #[derive(Default)]
-pub(super) struct Aggregations(pub Vec<Aggregator>);
+pub(super) struct Aggregations {
+    pub all: Vec<Aggregator>,
+}
 
+/// One aggregation, with the series that it reads.
 pub(super) struct Aggregator {
-    pub place: String,
+    /// Where it is written in its RuleConfig.
+    pub location: String,
     options: Aggregation,
     members: HashMap<Arc<Series>, Member>,
     /// By the results' series with [`FUNCTION`] still in it.
     groups: HashMap<Arc<Series>, Group>,
 }
 
+/// The last value of a series that is aggregated.
 struct Member {
     group: Arc<Series>,
     rates: Rates,
     interval: Duration,
-    until: Instant,
+    expires_at: Instant,
 }
 
+/// The members that are summed up together.
 struct Group {
-    /// For each function: its series, and what each data source has come to if it is a total.
-    results: Vec<(Function, Arc<Series>, Vec<Total>)>,
+    results: Vec<FunctionResult>,
     /// For each data source; empty while the group has no members.
     summaries: Vec<Summary>,
     interval: Duration,
     last: Option<Time>,
+}
+
+/// The series that one function makes of a group.
+struct FunctionResult {
+    function: Function,
+    series: Arc<Series>,
+    /// For each data source; used where that is a counter.
+    counters: Vec<Accumulator>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -79,52 +93,58 @@ impl Summary {
 }
 
 impl Aggregations {
-    /// An aggregation that has not changed keeps its members and its totals.
+    /// An aggregation that has not changed keeps its members and its counters.
     pub fn configure(&mut self, set: &RuleSet) {
-        let mut old = std::mem::take(&mut self.0);
-        for (resource, spec) in &set.0 {
+        let mut old = std::mem::take(&mut self.all);
+        for (resource, spec) in set.named_specs() {
             for (index, options) in spec.aggregations.iter().cloned().enumerate() {
+                let location = format!("{resource}: aggregations[{index}]");
                 let same = old.iter().position(|old| json!(old.options) == json!(options));
-                let (members, groups) = same
-                    .map(|position| old.swap_remove(position))
-                    .map(|old| (old.members, old.groups))
-                    .unwrap_or_default();
-                let place = format!("{resource}: aggregations[{index}]");
-                self.0.push(Aggregator { place, options, members, groups });
+                self.all.push(match same {
+                    Some(position) => Aggregator { location, options, ..old.swap_remove(position) },
+                    None => Aggregator {
+                        location,
+                        options,
+                        members: HashMap::default(),
+                        groups: HashMap::default(),
+                    },
+                });
             }
         }
     }
 
     pub fn namings(&self) -> Namings {
-        let read = self.0.iter().map(|it| it.options.selector.naming_read().namings());
+        let read =
+            self.all.iter().map(|aggregator| aggregator.options.selector.naming_read().namings());
         read.fold(Namings::NONE, |all, namings| all | namings)
     }
 
     /// The positions of those that read the series.
     pub fn of(&self, series: &Series) -> Box<[usize]> {
-        (0..self.0.len()).filter(|at| reads(&self.0[*at].options.selector, series)).collect()
+        (0..self.all.len()).filter(|at| reads(&self.all[*at].options.selector, series)).collect()
     }
 
-    /// The value counts until the next one, or until `until`.
-    pub fn take(&mut self, positions: &[usize], sample: &Sample, until: Instant) {
+    /// The value counts until the next one, or until `expires_at`.
+    pub fn take(&mut self, positions: &[usize], sample: &Sample, expires_at: Instant) {
         for position in positions {
-            let Aggregator { options, members, groups, .. } = &mut self.0[*position];
+            let Aggregator { options, members, groups, .. } = &mut self.all[*position];
             let member = members.entry(sample.series.clone()).or_insert_with(|| {
                 let entry = groups.entry(Arc::new(group_of(options, &sample.series)));
                 let group = entry.key().clone();
                 entry.or_insert_with(|| Group::new(options, &group));
-                Member { group, rates: Rates::new(), interval: sample.interval, until }
+                Member { group, rates: Rates::new(), interval: sample.interval, expires_at }
             });
             member.rates.clone_from(&sample.rates);
-            (member.interval, member.until) = (sample.interval, until);
+            member.interval = sample.interval;
+            member.expires_at = expires_at;
         }
     }
 
     pub fn results(&mut self, now: Instant, interval: Duration) -> Vec<Sample> {
         let time = Time::now();
         let mut samples = Vec::new();
-        for Aggregator { members, groups, .. } in &mut self.0 {
-            members.retain(|_, member| member.until > now);
+        for Aggregator { members, groups, .. } in &mut self.all {
+            members.retain(|_, member| member.expires_at > now);
             for member in members.values() {
                 if let Some(group) = groups.get_mut(&member.group) {
                     group.add(member);
@@ -141,7 +161,7 @@ impl Aggregator {
     /// The series that this one goes into.
     pub fn results_of(&self, series: &Series) -> impl Iterator<Item = Arc<Series>> {
         let group = Group::new(&self.options, &group_of(&self.options, series));
-        group.results.into_iter().map(|result| result.1)
+        group.results.into_iter().map(|result| result.series)
     }
 }
 
@@ -154,8 +174,9 @@ impl Group {
                         .into()
                 });
             let id = Identifier { host, plugin, plugin_instance, type_name, type_instance };
-            let totals = vec![Total::default(); pattern.data_set.sources.len()];
-            (function, Arc::new(pattern.renamed(id, pattern.labels().clone())), totals)
+            let counters = vec![Accumulator::default(); pattern.data_set.sources.len()];
+            let series = Arc::new(pattern.renamed(id, pattern.labels().clone()));
+            FunctionResult { function, series, counters }
         };
         let results = options.functions().map(result).collect();
         Self { results, summaries: Vec::new(), interval: Duration::MAX, last: None }
@@ -173,13 +194,13 @@ impl Group {
         let seconds = since_last.unwrap_or_default().as_secs_f64();
         // The agent wakes no more often than its inputs are read.
         let interval = std::mem::replace(&mut self.interval, Duration::MAX).max(interval);
-        for (function, series, totals) in &mut self.results {
-            let sources = series.data_set.sources.iter().zip(&self.summaries).zip(totals);
-            let values = sources.map(|((source, summary), total)| {
+        for FunctionResult { function, series, counters } in &mut self.results {
+            let sources = series.data_set.sources.iter().zip(&self.summaries).zip(counters);
+            let values = sources.map(|((source, summary), counter)| {
                 let rate = summary.get(*function);
                 match Value::Gauge(rate).to_kind(source.kind) {
-                    level @ Value::Gauge(_) => level,
-                    count => total.add(rate * seconds, count),
+                    gauge @ Value::Gauge(_) => gauge,
+                    count => counter.add(rate * seconds, count),
                 }
             });
             samples.push(Sample::new(series.clone(), time, interval, values.collect()));
@@ -205,7 +226,7 @@ fn group_of(options: &Aggregation, series: &Series) -> Series {
         common(Grouping::PluginInstance, &selector.plugin_instance, id.plugin_instance),
     ];
     let words =
-        words.iter().flatten().map(String::as_str).chain(labels.iter().map(|label| label.1));
+        words.iter().flatten().map(String::as_str).chain(labels.iter().map(|(_, value)| *value));
     let words: Vec<_> = words.filter(|word| !word.is_empty()).chain([FUNCTION]).collect();
     let type_instance = match (series.name(), &series.metric) {
         (Some(name), Some(metric)) if metric.kind == MetricKind::Counter => {
@@ -216,7 +237,10 @@ fn group_of(options: &Aggregation, series: &Series) -> Series {
             .unwrap_or_default(),
     };
     let field = |set: &Option<String>, default: &str| {
-        as_field(&set.as_ref().map_or_else(|| default.to_owned(), |text| filled(text, series)))
+        as_field(
+            &set.as_ref()
+                .map_or_else(|| default.to_owned(), |text| fill_placeholders(text, series)),
+        )
     };
     let host = common(Grouping::Host, &selector.host, id.host).unwrap_or("global".into());
     let id = Identifier {

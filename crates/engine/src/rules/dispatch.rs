@@ -5,14 +5,14 @@ use std::time::Instant;
 use pollard_model::{Notification, Sample};
 
 use super::program::Step;
-use super::route::{Action, Planner, Reader, Route};
-use super::scale::Place;
+use super::route::{Action, PlannedStep, Planner, Reader, Route};
+use super::scale::Stage;
 use super::{Rules, rewrite};
 use crate::cache::{Cache, Origin};
 use crate::outlet::Outlet;
 
-/// The rest of the pipeline.
-pub(crate) struct Surroundings<'a> {
+/// The parts of the pipeline that rules read and write.
+pub(crate) struct RuleContext<'a> {
     pub cache: &'a mut Cache,
     pub outlets: &'a mut [Outlet],
     pub notifications: &'a mut Vec<Notification>,
@@ -21,19 +21,19 @@ pub(crate) struct Surroundings<'a> {
 }
 
 /// Where on a route a value is.
-struct Traveller<'a> {
+struct Cursor<'a> {
     route: &'a mut Route,
-    leg: usize,
+    branch: usize,
     position: usize,
-    place: Place,
+    stage: Stage,
 }
 
-impl<'a> Traveller<'a> {
-    fn start(route: &'a mut Route, planner: Planner, sample: &Sample, place: Place) -> Self {
+impl<'a> Cursor<'a> {
+    fn start(route: &'a mut Route, planner: Planner, sample: &Sample, stage: Stage) -> Self {
         if route.needs_planning() {
-            route.0 = vec![planner.leg(sample.series.clone(), 0)];
+            route.branches = vec![planner.branch(sample.series.clone(), 0)];
         }
-        Self { route, leg: 0, position: 0, place }
+        Self { route, branch: 0, position: 0, stage }
     }
 
     /// Does the steps that concern only the value, and gives the next one of another kind.
@@ -44,16 +44,16 @@ impl<'a> Traveller<'a> {
         cache: &Cache,
     ) -> Option<(&'p Step, &Action)> {
         loop {
-            let legs = self.route.0.len();
+            let branch_count = self.route.branches.len();
             let position = self.position;
-            let leg = &mut self.route.0[self.leg];
-            let (number, action) = leg.get_mut(position)?;
+            let branch = &mut self.route.branches[self.branch];
+            let PlannedStep { number, action } = branch.get_mut(position)?;
             let step = &planner.program.steps[*number];
             self.position += 1;
             let skip_to = match (step, action) {
                 (Step::Return(to), _) => *to,
                 (Step::Rule { test, otherwise, .. }, _) => {
-                    borrow_rates(sample, cache, self.place);
+                    borrow_rates(sample, cache, self.stage);
                     if test.by_value(sample) {
                         continue;
                     }
@@ -63,66 +63,73 @@ impl<'a> Traveller<'a> {
                     sample.series = series.clone();
                     continue;
                 }
-                (_, Action::Fork(series, onward)) => {
+                (_, Action::Fork { series, onward_branch }) => {
                     sample.series = series.clone();
-                    (self.leg, self.position) = (*onward.get_or_insert(legs), 0);
-                    if self.leg == legs {
-                        let onward = planner.leg(series.clone(), *number + 1);
-                        self.route.0.push(onward);
+                    self.branch = *onward_branch.get_or_insert(branch_count);
+                    self.position = 0;
+                    if self.branch == branch_count {
+                        let onward = planner.branch(series.clone(), *number + 1);
+                        self.route.branches.push(onward);
                     }
                     continue;
                 }
                 (Step::Scale(scale), Action::Scale(scaler)) => {
-                    scaler.apply(scale, sample, self.place);
+                    scaler.apply(scale, sample, self.stage);
                     continue;
                 }
-                _ => return Some((step, &self.route.0[self.leg][position].1)),
+                _ => return Some((step, &self.route.branches[self.branch][position].action)),
             };
             self.position +=
-                leg[self.position..].iter().take_while(|next| next.0 < skip_to).count();
+                branch[self.position..].iter().take_while(|next| next.number < skip_to).count();
         }
     }
 }
 
 /// Before the cache a value has no rates of its own. As in collectd, it takes those of the last
-/// value; on a page, where there may be none, a level is its own.
-fn borrow_rates(sample: &mut Sample, cache: &Cache, place: Place) {
-    if place != Place::AfterCache {
+/// value; in a scrape, where there may be none, a gauge is its own rate.
+fn borrow_rates(sample: &mut Sample, cache: &Cache, stage: Stage) {
+    if stage != Stage::AfterCache {
         let last = cache.get(&sample.series).map(|last| last.sample.rates.clone());
         sample.rates = last.unwrap_or_default();
     }
-    if place == Place::Page {
+    if stage == Stage::Scrape {
         sample.rates = sample.values_as_rates().iter().map(|value| value.as_f64()).collect();
     }
 }
 
 impl Rules {
-    pub(super) fn travel(&mut self, mut sample: Sample, reader: Reader, around: &mut Surroundings) {
+    pub(super) fn follow_route(
+        &mut self,
+        mut sample: Sample,
+        reader: Reader,
+        context: &mut RuleContext,
+    ) {
         let Self { program, routes, thresholds, aggregations, .. } = self;
         let route = routes.get_or_insert_with(&sample.series, Route::default);
         let planner = Planner { program, thresholds, aggregations, reader };
-        let mut traveller = Traveller::start(route, planner, &sample, Place::BeforeCache);
-        let is_plain = reader == Reader::Outputs && traveller.route.is_plain(program);
+        let mut cursor = Cursor::start(route, planner, &sample, Stage::BeforeCache);
+        let is_plain = reader == Reader::Outputs && cursor.route.is_plain(program);
         let mut is_written = false;
         let mut is_new = true;
         loop {
             let planner = Planner { program, thresholds, aggregations, reader };
-            let place = traveller.place;
-            let Some((step, action)) = traveller.advance(planner, &mut sample, around.cache) else {
+            let stage = cursor.stage;
+            let Some((step, action)) = cursor.advance(planner, &mut sample, context.cache) else {
                 return;
             };
             let outputs = match step {
                 Step::Cache => {
-                    is_new = around.cache.update(&mut sample, around.origin, around.now);
+                    is_new = context.cache.update(&mut sample, context.origin, context.now);
                     if is_plain {
-                        around.cache.mark_plain(&sample.series);
+                        context.cache.mark_plain(&sample.series);
                     }
-                    (traveller.place, is_written) = (Place::AfterCache, false);
+                    cursor.stage = Stage::AfterCache;
+                    is_written = false;
                     continue;
                 }
                 Step::Notify(notify, _) => {
-                    borrow_rates(&mut sample, around.cache, place);
-                    around.notifications.push(rewrite::notification(notify, &sample));
+                    borrow_rates(&mut sample, context.cache, stage);
+                    context.notifications.push(rewrite::notification(notify, &sample));
                     continue;
                 }
                 Step::Write(write) => (!write.goes_everywhere()).then_some(&write.outputs),
@@ -130,8 +137,8 @@ impl Rules {
                 _ => return,
             };
             is_written = true;
-            borrow_rates(&mut sample, around.cache, place);
-            for outlet in around.outlets.iter_mut() {
+            borrow_rates(&mut sample, context.cache, stage);
+            for outlet in context.outlets.iter_mut() {
                 if outputs.is_none_or(|names| names.contains(&outlet.name)) {
                     outlet.write(&sample);
                 }
@@ -140,19 +147,24 @@ impl Rules {
                 && is_new
                 && !sample.rates.is_empty()
             {
-                let until = around.now + around.cache.lifetime(&sample);
-                around.notifications.extend(thresholds.check(&watchers.thresholds, &sample, until));
-                aggregations.take(&watchers.aggregations, &sample, until);
+                let expires_at = context.now + context.cache.lifetime(&sample);
+                context.notifications.extend(thresholds.check(
+                    &watchers.thresholds,
+                    &sample,
+                    expires_at,
+                ));
+                aggregations.take(&watchers.aggregations, &sample, expires_at);
             }
         }
     }
 
-    pub(super) fn reaches_page(&mut self, sample: &mut Sample, cache: &Cache) -> bool {
-        let Self { program, page_routes, thresholds, aggregations, .. } = self;
-        let route = page_routes.get_or_insert_with(&sample.series, Route::default);
-        let planner = Planner { program, thresholds, aggregations, reader: Reader::Page };
+    /// Applies the steps before the cache, and says whether the value is kept.
+    pub(super) fn reaches_scrape(&mut self, sample: &mut Sample, cache: &Cache) -> bool {
+        let Self { program, scrape_routes, thresholds, aggregations, .. } = self;
+        let route = scrape_routes.get_or_insert_with(&sample.series, Route::default);
+        let planner = Planner { program, thresholds, aggregations, reader: Reader::Scrape };
         // The only step of another kind on such a route is a stop.
-        Traveller::start(route, planner, sample, Place::Page)
+        Cursor::start(route, planner, sample, Stage::Scrape)
             .advance(planner, sample, cache)
             .is_none()
     }

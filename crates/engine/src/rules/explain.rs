@@ -8,7 +8,7 @@ use pollard_model::{Sample, Series};
 
 use super::matches::Verdict;
 use super::program::Step;
-use super::scale::{Place, Scaler};
+use super::scale::{Scaler, Stage};
 use super::{Rules, rewrite};
 
 /// One line for each step. A sample without values stands for a series that was not read. `offer`
@@ -30,7 +30,7 @@ pub fn explain(
     while let Some(step) = rules.program.steps.get(next) {
         next += 1;
         match step {
-            Step::Rule { place, test, otherwise } => {
+            Step::Rule { location, test, otherwise } => {
                 let (holds, words) = match test.by_identity(&sample.series, false) {
                     Verdict::Always => (true, "applies"),
                     Verdict::Never => (false, "does not apply"),
@@ -38,7 +38,7 @@ pub fn explain(
                     _ if test.by_value(&sample) => (true, "applies to this value"),
                     _ => (false, "does not apply to this value"),
                 };
-                lines.push(format!("  {place}: {words}"));
+                lines.push(format!("  {location}: {words}"));
                 next = if holds { next } else { *otherwise };
             }
             Step::Return(to) => {
@@ -55,17 +55,22 @@ pub fn explain(
                 lines.push(format!("    now {}", shown(&sample.series)));
             }
             Step::Scale(scale) => {
-                Scaler::default().apply(scale, &mut sample, Place::AfterCache);
+                Scaler::default().apply(scale, &mut sample, Stage::AfterCache);
                 lines.push(format!("    scaled{}", values(&sample)));
             }
             Step::Notify(notify, namings) if sample.series.serves.intersects(*namings) => {
-                let made = rewrite::notification(notify, &sample);
-                lines.push(format!("    notification {}: {}", made.severity.name(), made.message));
+                let notification = rewrite::notification(notify, &sample);
+                lines.push(format!(
+                    "    notification {}: {}",
+                    notification.severity.name(),
+                    notification.message
+                ));
             }
             Step::Notify(..) => lines.push("    no notification in this naming".into()),
             Step::Cache => {
                 lines.push("  kept in the cache".into());
-                (is_cached, is_written) = (true, false);
+                is_cached = true;
+                is_written = false;
             }
             Step::Write(write) => {
                 lines.extend(destinations(&rules, write, &sample.series, offer(&sample)));
@@ -94,24 +99,30 @@ fn destinations(
 ) -> Vec<String> {
     let everywhere = write.goes_everywhere();
     let mut lines = Vec::new();
-    for (name, takes) in outputs.iter().filter(|it| everywhere || write.outputs.contains(&it.0)) {
+    let is_chosen = |name: &String| everywhere || write.outputs.contains(name);
+    for (name, takes) in outputs.iter().filter(|(name, _)| is_chosen(name)) {
         lines.push(match takes {
             true => format!("    to the output {name}"),
             false => format!("    not to the output {name}: its naming, include or exclude"),
         });
     }
-    for name in write.outputs.iter().filter(|name| outputs.iter().all(|it| it.0 != **name)) {
+    for name in write.outputs.iter().filter(|name| outputs.iter().all(|(known, _)| known != *name))
+    {
         lines.push(format!("    not to the output {name}: this node does not have it"));
     }
     if everywhere || write.thresholds {
-        for placed in rules.thresholds.of(series).iter().map(|at| &rules.thresholds.all[*at]) {
-            lines.push(format!("    checked by {}: thresholds[{}]", placed.resource, placed.index));
+        for threshold in rules.thresholds.of(series).iter().map(|at| &rules.thresholds.all[*at]) {
+            lines.push(format!(
+                "    checked by {}: thresholds[{}]",
+                threshold.resource, threshold.index
+            ));
         }
     }
     if everywhere || write.aggregations {
-        for aggregator in rules.aggregations.of(series).iter().map(|at| &rules.aggregations.0[*at])
+        for aggregator in
+            rules.aggregations.of(series).iter().map(|at| &rules.aggregations.all[*at])
         {
-            let line = |result| format!("    into {}, by {}", result, aggregator.place);
+            let line = |result| format!("    into {}, by {}", result, aggregator.location);
             lines.extend(aggregator.results_of(series).map(|result| line(shown(&result))));
         }
     }
@@ -122,7 +133,7 @@ fn shown(series: &Series) -> String {
     format!("{}{}", series.id(), series.labels().rendered())
 }
 
-/// A running total is shown as its rate, which is what rules look at.
+/// A counter is shown as its rate, which is what rules look at.
 fn values(sample: &Sample) -> String {
     let mut text = String::new();
     for (source, value) in sample.series.data_set.sources.iter().zip(sample.values_as_rates()) {

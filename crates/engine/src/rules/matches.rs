@@ -1,6 +1,8 @@
 //! Whether a rule applies: first by the series' identity, and then, where that is not all, by
 //! each value.
 
+use std::time::Duration;
+
 use pollard_config::fields::{Match, Regex};
 use pollard_config::rules::{Patterns, RuleMatch, Satisfy, Selector, TimeDiff, ValueMatch};
 use pollard_model::wire::prometheus;
@@ -9,12 +11,14 @@ use pollard_model::{DataSource, Kind, Sample, Series, Time};
 /// The plugin of the agent's metrics about itself.
 const OWN_PLUGIN: &str = "pollard";
 
+/// The condition of a rule, or of a short form such as `drop`.
 pub(super) enum Test {
     Selects(Box<Selector>),
     NotKept(Vec<Selector>),
     All(Vec<RuleMatch>),
 }
 
+/// Whether a test holds for the values of one series.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Verdict {
     Never,
@@ -55,7 +59,7 @@ impl Test {
         all.iter().all(|test| match test {
             RuleMatch::Value(range) => is_in_range(range, sample),
             RuleMatch::Timediff(limits) => is_far_from_now(limits, sample.time),
-            RuleMatch::EmptyCounter(_) => totals(&sample.series)
+            RuleMatch::EmptyCounter(_) => counter_sources(&sample.series)
                 .all(|index| sample.values.get(index).is_some_and(|value| value.as_f64() == 0.0)),
             RuleMatch::Regex(_) | RuleMatch::Hashed(_) => true,
         })
@@ -67,19 +71,19 @@ fn by_identity(test: &RuleMatch, series: &Series) -> Option<bool> {
         RuleMatch::Regex(regex) => {
             let mut all = [&regex.patterns].into_iter().chain(&regex.also);
             let is_match = |pattern: &Regex, text: &str| pattern.is_match(text);
-            Some(all.all(|patterns| fit(patterns, series, is_match)) != regex.invert)
+            Some(all.all(|patterns| all_patterns_match(patterns, series, is_match)) != regex.invert)
         }
         RuleMatch::Hashed(groups) => {
             let hash = host_hash(&series.id().host);
             Some(groups.iter().any(|group| hash.checked_rem(group.total) == Some(group.group)))
         }
-        RuleMatch::EmptyCounter(_) if totals(series).next().is_none() => Some(false),
+        RuleMatch::EmptyCounter(_) if counter_sources(series).next().is_none() => Some(false),
         _ => None,
     }
 }
 
 pub(super) fn selects(selector: &Selector, series: &Series) -> bool {
-    fit(selector, series, Match::is_match)
+    all_patterns_match(selector, series, Match::is_match)
 }
 
 /// Whether a threshold or an aggregation with this selector gets the series.
@@ -87,11 +91,16 @@ pub(super) fn reads(selector: &Selector, series: &Series) -> bool {
     series.serves.intersects(selector.naming_read().namings()) && selects(selector, series)
 }
 
-fn fit<P>(patterns: &Patterns<P>, series: &Series, is_match: impl Fn(&P, &str) -> bool) -> bool {
+fn all_patterns_match<P>(
+    patterns: &Patterns<P>,
+    series: &Series,
+    is_match: impl Fn(&P, &str) -> bool,
+) -> bool {
     let has_name = |pattern| match series.name() {
         Some(name) => is_match(pattern, name),
         None => (series.data_set.sources.iter())
-            .any(|source| is_match(pattern, &prometheus::name(series, source).0)),
+            .map(|source| prometheus::name(series, source))
+            .any(|(name, _)| is_match(pattern, &name)),
     };
     let has_label = |(name, pattern): (&String, _)| {
         series.labels().get(name).is_some_and(|value| is_match(pattern, value))
@@ -108,11 +117,12 @@ pub(super) fn is_chosen(names: &[String], source: &DataSource) -> bool {
     names.is_empty() || names.iter().any(|name| name.eq_ignore_ascii_case(&source.name))
 }
 
-fn totals(series: &Series) -> impl Iterator<Item = usize> {
-    let is_total =
+/// The positions of the data sources that are counters.
+fn counter_sources(series: &Series) -> impl Iterator<Item = usize> {
+    let is_counter =
         |kind| matches!(kind, Kind::Counter | Kind::Derive) || series.is_fractional_total();
     let sources = series.data_set.sources.iter().enumerate();
-    sources.filter(move |(_, source)| is_total(source.kind)).map(|(index, _)| index)
+    sources.filter(move |(_, source)| is_counter(source.kind)).map(|(index, _)| index)
 }
 
 fn is_in_range(range: &ValueMatch, sample: &Sample) -> bool {
@@ -131,9 +141,9 @@ fn is_in_range(range: &ValueMatch, sample: &Sample) -> bool {
 
 fn is_far_from_now(limits: &TimeDiff, time: Time) -> bool {
     let now = Time::now();
-    [(limits.future.0, time.since(now)), (limits.past.0, now.since(time))]
-        .into_iter()
-        .any(|(limit, distance)| !limit.is_zero() && distance >= Some(limit))
+    let reaches =
+        |distance: Option<Duration>, limit: Duration| !limit.is_zero() && distance >= Some(limit);
+    reaches(time.since(now), limits.future.0) || reaches(now.since(time), limits.past.0)
 }
 
 /// The factor is the one that collectd uses; its manual names another.

@@ -1,4 +1,4 @@
-//! What RuleConfigs ask for: chains, thresholds and aggregations. docs/rules.md is the manual.
+//! What RuleConfigs ask for: chains, thresholds and aggregations. docs/rules.md is the guide.
 //!
 //! All chains are written out into one [`Program`]. The first value of a series reduces that to a
 //! [`Route`]: the steps that its identity does not already decide.
@@ -16,7 +16,7 @@ mod thresholds;
 use std::time::{Duration, Instant};
 
 use aggregation::Aggregations;
-pub(crate) use dispatch::Surroundings;
+pub(crate) use dispatch::RuleContext;
 pub use explain::explain;
 use pollard_config::Resource;
 use pollard_config::rule_set::RuleSet;
@@ -36,7 +36,7 @@ pub(crate) struct Rules {
     program: Program,
     routes: SeriesMap<Route>,
     /// Apart from `routes`, so that a scrape changes nothing that the outputs get.
-    page_routes: SeriesMap<Route>,
+    scrape_routes: SeriesMap<Route>,
     pub thresholds: Thresholds,
     aggregations: Aggregations,
     interval: Duration,
@@ -46,14 +46,16 @@ pub(crate) struct Rules {
 }
 
 impl Rules {
-    /// Says whether the rules have changed. Alerts that lose their threshold end in `notifications`.
+    /// Says whether the rules have changed. An alert that loses its threshold is resolved, by an
+    /// entry in `notifications`.
     pub fn configure(
         &mut self,
         resources: &[Resource],
         interval: Duration,
         notifications: &mut Vec<Notification>,
     ) -> bool {
-        (self.interval, self.aggregate_at) = (interval, None);
+        self.interval = interval;
+        self.aggregate_at = None;
         if self.resources == resources {
             return false;
         }
@@ -61,7 +63,7 @@ impl Rules {
         self.resources = resources.to_vec();
         self.program = Program::new(&set);
         self.routes.clear();
-        self.page_routes.clear();
+        self.scrape_routes.clear();
         self.thresholds.configure(&set, notifications);
         self.aggregations.configure(&set);
         self.wanted =
@@ -80,29 +82,29 @@ impl Rules {
     }
 
     /// Takes a value from an input through the rules and the cache to the outputs.
-    pub fn dispatch(&mut self, sample: Sample, around: &mut Surroundings) {
-        self.travel(sample, Reader::Outputs, around);
+    pub fn dispatch(&mut self, sample: Sample, context: &mut RuleContext) {
+        self.follow_route(sample, Reader::Outputs, context);
     }
 
     /// Applies the rules before the cache to what a scrape has just read.
     pub fn filter_page(&mut self, samples: &mut Vec<Sample>, cache: &Cache) {
         if self.program.has_steps_before_cache() {
-            samples.retain_mut(|sample| self.reaches_page(sample, cache));
+            samples.retain_mut(|sample| self.reaches_scrape(sample, cache));
         }
     }
 
     /// Reports the series that have gone missing, and makes the aggregates once an interval.
-    pub fn end_cycle(&mut self, around: &mut Surroundings) {
-        self.thresholds.expire(around.now, around.notifications);
-        if self.aggregate_at.is_none_or(|due| due <= around.now) {
-            self.aggregate(around);
+    pub fn end_cycle(&mut self, context: &mut RuleContext) {
+        self.thresholds.expire(context.now, context.notifications);
+        if self.aggregate_at.is_none_or(|due| due <= context.now) {
+            self.aggregate(context);
         }
     }
 
-    pub fn aggregate(&mut self, around: &mut Surroundings) {
-        self.aggregate_at = Some(next_tick(around.now, self.interval));
-        for result in self.aggregations.results(around.now, self.interval) {
-            self.travel(result, Reader::Aggregate, around);
+    pub fn aggregate(&mut self, context: &mut RuleContext) {
+        self.aggregate_at = Some(next_tick(context.now, self.interval));
+        for result in self.aggregations.results(context.now, self.interval) {
+            self.follow_route(result, Reader::Aggregate, context);
         }
     }
 }

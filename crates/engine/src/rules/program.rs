@@ -12,10 +12,11 @@ use tracing::warn;
 use super::matches::Test;
 use super::rewrite::Rewrite;
 
+/// One instruction of a [`Program`].
 pub(super) enum Step {
-    /// Goes on at `otherwise` unless the test holds. `place` says where it was written.
+    /// Goes on at `otherwise` unless the test holds. `location` says where it was written.
     Rule {
-        place: String,
+        location: String,
         test: Test,
         otherwise: usize,
     },
@@ -32,6 +33,7 @@ pub(super) enum Step {
     Cache,
 }
 
+/// All rules, as steps that are numbered by their positions.
 #[derive(Default)]
 pub(super) struct Program {
     pub steps: Vec<Step>,
@@ -39,14 +41,14 @@ pub(super) struct Program {
 
 impl Program {
     pub fn new(set: &RuleSet) -> Self {
-        let mut writer = Writer { set, steps: Vec::new(), within: Vec::new(), jumps: 0 };
-        writer.short_forms();
-        writer.hook(RuleSpec::pre_cache_name);
-        writer.steps.push(Step::Cache);
-        if !writer.hook(RuleSpec::post_cache_name) {
-            writer.steps.push(Step::WriteRest);
+        let mut compiler = Compiler { set, steps: Vec::new(), within: Vec::new(), jumps: 0 };
+        compiler.short_forms();
+        compiler.entry_chain(RuleSpec::pre_cache_name);
+        compiler.steps.push(Step::Cache);
+        if !compiler.entry_chain(RuleSpec::post_cache_name) {
+            compiler.steps.push(Step::WriteRest);
         }
-        Self { steps: writer.steps }
+        Self { steps: compiler.steps }
     }
 
     pub fn has_steps_before_cache(&self) -> bool {
@@ -62,7 +64,7 @@ impl Program {
     }
 }
 
-struct Writer<'a> {
+struct Compiler<'a> {
     set: &'a RuleSet,
     steps: Vec<Step>,
     /// The chains that are being written out, outermost first.
@@ -70,18 +72,18 @@ struct Writer<'a> {
     jumps: usize,
 }
 
-impl<'a> Writer<'a> {
-    fn rule(&mut self, place: String, test: Test, body: impl FnOnce(&mut Self)) {
+impl<'a> Compiler<'a> {
+    fn rule(&mut self, location: String, test: Test, body: impl FnOnce(&mut Self)) {
         let start = self.steps.len();
         self.steps.push(Step::Stop);
         body(self);
-        self.steps[start] = Step::Rule { place, test, otherwise: self.steps.len() };
+        self.steps[start] = Step::Rule { location, test, otherwise: self.steps.len() };
     }
 
     fn short_forms(&mut self) {
         let set = self.set;
-        let stop = |writer: &mut Self| writer.steps.push(Step::Stop);
-        for (name, spec) in &set.0 {
+        let stop = |compiler: &mut Self| compiler.steps.push(Step::Stop);
+        for (name, spec) in set.named_specs() {
             for (index, selector) in spec.drop.iter().enumerate() {
                 self.rule(format!("{name}: drop[{index}]"), Test::selects(selector), stop);
             }
@@ -90,44 +92,48 @@ impl<'a> Writer<'a> {
         if !keep.is_empty() {
             self.rule("not among the series to keep".into(), Test::NotKept(keep), stop);
         }
-        for (name, spec) in &set.0 {
+        for (name, spec) in set.named_specs() {
             for (index, rename) in spec.rename.iter().enumerate() {
                 let set = Step::Rewrite(Rewrite::Set(rename.to.clone().into()));
-                let place = format!("{name}: rename[{index}]");
-                self.rule(place, Test::selects(&rename.from), |writer| writer.steps.push(set));
+                let location = format!("{name}: rename[{index}]");
+                self.rule(location, Test::selects(&rename.from), |compiler| {
+                    compiler.steps.push(set)
+                });
             }
         }
     }
 
-    /// Writes out the chain that runs by itself at one place, whatever each RuleConfig calls it.
-    fn hook(&mut self, name_in: fn(&RuleSpec) -> &str) -> bool {
+    /// Writes out the pre-cache or the post-cache chain, whatever each RuleConfig calls it.
+    fn entry_chain(&mut self, name_in: fn(&RuleSpec) -> &str) -> bool {
         let set = self.set;
         self.chain(|chain| set.specs().any(|spec| name_in(spec) == chain.name), None)
     }
 
     /// Writes out the chains that are `wanted` as one, and says whether it has default targets.
     fn chain(&mut self, wanted: impl Fn(&Chain) -> bool, naming: Option<NamingChoice>) -> bool {
-        let chains =
-            self.set.0.iter().flat_map(|(resource, spec)| {
-                spec.chains.iter().map(move |chain| (resource, chain))
-            });
+        let chains = self
+            .set
+            .named_specs()
+            .flat_map(|(resource, spec)| spec.chains.iter().map(move |chain| (resource, chain)));
         let parts: Vec<_> = chains.filter(|(_, chain)| wanted(chain)).collect();
         let mut returns = Vec::new();
         for (resource, chain) in &parts {
             for (index, rule) in chain.rules.iter().enumerate() {
                 let name = rule.name.as_ref().map(|name| format!(" ({name})")).unwrap_or_default();
-                let place = format!("{resource}: {}.rules[{index}]{name}", chain.name);
+                let location = format!("{resource}: {}.rules[{index}]{name}", chain.name);
                 let naming = naming_asked_for(&rule.matches).or(naming);
-                self.rule(place, Test::All(rule.matches.clone()), |writer| {
-                    writer.targets(chain, &rule.targets, naming, &mut returns);
+                self.rule(location, Test::All(rule.matches.clone()), |compiler| {
+                    compiler.targets(chain, &rule.targets, naming, &mut returns);
                 });
             }
         }
-        let defaults = parts.iter().find_map(|part| Some((*part, part.1.targets.as_ref()?)));
-        if let Some(((resource, chain), targets)) = defaults {
-            let place = format!("{resource}: {}.targets", chain.name);
-            self.rule(place, Test::All(Vec::new()), |writer| {
-                writer.targets(chain, targets, naming, &mut returns);
+        let defaults = parts
+            .iter()
+            .find_map(|&(resource, chain)| Some((resource, chain, chain.targets.as_ref()?)));
+        if let Some((resource, chain, targets)) = defaults {
+            let location = format!("{resource}: {}.targets", chain.name);
+            self.rule(location, Test::All(Vec::new()), |compiler| {
+                compiler.targets(chain, targets, naming, &mut returns);
             });
         }
         for index in returns {

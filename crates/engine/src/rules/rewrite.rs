@@ -10,6 +10,7 @@ use pollard_model::{Identifier, Labels, Notification, Sample, Series, Text, Time
 /// The most bytes in a field, label or message that a rule makes.
 const MAX_TEXT: usize = 1024;
 
+/// A `set` or `replace` target, or a `rename`.
 pub(super) enum Rewrite {
     Set(Box<Set>),
     Replace(Vec<Replacement>),
@@ -34,6 +35,7 @@ impl Rewrite {
     }
 }
 
+/// A series' identity while it is being changed.
 struct Draft {
     id: Identifier,
     labels: BTreeMap<Text, Text>,
@@ -54,8 +56,8 @@ impl Draft {
 
     fn set_field(&mut self, field: Field, text: &str) {
         let may_be_empty = matches!(field, Field::PluginInstance | Field::TypeInstance);
-        if let Some(place) = self.field(field).filter(|_| may_be_empty || !text.is_empty()) {
-            *place = as_field(text);
+        if let Some(slot) = self.field(field).filter(|_| may_be_empty || !text.is_empty()) {
+            *slot = as_field(text);
         }
     }
 
@@ -69,11 +71,14 @@ impl Draft {
         ];
         for (field, text) in fields {
             if let Some(text) = text {
-                self.set_field(field, &filled(text, old));
+                self.set_field(field, &fill_placeholders(text, old));
             }
         }
         for (name, text) in &set.labels {
-            self.labels.insert(name.as_str().into(), shorten(&filled(text, old), MAX_TEXT).into());
+            self.labels.insert(
+                name.as_str().into(),
+                shorten(&fill_placeholders(text, old), MAX_TEXT).into(),
+            );
         }
         self.labels.retain(|name, _| !set.delete_labels.iter().any(|gone| **gone == **name));
     }
@@ -102,11 +107,11 @@ pub(super) fn as_field(text: &str) -> Text {
 }
 
 /// The text with what its placeholders say about the series.
-pub(super) fn filled(text: &str, series: &Series) -> String {
-    expand(text, |name| about(series, name))
+pub(super) fn fill_placeholders(text: &str, series: &Series) -> String {
+    expand(text, |name| placeholder_value(series, name))
 }
 
-fn about(series: &Series, placeholder: &str) -> Option<String> {
+fn placeholder_value(series: &Series, placeholder: &str) -> Option<String> {
     let id = series.id().as_ref();
     let text = match placeholder {
         "host" => id.host,
@@ -132,7 +137,7 @@ pub(super) fn notification(notify: &Notify, sample: &Sample) -> Notification {
         Some(text)
     };
     let message = expand(&notify.message, |name| {
-        name.strip_prefix("ds:").map_or_else(|| about(series, name), value_of)
+        name.strip_prefix("ds:").map_or_else(|| placeholder_value(series, name), value_of)
     });
     Notification {
         severity: notify.severity.into(),

@@ -12,7 +12,7 @@ use super::scale::Scaler;
 use super::thresholds::Thresholds;
 
 /// Renames that depend on values can combine in very many ways; past this, a route starts anew.
-const MAX_LEGS: usize = 256;
+const MAX_BRANCHES: usize = 256;
 
 /// Whose values a route is for.
 #[derive(Clone, Copy, PartialEq)]
@@ -21,7 +21,7 @@ pub(super) enum Reader {
     /// As `Outputs`, for a result of an aggregation, which no aggregation reads again.
     Aggregate,
     /// The route ends at the cache, and has no effect but on the value.
-    Page,
+    Scrape,
 }
 
 /// The thresholds and aggregations that get a series, by their positions.
@@ -36,19 +36,33 @@ pub(super) enum Action {
     AsWritten,
     /// In place of any number of rewrites.
     Become(Arc<Series>),
-    /// A rewrite that only some values reach. They go on along another leg, made when first needed.
-    Fork(Arc<Series>, Option<usize>),
+    /// A rewrite that only some values reach. They go on along another branch, which is planned
+    /// when it is first needed.
+    Fork {
+        series: Arc<Series>,
+        onward_branch: Option<usize>,
+    },
     Scale(Box<Scaler>),
     Write(Box<Watchers>),
 }
 
-/// Steps by their numbers, in rising order.
-pub(super) type Leg = Vec<(usize, Action)>;
+/// A step of the program that a series still needs.
+pub(super) struct PlannedStep {
+    pub number: usize,
+    pub action: Action,
+}
 
-/// The first leg starts at the program's start.
+/// Steps in the order of their numbers.
+pub(super) type Branch = Vec<PlannedStep>;
+
+/// The steps for one series.
 #[derive(Default)]
-pub(super) struct Route(pub Vec<Leg>);
+pub(super) struct Route {
+    /// The first starts at the program's start, and each other one at an [`Action::Fork`].
+    pub branches: Vec<Branch>,
+}
 
+/// Reduces the program to the steps that one series needs.
 #[derive(Clone, Copy)]
 pub(super) struct Planner<'a> {
     pub program: &'a Program,
@@ -59,16 +73,16 @@ pub(super) struct Planner<'a> {
 
 impl Route {
     pub fn needs_planning(&self) -> bool {
-        self.0.is_empty() || self.0.len() > MAX_LEGS
+        self.branches.is_empty() || self.branches.len() > MAX_BRANCHES
     }
 
     /// Whether it does what would be done with no rules at all.
     pub fn is_plain(&self, program: &Program) -> bool {
-        let Some([(cache, _), (write, Action::AsWritten)]) = self.0.first().map(Vec::as_slice)
-        else {
+        let Some([first, second]) = self.branches.first().map(Vec::as_slice) else { return false };
+        if !matches!(second.action, Action::AsWritten) {
             return false;
-        };
-        match (&program.steps[*cache], &program.steps[*write]) {
+        }
+        match (&program.steps[first.number], &program.steps[second.number]) {
             (Step::Cache, Step::Write(write)) => write.goes_everywhere(),
             (Step::Cache, Step::WriteRest) => true,
             _ => false,
@@ -77,15 +91,15 @@ impl Route {
 }
 
 impl Planner<'_> {
-    pub fn leg(&self, mut series: Arc<Series>, mut next: usize) -> Leg {
-        // Where the values go on that an earlier step has let skip ahead.
-        let mut leg = Leg::new();
-        let mut landings = BTreeSet::new();
-        let is_page = self.reader == Reader::Page;
+    pub fn branch(&self, mut series: Arc<Series>, mut next: usize) -> Branch {
+        let mut branch = Branch::new();
+        // The steps that some values skip ahead to, because of an earlier step.
+        let mut skip_ends = BTreeSet::new();
+        let is_scrape = self.reader == Reader::Scrape;
         while let Some(step) = self.program.steps.get(next) {
             let here = next;
-            landings.remove(&here);
-            let landing = landings.first().copied().unwrap_or(usize::MAX);
+            skip_ends.remove(&here);
+            let nearest_skip_end = skip_ends.first().copied().unwrap_or(usize::MAX);
             next += 1;
             let action = match step {
                 Step::Rule { test, otherwise, .. } => {
@@ -95,38 +109,38 @@ impl Planner<'_> {
                             next = *otherwise;
                             continue;
                         }
-                        Verdict::ByValue => landings.insert(*otherwise),
+                        Verdict::ByValue => skip_ends.insert(*otherwise),
                     };
                     Action::AsWritten
                 }
-                Step::Return(to) if *to <= landing => {
+                Step::Return(to) if *to <= nearest_skip_end => {
                     next = *to;
                     continue;
                 }
                 Step::Return(to) => {
-                    landings.insert(*to);
-                    next = landing;
+                    skip_ends.insert(*to);
+                    next = nearest_skip_end;
                     Action::AsWritten
                 }
                 Step::Stop => {
-                    next = landing;
+                    next = nearest_skip_end;
                     Action::AsWritten
                 }
                 Step::Rewrite(rewrite) => match rewrite.apply(&series) {
                     None => continue,
-                    Some(new) if landings.is_empty() => {
+                    Some(new) if skip_ends.is_empty() => {
                         series = new;
-                        leg.pop_if(|last| matches!(last.1, Action::Become(_)));
+                        branch.pop_if(|last| matches!(last.action, Action::Become(_)));
                         Action::Become(series.clone())
                     }
                     Some(new) => {
-                        next = landing;
-                        Action::Fork(new, None)
+                        next = nearest_skip_end;
+                        Action::Fork { series: new, onward_branch: None }
                     }
                 },
                 Step::Scale(_) => Action::Scale(Box::default()),
-                Step::Cache if is_page => break,
-                Step::Notify(..) | Step::Write(_) if is_page => continue,
+                Step::Cache if is_scrape => break,
+                Step::Notify(..) | Step::Write(_) if is_scrape => continue,
                 Step::Notify(_, namings) if !series.serves.intersects(*namings) => continue,
                 Step::Cache | Step::Notify(..) => Action::AsWritten,
                 Step::Write(write) if !write.goes_everywhere() => {
@@ -134,10 +148,10 @@ impl Planner<'_> {
                 }
                 Step::Write(_) | Step::WriteRest => self.write(&series, true, true),
             };
-            leg.push((here, action));
+            branch.push(PlannedStep { number: here, action });
         }
-        leg.shrink_to_fit();
-        leg
+        branch.shrink_to_fit();
+        branch
     }
 
     fn write(&self, series: &Series, to_thresholds: bool, to_aggregations: bool) -> Action {

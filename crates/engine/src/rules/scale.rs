@@ -1,4 +1,4 @@
-//! The scale target. A running total is rebuilt from its scaled rate, and starts at zero.
+//! The scale target. A counter is rebuilt from its scaled rate, and starts at zero.
 
 use pollard_config::rules::Scale;
 use pollard_model::{Sample, Time, Value};
@@ -7,12 +7,12 @@ use super::matches::is_chosen;
 
 /// A whole number that grows by fractions.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Total {
+pub(super) struct Accumulator {
     whole: i64,
     fraction: f64,
 }
 
-impl Total {
+impl Accumulator {
     /// Adds `amount` unless it is unknown, and gives the total in the form of `like`.
     pub fn add(&mut self, amount: f64, like: Value) -> Value {
         if matches!(like, Value::Absolute(_)) {
@@ -33,52 +33,64 @@ impl Total {
 /// What one scale target remembers of one series.
 #[derive(Default)]
 pub(super) struct Scaler {
-    /// The last value and the total of each data source.
-    sources: Vec<(Option<Value>, Total)>,
-    /// The times of the first and of the last value.
-    times: Option<(Time, Time)>,
+    sources: Vec<ScaledCounter>,
+    first_time: Option<Time>,
+    last_time: Option<Time>,
 }
 
+/// One data source, if it is a counter.
+#[derive(Clone, Copy, Default)]
+struct ScaledCounter {
+    /// The last value, as it was read.
+    previous: Option<Value>,
+    scaled: Accumulator,
+}
+
+/// Where in the pipeline a step runs.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Place {
+pub(super) enum Stage {
     BeforeCache,
     AfterCache,
     /// Values come when they are scraped, not once an interval.
-    Page,
+    Scrape,
 }
 
 impl Scaler {
-    pub fn apply(&mut self, scale: &Scale, sample: &mut Sample, place: Place) {
+    pub fn apply(&mut self, scale: &Scale, sample: &mut Sample, stage: Stage) {
         let factor = scale.factor.unwrap_or(1.0);
         let offset = scale.offset.unwrap_or(0.0);
         // collectd remembers a value in the cache, so before that it forgets a series' first.
-        let forgets = place == Place::BeforeCache && self.times.is_none();
-        let (first, last) = self.times.unwrap_or((sample.time, sample.time));
-        self.times = Some((first, sample.time));
+        let forgets = stage == Stage::BeforeCache && self.first_time.is_none();
+        let first = *self.first_time.get_or_insert(sample.time);
+        let last = self.last_time.replace(sample.time).unwrap_or(sample.time);
         let since = |earlier| sample.time.since(earlier).unwrap_or_default().as_secs_f64();
         let seconds =
-            if place == Place::Page { since(last) } else { sample.interval.as_secs_f64() };
+            if stage == Stage::Scrape { since(last) } else { sample.interval.as_secs_f64() };
 
         let sources = sample.series.data_set.sources.iter().zip(&mut sample.values).enumerate();
-        for (index, (_, value)) in sources.filter(|entry| is_chosen(&scale.data_sources, entry.1.0))
-        {
+        for (index, (source, value)) in sources {
+            if !is_chosen(&scale.data_sources, source) {
+                continue;
+            }
             *value = match *value {
                 Value::Gauge(total) if sample.series.is_fractional_total() => {
                     Value::Gauge(total * factor + offset * since(first))
                 }
-                Value::Gauge(level) => Value::Gauge(level * factor + offset),
+                Value::Gauge(gauge) => Value::Gauge(gauge * factor + offset),
                 count => {
                     self.sources.resize(self.sources.len().max(index + 1), Default::default());
-                    let (previous, total) = &mut self.sources[index];
-                    let rate = count.rate(*previous, seconds) * factor + offset;
-                    let scaled = total.add(rate * seconds, count);
-                    (*previous, *total) =
-                        if forgets { Default::default() } else { (Some(count), *total) };
+                    let counter = &mut self.sources[index];
+                    let rate = count.rate(counter.previous, seconds) * factor + offset;
+                    let scaled = counter.scaled.add(rate * seconds, count);
+                    counter.previous = Some(count);
+                    if forgets {
+                        *counter = ScaledCounter::default();
+                    }
                     scaled
                 }
             };
             // Before the cache the rates are the last value's, which has been scaled already.
-            if let Some(rate) = sample.rates.get_mut(index).filter(|_| place != Place::BeforeCache)
+            if let Some(rate) = sample.rates.get_mut(index).filter(|_| stage != Stage::BeforeCache)
             {
                 *rate = *rate * factor + offset;
             }

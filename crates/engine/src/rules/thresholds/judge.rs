@@ -3,6 +3,7 @@
 use pollard_config::rules::Threshold;
 use pollard_model::{Sample, Severity};
 
+/// How one data source stands against one threshold.
 pub(super) struct Finding<'a> {
     pub threshold: &'a Threshold,
     pub severity: Severity,
@@ -23,7 +24,7 @@ pub(super) fn judge<'a>(
         let sources = sample.series.data_set.sources.iter().zip(&sample.rates).enumerate();
         let wanted = threshold.data_source.as_deref();
         let checked =
-            sources.filter(move |(_, (it, _))| wanted.is_none_or(|name| *name == *it.name));
+            sources.filter(move |(_, (source, _))| wanted.is_none_or(|name| *name == *source.name));
         checked.map(move |(source, (_, rate))| {
             let compared = match threshold.percentage {
                 true if sum == 0.0 => f64::NAN,
@@ -41,15 +42,23 @@ pub(super) fn judge<'a>(
     findings.min_by_key(|finding| finding.severity as u8)
 }
 
-pub(super) fn bounds(threshold: &Threshold, severity: Severity) -> (Option<f64>, Option<f64>) {
+/// A threshold's bounds for one severity.
+#[derive(Clone, Copy)]
+pub(super) struct Bounds {
+    pub min: Option<f64>,
+    pub max: Option<f64>,
+}
+
+pub(super) fn bounds(threshold: &Threshold, severity: Severity) -> Bounds {
     match severity {
-        Severity::Failure => (threshold.failure_min, threshold.failure_max),
-        _ => (threshold.warning_min, threshold.warning_max),
+        Severity::Failure => Bounds { min: threshold.failure_min, max: threshold.failure_max },
+        _ => Bounds { min: threshold.warning_min, max: threshold.warning_max },
     }
 }
 
 /// `slack` widens the bad range. An unknown value is never bad.
-fn is_bad(value: f64, (min, max): (Option<f64>, Option<f64>), invert: bool, slack: f64) -> bool {
+fn is_bad(value: f64, bounds: Bounds, invert: bool, slack: f64) -> bool {
+    let Bounds { min, max } = bounds;
     if invert {
         min.or(max).is_some()
             && min.is_none_or(|min| value >= min - slack)

@@ -4,7 +4,7 @@ use pollard_config::rules::Threshold;
 use pollard_model::number::write_g;
 use pollard_model::{Notification, Sample, Series, Severity, Time};
 
-use super::judge::{Finding, bounds};
+use super::judge::{Bounds, Finding, bounds};
 
 /// The detail that holds a threshold's `alert`.
 pub const ALERT: &str = "Alert";
@@ -27,7 +27,8 @@ pub(super) fn found(finding: &Finding, sample: &Sample) -> Notification {
         instance(&id.type_instance),
         verdict(finding, source, rate)
     );
-    let mut notification = about(threshold, &sample.series, finding.severity, sample.time, message);
+    let mut notification =
+        new_notification(threshold, &sample.series, finding.severity, sample.time, message);
     let numbers = [
         ("CurrentValue", Some(rate)),
         ("WarningMin", threshold.warning_min),
@@ -37,13 +38,13 @@ pub(super) fn found(finding: &Finding, sample: &Sample) -> Notification {
     ];
     notification.meta.push(("DataSource".into(), source.into()));
     let set = numbers.into_iter().filter_map(|(name, number)| Some((name, number?)));
-    notification.meta.extend(set.map(|(name, number)| (name.into(), general(number, 15))));
+    notification.meta.extend(set.map(|(name, number)| (name.into(), format_g(number, 15))));
     notification
 }
 
 fn verdict(finding: &Finding, source: &str, rate: f64) -> String {
     let &Finding { threshold, severity, compared, .. } = finding;
-    let value = if rate.is_nan() { "nan".to_owned() } else { format!("{rate:.6}") };
+    let mut value = if rate.is_nan() { "nan".to_owned() } else { format!("{rate:.6}") };
     if severity == Severity::Okay {
         return format!(
             "All data sources are within range again. Current value of \"{source}\" is {value}."
@@ -52,46 +53,45 @@ fn verdict(finding: &Finding, source: &str, rate: f64) -> String {
     let level = severity.name().to_lowercase();
     let unit = if threshold.percentage { "%" } else { "" };
     let past = |side: &str, bound: String| format!("{side} the {level} threshold of {bound}{unit}");
-    let (value, place) = match (threshold.invert, bounds(threshold, severity)) {
-        (true, (Some(min), Some(max))) => {
-            (value, format!("within the {level} region of {min:.6}{unit} and {max:.6}{unit}"))
+    let Bounds { min, max } = bounds(threshold, severity);
+    let position = match (threshold.invert, min, max) {
+        (true, Some(min), Some(max)) => {
+            format!("within the {level} region of {min:.6}{unit} and {max:.6}{unit}")
         }
-        (true, (Some(min), None)) => (value, past("above", format!("{min:.6}"))),
-        (true, (None, max)) => (value, past("below", format!("{:.6}", max.unwrap_or(f64::NAN)))),
-        (false, (min, max)) => {
+        (true, Some(min), None) => past("above", format!("{min:.6}")),
+        (true, None, _) => past("below", format!("{:.6}", max.unwrap_or(f64::NAN))),
+        (false, ..) => {
             // Within the hysteresis a value is bad without being past its bound.
             let is_low = |min: &f64| max.is_none_or(|max| compared - min < max - compared);
-            let (side, bound) = match min.filter(is_low) {
-                Some(min) => ("below", min),
-                None => ("above", max.unwrap_or(f64::NAN)),
-            };
-            match threshold.percentage {
-                true => (
-                    format!("{} ({compared:.2}%)", general(rate, 6)),
-                    past(side, format!("{bound:.2}")),
-                ),
-                false => (value, past(side, format!("{bound:.6}"))),
+            let crossed_min = min.filter(is_low);
+            let side = if crossed_min.is_some() { "below" } else { "above" };
+            let bound = crossed_min.or(max).unwrap_or(f64::NAN);
+            if threshold.percentage {
+                value = format!("{} ({compared:.2}%)", format_g(rate, 6));
+                past(side, format!("{bound:.2}"))
+            } else {
+                past(side, format!("{bound:.6}"))
             }
         }
     };
-    format!("Data source \"{source}\" is currently {value}. That is {place}.")
+    format!("Data source \"{source}\" is currently {value}. That is {position}.")
 }
 
 pub(super) fn missing(threshold: &Threshold, series: &Series, last_value: Time) -> Notification {
     let now = Time::now();
     let seconds = now.since(last_value).unwrap_or_default().as_secs_f64();
     let message = format!("{} has not been updated for {seconds:.3} seconds.", series.id());
-    about(threshold, series, Severity::Failure, now, message)
+    new_notification(threshold, series, Severity::Failure, now, message)
 }
 
 /// The end of an alert for another reason than a good value.
-pub(super) fn over(mut alert: Notification, why: &str) -> Notification {
+pub(super) fn resolved(mut alert: Notification, why: &str) -> Notification {
     alert.meta.retain(|(name, _)| name == ALERT);
     let message = format!("{} {why}.", alert.id);
     Notification { severity: Severity::Okay, time: Time::now(), message, ..alert }
 }
 
-fn about(
+fn new_notification(
     threshold: &Threshold,
     series: &Series,
     severity: Severity,
@@ -109,7 +109,8 @@ fn about(
     }
 }
 
-fn general(number: f64, digits: usize) -> String {
+/// As C's `%g` prints it.
+fn format_g(number: f64, digits: usize) -> String {
     let mut text = String::new();
     write_g(&mut text, number, digits);
     text

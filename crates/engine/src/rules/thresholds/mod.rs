@@ -22,13 +22,14 @@ use super::matches::reads;
 const MISSING_FOR: Duration = Duration::from_secs(86_400);
 const MAX_MISSING: usize = 10_000;
 
-pub(super) struct Placed {
+/// A threshold, and where it is written.
+pub(super) struct ConfiguredThreshold {
     pub resource: String,
     pub index: usize,
     pub threshold: Threshold,
 }
 
-impl Placed {
+impl ConfiguredThreshold {
     /// A type may be the user's own, so this shows only on the node.
     fn warn_of_unknown_source(&self, series: &Series) {
         let sources = || series.data_set.sources.iter().map(|source| &*source.name);
@@ -43,44 +44,47 @@ impl Placed {
     }
 }
 
-struct Watch {
+/// What has been seen and reported of one series.
+struct SeriesState {
     /// `None` until the first notification, and again once the series is missing.
     reported: Option<Severity>,
     hits: u32,
     /// The warning or failure that has not ended.
     standing: Option<Box<Notification>>,
     last_value: Time,
-    until: Instant,
+    expires_at: Instant,
     is_missing: bool,
 }
 
+/// The thresholds of all RuleConfigs, and the state of each series that they check.
 #[derive(Default)]
 pub(crate) struct Thresholds {
-    pub(super) all: Vec<Placed>,
+    pub(super) all: Vec<ConfiguredThreshold>,
     /// By identity, so that they outlast a reload.
-    watches: HashMap<Arc<Series>, Watch>,
+    states: HashMap<Arc<Series>, SeriesState>,
 }
 
 impl Thresholds {
     pub(super) fn configure(&mut self, set: &RuleSet, notifications: &mut Vec<Notification>) {
         self.all.clear();
-        for (resource, spec) in &set.0 {
-            self.all.extend(
-                spec.thresholds.iter().cloned().enumerate().map(|(index, threshold)| Placed {
+        for (resource, spec) in set.named_specs() {
+            self.all.extend(spec.thresholds.iter().cloned().enumerate().map(
+                |(index, threshold)| ConfiguredThreshold {
                     resource: resource.clone(),
                     index,
                     threshold,
-                }),
-            );
+                },
+            ));
         }
-        let unwatched = self.watches.extract_if(|series, _| applying(&self.all, series).is_empty());
-        let alerts = unwatched.filter_map(|(_, watch)| watch.standing);
+        let unchecked = self.states.extract_if(|series, _| applying(&self.all, series).is_empty());
+        let alerts = unchecked.filter_map(|(_, state)| state.standing);
         notifications
-            .extend(alerts.map(|alert| message::over(*alert, "has no threshold any more")));
+            .extend(alerts.map(|alert| message::resolved(*alert, "has no threshold any more")));
     }
 
     pub(super) fn namings(&self) -> Namings {
-        let read = self.all.iter().map(|placed| placed.threshold.selector.naming_read().namings());
+        let read =
+            self.all.iter().map(|configured| configured.threshold.selector.naming_read().namings());
         read.fold(Namings::NONE, |all, namings| all | namings)
     }
 
@@ -94,76 +98,87 @@ impl Thresholds {
     }
 
     pub fn standing(&self) -> impl Iterator<Item = &Notification> {
-        self.watches.values().filter_map(|watch| watch.standing.as_deref())
+        self.states.values().filter_map(|state| state.standing.as_deref())
     }
 
-    /// The series is missing if no other value has come by `until`.
+    /// The series is missing if no other value has come by `expires_at`.
     pub(super) fn check(
         &mut self,
         positions: &[usize],
         sample: &Sample,
-        until: Instant,
+        expires_at: Instant,
     ) -> Option<Notification> {
         positions.first()?;
-        let watch = self.watches.entry(sample.series.clone()).or_insert_with(|| {
+        let state = self.states.entry(sample.series.clone()).or_insert_with(|| {
             positions.iter().for_each(|at| self.all[*at].warn_of_unknown_source(&sample.series));
             let last_value = sample.time;
-            Watch { reported: None, hits: 0, standing: None, last_value, until, is_missing: false }
+            SeriesState {
+                reported: None,
+                hits: 0,
+                standing: None,
+                last_value,
+                expires_at,
+                is_missing: false,
+            }
         });
-        (watch.last_value, watch.until, watch.is_missing) = (sample.time, until, false);
+        state.last_value = sample.time;
+        state.expires_at = expires_at;
+        state.is_missing = false;
         let thresholds = positions.iter().map(|position| &self.all[*position].threshold);
-        let finding = judge(thresholds, sample, watch.reported)?;
+        let finding = judge(thresholds, sample, state.reported)?;
         let threshold = finding.threshold;
         let is_okay = finding.severity == Severity::Okay;
 
         // collectd counts good values as hits too where they are all to be reported.
-        if threshold.hits > 0 && watch.hits <= threshold.hits && (!is_okay || threshold.persist_ok)
+        if threshold.hits > 0 && state.hits <= threshold.hits && (!is_okay || threshold.persist_ok)
         {
-            watch.hits += 1;
+            state.hits += 1;
             return None;
         }
-        watch.hits = 0;
+        state.hits = 0;
         let repeats = if is_okay { threshold.persist_ok } else { threshold.persist };
-        if watch.reported.replace(finding.severity) == Some(finding.severity) && !repeats {
+        if state.reported.replace(finding.severity) == Some(finding.severity) && !repeats {
             return None;
         }
         let notification = message::found(&finding, sample);
-        watch.standing = (!is_okay).then(|| notification.clone().into());
+        state.standing = (!is_okay).then(|| notification.clone().into());
         Some(notification)
     }
 
     pub(super) fn expire(&mut self, now: Instant, notifications: &mut Vec<Notification>) {
-        let mut overdue: Vec<_> = self.watches.extract_if(|_, watch| watch.until <= now).collect();
-        overdue.retain(|(_, watch)| !watch.is_missing);
+        let mut overdue: Vec<_> =
+            self.states.extract_if(|_, state| state.expires_at <= now).collect();
+        overdue.retain(|(_, state)| !state.is_missing);
         if overdue.is_empty() {
             return;
         }
         overdue.sort_by_cached_key(|(series, _)| series.id().to_string());
-        let mut missing = self.watches.values().filter(|watch| watch.is_missing).count();
-        for (series, watch) in overdue {
+        let mut missing = self.states.values().filter(|state| state.is_missing).count();
+        for (series, state) in overdue {
             let Some(threshold) = self.first_of(&series) else { continue };
             match threshold.interesting {
                 Some(false) => {}
                 // Pods come and go.
                 None if series.labels().get("pod").is_some() => {
-                    notifications.extend(watch.standing.map(|it| message::over(*it, "has ended")));
+                    notifications
+                        .extend(state.standing.map(|alert| message::resolved(*alert, "has ended")));
                 }
                 _ => {
-                    let alert = message::missing(threshold, &series, watch.last_value);
+                    let alert = message::missing(threshold, &series, state.last_value);
                     notifications.push(alert.clone());
                     missing += 1;
                     if missing <= MAX_MISSING {
                         let standing = Some(alert.into());
-                        let until = now + MISSING_FOR;
-                        let watch = Watch {
+                        let expires_at = now + MISSING_FOR;
+                        let state = SeriesState {
                             reported: None,
                             hits: 0,
                             standing,
-                            until,
+                            expires_at,
                             is_missing: true,
-                            ..watch
+                            ..state
                         };
-                        self.watches.insert(series, watch);
+                        self.states.insert(series, state);
                     }
                 }
             }
@@ -172,7 +187,7 @@ impl Thresholds {
 }
 
 /// The most specific ones. Where several RuleConfigs have such for one data source, the first wins.
-fn applying(all: &[Placed], series: &Series) -> Box<[usize]> {
+fn applying(all: &[ConfiguredThreshold], series: &Series) -> Box<[usize]> {
     let rank = |position: &usize| specificity(&all[*position].threshold.selector);
     let mut found: Vec<_> = (0..all.len())
         .filter(|position| reads(&all[*position].threshold.selector, series))
