@@ -185,3 +185,18 @@ pub async fn bind(address: SocketAddr) -> io::Result<TcpListener> {
         other => other,
     }
 }
+
+/// Listens on exactly `address`. While that fails, it reports why and tries again after `pause`.
+pub async fn bind_when_free(
+    address: SocketAddr,
+    pause: Duration,
+    report: impl Fn(String),
+) -> TcpListener {
+    loop {
+        match TcpListener::bind(address).await {
+            Ok(listener) => return listener,
+            Err(error) => report(format!("cannot listen on {address}: {error}")),
+        }
+        tokio::time::sleep(pause).await;
+    }
+}

@@ -6,11 +6,20 @@ use pollard_engine::delivery::Sender;
 
 use crate::format_output::{Content, payload};
 
+/// The most that one [`Batch`] may hold. A message that is larger goes alone.
+#[derive(Clone, Copy)]
+pub(super) struct BatchLimits {
+    pub messages: usize,
+    pub bytes: usize,
+}
+
+/// The payloads of some messages that are in flight.
 #[derive(Default)]
 pub(super) struct Batch {
+    /// `None` if this release does not know it.
     pub content: Option<Content>,
     bytes: Vec<u8>,
-    places: Vec<Range<usize>>,
+    ranges: Vec<Range<usize>>,
 }
 
 impl Batch {
@@ -18,11 +27,11 @@ impl Batch {
     /// that `joins` with the first. `None` once the sender is finished.
     pub async fn take(
         sender: &mut Sender,
-        (max_messages, max_bytes): (usize, usize),
+        limits: BatchLimits,
         joins: impl Fn(Option<Content>, &[u8], &[u8]) -> bool,
     ) -> Option<Self> {
         let mut batch = Self::default();
-        while batch.places.is_empty() {
+        while batch.ranges.is_empty() {
             sender.ready().await;
             if sender.is_finished() {
                 return None;
@@ -32,15 +41,15 @@ impl Batch {
                 let next = payload(message);
                 let end = batch.size();
                 // Each message may need a separator, and all a pair of brackets.
-                let fits = batch.places.len() < max_messages
-                    && end + next.len() + batch.places.len() + 2 <= max_bytes;
-                let accepted = batch.places.first().is_none_or(|first| {
+                let fits = batch.ranges.len() < limits.messages
+                    && end + next.len() + batch.ranges.len() + 2 <= limits.bytes;
+                let accepted = batch.ranges.first().is_none_or(|first| {
                     fits && content == batch.content
                         && joins(content, &batch.bytes[first.clone()], next)
                 });
                 if accepted {
                     batch.content = content;
-                    batch.places.push(end..end + next.len());
+                    batch.ranges.push(end..end + next.len());
                     batch.bytes.extend_from_slice(next);
                 }
                 accepted
@@ -54,6 +63,6 @@ impl Batch {
     }
 
     pub fn payloads(&self) -> Vec<&[u8]> {
-        self.places.iter().map(|place| &self.bytes[place.clone()]).collect()
+        self.ranges.iter().map(|range| &self.bytes[range.clone()]).collect()
     }
 }

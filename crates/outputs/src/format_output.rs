@@ -45,24 +45,25 @@ pub(super) fn payload(message: &[u8]) -> &[u8] {
     message.get(1..).unwrap_or_default()
 }
 
+/// Encodes each sample in the wire format `F`, and pushes it to a queue.
 pub struct FormatOutput<F: Format> {
     encoder: Encoder<F>,
     content: Content,
     pub(super) queue: Queue,
-    pub(super) values: bool,
-    pub(super) alerts: bool,
+    pub(super) sends_values: bool,
+    pub(super) sends_alerts: bool,
 }
 
 impl<F: Format> FormatOutput<F> {
     pub fn new(format: F, content: Content, queue: Queue) -> Box<Self> {
         let encoder = Encoder::new(format);
-        Box::new(Self { encoder, content, queue, values: true, alerts: false })
+        Box::new(Self { encoder, content, queue, sends_values: true, sends_alerts: false })
     }
 }
 
 impl<F: Format> Output for FormatOutput<F> {
     fn write(&mut self, sample: &Sample) {
-        if !self.values {
+        if !self.sends_values {
             return;
         }
         match self.encoder.encode(sample).as_ref() {
@@ -80,7 +81,7 @@ impl<F: Format> Output for FormatOutput<F> {
     }
 
     fn notify(&mut self, notification: &Notification) {
-        if self.alerts {
+        if self.sends_alerts {
             Content::Alert.push(&mut self.queue, alert::to_json(notification).as_bytes());
             self.queue.commit();
         }

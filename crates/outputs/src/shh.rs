@@ -1,14 +1,18 @@
 //! shh's names, which several outputs can use.
 
+use anyhow::Result;
+use pollard_config::outputs::Shaping;
 use pollard_engine::Context;
 use pollard_model::wire::shh::{Outputter, Shh};
 
+/// `prefix` and `source` are templates.
 pub(crate) fn shh_format(
     outputter: Outputter,
-    [prefix, source]: [&str; 2],
-    shaping: &pollard_config::outputs::Shaping,
+    prefix: &str,
+    source: &str,
+    shaping: &Shaping,
     context: &Context,
-) -> anyhow::Result<Shh> {
+) -> Result<Shh> {
     let prefix = prefix.parse()?;
     let source = source.parse()?;
     let node = context.agent.settings.node_name.clone();

@@ -33,9 +33,9 @@ pub fn to_command(notification: &Notification) -> String {
 
 /// An array of one alert.
 pub fn to_json(notification: &Notification) -> String {
-    let mut whole = notification.clone();
-    whole.meta.push((IDENTIFIER.into(), notification.id.to_string()));
-    format!("[{}]", alert::to_json(&whole))
+    let mut with_identifier = notification.clone();
+    with_identifier.meta.push((IDENTIFIER.into(), notification.id.to_string()));
+    format!("[{}]", alert::to_json(&with_identifier))
 }
 
 /// Reads one alert. Of one that collectd made, the whole name is taken for the plugin's.

@@ -26,14 +26,21 @@ const ALERTS_PER_REQUEST: u16 = 64;
 /// Further alerts fire all the same, but end only when their time is up.
 const MAX_FIRING: usize = 10_000;
 
-pub struct Alertmanager {
+/// The `alertmanager` output.
+pub(super) struct Alertmanager {
     queue: Queue,
     labels: Labels,
     resolve_after: Duration,
-    /// Each alert as it was last sent, and when it ends by itself.
-    firing: HashMap<(Identifier, Labels), (Value, Instant)>,
+    firing: HashMap<(Identifier, Labels), FiringAlert>,
     sweep_at: Instant,
     _repeater: JoinSet<()>,
+}
+
+struct FiringAlert {
+    /// As it was last sent.
+    alert: Value,
+    /// When Alertmanager resolves it by itself.
+    ends_at: Instant,
 }
 
 impl Destination for Alertmanager {
@@ -49,7 +56,7 @@ impl Destination for Alertmanager {
         repeater.spawn(repeat_standing(agent, name, resolve_after / 4));
         let node = [("node", context.agent.settings.node_name.as_str())];
         Ok(Box::new(Self {
-            queue: Queue::with_transport(context, &options.endpoint.queue, http_sender),
+            queue: http_sender.into_queue(context),
             labels: Labels::new(node).with(options.labels),
             resolve_after,
             firing: HashMap::default(),
@@ -70,10 +77,10 @@ async fn repeat_standing(agent: Weak<Agent>, output: String, every: Duration) {
 impl Alertmanager {
     /// collectd's alert, with names that Alertmanager takes and severities that routes expect.
     fn alert(&self, notification: &Notification) -> Value {
-        let collectds: Value =
+        let collectd_alert: Value =
             serde_json::from_str(&alert::to_json(notification)).unwrap_or_default();
         let [mut labels, mut annotations] = ["labels", "annotations"].map(|part| {
-            let pairs = collectds[part].as_object().into_iter().flatten();
+            let pairs = collectd_alert[part].as_object().into_iter().flatten();
             pairs.map(|(name, text)| (clean_name(name).into(), text.clone())).collect::<Map<_, _>>()
         });
         let is_failure = notification.severity == Severity::Failure;
@@ -98,7 +105,7 @@ impl Output for Alertmanager {
     fn end_batch(&mut self) {
         let now = Instant::now();
         if now >= self.sweep_at {
-            self.firing.retain(|_, (_, until)| *until > now);
+            self.firing.retain(|_, firing| firing.ends_at > now);
             self.sweep_at = now + self.resolve_after;
         }
     }
@@ -106,20 +113,25 @@ impl Output for Alertmanager {
     fn notify(&mut self, notification: &Notification) {
         let key = (notification.id.clone(), notification.labels.clone());
         let now = Instant::now();
-        let old = self.firing.remove(&key).filter(|(_, until)| *until > now);
+        let old = self
+            .firing
+            .remove(&key)
+            .filter(|firing| firing.ends_at > now)
+            .map(|firing| firing.alert);
         let mut new = (notification.severity != Severity::Okay).then(|| self.alert(notification));
         match (old, &mut new) {
-            (Some((old, _)), Some(new)) if old["labels"] == new["labels"] => {
+            (Some(old), Some(new)) if old["labels"] == new["labels"] => {
                 new["startsAt"] = old["startsAt"].clone();
             }
             // Another severity makes another alert, so the old one must be ended.
-            (Some((mut old, _)), _) => self.send(&mut old, Duration::ZERO),
+            (Some(mut old), _) => self.send(&mut old, Duration::ZERO),
             (None, _) => {}
         }
         if let Some(mut new) = new {
             self.send(&mut new, self.resolve_after);
             if self.firing.len() < MAX_FIRING {
-                self.firing.insert(key, (new, now + self.resolve_after));
+                self.firing
+                    .insert(key, FiringAlert { alert: new, ends_at: now + self.resolve_after });
             }
         }
         self.queue.commit();

@@ -10,33 +10,34 @@ use pollard_engine::output::{Destination, Output};
 use pollard_model::wire::collectd::{self, Putval};
 use pollard_model::{Identifier, shorten};
 
-use super::target::Place;
+use super::target::Target;
 use crate::format_output::{Content, FormatOutput};
 
+/// The `csv` output.
 pub(super) struct Csv;
 
 impl Destination for Csv {
     type Options = options::Csv;
 
     fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
-        let place = match options.data_dir.as_deref() {
+        let target = match options.data_dir.as_deref() {
             Some(stream @ ("stdout" | "stderr")) => {
-                let place = if stream == "stdout" { Place::Stdout } else { Place::Stderr };
-                let queue = place.queue(&options.queue, context);
+                let target = if stream == "stdout" { Target::Stdout } else { Target::Stderr };
+                let queue = target.queue(&options.queue, context);
                 return Ok(FormatOutput::new(Putval { line_end: "\n" }, Content::Lines, queue));
             }
             Some(path) => {
                 context.permissions().host_path(Path::new(path))?;
-                Place::Host(path.into(), context.permissions().clone())
+                Target::Host(path.into(), context.permissions().clone())
             }
             None => {
                 let name = Identifier::field(&context.health.name);
-                Place::State(
+                Target::State(
                     context.agent.settings.state_dir.join("csv").join(&*shorten(&name, 255)),
                 )
             }
         };
         let format = collectd::Csv { zone: TimeZone::system() };
-        Ok(FormatOutput::new(format, Content::CsvRow, place.queue(&options.queue, context)))
+        Ok(FormatOutput::new(format, Content::CsvRow, target.queue(&options.queue, context)))
     }
 }

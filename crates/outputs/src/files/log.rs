@@ -7,16 +7,17 @@ use pollard_engine::Context;
 use pollard_engine::output::{Destination, Output};
 use pollard_model::wire::collectd::Json;
 
-use super::target::Place;
+use super::target::Target;
 use crate::format_output::{Content, FormatOutput};
 
+/// The `log` output.
 pub(super) struct Log;
 
 impl Destination for Log {
     type Options = options::Log;
 
     fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
-        let queue = Place::Log.queue(&options.queue, context);
+        let queue = Target::Log.queue(&options.queue, context);
         Ok(match options.format {
             LogFormat::Graphite => {
                 FormatOutput::new(GraphiteStyle::default().format(), Content::Lines, queue)

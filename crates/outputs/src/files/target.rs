@@ -13,10 +13,13 @@ use pollard_engine::delivery::{Failure, Queue, Sender, Transport};
 use pollard_engine::permissions::Permissions;
 use tracing::info;
 
-use crate::batch::Batch;
+use crate::batch::{Batch, BatchLimits};
 use crate::format_output::Content;
 
-pub(super) enum Place {
+const LIMITS: BatchLimits = BatchLimits { messages: 1000, bytes: 256 << 10 };
+
+/// What an output on the node writes to.
+pub(super) enum Target {
     Stdout,
     Stderr,
     Log,
@@ -26,9 +29,9 @@ pub(super) enum Place {
     Host(PathBuf, Permissions),
 }
 
-impl Place {
+impl Target {
     pub fn queue(self, options: &QueueOptions, context: &Context) -> Queue {
-        Queue::with_transport(context, options, PlaceWriter(Arc::new(self)))
+        Queue::with_transport(context, options, TargetWriter { target: Arc::new(self) })
     }
 
     fn write(&self, content: Option<Content>, bytes: &[u8]) -> Result<(), Failure> {
@@ -64,7 +67,8 @@ fn append(path: &Path, lines: &str) -> Result<(), Failure> {
             open()
         })?;
         let length = file.metadata()?.len();
-        let text = if length == 0 { lines } else { lines.split_once('\n').unwrap_or_default().1 };
+        let (_header, row) = lines.split_once('\n').unwrap_or_default();
+        let text = if length == 0 { lines } else { row };
         // Half a row would spoil the next one.
         file.write_all(text.as_bytes()).inspect_err(|_| drop(file.set_len(length)))
     })();
@@ -78,17 +82,19 @@ fn append(path: &Path, lines: &str) -> Result<(), Failure> {
     written.with_context(|| path.display().to_string()).map_err(fail)
 }
 
-struct PlaceWriter(Arc<Place>);
+struct TargetWriter {
+    target: Arc<Target>,
+}
 
-impl Transport for PlaceWriter {
+impl Transport for TargetWriter {
     async fn run(&mut self, sender: &mut Sender) -> Result<()> {
         sender.connected();
-        while let Some(batch) = Batch::take(sender, (1000, 256 << 10), |_, _, _| true).await {
-            let place = self.0.clone();
+        while let Some(batch) = Batch::take(sender, LIMITS, |_, _, _| true).await {
+            let target = self.target.clone();
             let outcomes = tokio::task::spawn_blocking(move || {
                 let mut outcomes = Vec::new();
                 for bytes in batch.payloads() {
-                    outcomes.push(place.write(batch.content, bytes));
+                    outcomes.push(target.write(batch.content, bytes));
                     if let Some(Err(Failure::Retry(_))) = outcomes.last() {
                         break;
                     }

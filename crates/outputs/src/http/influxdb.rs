@@ -6,10 +6,10 @@ use pollard_engine::Context;
 use pollard_engine::output::{Destination, Output};
 use pollard_model::wire::influx::Influx;
 
-use super::queue;
 use super::sender::HttpSender;
 use crate::format_output::{Content, FormatOutput};
 
+/// The `influxdb` output.
 pub(super) struct InfluxDb;
 
 impl Destination for InfluxDb {
@@ -22,10 +22,6 @@ impl Destination for InfluxDb {
             http_sender.set_header("authorization", &format!("Token {}", token.expose()))?;
         }
         let format = Influx { nanos_per_tick: 1, integers: options.integers };
-        Ok(FormatOutput::new(
-            format,
-            Content::Influx,
-            queue(context, &options.endpoint, http_sender),
-        ))
+        Ok(FormatOutput::new(format, Content::Influx, http_sender.into_queue(context)))
     }
 }

@@ -6,11 +6,11 @@ use pollard_engine::Context;
 use pollard_engine::output::{Destination, Output};
 use pollard_model::wire::shh::Outputter;
 
-use super::queue;
 use super::sender::HttpSender;
 use crate::format_output::{Content, FormatOutput};
 use crate::shh::shh_format;
 
+/// The `librato` output.
 pub(super) struct Librato;
 
 impl Destination for Librato {
@@ -20,11 +20,7 @@ impl Destination for Librato {
         let http_sender = HttpSender::new(&options.endpoint, options.batch_size)?;
         let outputter = Outputter::Librato { round: options.round };
         let format =
-            shh_format(outputter, [&options.prefix, &options.source], &options.shaping, context)?;
-        Ok(FormatOutput::new(
-            format,
-            Content::Librato,
-            queue(context, &options.endpoint, http_sender),
-        ))
+            shh_format(outputter, &options.prefix, &options.source, &options.shaping, context)?;
+        Ok(FormatOutput::new(format, Content::Librato, http_sender.into_queue(context)))
     }
 }

@@ -8,9 +8,6 @@ mod request;
 mod sender;
 mod write_http;
 
-use pollard_config::outputs::http::HttpEndpoint;
-use pollard_engine::Context;
-use pollard_engine::delivery::Queue;
 use pollard_engine::output::OutputKind;
 pub use sender::HttpSender;
 
@@ -21,7 +18,3 @@ pub(crate) const OUTPUTS: &[OutputKind] = &[
     OutputKind::of::<remote_write::RemoteWrite>(),
     OutputKind::of::<write_http::Http>(),
 ];
-
-fn queue(context: &Context, endpoint: &HttpEndpoint, http_sender: HttpSender) -> Queue {
-    Queue::with_transport(context, &endpoint.queue, http_sender)
-}

@@ -6,10 +6,10 @@ use pollard_engine::Context;
 use pollard_engine::output::{Destination, Output};
 use pollard_model::wire::otlp;
 
-use super::queue;
 use super::sender::HttpSender;
 use crate::format_output::{Content, FormatOutput};
 
+/// The `otlp` output.
 pub(super) struct Otlp;
 
 impl Destination for Otlp {
@@ -19,6 +19,6 @@ impl Destination for Otlp {
         let mut http_sender = HttpSender::new(&options.endpoint, options.batch_size)?;
         http_sender.gzip = options.gzip;
         let format = otlp::Otlp { rates: options.shaping.store_rates };
-        Ok(FormatOutput::new(format, Content::Otlp, queue(context, &options.endpoint, http_sender)))
+        Ok(FormatOutput::new(format, Content::Otlp, http_sender.into_queue(context)))
     }
 }

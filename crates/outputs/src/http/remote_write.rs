@@ -18,6 +18,7 @@ use crate::format_output::Content;
 const GRACE: Duration = Duration::from_secs(2);
 const SWEEP_EVERY: Duration = Duration::from_secs(2);
 
+/// The `remoteWrite` output.
 pub(super) struct RemoteWrite {
     format: wire::RemoteWrite,
     message: Vec<u8>,
@@ -25,7 +26,7 @@ pub(super) struct RemoteWrite {
     stale_markers: bool,
     /// Read once for each batch.
     now: Option<Instant>,
-    swept: Instant,
+    swept_at: Instant,
 }
 
 impl Destination for RemoteWrite {
@@ -36,10 +37,10 @@ impl Destination for RemoteWrite {
         Ok(Box::new(RemoteWrite {
             format: wire::RemoteWrite::default(),
             message: Vec::new(),
-            queue: Queue::with_transport(context, &options.endpoint.queue, http_sender),
+            queue: http_sender.into_queue(context),
             stale_markers: options.stale_markers,
             now: None,
-            swept: Instant::now(),
+            swept_at: Instant::now(),
         }))
     }
 }
@@ -47,9 +48,9 @@ impl Destination for RemoteWrite {
 impl Output for RemoteWrite {
     fn write(&mut self, sample: &Sample) {
         let now = *self.now.get_or_insert_with(Instant::now);
-        let patience = sample.interval.min(Duration::from_secs(86_400)) * 2 + GRACE;
+        let stale_after = sample.interval.min(Duration::from_secs(86_400)) * 2 + GRACE;
         self.message.clear();
-        self.format.write(&mut self.message, sample, now, patience);
+        self.format.write(&mut self.message, sample, now, stale_after);
         match &self.message[..] {
             [] => self.queue.count_dropped(1),
             message => Content::RemoteWrite.push(&mut self.queue, message),
@@ -58,8 +59,8 @@ impl Output for RemoteWrite {
 
     fn end_batch(&mut self) {
         let now = self.now.take().unwrap_or_else(Instant::now);
-        if now >= self.swept + SWEEP_EVERY {
-            self.swept = now;
+        if now >= self.swept_at + SWEEP_EVERY {
+            self.swept_at = now;
             self.format.expire(now, |marker| {
                 if self.stale_markers {
                     // A marker is no sample, so it is in no count.

@@ -1,4 +1,4 @@
-//! What differs between the protocols that post over HTTP: the body, and what an answer means.
+//! What differs between the protocols that post over HTTP: the body, and what a response means.
 
 use std::io::Write;
 use std::time::Duration;
@@ -12,7 +12,7 @@ use pollard_model::wire::{otlp, shh};
 
 use crate::format_output::Content;
 
-/// How much of a server's own words is shown.
+/// The most bytes of a server's message that are shown.
 const MAX_QUOTE: usize = 300;
 
 /// Also sets the headers that describe it.
@@ -37,9 +37,9 @@ pub(super) fn body(
         _ => ("text/plain", payloads.concat()),
     };
     if gzip {
-        let mut packer = GzEncoder::new(Vec::new(), Compression::fast());
-        packer.write_all(&body)?;
-        body = packer.finish()?;
+        let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
+        encoder.write_all(&body)?;
+        body = encoder.finish()?;
         set(CONTENT_ENCODING.as_str(), "gzip");
     }
     set(CONTENT_TYPE.as_str(), media_type);
@@ -52,8 +52,8 @@ pub(super) fn is_final(content: Content, status: StatusCode) -> bool {
         (_, ..400 | 429) => false,
         (Content::RemoteWrite, status) => status < 500,
         (Content::Otlp, status) => !matches!(status, 502..=504),
-        // No specification says so for the others. Any other status is the fault of the server or
-        // of the configuration, and can be put right.
+        // No specification says so for the others. Any other status is an error of the server or
+        // of the configuration, and can be fixed.
         (_, status) => matches!(status, 400 | 413 | 415 | 422),
     }
 }
@@ -68,12 +68,19 @@ pub(super) fn most_splits(content: Content, status: StatusCode) -> usize {
     }
 }
 
-/// If the server has taken only a part: how many points it has not, and why.
+/// The server has taken only a part of a request.
+pub(super) struct PartialRefusal {
+    /// The number of points that it has not taken.
+    pub refused: usize,
+    pub why: String,
+}
+
+/// `None` unless the response says that only some points were refused.
 pub(super) fn partly_refused(
     content: Content,
     status: StatusCode,
     body: &[u8],
-) -> Option<(usize, String)> {
+) -> Option<PartialRefusal> {
     let (refused, why) = match content {
         Content::Otlp if status.is_success() => otlp::partial_success(body),
         Content::Influx if matches!(status.as_u16(), 400 | 422) => {
@@ -82,23 +89,26 @@ pub(super) fn partly_refused(
         }
         _ => return None,
     };
-    (refused > 0).then(|| (refused.try_into().unwrap_or(usize::MAX), quote(why)))
+    (refused > 0).then(|| PartialRefusal {
+        refused: refused.try_into().unwrap_or(usize::MAX),
+        why: quote(why),
+    })
 }
 
 /// The server's reason for a final failure, after a colon; or nothing.
 pub(super) fn reason(content: Content, status: StatusCode, body: &[u8]) -> String {
-    let words = match (content, status) {
+    let message = match (content, status) {
         // Some servers repeat the credentials that they refuse.
         (_, StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN) => String::new(),
         (Content::Otlp, _) => quote(otlp::failure_message(body)),
         _ => quote(body),
     };
-    if words.is_empty() { words } else { format!(": {words}") }
+    if message.is_empty() { message } else { format!(": {message}") }
 }
 
-fn quote(words: &[u8]) -> String {
-    let words = String::from_utf8_lossy(&words[..words.len().min(MAX_QUOTE)]);
-    words.trim().replace(char::is_control, " ")
+fn quote(message: &[u8]) -> String {
+    let message = String::from_utf8_lossy(&message[..message.len().min(MAX_QUOTE)]);
+    message.trim().replace(char::is_control, " ")
 }
 
 /// `Retry-After`, in seconds or as a date.

@@ -2,11 +2,12 @@
 
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context as _, Result, anyhow, bail};
 use http::header::AUTHORIZATION;
 use http::{HeaderMap, HeaderName, HeaderValue, Method};
 use pollard_config::outputs::http::HttpEndpoint;
-use pollard_engine::delivery::{Sender, Transport};
+use pollard_engine::Context;
+use pollard_engine::delivery::{Queue, Sender, Transport};
 use pollard_model::wire::remote_write;
 use pollard_net::{
     self as net, HttpClient, Tls, basic_auth, bearer_auth, describe_status, shown_url,
@@ -14,14 +15,15 @@ use pollard_net::{
 use url::Url;
 
 use super::request;
-use crate::batch::Batch;
+use crate::batch::{Batch, BatchLimits};
 use crate::format_output::Content;
 
 const MAX_REQUEST: usize = 1 << 20;
-const MAX_ANSWER: usize = 1 << 20;
+const MAX_RESPONSE: usize = 1 << 20;
 /// After a crash, the spool may repeat one of its files and a request.
 const REPEATED_AT_START: usize = 2 << 20;
 
+/// The transport of every output that posts over HTTP.
 pub struct HttpSender {
     /// The most messages, and the most bytes of them, in one request.
     pub limits: (usize, usize),
@@ -43,15 +45,14 @@ impl HttpSender {
             gzip: false,
             probes: false,
             endpoint: endpoint.clone(),
-            client: HttpClient::new(&endpoint.tls, endpoint.timeout.0, MAX_ANSWER)?,
+            client: HttpClient::new(&endpoint.tls, endpoint.timeout.0, MAX_RESPONSE)?,
             url: endpoint.url.parse().context("url")?,
             headers: HeaderMap::new(),
             maybe_repeated: REPEATED_AT_START,
         };
+        let plain = endpoint.headers.iter().map(|(name, value)| (name, value.as_str()));
         let secret = endpoint.secret_headers.iter().map(|(name, value)| (name, value.expose()));
-        for (name, value) in
-            endpoint.headers.iter().map(|(name, value)| (name, &**value)).chain(secret)
-        {
+        for (name, value) in plain.chain(secret) {
             http_sender.set_header(name, value)?;
         }
         if let Some(user) = &endpoint.user {
@@ -72,6 +73,22 @@ impl HttpSender {
         Ok(())
     }
 
+    pub(crate) fn limit_request_bytes(&mut self, bytes: usize) {
+        let (_, max_bytes) = &mut self.limits;
+        *max_bytes = bytes;
+    }
+
+    /// Starts the queue that the endpoint's options ask for, and sends it.
+    pub(crate) fn into_queue(self, context: &Context) -> Queue {
+        let options = self.endpoint.queue;
+        Queue::with_transport(context, &options, self)
+    }
+
+    fn batch_limits(&self) -> BatchLimits {
+        let (messages, bytes) = self.limits;
+        BatchLimits { messages, bytes }
+    }
+
     async fn probe(&self, timeout: Duration) -> Result<()> {
         let options = self.endpoint.tls.clone().unwrap_or_default();
         let tls = (self.url.scheme() == "https").then(|| Tls::new(&options)).transpose()?;
@@ -88,10 +105,12 @@ impl HttpSender {
         while let Some(part) = parts.pop() {
             let mut headers = self.headers.clone();
             let body = request::body(content, part, self.gzip, &mut headers)?;
-            let answer = self.client.send(Method::POST, &self.url, &headers, body.into()).await?;
-            let status = answer.status();
-            let described = || describe_status(&self.url, &answer);
-            if let Some((refused, why)) = request::partly_refused(content, status, answer.body()) {
+            let response = self.client.send(Method::POST, &self.url, &headers, body.into()).await?;
+            let status = response.status();
+            let described = || describe_status(&self.url, &response);
+            if let Some(request::PartialRefusal { refused, why }) =
+                request::partly_refused(content, status, response.body())
+            {
                 if refused < part.len() {
                     sender.acknowledged(part.len() - refused);
                 }
@@ -106,10 +125,10 @@ impl HttpSender {
             } else if request::is_final(content, status)
                 && !self.endpoint.retry_statuses.contains(&status.as_u16())
             {
-                let reason = request::reason(content, status, answer.body());
+                let reason = request::reason(content, status, response.body());
                 sender.give_up(part.len(), described() + &reason);
             } else {
-                if let Some(wait) = request::asked_wait(answer.headers()) {
+                if let Some(wait) = request::asked_wait(response.headers()) {
                     sender.wait_at_least(wait);
                 }
                 bail!(described());
@@ -130,13 +149,15 @@ impl Transport for HttpSender {
             // Prometheus refuses a whole request for a sample that is older than one it has. If a
             // request holds samples of one time, then the newer sample comes after it in the
             // queue, so all of that request was delivered before and no new sample is lost with it.
-            let is_careful = self.maybe_repeated > 0;
+            let may_repeat = self.maybe_repeated > 0;
             let joins = |content, first: &[u8], next: &[u8]| {
-                !is_careful
+                !may_repeat
                     || content != Some(Content::RemoteWrite)
                     || remote_write::time_of(first) == remote_write::time_of(next)
             };
-            let Some(batch) = Batch::take(sender, self.limits, joins).await else { return Ok(()) };
+            let Some(batch) = Batch::take(sender, self.batch_limits(), joins).await else {
+                return Ok(());
+            };
             let payloads = batch.payloads();
             let Some(content) = batch.content else {
                 sender.give_up(payloads.len(), "a later release has spooled them");

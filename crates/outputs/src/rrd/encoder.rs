@@ -11,13 +11,16 @@ use pollard_model::{
 use super::line::VERSION;
 
 /// The longest name of a file or directory, less room for `.rrd`.
-const MAX_PART: usize = 250;
+const MAX_COMPONENT: usize = 250;
 const MAX_SOURCE_NAME: usize = 19;
 
+/// Writes lines, and keeps the part of each that depends only on its series.
 #[derive(Default)]
-pub struct Encoder(SeriesMap<Known>);
+pub struct Encoder {
+    known: SeriesMap<KnownSeries>,
+}
 
-struct Known {
+struct KnownSeries {
     /// The line up to its update.
     head: Box<str>,
     interval: Duration,
@@ -29,8 +32,8 @@ impl Encoder {
     /// writes them, so only the first sample of each second has one.
     pub fn encode(&mut self, sample: &Sample, out: &mut String) -> bool {
         let fresh =
-            || Known { head: head(sample).into(), interval: sample.interval, last_second: 0 };
-        let known = self.0.get_or_insert_with(&sample.series, fresh);
+            || KnownSeries { head: head(sample).into(), interval: sample.interval, last_second: 0 };
+        let known = self.known.get_or_insert_with(&sample.series, fresh);
         let second = sample.time.rounded_secs();
         if known.interval != sample.interval {
             *known = fresh();
@@ -56,7 +59,8 @@ impl Encoder {
 
 fn head(Sample { series, interval, .. }: &Sample) -> String {
     let seconds = Time::from_duration(*interval).rounded_secs().clamp(1, u32::MAX.into());
-    let sources: Vec<_> = series.data_set.sources.iter().map(|it| source(series, it)).collect();
+    let sources: Vec<_> =
+        series.data_set.sources.iter().map(|data_source| source(series, data_source)).collect();
     format!("{VERSION}\t{}\t{seconds}\t{}\t", file_name(series.id()), sources.join(","))
 }
 
@@ -64,7 +68,7 @@ fn source(series: &Series, DataSource { name, kind, min, max }: &DataSource) -> 
     let allowed = |c: char| if c.is_ascii_alphanumeric() || c == '-' { c } else { '_' };
     let name: String = name.chars().map(allowed).take(MAX_SOURCE_NAME).collect();
     if series.is_fractional_total() {
-        // With a minimum of 0, a total that starts again is a gap and no spike.
+        // With a minimum of 0, a counter that starts again is a gap and no spike.
         return format!("{name}:DDERIVE:0:U");
     }
     let limit = |limit: &f64| if limit.is_finite() { limit.to_string() } else { "U".into() };
@@ -74,22 +78,22 @@ fn source(series: &Series, DataSource { name, kind, min, max }: &DataSource) -> 
 /// `host/plugin[-instance]/type[-instance].rrd`
 pub fn file_name(id: &Identifier) -> String {
     let joined = |name: &str, instance: &str| match instance {
-        "" => part(name).into_owned(),
-        _ => part(&format!("{name}-{instance}")).into_owned(),
+        "" => path_component(name).into_owned(),
+        _ => path_component(&format!("{name}-{instance}")).into_owned(),
     };
     let plugin = joined(&id.plugin, &id.plugin_instance);
     let kind = joined(&id.type_name, &id.type_instance);
-    format!("{}/{plugin}/{kind}.rrd", part(&id.host))
+    format!("{}/{plugin}/{kind}.rrd", path_component(&id.host))
 }
 
 /// Text as one part of a path. What has to be changed gets a hash, and so stays distinct.
-pub fn part(text: &str) -> Cow<'_, str> {
+pub fn path_component(text: &str) -> Cow<'_, str> {
     let is_unfit = |c: char| c == '/' || c.is_control();
     if !text.contains(is_unfit) && !matches!(text, "" | "." | "..") {
-        return shorten(text, MAX_PART);
+        return shorten(text, MAX_COMPONENT);
     }
     let fit = format!("{}_{:016x}", text.replace(is_unfit, "_"), stable_hash(text.as_bytes()));
-    shorten(&fit, MAX_PART).into_owned().into()
+    shorten(&fit, MAX_COMPONENT).into_owned().into()
 }
 
 #[cfg(test)]
@@ -100,13 +104,14 @@ mod tests {
     use pollard_config::outputs::rrd::Archives;
     use pollard_model::{Kind, Labels, Types};
 
-    use super::super::files::Shape;
+    use super::super::files::FileLayout;
     use super::super::line::Line;
     use super::*;
 
     fn sample(id: Identifier, millis: u64) -> Sample {
         let data_set = Types::default().get(&id.type_name).unwrap().clone();
-        let values = data_set.sources.iter().map(|it| Value::Gauge(7.0).to_kind(it.kind)).collect();
+        let values =
+            data_set.sources.iter().map(|source| Value::Gauge(7.0).to_kind(source.kind)).collect();
         let series = Arc::new(Series::collectd(id, Labels::default(), data_set));
         Sample::new(series, Time(millis * 1_000_000), Duration::from_secs(10), values)
     }
@@ -130,7 +135,9 @@ mod tests {
             let mut text = String::new();
             Encoder::default().encode(&sample(id, 1000), &mut text);
             let line = Line::parse(&text).unwrap();
-            let built = Shape::new(&Archives::default()).define(&line).and_then(|it| it.build());
+            let built = FileLayout::new(&Archives::default())
+                .define(&line)
+                .and_then(|definition| definition.build());
             assert!(built.is_ok(), "{name}");
         }
     }
@@ -149,7 +156,7 @@ mod tests {
         assert_eq!(names.len(), texts.len());
         for name in names {
             let is_fit =
-                |part: &&str| (1..=255).contains(&part.len()) && !matches!(*part, "." | "..");
+                |name: &&str| (1..=255).contains(&name.len()) && !matches!(*name, "." | "..");
             assert_eq!(name.split('/').filter(is_fit).count(), 3, "{name}");
             assert!(name.matches('/').count() == 2 && !name.contains(['\t', '\n']));
         }

@@ -12,13 +12,13 @@ use super::line::Line;
 const DEFAULT_DELAY: Duration = Duration::from_secs(300);
 
 /// How new files are made.
-pub struct Shape {
+pub struct FileLayout {
     step: Option<u64>,
     heartbeat: Option<u64>,
     pub spans: Spans,
 }
 
-impl Shape {
+impl FileLayout {
     pub fn new(options: &Archives) -> Self {
         let seconds = options.rra_timespans.iter().map(|span| span.0.as_secs()).collect();
         Self {
@@ -42,11 +42,12 @@ impl Shape {
     }
 }
 
-/// `base` has what depends on the place and not on the options, and the default of `sync`.
+/// `base` has what differs between a node and the store, and the default of `sync`.
 pub fn open(path: &Path, options: &Files, base: cache::Options) -> Result<Volume> {
-    let (delay, spread) = match options.cache_timeout {
-        Some(delay) => (delay.0, options.random_timeout.unwrap_or_default().0),
-        None => (DEFAULT_DELAY, DEFAULT_DELAY / 2),
+    let delay = options.cache_timeout.map_or(DEFAULT_DELAY, |timeout| timeout.0);
+    let spread = match options.cache_timeout {
+        Some(_) => options.random_timeout.unwrap_or_default().0,
+        None => DEFAULT_DELAY / 2,
     };
     let cache = cache::Options {
         delay: delay.saturating_sub(spread)..=delay + spread,

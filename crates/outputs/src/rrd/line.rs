@@ -8,6 +8,7 @@ use pollard_rrd::Source;
 
 pub const VERSION: &str = "1";
 
+/// The fields of a line, borrowed from its text.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Line<'a> {
     pub name: &'a str,
@@ -16,6 +17,7 @@ pub struct Line<'a> {
     pub update: &'a str,
 }
 
+/// Why a text is not a line that this release can read.
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub enum LineError {
     #[error("a newer Pollard wrote this value")]

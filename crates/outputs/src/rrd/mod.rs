@@ -20,6 +20,7 @@ use queued_updates::QueuedUpdates;
 pub(crate) const OUTPUTS: &[OutputKind] =
     &[OutputKind::of::<Rrd>(), OutputKind::of::<rrdcached::Rrdcached>()];
 
+/// The `rrd` output.
 struct Rrd;
 
 impl Destination for Rrd {

@@ -9,6 +9,7 @@ use pollard_model::Sample;
 
 use super::encoder::Encoder;
 
+/// Encodes each sample as a line, and pushes it to a queue.
 pub struct QueuedUpdates {
     pub queue: Queue,
     encoder: Encoder,

@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::{Context as _, Result, anyhow, bail};
 use bytes::Bytes;
 use http::header::AUTHORIZATION;
-use http::{HeaderMap, Method, Response, StatusCode};
+use http::{HeaderMap, Method, StatusCode};
 use pollard_config::outputs::rrd::RemoteStore;
 use pollard_engine::Context;
 use pollard_engine::delivery::{Failure, Sink};
@@ -13,12 +13,13 @@ use pollard_model::stable_hash;
 use pollard_net::{HttpClient, bearer_auth, describe_status};
 use url::Url;
 
-use super::encoder::part;
+use super::encoder::path_component;
 
 /// A shard may have to make a file for each line.
 const TIMEOUT: Duration = Duration::from_secs(60);
 const BATCH_BYTES: usize = 256 << 10;
 
+/// The sink of the `rrd` output with `volume.store`.
 pub struct Shards {
     client: HttpClient,
     headers: HeaderMap,
@@ -32,7 +33,7 @@ pub struct Shards {
 
 impl Shards {
     pub fn new(store: &RemoteStore, context: &Context) -> Result<Self> {
-        let node = part(&context.hostname).into_owned();
+        let node = path_component(&context.hostname).into_owned();
         let url = |shard: usize| {
             let address = &store.addresses[shard];
             Url::parse(&format!("http://{address}")).with_context(|| format!("address {address}"))
@@ -52,24 +53,23 @@ impl Shards {
         for shard in &self.candidates {
             let mut url = shard.join("nodes")?;
             url.path_segments_mut().map_err(|()| anyhow!("it has no path"))?.push(&self.node);
-            let answer = self.client.send(Method::GET, &url, &self.headers, Bytes::new()).await?;
-            match answer.status() {
+            let response = self.client.send(Method::GET, &url, &self.headers, Bytes::new()).await?;
+            match response.status() {
                 StatusCode::OK => return Ok(shard.clone()),
                 StatusCode::NOT_FOUND => {}
-                _ => bail!(describe_status(&url, &answer)),
+                _ => bail!(describe_status(&url, &response)),
             }
         }
         self.candidates.first().cloned().context("the store has no address")
     }
 
-    async fn post(&mut self, body: Bytes) -> Result<(Url, Response<Bytes>)> {
+    async fn values_url(&mut self) -> Result<Url> {
         let url = match &self.target {
             Some(url) => url.clone(),
             None => self.find().await?.join("values")?,
         };
         self.target = Some(url.clone());
-        let answer = self.client.send(Method::POST, &url, &self.headers, body).await?;
-        Ok((url, answer))
+        Ok(url)
     }
 }
 
@@ -98,12 +98,14 @@ impl Sink for Shards {
     }
 
     async fn send(&mut self, messages: &[&[u8]]) -> Result<(), Failure> {
-        let (url, answer) = self.post(messages.concat().into()).await?;
+        let url = self.values_url().await?;
+        let body = messages.concat().into();
+        let response = self.client.send(Method::POST, &url, &self.headers, body).await?;
         let why = || {
-            let text = String::from_utf8_lossy(answer.body());
-            anyhow!("{}: {}", describe_status(&url, &answer), text.trim().escape_debug())
+            let text = String::from_utf8_lossy(response.body());
+            anyhow!("{}: {}", describe_status(&url, &response), text.trim().escape_debug())
         };
-        match answer.status() {
+        match response.status() {
             StatusCode::NO_CONTENT => Ok(()),
             StatusCode::BAD_REQUEST | StatusCode::PAYLOAD_TOO_LARGE => Err(Failure::Refused(why())),
             _ => Err(Failure::Retry(why())),

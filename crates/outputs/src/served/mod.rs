@@ -1,4 +1,4 @@
-//! Outputs that wait to be asked.
+//! Outputs that serve values over HTTP, for a client to fetch.
 
 mod cirgonus;
 mod prometheus;

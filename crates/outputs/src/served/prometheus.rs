@@ -1,4 +1,4 @@
-//! The `prometheus` output. It gets no samples: it says how the pages are served.
+//! The `prometheus` output. It gets no samples: it says how the metrics endpoints are served.
 
 use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
@@ -12,8 +12,10 @@ use pollard_engine::endpoint::{OwnPort, Site};
 use pollard_engine::output::{Closing, Destination, Output};
 use pollard_engine::routes::serve_site;
 use pollard_model::Sample;
-use tokio::net::TcpListener;
+use pollard_net::http_server::bind_when_free;
 use tokio::task::JoinSet;
+
+const BIND_RETRY: Duration = Duration::from_secs(2);
 
 enum Serving {
     OwnPort(Arc<OwnPort>, Arc<Site>),
@@ -21,6 +23,7 @@ enum Serving {
     FurtherPort(JoinSet<()>),
 }
 
+/// The `prometheus` output.
 pub(super) struct Prometheus;
 
 impl Destination for Prometheus {
@@ -43,16 +46,10 @@ impl Destination for Prometheus {
 async fn listen(address: SocketAddr, site: Arc<Site>, context: Context) {
     // A predecessor's task gives the port up first.
     tokio::task::yield_now().await;
-    loop {
-        match TcpListener::bind(address).await {
-            Ok(listener) => {
-                site.report();
-                return serve_site(listener, context.agent, site).await;
-            }
-            Err(error) => context.health.failing(format!("cannot listen on {address}: {error}")),
-        }
-        tokio::time::sleep(Duration::from_secs(2)).await;
-    }
+    let report = |reason: String| context.health.failing(reason);
+    let listener = bind_when_free(address, BIND_RETRY, report).await;
+    site.report();
+    serve_site(listener, context.agent, site).await;
 }
 
 impl Output for Serving {

@@ -6,10 +6,11 @@ use pollard_engine::Context;
 use pollard_engine::output::{Destination, Output};
 use pollard_model::wire::shh::Outputter;
 
-use super::queue_to;
+use super::LineServer;
 use crate::format_output::{Content, FormatOutput};
 use crate::shh::shh_format;
 
+/// The `graphite` output.
 pub(super) struct Graphite;
 
 impl Destination for Graphite {
@@ -18,12 +19,16 @@ impl Destination for Graphite {
     fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
         let options::Graphite { protocol, host, port, style, tcp, udp, queue, shaping, .. } =
             &options;
-        let queue = || queue_to((*protocol, host, *port), (tcp, udp, queue), context);
+        let server = LineServer { protocol: *protocol, host, port: *port, tcp, udp };
         if shaping.naming != NamingChoice::Shh {
-            return Ok(FormatOutput::new(style.format(), Content::Lines, queue()?));
+            return Ok(FormatOutput::new(
+                style.format(),
+                Content::Lines,
+                server.queue(queue, context)?,
+            ));
         }
-        let names = [style.prefix.trim_end_matches('.'), options.source()];
-        let format = shh_format(Outputter::Carbon, names, shaping, context)?;
-        Ok(FormatOutput::new(format, Content::Lines, queue()?))
+        let prefix = style.prefix.trim_end_matches('.');
+        let format = shh_format(Outputter::Carbon, prefix, options.source(), shaping, context)?;
+        Ok(FormatOutput::new(format, Content::Lines, server.queue(queue, context)?))
     }
 }

@@ -10,6 +10,7 @@ use pollard_model::wire::influx::Influx;
 use super::udp::Udp;
 use crate::format_output::{Content, FormatOutput};
 
+/// The `influxdbUdp` output.
 pub(super) struct InfluxDbUdp;
 
 impl Destination for InfluxDbUdp {

@@ -25,15 +25,24 @@ pub(crate) const OUTPUTS: &[OutputKind] = &[
     OutputKind::of::<tsdb::Tsdb>(),
 ];
 
-fn queue_to(
-    (protocol, host, port): (Protocol, &str, u16),
-    (tcp, udp, queue): (&TcpOptions, &UdpOptions, &QueueOptions),
-    context: &Context,
-) -> Result<Queue> {
-    Ok(match protocol {
-        Protocol::Tcp => Queue::start(context, queue, Tcp::new(host, port, tcp)?),
-        Protocol::Udp => {
-            Queue::with_transport(context, queue, Udp::new(host, port, udp, Vec::new()))
-        }
-    })
+/// The server of an output that can send its lines over either protocol.
+struct LineServer<'a> {
+    protocol: Protocol,
+    host: &'a str,
+    port: u16,
+    tcp: &'a TcpOptions,
+    udp: &'a UdpOptions,
+}
+
+impl LineServer<'_> {
+    /// Starts a queue that is sent to this server.
+    fn queue(&self, options: &QueueOptions, context: &Context) -> Result<Queue> {
+        let &Self { protocol, host, port, tcp, udp } = self;
+        Ok(match protocol {
+            Protocol::Tcp => Queue::start(context, options, Tcp::new(host, port, tcp)?),
+            Protocol::Udp => {
+                Queue::with_transport(context, options, Udp::new(host, port, udp, Vec::new()))
+            }
+        })
+    }
 }

@@ -17,6 +17,7 @@ use ring::rand::SystemRandom;
 use super::udp::{Packing, Udp};
 use crate::format_output::{Content, FormatOutput};
 
+/// Packs parts into datagrams, and signs or encrypts those.
 struct Datagrams {
     packer: Packer,
     sealer: Sealer,
@@ -40,8 +41,9 @@ impl Packing for Datagrams {
     }
 }
 
+/// The `network` output.
 pub(super) struct Network {
-    queued: Box<FormatOutput<Parts>>,
+    output: Box<FormatOutput<Parts>>,
     forward: bool,
     relay: Arc<Relay>,
 }
@@ -57,8 +59,8 @@ impl Destination for Network {
         let datagrams = Datagrams { packer: Packer::default(), sealer, relay: relay.clone() };
         let udp = Udp::new(&options.host, options.port, &options.udp, datagrams);
         let queue = Queue::with_transport(context, &options.queue, udp);
-        let queued = FormatOutput::new(Parts, Content::Parts, queue);
-        Ok(Box::new(Network { queued, forward: options.forward, relay }))
+        let output = FormatOutput::new(Parts, Content::Parts, queue);
+        Ok(Box::new(Network { output, forward: options.forward, relay }))
     }
 }
 
@@ -69,22 +71,22 @@ impl Output for Network {
         }
         self.relay.sent.accepted.add(1);
         self.relay.remember(sample.series.id(), "", sample.time);
-        self.queued.write(sample);
+        self.output.write(sample);
     }
 
     fn end_batch(&mut self) {
-        self.queued.end_batch();
+        self.output.end_batch();
     }
 
     fn notify(&mut self, notification: &Notification) {
         if self.forward || !Arrival::Notification.is_under_way() {
             self.relay.remember(&notification.id, &notification.message, notification.time);
-            Content::Parts.push(&mut self.queued.queue, &network::notification(notification));
+            Content::Parts.push(&mut self.output.queue, &network::notification(notification));
             self.end_batch();
         }
     }
 
     fn close(self: Box<Self>, why: Closing, deadline: Instant) -> BoxFuture<'static, ()> {
-        self.queued.close(why, deadline)
+        self.output.close(why, deadline)
     }
 }

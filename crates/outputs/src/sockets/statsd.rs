@@ -6,10 +6,11 @@ use pollard_engine::Context;
 use pollard_engine::output::{Destination, Output};
 use pollard_model::wire::shh::Outputter;
 
-use super::queue_to;
+use super::LineServer;
 use crate::format_output::{Content, FormatOutput};
 use crate::shh::shh_format;
 
+/// The `statsd` output.
 pub(super) struct Statsd;
 
 impl Destination for Statsd {
@@ -17,8 +18,9 @@ impl Destination for Statsd {
 
     fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
         let options::Statsd { protocol, host, port, prefix, tcp, udp, queue, shaping } = &options;
-        let format = shh_format(Outputter::Statsd, [prefix, ""], shaping, context)?;
-        let queue = queue_to((*protocol, host, *port), (tcp, udp, queue), context)?;
+        let format = shh_format(Outputter::Statsd, prefix, "", shaping, context)?;
+        let server = LineServer { protocol: *protocol, host, port: *port, tcp, udp };
+        let queue = server.queue(queue, context)?;
         Ok(FormatOutput::new(format, Content::Lines, queue))
     }
 }

@@ -12,13 +12,18 @@ use tracing::debug;
 
 use crate::format_output::payload;
 
+/// The sink for lines over TCP, with or without TLS.
 pub(super) struct Tcp {
     host: String,
     port: u16,
     options: TcpOptions,
     tls: Option<Tls>,
-    /// With the time that it was made.
-    connection: Option<(Stream, Instant)>,
+    connection: Option<Connection>,
+}
+
+struct Connection {
+    stream: Stream,
+    opened_at: Instant,
 }
 
 impl Tcp {
@@ -36,19 +41,19 @@ impl Sink for Tcp {
     async fn connect(&mut self) -> Result<bool> {
         self.connection = None;
         let stream = net::connect(&self.host, self.port, self.tls.as_ref(), self.options.timeout.0);
-        self.connection = Some((stream.await?, Instant::now()));
+        self.connection = Some(Connection { stream: stream.await?, opened_at: Instant::now() });
         Ok(true)
     }
 
     async fn send(&mut self, messages: &[&[u8]]) -> Result<(), Failure> {
         let longest = self.options.reconnect_interval.0;
         if !longest.is_zero()
-            && self.connection.as_ref().is_some_and(|old| old.1.elapsed() > longest)
+            && self.connection.as_ref().is_some_and(|old| old.opened_at.elapsed() > longest)
         {
             self.disconnect().await;
             self.connect().await?;
         }
-        let (stream, _) = self.connection.as_mut().context("not connected")?;
+        let Connection { stream, .. } = self.connection.as_mut().context("not connected")?;
         let lines = messages.iter().map(|message| payload(message)).collect::<Vec<_>>().concat();
         let written = within(self.options.timeout.0, async {
             stream.write_all(&lines).await?;
@@ -60,7 +65,7 @@ impl Sink for Tcp {
     async fn lost(&mut self) -> anyhow::Error {
         let address = || net::address(&self.host, self.port);
         let mut reply = [0; 512];
-        while let Some((stream, _)) = &mut self.connection {
+        while let Some(Connection { stream, .. }) = &mut self.connection {
             match stream.read(&mut reply).await {
                 Ok(0) => break,
                 // OpenTSDB answers a line that it refuses.
@@ -72,7 +77,7 @@ impl Sink for Tcp {
     }
 
     async fn disconnect(&mut self) {
-        if let Some((mut stream, _)) = self.connection.take() {
+        if let Some(Connection { mut stream, .. }) = self.connection.take() {
             let _ = tokio::time::timeout(self.options.timeout.0, stream.shutdown()).await;
         }
     }

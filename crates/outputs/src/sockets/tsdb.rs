@@ -10,6 +10,7 @@ use pollard_model::wire::tsdb;
 use super::tcp::Tcp;
 use crate::format_output::{Content, FormatOutput};
 
+/// The `tsdb` output.
 pub(super) struct Tsdb;
 
 impl Destination for Tsdb {

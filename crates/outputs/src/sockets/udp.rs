@@ -46,52 +46,57 @@ impl Packing for Vec<u8> {
     }
 }
 
+/// The transport for datagrams, which `P` fills.
 pub(super) struct Udp<P> {
     host: String,
     port: u16,
     options: UdpOptions,
     packing: P,
     /// Which of the host's addresses is used; the next after an error.
-    choice: usize,
+    address_index: usize,
 }
 
 impl<P: Packing> Udp<P> {
     pub fn new(host: &str, port: u16, options: &UdpOptions, packing: P) -> Self {
-        Self { host: host.to_owned(), port, options: options.clone(), packing, choice: 0 }
+        Self { host: host.to_owned(), port, options: options.clone(), packing, address_index: 0 }
     }
 
     async fn resolve(&mut self) -> Result<Vec<SocketAddr>> {
         let mut found = within(TIMEOUT, net::resolve(&self.host, self.port)).await?;
-        let own = self.options.bind_address;
-        found.retain(|peer| own.is_none_or(|own| own.is_ipv4() == peer.is_ipv4()));
+        let local = self.options.bind_address;
+        found.retain(|server| local.is_none_or(|local| local.is_ipv4() == server.is_ipv4()));
         anyhow::ensure!(!found.is_empty(), "it has no address of bindAddress's family");
         Ok(found)
     }
 
-    fn open(&self, peer: SocketAddr) -> Result<UdpSocket> {
-        let socket = Socket::new(Domain::for_address(peer), Type::DGRAM.nonblocking(), None)?;
+    fn open(&self, server: SocketAddr) -> Result<UdpSocket> {
+        let socket = Socket::new(Domain::for_address(server), Type::DGRAM.nonblocking(), None)?;
         if let Some(name) = &self.options.interface {
             socket
                 .bind_device(Some(name.as_bytes()))
                 .with_context(|| format!("interface {name}"))?;
         }
-        match (self.options.time_to_live.map(u32::from), peer.is_ipv4(), peer.ip().is_multicast()) {
+        match (
+            self.options.time_to_live.map(u32::from),
+            server.is_ipv4(),
+            server.ip().is_multicast(),
+        ) {
             (None, ..) => {}
             (Some(hops), true, true) => socket.set_multicast_ttl_v4(hops)?,
             (Some(hops), true, false) => socket.set_ttl_v4(hops)?,
             (Some(hops), false, true) => socket.set_multicast_hops_v6(hops)?,
             (Some(hops), false, false) => socket.set_unicast_hops_v6(hops)?,
         }
-        let any = if peer.is_ipv4() {
+        let any = if server.is_ipv4() {
             Ipv4Addr::UNSPECIFIED.into()
         } else {
             Ipv6Addr::UNSPECIFIED.into()
         };
-        let own = self.options.bind_address.unwrap_or(any);
+        let local = self.options.bind_address.unwrap_or(any);
         socket
-            .bind(&SocketAddr::new(own, 0).into())
-            .with_context(|| format!("bindAddress {own}"))?;
-        socket.connect(&peer.into())?;
+            .bind(&SocketAddr::new(local, 0).into())
+            .with_context(|| format!("bindAddress {local}"))?;
+        socket.connect(&server.into())?;
         Ok(UdpSocket::from_std(socket.into())?)
     }
 
@@ -120,9 +125,9 @@ impl<P: Packing> Udp<P> {
     /// Returns when the sender is finished, or the host has moved.
     async fn send_all(&mut self, sender: &mut Sender) -> Result<()> {
         let found = self.resolve().await?;
-        let mut resolved = Instant::now();
-        let peer = found[self.choice % found.len()];
-        let socket = self.open(peer)?;
+        let mut resolved_at = Instant::now();
+        let server = found[self.address_index % found.len()];
+        let socket = self.open(server)?;
         sender.connected();
         let mut datagram = Vec::new();
         let mut burst = 0;
@@ -133,12 +138,12 @@ impl<P: Packing> Udp<P> {
                 return Ok(());
             }
             let every = self.options.resolve_interval.0;
-            if !every.is_zero() && resolved.elapsed() > every {
+            if !every.is_zero() && resolved_at.elapsed() > every {
                 // While the name cannot be looked up, the address that is known will do.
-                if self.resolve().await.is_ok_and(|found| !found.contains(&peer)) {
+                if self.resolve().await.is_ok_and(|found| !found.contains(&server)) {
                     return Ok(());
                 }
-                resolved = Instant::now();
+                resolved_at = Instant::now();
             }
             let count = self.fill(sender, &mut datagram)?;
             if count == 0 {
@@ -167,7 +172,7 @@ impl<P: Packing> Transport for Udp<P> {
     async fn run(&mut self, sender: &mut Sender) -> Result<()> {
         while !sender.is_finished() {
             let sent = self.send_all(sender).await;
-            self.choice += usize::from(sent.is_err());
+            self.address_index += usize::from(sent.is_err());
             sent.with_context(|| {
                 format!("cannot send to {}", net::address(&self.host, self.port))
             })?;

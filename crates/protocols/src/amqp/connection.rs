@@ -17,12 +17,14 @@ use tokio::time::Instant;
 
 use super::dialer::{Breaker, Dialer};
 
+/// How to reach a broker, and the exchange to use there.
 pub struct Broker {
     pub dialer: Dialer,
     pub exchange: ShortString,
-    place: AmqpExchange,
+    exchange_options: AmqpExchange,
 }
 
+/// An open connection with one channel. Dropping it closes the socket.
 pub struct Connection {
     pub inner: lapin::Connection,
     pub channel: Channel,
@@ -34,11 +36,15 @@ pub struct Connection {
 impl Broker {
     pub fn new(
         options: &AmqpBroker,
-        place: &AmqpExchange,
+        exchange_options: &AmqpExchange,
         client: &impl NamedClient,
     ) -> Result<Self> {
-        let exchange = ShortString::try_new(&*place.exchange)?;
-        Ok(Self { dialer: Dialer::new(options, client)?, exchange, place: place.clone() })
+        let exchange = ShortString::try_new(&*exchange_options.exchange)?;
+        Ok(Self {
+            dialer: Dialer::new(options, client)?,
+            exchange,
+            exchange_options: exchange_options.clone(),
+        })
     }
 
     /// When this returns, the exchange is there.
@@ -48,7 +54,7 @@ impl Broker {
 
     async fn open(&self, host: &str) -> Result<Connection> {
         let Dialer { options, tls, client_name } = &self.dialer;
-        let mut uri = AMQPUri { vhost: self.place.vhost.clone(), ..AMQPUri::default() };
+        let mut uri = AMQPUri { vhost: self.exchange_options.vhost.clone(), ..AMQPUri::default() };
         if let Some(username) = options.user.clone() {
             uri.authority.userinfo = AMQPUserInfo { username, password: self.dialer.password() };
         }
@@ -57,7 +63,7 @@ impl Broker {
         let tls = tls.as_ref().map(|tls| tls.for_host(host));
         let timeout = options.timeout.0;
         let breaker = Arc::new(Mutex::new(None));
-        let place_for_breaker = Arc::downgrade(&breaker);
+        let breaker_slot = Arc::downgrade(&breaker);
         let properties =
             ConnectionProperties::default().with_connection_name(client_name.as_str().into());
         let runtime = lapin::runtime::default_runtime()?;
@@ -67,11 +73,10 @@ impl Broker {
             runtime,
             async move |_, runtime| {
                 let stream = AsyncTcpStream::connect(&runtime, addresses.clone()).await?;
-                if let (AsyncTcpStream::Plain(tcp), Some(place)) =
-                    (&stream, place_for_breaker.upgrade())
+                if let (AsyncTcpStream::Plain(tcp), Some(slot)) = (&stream, breaker_slot.upgrade())
                 {
                     net::tune(tcp.get_ref(), timeout)?;
-                    *place.lock() = Some(Breaker::of(tcp.get_ref())?);
+                    *slot.lock() = Some(Breaker::of(tcp.get_ref())?);
                 }
                 let Some((config, name)) = &tls else { return Ok(stream) };
                 Ok(stream.into_rustls(&config.clone().into(), name).await?)
@@ -92,7 +97,7 @@ impl Broker {
         if self.exchange.as_str().is_empty() {
             return Ok(());
         }
-        let AmqpExchange { exchange_type, exchange_durable, .. } = &self.place;
+        let AmqpExchange { exchange_type, exchange_durable, .. } = &self.exchange_options;
         // The names that start so are the broker's own, and cannot be created.
         let passive = exchange_type.is_none() || self.exchange.as_str().starts_with("amq.");
         let options =
@@ -121,7 +126,7 @@ const CLOSED: &str = "the connection was closed by the broker";
 pub fn explain(error: lapin::Error) -> anyhow::Error {
     use io::ErrorKind::{BrokenPipe, ConnectionAborted, ConnectionReset, UnexpectedEof};
     match error.kind() {
-        ErrorKind::ProtocolError(said) => match said.get_message().as_str() {
+        ErrorKind::ProtocolError(reply) => match reply.get_message().as_str() {
             text if text.contains("Login was refused") => {
                 anyhow!("wrong user name or password; the broker says: {text}")
             }

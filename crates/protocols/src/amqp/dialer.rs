@@ -1,4 +1,4 @@
-//! Finds a member of a broker's cluster that lets us in.
+//! Finds a member of a broker's cluster that accepts the connection.
 
 use std::net::Shutdown;
 use std::time::Duration;
@@ -10,6 +10,7 @@ use socket2::{SockRef, Socket};
 use tokio::net::TcpStream;
 use tokio::time::{Instant, sleep_until};
 
+/// Opens connections to a broker of either AMQP version.
 pub struct Dialer {
     pub options: AmqpBroker,
     pub tls: Option<Tls>,
@@ -57,7 +58,7 @@ impl Dialer {
 }
 
 /// Breaks a connection when it is dropped. The libraries keep theirs in a task or a thread that
-/// would wait for ever to say goodbye to a peer that does not read.
+/// would wait for ever to close it cleanly if the broker does not read.
 pub struct Breaker(Socket);
 
 impl Breaker {

@@ -21,11 +21,12 @@ const MAX_INCOMING: usize = 1 << 20;
 /// What is kept of such a packet: enough for any topic, and the packet id after it.
 const KEPT_OF_OVERSIZED: usize = 1 << 16 | 4;
 
-/// The broker has ended the connection, as it does when it dislikes a message.
+/// The broker has ended the connection, which is how MQTT 3.1.1 refuses a message.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct Closed(pub String);
 
+/// How to reach a broker and log in.
 pub struct Broker {
     options: MqttBroker,
     tls: Option<Tls>,
@@ -72,8 +73,8 @@ impl Broker {
             timeout: timeout.0,
             keep_alive: keep_alive.0,
             last_sent: Instant::now(),
-            last_heard: Instant::now(),
-            pinged: None,
+            last_received: Instant::now(),
+            pinged_at: None,
             wake_at_bytes: 1,
         };
         self.write_connect(&mut connection)?;
@@ -131,6 +132,7 @@ impl Broker {
     }
 }
 
+/// Reads a CONNACK: an error if the login is refused, and otherwise the limits of MQTT 5.
 pub fn granted(packet: Packet, v5: bool) -> Result<Option<ConnAckProperties>> {
     match (packet.kind(), packet.body) {
         (packet::CONNACK, [_, 0, rest @ ..]) if v5 => {
@@ -142,6 +144,7 @@ pub fn granted(packet: Packet, v5: bool) -> Result<Option<ConnAckProperties>> {
     }
 }
 
+/// An open connection, with its buffers and its keep-alive.
 pub struct Connection {
     stream: Stream,
     /// The TCP socket under `stream`.
@@ -155,8 +158,8 @@ pub struct Connection {
     pub timeout: Duration,
     keep_alive: Duration,
     last_sent: Instant,
-    last_heard: Instant,
-    pinged: Option<Instant>,
+    last_received: Instant,
+    pinged_at: Option<Instant>,
     wake_at_bytes: usize,
 }
 
@@ -177,13 +180,13 @@ impl Connection {
         if self.output.is_empty() {
             return Ok(());
         }
-        let stuck = |_| anyhow!("the broker has read nothing for {:?}", self.timeout);
+        let timed_out = |_| anyhow!("the broker has read nothing for {:?}", self.timeout);
         for piece in self.output.chunks(64 << 10) {
             let write = async {
                 self.stream.write_all(piece).await?;
                 self.stream.flush().await
             };
-            timeout(self.timeout, write).await.map_err(stuck)?.map_err(broken)?;
+            timeout(self.timeout, write).await.map_err(timed_out)?.map_err(broken)?;
         }
         self.output.clear();
         self.last_sent = Instant::now();
@@ -197,7 +200,8 @@ impl Connection {
         if self.stream.read_buf(&mut self.input).await.map_err(broken)? == 0 {
             bail!(Closed("the connection was closed by the broker".into()));
         }
-        (self.last_heard, self.pinged) = (Instant::now(), None);
+        self.last_received = Instant::now();
+        self.pinged_at = None;
         Ok(())
     }
 
@@ -218,26 +222,30 @@ impl Connection {
         self.to_skip = 1 + size + length;
         if first_byte >> 4 == packet::DISCONNECT {
             let code = body.first().copied().unwrap_or(0);
-            let words = format!("the broker ends the connection: {}", packet::reason(code));
-            ensure!(code != packet::SESSION_TAKEN_OVER, words);
-            bail!(Closed(words));
+            let reason = format!("the broker ends the connection: {}", packet::reason(code));
+            ensure!(code != packet::SESSION_TAKEN_OVER, reason);
+            bail!(Closed(reason));
         }
         Ok(Some((Packet { first_byte, body, is_cut }, &mut self.output)))
     }
 
     /// When [`Self::keep_alive`] next has something to do.
     pub fn next_upkeep(&self) -> Instant {
-        let silence = self.last_sent.min(self.last_heard) + self.keep_alive;
-        self.pinged.map_or(silence, |pinged| pinged + self.timeout)
+        let silence = self.last_sent.min(self.last_received) + self.keep_alive;
+        self.pinged_at.map_or(silence, |pinged_at| pinged_at + self.timeout)
     }
 
     /// Pings after a silence in either direction, and fails if that gets no answer.
     pub fn keep_alive(&mut self) -> Result<()> {
         if self.next_upkeep() <= Instant::now() {
-            ensure!(self.pinged.is_none(), "the broker does not answer within {:?}", self.timeout);
+            ensure!(
+                self.pinged_at.is_none(),
+                "the broker does not answer within {:?}",
+                self.timeout
+            );
             self.wake_at(1);
             self.output.extend_from_slice(&packet::PINGREQ);
-            self.pinged = Some(Instant::now());
+            self.pinged_at = Some(Instant::now());
         }
         Ok(())
     }
@@ -276,6 +284,7 @@ impl Connection {
     }
 }
 
+/// Most I/O errors mean that the broker has closed the connection.
 fn broken(error: std::io::Error) -> anyhow::Error {
     match error.kind() {
         std::io::ErrorKind::InvalidData | std::io::ErrorKind::TimedOut => error.into(),

@@ -38,6 +38,7 @@ pub fn variable_integer(bytes: &[u8]) -> Result<Option<(usize, usize)>> {
     if bytes.len() >= 4 { bail!("the peer does not speak MQTT") } else { Ok(None) }
 }
 
+/// A packet from the broker, borrowed from the connection's buffer.
 #[derive(Clone, Copy, Debug)]
 pub struct Packet<'a> {
     pub first_byte: u8,
@@ -46,6 +47,7 @@ pub struct Packet<'a> {
     pub is_cut: bool,
 }
 
+/// A PUBLISH packet, in either direction.
 #[derive(Debug, PartialEq)]
 pub struct Publish<'a> {
     pub topic: &'a [u8],
@@ -150,43 +152,43 @@ mod tests {
     use super::*;
 
     proptest! {
-            #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
 
-            #[test]
-            fn rumqttc_and_we_read_what_we_write(
-                topic in "[a-zé/]{1,200}", size in 0..20_000usize, qos in 0..3u8, id in 1..u16::MAX, v5: bool
-            ) {
-    let payload = vec![7; size];
-    let id = if qos > 0 { id } else { 0 };
-                let publish = Publish { topic: topic.as_bytes(), payload: &payload, qos, retain: true, id };
-                let mut out = BytesMut::new();
-                publish.write(&mut out, v5);
-                prop_assert!(out.len() <= topic.len() + size + PUBLISH_OVERHEAD);
-                let (_, head) = variable_integer(&out[1..]).unwrap().unwrap();
-                let packet = Packet { first_byte: out[0], body: &out[1 + head..], is_cut: false };
-                prop_assert_eq!(packet.publish(v5), Some(publish));
+        #[test]
+        fn rumqttc_and_we_read_what_we_write(
+            topic in "[a-zé/]{1,200}", size in 0..20_000usize, qos in 0..3u8, id in 1..u16::MAX, v5: bool
+        ) {
+            let payload = vec![7; size];
+            let id = if qos > 0 { id } else { 0 };
+            let publish = Publish { topic: topic.as_bytes(), payload: &payload, qos, retain: true, id };
+            let mut out = BytesMut::new();
+            publish.write(&mut out, v5);
+            prop_assert!(out.len() <= topic.len() + size + PUBLISH_OVERHEAD);
+            let (_, head) = variable_integer(&out[1..]).unwrap().unwrap();
+            let packet = Packet { first_byte: out[0], body: &out[1 + head..], is_cut: false };
+            prop_assert_eq!(packet.publish(v5), Some(publish));
 
-                use rumqttc::v5::mqttbytes::v5::Packet as V5;
-                let theirs = match v5 {
-                    true => V5::read(&mut out, None).map(|packet| match packet {
-                        V5::Publish(read) => Some((read.pkid, read.payload)),
-                        _ => None,
-                    }).unwrap(),
-                    false => match rumqttc::Packet::read(&mut out, usize::MAX).unwrap() {
-                        rumqttc::Packet::Publish(read) => Some((read.pkid, read.payload)),
-                        _ => None,
-                    },
-                };
-                prop_assert_eq!(theirs, Some((id, payload.into())));
-            }
-
-            #[test]
-            fn no_bytes_panic(first_byte: u8, body in prop::collection::vec(prop_oneof![0..44u8, any::<u8>()], 0..40), v5: bool) {
-                let packet = Packet { first_byte, body: &body, is_cut: false };
-                let payload = packet.publish(v5).map_or(0, |publish| publish.payload.len());
-                prop_assert!(payload <= body.len());
-                prop_assert_eq!(packet.ack().is_ok(), body.len() >= 2);
-                let _ = super::super::connection::granted(packet, v5);
-            }
+            use rumqttc::v5::mqttbytes::v5::Packet as V5;
+            let theirs = match v5 {
+                true => V5::read(&mut out, None).map(|packet| match packet {
+                    V5::Publish(read) => Some((read.pkid, read.payload)),
+                    _ => None,
+                }).unwrap(),
+                false => match rumqttc::Packet::read(&mut out, usize::MAX).unwrap() {
+                    rumqttc::Packet::Publish(read) => Some((read.pkid, read.payload)),
+                    _ => None,
+                },
+            };
+            prop_assert_eq!(theirs, Some((id, payload.into())));
         }
+
+        #[test]
+        fn no_bytes_panic(first_byte: u8, body in prop::collection::vec(prop_oneof![0..44u8, any::<u8>()], 0..40), v5: bool) {
+            let packet = Packet { first_byte, body: &body, is_cut: false };
+            let payload = packet.publish(v5).map_or(0, |publish| publish.payload.len());
+            prop_assert!(payload <= body.len());
+            prop_assert_eq!(packet.ack().is_ok(), body.len() >= 2);
+            let _ = super::super::connection::granted(packet, v5);
+        }
+    }
 }

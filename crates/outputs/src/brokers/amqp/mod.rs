@@ -20,7 +20,8 @@ use pollard_model::{Identifier, Labels, Notification, Sample, SeriesMap, shorten
 use pollard_protocols::amqp::connection::Broker;
 use pollard_protocols::notification;
 use publisher::Publisher;
-use record::{AmqpRecord, Body};
+use record::{AmqpRecord, BodyFormat};
+pub use version1::Amqp1;
 
 enum Format {
     Command(Encoder<Putval>),
@@ -28,12 +29,27 @@ enum Format {
     Graphite(Encoder<Graphite>),
 }
 
+impl Format {
+    fn body_format(&self) -> BodyFormat {
+        match self {
+            Self::Command(_) => BodyFormat::Command,
+            Self::Json(_) => BodyFormat::Json,
+            Self::Graphite(_) => BodyFormat::Graphite,
+        }
+    }
+}
+
+/// The templates of the routing keys. What has none is not published.
+struct KeyTemplates {
+    values: Option<Template>,
+    notifications: Option<Template>,
+}
+
+/// The `amqp` output. [`Amqp1`] encodes its messages with it too.
 pub struct Amqp {
     queue: Queue,
     node: String,
-    /// `None` where values, or notifications, are not published.
-    key: Option<Template>,
-    notification_key: Option<Template>,
+    templates: KeyTemplates,
     keys: SeriesMap<Box<str>>,
     format: Format,
 }
@@ -42,15 +58,14 @@ impl Amqp {
     fn output(
         queue: Queue,
         content: &AmqpContent,
-        [key, notification_key]: [Option<Template>; 2],
+        templates: KeyTemplates,
         context: &Context,
     ) -> Box<dyn Output> {
         let graphite = content.graphite.clone().unwrap_or_default();
         Box::new(Self {
             queue,
             node: context.agent.settings.node_name.clone(),
-            key,
-            notification_key,
+            templates,
             keys: SeriesMap::default(),
             format: match content.format {
                 AmqpFormat::Command => Format::Command(Encoder::new(Putval { line_end: "" })),
@@ -67,31 +82,17 @@ impl Destination for Amqp {
     fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
         let broker = Broker::new(&options.broker, &options.exchange, context)?;
         let notification_key = options.notification_routing_key().parse()?;
-        let keys = [
-            Some(options.routing_key().parse()?),
-            options.notifications.then_some(notification_key),
-        ];
+        let templates = KeyTemplates {
+            values: Some(options.routing_key().parse()?),
+            notifications: options.notifications.then_some(notification_key),
+        };
         let publisher = Publisher::new(broker, options.content.persistent);
         let queue = Queue::start(context, &options.queue, publisher);
-        Ok(Self::output(queue, &options.content, keys, context))
+        Ok(Self::output(queue, &options.content, templates, context))
     }
 }
 
-pub struct Amqp1;
-
-impl Destination for Amqp1 {
-    type Options = options::Amqp1;
-
-    fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
-        let no_key = Some("".parse()?);
-        let keys = if options.notify { [None, no_key] } else { [no_key, None] };
-        let publisher = version1::Publisher::new(&options, context)?;
-        let queue = Queue::start(context, &options.queue, publisher);
-        Ok(Amqp::output(queue, &options.content, keys, context))
-    }
-}
-
-/// Dots part the words of a key, so those in a name become slashes, as in collectd.
+/// Dots separate the words of a key, so those in a name become slashes, as in collectd.
 fn routing_key(template: &Template, node: &str, id: &Identifier, labels: &Labels) -> Box<str> {
     let subject = Subject { prefix: "collectd", node, id, labels };
     let key =
@@ -101,16 +102,19 @@ fn routing_key(template: &Template, node: &str, id: &Identifier, labels: &Labels
 
 impl Output for Amqp {
     fn write(&mut self, sample: &Sample) {
-        let (Some(template), series) = (&self.key, &sample.series) else { return };
+        let Some(template) = &self.templates.values else { return };
+        let series = &sample.series;
         let render = || routing_key(template, &self.node, series.id(), series.labels());
         let key: &str = self.keys.get_or_insert_with(series, render);
-        let (body, [before, text, after]) = match &mut self.format {
-            Format::Command(encoder) => (Body::Command, ["", encoder.encode(sample), ""]),
-            Format::Json(encoder) => (Body::Json, ["[", encoder.encode(sample), "]"]),
-            Format::Graphite(encoder) => (Body::Graphite, ["", encoder.encode(sample), ""]),
-        };
-        let [key_bytes, before, text, after] = [key, before, text, after].map(str::as_bytes);
-        self.queue.push(1, &[&AmqpRecord::head(body, key), key_bytes, before, text, after]);
+        let body_format = self.format.body_format();
+        let [before, text, after] = match &mut self.format {
+            Format::Command(encoder) => ["", encoder.encode(sample), ""],
+            Format::Json(encoder) => ["[", encoder.encode(sample), "]"],
+            Format::Graphite(encoder) => ["", encoder.encode(sample), ""],
+        }
+        .map(str::as_bytes);
+        self.queue
+            .push(1, &[&AmqpRecord::head(body_format, key), key.as_bytes(), before, text, after]);
     }
 
     fn end_batch(&mut self) {
@@ -118,13 +122,17 @@ impl Output for Amqp {
     }
 
     fn notify(&mut self, notification: &Notification) {
-        let Some(template) = &self.notification_key else { return };
+        let Some(template) = &self.templates.notifications else { return };
         let key = routing_key(template, &self.node, &notification.id, &notification.labels);
-        let (body, text) = match self.format {
-            Format::Command(_) => (Body::Command, notification::to_command(notification)),
-            _ => (Body::Json, notification::to_json(notification)),
+        let is_command = matches!(self.format, Format::Command(_));
+        let body_format = if is_command { BodyFormat::Command } else { BodyFormat::Json };
+        let text = if is_command {
+            notification::to_command(notification)
+        } else {
+            notification::to_json(notification)
         };
-        self.queue.push(1, &[&AmqpRecord::head(body, &key), key.as_bytes(), text.as_bytes()]);
+        self.queue
+            .push(1, &[&AmqpRecord::head(body_format, &key), key.as_bytes(), text.as_bytes()]);
         self.queue.commit();
     }
 

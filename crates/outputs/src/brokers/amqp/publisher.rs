@@ -14,6 +14,7 @@ use super::record::AmqpRecord;
 
 type Verdict = Result<(), Failure>;
 
+/// Publishes batches on one channel, with publisher confirms.
 pub struct Publisher {
     broker: Broker,
     properties: BasicProperties,
@@ -38,7 +39,7 @@ impl Publisher {
         let properties = self.properties.clone().with_content_type(content_type.into());
         let published =
             connection.channel.basic_publish(exchange, key, Default::default(), body, properties);
-        match published.await.map_err(judge)?.await.map_err(judge)?.is_ack() {
+        match published.await.map_err(classify)?.await.map_err(classify)?.is_ack() {
             true => Ok(()),
             false => Err(anyhow!("the broker declines messages, as when a queue is full").into()),
         }
@@ -70,14 +71,16 @@ impl Publisher {
     }
 
     /// The broker refuses a message by closing the channel, which fails all that are in flight.
-    /// Sent one at a time, only those at fault fail.
-    async fn single_out(
+    /// Sent one at a time, only the refused ones fail.
+    async fn resend_one_by_one(
         &self,
         connection: &mut Connection,
         messages: &[&[u8]],
         verdicts: &mut [Verdict],
     ) -> Result<()> {
-        for (message, verdict) in messages.iter().zip(verdicts).filter(|(_, was)| was.is_err()) {
+        for (message, verdict) in
+            messages.iter().zip(verdicts).filter(|(_, verdict)| verdict.is_err())
+        {
             self.ensure_channel(connection).await?;
             let again = self.publish_all(connection, &[message]).await?;
             *verdict = again.into_iter().next().context("no verdict")?;
@@ -105,17 +108,17 @@ impl Publisher {
     ) -> Result<Vec<Verdict>> {
         let mut verdicts = self.publish_all(connection, messages).await?;
         if verdicts.iter().any(|verdict| matches!(verdict, Err(Failure::Refused(_)))) {
-            self.single_out(connection, messages, &mut verdicts).await?;
+            self.resend_one_by_one(connection, messages, &mut verdicts).await?;
         }
         Ok(verdicts)
     }
 }
 
-/// Only a fault of the message itself is final: its size, or a routing key that is forbidden. A
-/// missing exchange or permission may be mended, and the messages wait for that.
-fn judge(error: lapin::Error) -> Failure {
-    let is_final = matches!(error.kind(), ErrorKind::ProtocolError(said) if match said.get_id() {
-        403 => said.get_message().as_str().contains("access to topic"),
+/// Only an error about the message itself is final: its size, or a routing key that is forbidden.
+/// A missing exchange or permission may be fixed, and the messages wait for that.
+fn classify(error: lapin::Error) -> Failure {
+    let is_final = matches!(error.kind(), ErrorKind::ProtocolError(reply) if match reply.get_id() {
+        403 => reply.get_message().as_str().contains("access to topic"),
         311 | 406 => true,
         _ => false,
     });

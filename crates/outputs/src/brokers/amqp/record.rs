@@ -1,14 +1,16 @@
 //! An AMQP message as it waits in the queue: a byte for the kind of its body, a byte for its
 //! routing key's length, the key, and the body.
 
+/// How a body is written. The numbers are kept in spools, so they never change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
-pub enum Body {
+pub enum BodyFormat {
     Command = 0,
     Json = 1,
     Graphite = 2,
 }
 
+/// A message that has been read back from the queue.
 pub struct AmqpRecord<'a> {
     pub content_type: &'static str,
     pub key: &'a str,
@@ -17,8 +19,8 @@ pub struct AmqpRecord<'a> {
 
 impl<'a> AmqpRecord<'a> {
     /// What comes before the key.
-    pub fn head(body: Body, key: &str) -> [u8; 2] {
-        [body as u8, key.len() as u8]
+    pub fn head(format: BodyFormat, key: &str) -> [u8; 2] {
+        [format as u8, key.len() as u8]
     }
 
     pub fn parse(message: &'a [u8]) -> Option<Self> {

@@ -1,4 +1,4 @@
-//! Sends the queue over AMQP 1.0. As with collectd, a body is one binary value.
+//! The output for AMQP 1.0. As with collectd, a body is one binary value.
 
 use anyhow::{Context as _, Result, anyhow};
 use fe2o3_amqp::connection::{ConnectionHandle, OpenError};
@@ -9,16 +9,38 @@ use fe2o3_amqp::types::definitions::SenderSettleMode;
 use fe2o3_amqp::types::messaging::{Header, Message, Outcome, Properties};
 use fe2o3_amqp::types::primitives::Binary;
 use fe2o3_amqp::{Connection, Sender, Session};
-use pollard_config::outputs::brokers::Amqp1;
+use pollard_config::outputs::brokers as options;
 use pollard_engine::Context;
-use pollard_engine::delivery::{Failure, Sink};
+use pollard_engine::delivery::{Failure, Queue, Sink};
+use pollard_engine::output::{Destination, Output};
 use pollard_net as net;
 use pollard_protocols::amqp::dialer::{Breaker, Dialer};
 use tokio::time::{Instant, timeout};
 
 use super::record::AmqpRecord;
+use super::{Amqp, KeyTemplates};
 
-pub struct Publisher {
+/// The `amqp1` output. It publishes either values or notifications.
+pub struct Amqp1;
+
+impl Destination for Amqp1 {
+    type Options = options::Amqp1;
+
+    fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
+        // AMQP 1.0 has no routing keys.
+        let empty_key = Some("".parse()?);
+        let templates = match options.notify {
+            true => KeyTemplates { values: None, notifications: empty_key },
+            false => KeyTemplates { values: empty_key, notifications: None },
+        };
+        let publisher = Publisher::new(&options, context)?;
+        let queue = Queue::start(context, &options.queue, publisher);
+        Ok(Amqp::output(queue, &options.content, templates, context))
+    }
+}
+
+/// Sends the queue over one link.
+struct Publisher {
     dialer: Dialer,
     target: String,
     pre_settle: bool,
@@ -35,7 +57,7 @@ struct Link {
 }
 
 impl Publisher {
-    pub fn new(options: &Amqp1, context: &Context) -> Result<Self> {
+    fn new(options: &options::Amqp1, context: &Context) -> Result<Self> {
         Ok(Self {
             dialer: Dialer::new(&options.broker, context)?,
             target: options.target(),
@@ -100,7 +122,7 @@ impl Publisher {
         let mut verdicts = Vec::with_capacity(messages.len());
         for delivery in deliveries {
             verdicts.push(match delivery {
-                Ok(outcome) => judge(outcome.await),
+                Ok(outcome) => verdict_of(outcome.await),
                 Err(why) => Err(Failure::Refused(why)),
             });
         }
@@ -108,7 +130,7 @@ impl Publisher {
     }
 }
 
-fn judge(outcome: Result<Outcome, SendError>) -> Result<(), Failure> {
+fn verdict_of(outcome: Result<Outcome, SendError>) -> Result<(), Failure> {
     match outcome.map_err(|error| anyhow!("{error}"))? {
         Outcome::Accepted(_) => Ok(()),
         Outcome::Rejected(rejected) => {
@@ -150,8 +172,8 @@ impl Sink for Publisher {
         let Some(Link { sender, mut session, mut connection, _breaker }) = self.link.take() else {
             return;
         };
-        let goodbye =
+        let close_all =
             async { (sender.close().await, session.end().await, connection.close().await) };
-        let _ = timeout(self.dialer.timeout(), goodbye).await;
+        let _ = timeout(self.dialer.timeout(), close_all).await;
     }
 }

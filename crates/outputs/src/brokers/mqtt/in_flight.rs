@@ -21,8 +21,9 @@ enum Verdict {
     Refused(u8),
 }
 
+/// A PUBLISH that has been written, or that was too large to be.
 #[derive(Clone, Copy, Debug)]
-pub struct Sent {
+pub struct SentPacket {
     /// How many of the queue's messages it holds.
     pub messages: usize,
     pub bytes: usize,
@@ -31,14 +32,15 @@ pub struct Sent {
 
 /// A JSON array that may still grow.
 #[derive(Default)]
-struct Batch {
+struct JsonArray {
     topic: Vec<u8>,
     payload: Vec<u8>,
     messages: usize,
 }
 
+/// The output's options, within the limits that the broker has stated.
 #[derive(Clone, Copy)]
-pub struct Terms {
+pub struct PublishSettings {
     pub v5: bool,
     pub qos: u8,
     pub retain: bool,
@@ -46,30 +48,33 @@ pub struct Terms {
     pub max_batch: usize,
 }
 
-pub struct Flight {
-    terms: Terms,
-    pub packets: VecDeque<Sent>,
+/// The packets that are not settled yet, oldest first.
+pub struct InFlight {
+    settings: PublishSettings,
+    pub packets: VecDeque<SentPacket>,
     /// The packet id of the oldest, less one. Those after it count on from there.
-    first: usize,
-    batch: Batch,
+    id_offset: usize,
+    batch: JsonArray,
 }
 
-impl Flight {
+impl InFlight {
     const IDS: usize = u16::MAX as usize;
 
-    pub fn new(terms: Terms) -> Self {
-        Self { terms, packets: VecDeque::new(), first: 0, batch: Batch::default() }
+    pub fn new(settings: PublishSettings) -> Self {
+        Self { settings, packets: VecDeque::new(), id_offset: 0, batch: JsonArray::default() }
     }
 
+    /// Writes one packet, which holds this many of the queue's messages.
     pub fn publish(
         &mut self,
         out: &mut BytesMut,
-        (topic, payload): (&[u8], &[u8]),
+        topic: &[u8],
+        payload: &[u8],
         retain: bool,
         messages: usize,
     ) {
-        let Terms { qos, v5, max_packet, .. } = self.terms;
-        let id = ((self.first + self.packets.len()) % Self::IDS + 1) as u16;
+        let PublishSettings { qos, v5, max_packet, .. } = self.settings;
+        let id = ((self.id_offset + self.packets.len()) % Self::IDS + 1) as u16;
         let bytes = topic.len() + payload.len() + PUBLISH_OVERHEAD;
         let verdict = if bytes > max_packet || topic.is_empty() {
             Verdict::Refused(packet::TOO_LARGE)
@@ -77,7 +82,7 @@ impl Flight {
             Publish { topic, payload, qos, retain, id }.write(out, v5);
             if qos == 0 { Verdict::Accepted } else { Verdict::Awaited }
         };
-        self.packets.push_back(Sent { messages, bytes, verdict });
+        self.packets.push_back(SentPacket { messages, bytes, verdict });
     }
 
     /// Turns waiting messages into packets, until `window` of those are in flight.
@@ -89,7 +94,7 @@ impl Flight {
                 MqttRecord::parse(message).unwrap_or(unreadable);
             if batch.messages > 0 {
                 let joined = topic.len() + batch.payload.len() + payload.len() + 2;
-                let fits = joined + PUBLISH_OVERHEAD <= self.terms.max_batch;
+                let fits = joined + PUBLISH_OVERHEAD <= self.settings.max_batch;
                 if role == Role::NextOfBatch && batch.topic == topic && fits {
                     batch.add(b',', payload);
                     return true;
@@ -100,8 +105,8 @@ impl Flight {
                 return false;
             }
             match role {
-                Role::Value => self.publish(out, (topic, payload), self.terms.retain, 1),
-                Role::Notification => self.publish(out, (topic, payload), false, 1),
+                Role::Value => self.publish(out, topic, payload, self.settings.retain, 1),
+                Role::Notification => self.publish(out, topic, payload, false, 1),
                 Role::FirstOfBatch | Role::NextOfBatch => {
                     topic.clone_into(&mut batch.topic);
                     batch.add(b'[', payload);
@@ -115,9 +120,9 @@ impl Flight {
         self.batch = batch;
     }
 
-    fn publish_batch(&mut self, out: &mut BytesMut, batch: &mut Batch) {
+    fn publish_batch(&mut self, out: &mut BytesMut, batch: &mut JsonArray) {
         batch.payload.push(b']');
-        self.publish(out, (&batch.topic, &batch.payload), self.terms.retain, batch.messages);
+        self.publish(out, &batch.topic, &batch.payload, self.settings.retain, batch.messages);
         batch.payload.clear();
         batch.messages = 0;
     }
@@ -127,11 +132,11 @@ impl Flight {
             return Ok(());
         }
         let (id, code) = packet.ack()?;
-        let index = (usize::from(id) + 2 * Self::IDS - 1 - self.first) % Self::IDS;
+        let index = (usize::from(id) + 2 * Self::IDS - 1 - self.id_offset) % Self::IDS;
         let Some(sent) = self.packets.get_mut(index) else { return Ok(()) };
         match (packet.kind(), code) {
             (_, packet::QUOTA_EXCEEDED) => bail!("the broker is busy: {}", packet::reason(code)),
-            // These may pass, so the message gets the tries of one that ends the connection.
+            // These may be temporary, so the message is retried like one that ends the connection.
             (_, packet::UNSPECIFIED | packet::BROKERS_OWN_ERROR) => {
                 bail!(Closed(format!("a message is declined: {}", packet::reason(code))))
             }
@@ -150,7 +155,7 @@ impl Flight {
         {
             let alike = self.packets.iter().take_while(|sent| sent.verdict == verdict).count();
             let messages = self.packets.drain(..alike).map(|sent| sent.messages).sum();
-            self.first = (self.first + alike) % Self::IDS;
+            self.id_offset = (self.id_offset + alike) % Self::IDS;
             match verdict {
                 Verdict::Refused(code) => sender.give_up(messages, packet::reason(code)),
                 _ if messages > 0 => sender.acknowledged(messages),
@@ -161,7 +166,7 @@ impl Flight {
     }
 }
 
-impl Batch {
+impl JsonArray {
     fn add(&mut self, separator: u8, element: &[u8]) {
         self.payload.push(separator);
         self.payload.extend_from_slice(element);

@@ -32,7 +32,7 @@ struct Topics {
 impl Topics {
     fn render(&self, template: &Template, id: &Identifier, labels: &Labels) -> Box<str> {
         let subject = Subject { prefix: &self.prefix, node: &self.node, id, labels };
-        let topic = template.render(subject, level);
+        let topic = template.render(subject, topic_level);
         let topic = topic.strip_prefix('/').filter(|_| self.prefix.is_empty()).unwrap_or(&topic);
         shorten(topic, MAX_TOPIC).into()
     }
@@ -40,7 +40,7 @@ impl Topics {
 
 /// Text fit for one level of a topic. Brokers close the connection over a wildcard, a control
 /// character or one of Unicode's non-characters.
-fn level(text: &str) -> String {
+fn topic_level(text: &str) -> String {
     let is_forbidden = |c: char| {
         matches!(c, '+' | '#' | '/' | '\u{fdd0}'..='\u{fdef}')
             || c.is_control()
@@ -49,6 +49,14 @@ fn level(text: &str) -> String {
     if text.is_empty() { "_".into() } else { text.replace(is_forbidden, "_") }
 }
 
+/// What depends only on the series.
+struct KnownSeries {
+    topic: Box<str>,
+    /// `None` in collectd's format.
+    json: Option<Box<JsonSeries>>,
+}
+
+/// The `mqtt` output.
 pub struct Mqtt {
     queue: Queue,
     topics: Topics,
@@ -56,7 +64,7 @@ pub struct Mqtt {
     notification_topic: Option<Template>,
     format: MqttFormat,
     trailing_nul: bool,
-    known: SeriesMap<(Box<str>, Option<Box<JsonSeries>>)>,
+    known: SeriesMap<KnownSeries>,
     payload: String,
     in_batch: bool,
 }
@@ -91,10 +99,11 @@ impl Destination for Mqtt {
 impl Output for Mqtt {
     fn write(&mut self, sample: &Sample) {
         let series = &sample.series;
-        let (topic, json) = self.known.get_or_insert_with(series, || {
+        let KnownSeries { topic, json } = self.known.get_or_insert_with(series, || {
             let json =
                 (self.format != MqttFormat::Collectd).then(|| JsonSeries::new(series).into());
-            (self.topics.render(&self.topic, series.id(), series.labels()), json)
+            let topic = self.topics.render(&self.topic, series.id(), series.labels());
+            KnownSeries { topic, json }
         });
         self.payload.clear();
         match json {

@@ -1,6 +1,7 @@
 //! An MQTT message as it waits in the queue: its role, its topic's length as a big-endian `u16`,
 //! the topic, and the payload.
 
+/// How a message is published. The numbers are kept in spools, so they never change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
 pub enum Role {
@@ -13,6 +14,7 @@ pub enum Role {
     Notification = 3,
 }
 
+/// A message that has been read back from the queue.
 pub struct MqttRecord<'a> {
     pub role: Role,
     pub topic: &'a [u8],

@@ -19,7 +19,7 @@ use pollard_model::{Identifier, Sample, stable_hash};
 use tokio::sync::oneshot;
 use worker::Worker;
 
-use super::encoder::{Encoder, file_name, part};
+use super::encoder::{Encoder, file_name, path_component};
 
 const DEFAULT_MAX_SIZE: ByteSize = ByteSize::mebibytes(2048);
 /// The most flushes of single files that wait; more become one of all files.
@@ -31,6 +31,7 @@ struct Inbox {
     filled: Condvar,
 }
 
+/// What the worker has yet to do.
 #[derive(Default)]
 struct Work {
     lines: String,
@@ -40,6 +41,7 @@ struct Work {
     closed: bool,
 }
 
+/// The `rrd` output with `volume.node`.
 pub struct NodeVolume {
     encoder: Encoder,
     inbox: Arc<Inbox>,
@@ -51,7 +53,8 @@ pub struct NodeVolume {
 }
 
 impl NodeVolume {
-    pub fn start(Rrd { data_dir, mut files, queue, .. }: Rrd, context: &Context) -> Result<Self> {
+    pub fn start(options: Rrd, context: &Context) -> Result<Self> {
+        let Rrd { data_dir, mut files, queue, .. } = options;
         let state = &context.agent.settings.state_dir;
         let directory = match data_dir {
             Some(directory) => {
@@ -61,10 +64,11 @@ impl NodeVolume {
             }
             None => {
                 files.max_size.get_or_insert(DEFAULT_MAX_SIZE);
-                state.join("rrd").join(&*part(&context.health.name))
+                state.join("rrd").join(&*path_component(&context.health.name))
             }
         };
-        // Named for the directory: it is replayed into no other, and its lock keeps a second output out.
+        // The journal is named for the directory, so it is replayed into no other, and its lock
+        // keeps a second output out.
         let within_state = directory.strip_prefix(state).unwrap_or(&directory);
         let journal =
             format!("rrd-journal/{:016x}", stable_hash(within_state.as_os_str().as_bytes()));

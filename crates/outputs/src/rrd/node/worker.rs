@@ -14,21 +14,22 @@ use pollard_rrd::{Error, cache};
 use tracing::warn;
 
 use super::{Inbox, Work};
-use crate::rrd::files::{self, Shape};
+use crate::rrd::files::{self, FileLayout};
 use crate::rrd::line::Line;
 
 /// The most bytes of values in the cache; beyond it, files are written sooner.
 const MAX_CACHE: usize = 16 << 20;
-/// How long a predecessor may hold the directory before that counts as a fault.
+/// How long a predecessor may hold the directory before that counts as an error.
 const HAND_OVER: Duration = Duration::from_secs(30);
 /// With no values at all, ended series are still looked for this often.
 const IDLE: Duration = Duration::from_secs(60);
 
-pub struct Worker {
+/// Opens the volume, and writes what arrives in the inbox.
+pub(super) struct Worker {
     pub directory: PathBuf,
     pub journal: PathBuf,
     pub files: Files,
-    pub(super) inbox: Arc<Inbox>,
+    pub inbox: Arc<Inbox>,
     pub context: Context,
 }
 
@@ -40,11 +41,11 @@ impl Worker {
             return health.counts.dropped.add(self.inbox.work.lock().samples);
         };
         self.context.agent.volumes.add(&health.name, &volume);
-        let shape = Shape::new(&self.files.archives);
+        let layout = FileLayout::new(&self.files.archives);
         let mut work = Work::default();
         let mut lost = 0;
         loop {
-            let committed = self.store(&volume, &shape, &work);
+            let committed = self.store(&volume, &layout, &work);
             let usage = volume.usage();
             health.counts.dropped.add(usage.lost - std::mem::replace(&mut lost, usage.lost));
             health.set_volume(usage.files, usage.bytes);
@@ -107,10 +108,10 @@ impl Worker {
         *done = std::mem::replace(&mut *work, Work { lines, ..Work::default() });
     }
 
-    fn store(&self, volume: &Volume, shape: &Shape, work: &Work) -> pollard_rrd::Result<()> {
+    fn store(&self, volume: &Volume, layout: &FileLayout, work: &Work) -> pollard_rrd::Result<()> {
         let lines = work.lines.split_terminator('\n').flat_map(Line::parse);
         let stored =
-            lines.filter(|line| shape.store(volume, line) == Outcome::Queued).count() as u64;
+            lines.filter(|line| layout.store(volume, line) == Outcome::Queued).count() as u64;
         let committed = volume.commit();
         // A file that cannot be written shows in the volume's usage.
         if work.flush_all {

@@ -16,6 +16,7 @@ pub const MAX_COMMAND: usize = 4000;
 /// The most bytes in one reply.
 const MAX_REPLY: u64 = 8 << 20;
 
+/// Where an rrdcached is, and how it names files.
 #[derive(Clone)]
 pub struct Daemon {
     pub address: Address,
@@ -61,6 +62,7 @@ impl Daemon {
     }
 }
 
+/// An open connection to rrdcached.
 pub struct Connection {
     stream: BufReader<Stream>,
     timeout: Duration,
@@ -104,9 +106,11 @@ impl Connection {
         let mut refusals = vec![None; count];
         for error in self.ask(&commands).await?.map_err(refused)? {
             let (number, why) = error.split_once(' ').unwrap_or_default();
-            let place =
-                number.parse::<usize>().ok().and_then(|it| refusals.get_mut(it.checked_sub(1)?));
-            *place.context("rrdcached names a command that was not sent")? = Some(why.to_owned());
+            let refusal = number
+                .parse::<usize>()
+                .ok()
+                .and_then(|number| refusals.get_mut(number.checked_sub(1)?));
+            *refusal.context("rrdcached names a command that was not sent")? = Some(why.to_owned());
         }
         Ok(refusals)
     }

@@ -7,7 +7,7 @@ use pollard_rrd::protocol::Address;
 use pollard_rrd::{Image, Source};
 
 use super::connection::{Connection, Daemon, MAX_COMMAND};
-use crate::rrd::files::Shape;
+use crate::rrd::files::FileLayout;
 use crate::rrd::line::Line;
 
 /// Asks the daemon first. One on this machine may be unable to make directories, so there the
@@ -15,18 +15,18 @@ use crate::rrd::line::Line;
 pub async fn file(
     daemon: &Daemon,
     connection: &mut Connection,
-    shape: &Shape,
+    layout: &FileLayout,
     line: &Line<'_>,
 ) -> Result<Result<(), String>> {
     let start = line.time().unwrap_or_default() - 1;
-    let image = match shape.define(line).and_then(|definition| definition.start(start).build()) {
+    let image = match layout.define(line).and_then(|definition| definition.start(start).build()) {
         Ok(image) => image,
         Err(error) => return Ok(Err(error.to_string())),
     };
     let mut request = Vec::new();
     daemon.begin(&mut request, "CREATE", line.name);
     let archives = image.archives().iter().map(|archive| {
-        format!("RRA:{}:{}:{}:{}", archive.function, shape.spans.xff, archive.steps, archive.rows)
+        format!("RRA:{}:{}:{}:{}", archive.function, layout.spans.xff, archive.steps, archive.rows)
     });
     let parts: Vec<_> = image.sources().iter().map(Source::argument).chain(archives).collect();
     request.extend(format!(" -O -b {start} -s {} {}\n", image.step(), parts.join(" ")).bytes());

@@ -23,8 +23,9 @@ use super::queued_updates::QueuedUpdates;
 /// Begins a message that asks for a flush: of the file whose name follows, or of all.
 const FLUSH: &str = "flush\t";
 
+/// The `rrdcached` output.
 pub struct Rrdcached {
-    queued: Box<QueuedUpdates>,
+    updates: Box<QueuedUpdates>,
     _statistics: JoinSet<()>,
 }
 
@@ -37,28 +38,28 @@ impl Destination for Rrdcached {
         if options.collect_statistics {
             statistics.spawn(statistics::collect(daemon.clone(), context.clone()));
         }
-        let transport = send::Updates::new(daemon, &options);
+        let transport = send::UpdateSender::new(daemon, &options);
         let queue = Queue::with_transport(context, &options.queue, transport);
-        Ok(Box::new(Self { queued: Box::new(QueuedUpdates::new(queue)), _statistics: statistics }))
+        Ok(Box::new(Self { updates: Box::new(QueuedUpdates::new(queue)), _statistics: statistics }))
     }
 }
 
 impl Output for Rrdcached {
     fn write(&mut self, sample: &Sample) {
-        self.queued.write(sample);
+        self.updates.write(sample);
     }
 
     fn end_batch(&mut self) {
-        self.queued.end_batch();
+        self.updates.end_batch();
     }
 
     fn flush(&mut self, id: Option<&Identifier>, _age: Duration) {
         let name = id.map(file_name).unwrap_or_default();
-        self.queued.queue.push(0, &[FLUSH.as_bytes(), name.as_bytes()]);
-        self.queued.end_batch();
+        self.updates.queue.push(0, &[FLUSH.as_bytes(), name.as_bytes()]);
+        self.updates.end_batch();
     }
 
     fn close(self: Box<Self>, why: Closing, deadline: Instant) -> BoxFuture<'static, ()> {
-        self.queued.close(why, deadline)
+        self.updates.close(why, deadline)
     }
 }

@@ -8,20 +8,21 @@ use pollard_engine::delivery::{Sender, Transport};
 
 use super::connection::{Connection, Daemon, MAX_COMMAND};
 use super::{FLUSH, create};
-use crate::rrd::files::Shape;
+use crate::rrd::files::FileLayout;
 use crate::rrd::line::Line;
 
 const MAX_BATCH: usize = 2000;
 
-pub struct Updates {
+/// The transport of the `rrdcached` output.
+pub struct UpdateSender {
     daemon: Daemon,
     /// `None` if missing files stay missing.
-    shape: Option<Shape>,
+    layout: Option<FileLayout>,
 }
 
-impl Updates {
+impl UpdateSender {
     pub fn new(daemon: Daemon, options: &Rrdcached) -> Self {
-        Self { daemon, shape: options.create_files.then(|| Shape::new(&options.archives)) }
+        Self { daemon, layout: options.create_files.then(|| FileLayout::new(&options.archives)) }
     }
 
     /// Appends a message's command, or says why it has none.
@@ -45,20 +46,21 @@ impl Updates {
         Ok(())
     }
 
-    /// Sends the messages at these places, and notes the verdict on each.
+    /// Sends the messages at these indexes, and notes the verdict on each.
     async fn send(
         &self,
         connection: &mut Connection,
         messages: &mut [Message],
-        mut places: Vec<usize>,
+        mut indexes: Vec<usize>,
     ) -> Result<()> {
         let mut commands = Vec::new();
-        places.retain(|&place| {
-            messages[place].refusal = self.push(&mut commands, &messages[place].text).err();
-            messages[place].refusal.is_none()
+        indexes.retain(|&index| {
+            messages[index].refusal = self.push(&mut commands, &messages[index].text).err();
+            messages[index].refusal.is_none()
         });
-        for (place, refusal) in places.iter().zip(connection.batch(commands, places.len()).await?) {
-            let message = &mut messages[*place];
+        for (index, refusal) in indexes.iter().zip(connection.batch(commands, indexes.len()).await?)
+        {
+            let message = &mut messages[*index];
             message.refusal = refusal.filter(|_| !message.text.starts_with(FLUSH));
         }
         Ok(())
@@ -66,18 +68,18 @@ impl Updates {
 
     async fn deliver(&self, connection: &mut Connection, messages: &mut [Message]) -> Result<()> {
         self.send(connection, messages, (0..messages.len()).collect()).await?;
-        let Some(shape) = &self.shape else { return Ok(()) };
+        let Some(layout) = &self.layout else { return Ok(()) };
         let mut created = HashMap::new();
         let mut again = Vec::new();
-        for (place, Message { text, refusal }) in messages.iter_mut().enumerate() {
+        for (index, Message { text, refusal }) in messages.iter_mut().enumerate() {
             let is_missing = refusal.as_ref().is_some_and(|why| why.starts_with("No such file"));
             let Some(line) = Line::parse(text).ok().filter(|_| is_missing) else { continue };
             if !created.contains_key(line.name) {
-                let outcome = create::file(&self.daemon, connection, shape, &line).await?;
+                let outcome = create::file(&self.daemon, connection, layout, &line).await?;
                 created.insert(line.name, outcome);
             }
             match &created[line.name] {
-                Ok(()) => again.push(place),
+                Ok(()) => again.push(index),
                 Err(why) => *refusal = Some(format!("cannot create {}: {why}", line.name)),
             }
         }
@@ -90,7 +92,7 @@ struct Message {
     refusal: Option<String>,
 }
 
-impl Transport for Updates {
+impl Transport for UpdateSender {
     async fn run(&mut self, sender: &mut Sender) -> Result<()> {
         let mut connection = self.daemon.connect().await?;
         connection.batch(Vec::new(), 0).await?;

@@ -10,17 +10,27 @@ use tracing::warn;
 
 use super::connection::Daemon;
 
-/// The daemon's name of each, its type and its type instance.
-const COUNTERS: [(&str, &str, &str); 9] = [
-    ("QueueLength", "queue_length", ""),
-    ("UpdatesReceived", "operations", "receive-update"),
-    ("FlushesReceived", "operations", "receive-flush"),
-    ("UpdatesWritten", "operations", "write-updates"),
-    ("DataSetsWritten", "operations", "write-data_sets"),
-    ("TreeNodesNumber", "gauge", "tree_nodes"),
-    ("TreeDepth", "gauge", "tree_depth"),
-    ("JournalBytes", "counter", "journal-bytes"),
-    ("JournalRotate", "counter", "journal-rotates"),
+struct Statistic {
+    /// As the daemon calls it.
+    name: &'static str,
+    type_name: &'static str,
+    type_instance: &'static str,
+}
+
+const STATISTICS: [Statistic; 9] = [
+    Statistic { name: "QueueLength", type_name: "queue_length", type_instance: "" },
+    Statistic { name: "UpdatesReceived", type_name: "operations", type_instance: "receive-update" },
+    Statistic { name: "FlushesReceived", type_name: "operations", type_instance: "receive-flush" },
+    Statistic { name: "UpdatesWritten", type_name: "operations", type_instance: "write-updates" },
+    Statistic {
+        name: "DataSetsWritten",
+        type_name: "operations",
+        type_instance: "write-data_sets",
+    },
+    Statistic { name: "TreeNodesNumber", type_name: "gauge", type_instance: "tree_nodes" },
+    Statistic { name: "TreeDepth", type_name: "gauge", type_instance: "tree_depth" },
+    Statistic { name: "JournalBytes", type_name: "counter", type_instance: "journal-bytes" },
+    Statistic { name: "JournalRotate", type_name: "counter", type_instance: "journal-rotates" },
 ];
 
 pub async fn collect(daemon: Daemon, context: Context) {
@@ -31,7 +41,9 @@ pub async fn collect(daemon: Daemon, context: Context) {
     loop {
         ticks.tick().await;
         let outcome = read(&daemon, &mut feed).await;
-        if let (Err(error), false) = (&outcome, failing) {
+        if let Err(error) = &outcome
+            && !failing
+        {
             warn!("output {} gets no statistics: {error:#}", feed.context.health.name);
         }
         failing = outcome.is_err();
@@ -42,7 +54,7 @@ async fn read(daemon: &Daemon, feed: &mut Feed) -> Result<()> {
     let lines = daemon.connect().await?.ask(b"STATS\n").await?.map_err(|why| anyhow!(why))?;
     let host = feed.context.hostname.clone();
     feed.push(|out| {
-        for (name, type_name, type_instance) in COUNTERS {
+        for Statistic { name, type_name, type_instance } in STATISTICS {
             let count = |line: &String| line.strip_prefix(name)?.strip_prefix(": ")?.parse().ok();
             let Some(count) = lines.iter().find_map(count) else { continue };
             let plugin = "rrdcached";

@@ -19,7 +19,7 @@ use serde_json::{Value, json};
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::{info, warn};
 
-use super::files::{self, Shape};
+use super::files::{self, FileLayout};
 
 const TOKEN_VARIABLE: &str = "POLLARD_STORE_TOKEN";
 /// Each agent keeps one.
@@ -30,6 +30,7 @@ const WRITERS: usize = 4;
 /// With no values at all, ended series are still looked for this often.
 const IDLE: Duration = Duration::from_secs(60);
 
+/// The flags of `pollard-agent store`.
 #[derive(clap::Args)]
 pub struct Flags {
     /// Options of the `rrd` output that concern its files, as JSON: {"retention": "7d"}
@@ -37,6 +38,7 @@ pub struct Flags {
     options: String,
 }
 
+/// Serves the volume in `directory` until SIGTERM or SIGINT.
 pub async fn run(directory: &Path, listen: SocketAddr, flags: &Flags) -> Result<()> {
     let options = parse_options(&flags.options).context("--options")?;
     let token = std::env::var(TOKEN_VARIABLE).unwrap_or_default();
@@ -51,14 +53,15 @@ pub async fn run(directory: &Path, listen: SocketAddr, flags: &Flags) -> Result<
     let volume = Arc::new(files::open(&directory.join("rrd"), &options, base)?);
     let mut terminate = signal(SignalKind::terminate())?;
     let mut interrupt = signal(SignalKind::interrupt())?;
-    let store = Arc::new(Store::new(volume.clone(), Shape::new(&options.archives), token.trim()));
+    let store =
+        Arc::new(Store::new(volume.clone(), FileLayout::new(&options.archives), token.trim()));
     let listener =
         http_server::bind(listen).await.with_context(|| format!("cannot listen on {listen}"))?;
     info!("the store listens on {}", listener.local_addr()?);
 
     let limits =
         http_server::Limits { connections: MAX_CONNECTIONS, ..http_server::Limits::default() };
-    let tend = async {
+    let commit_when_idle = async {
         loop {
             tokio::time::sleep(IDLE).await;
             let volume = volume.clone();
@@ -68,7 +71,7 @@ pub async fn run(directory: &Path, listen: SocketAddr, flags: &Flags) -> Result<
     };
     tokio::select! {
         () = http_server::serve(listener, limits, move |request| store.clone().route(request)) => {}
-        () = tend => {}
+        () = commit_when_idle => {}
         _ = terminate.recv() => {}
         _ = interrupt.recv() => {}
     }

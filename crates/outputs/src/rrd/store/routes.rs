@@ -1,5 +1,6 @@
 //! What the store answers. Only `POST /values` writes, and only it needs the token.
 
+use std::fmt::Display;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -13,10 +14,10 @@ use pollard_net::http_server::{Body, full, text};
 use pollard_rrd::volume::{Usage, Volume};
 use ring::digest::{Digest, SHA256, digest};
 use serde_json::json;
-use tokio::sync::Semaphore;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::task::spawn_blocking;
 
-use crate::rrd::files::Shape;
+use crate::rrd::files::FileLayout;
 use crate::rrd::line::{Line, LineError};
 
 const MAX_BODY: usize = 1 << 20;
@@ -33,11 +34,22 @@ const INDEX: &str = "Pollard's RRD store
 /healthz     the store is alive
 ";
 
-type Refusal = (StatusCode, String);
+/// Why a request has failed.
+struct Refusal {
+    status: StatusCode,
+    why: String,
+}
 
+impl Refusal {
+    fn new(status: StatusCode, why: impl Display) -> Self {
+        Self { status, why: why.to_string() }
+    }
+}
+
+/// The HTTP handler of one shard.
 pub struct Store {
     volume: Arc<Volume>,
-    shape: Shape,
+    layout: FileLayout,
     /// Digests are compared, so that the time this takes says nothing of the token.
     authorization: Digest,
     writers: Arc<Semaphore>,
@@ -47,59 +59,71 @@ pub struct Store {
 }
 
 impl Store {
-    pub fn new(volume: Arc<Volume>, shape: Shape, token: &str) -> Self {
+    pub fn new(volume: Arc<Volume>, layout: FileLayout, token: &str) -> Self {
         let authorization = digest(&SHA256, format!("Bearer {token}").as_bytes());
-        let [writers, readers, viewers] =
-            [WORKERS, 4, 2].map(|permits| Arc::new(Semaphore::new(permits)));
-        Self { volume, shape, authorization, writers, readers, viewers }
+        Self {
+            volume,
+            layout,
+            authorization,
+            writers: Arc::new(Semaphore::new(WORKERS)),
+            readers: Arc::new(Semaphore::new(4)),
+            viewers: Arc::new(Semaphore::new(2)),
+        }
     }
 
     pub async fn route(self: Arc<Self>, request: Request<Incoming>) -> Response<Body> {
         let reads = [Method::GET, Method::HEAD].contains(request.method());
-        let answer = match request.uri().path() {
+        let response = match request.uri().path() {
             "/values" if request.method() == Method::POST => self.receive(request).await,
             _ if !reads => Ok(text(StatusCode::METHOD_NOT_ALLOWED, "only /values takes a POST\n")),
             "/healthz" | "/readyz" => Ok(text(StatusCode::OK, "ok\n")),
             "/" => Ok(text(StatusCode::OK, INDEX)),
             _ => self.read(request.uri().clone()).await,
         };
-        answer
-            .unwrap_or_else(|(status, why)| reply(status, "text/plain; charset=utf-8", why + "\n"))
+        response.unwrap_or_else(|Refusal { status, why }| {
+            reply(status, "text/plain; charset=utf-8", why + "\n")
+        })
     }
 
     async fn receive(
         self: Arc<Self>,
         request: Request<Incoming>,
     ) -> Result<Response<Body>, Refusal> {
-        let shown = request.headers().get(AUTHORIZATION).map_or(&[][..], HeaderValue::as_bytes);
-        if digest(&SHA256, shown).as_ref() != self.authorization.as_ref() {
-            return Err((StatusCode::UNAUTHORIZED, "only agents with the token may write".into()));
+        let given = request.headers().get(AUTHORIZATION).map_or(&[][..], HeaderValue::as_bytes);
+        if digest(&SHA256, given).as_ref() != self.authorization.as_ref() {
+            return Err(Refusal::new(
+                StatusCode::UNAUTHORIZED,
+                "only agents with the token may write",
+            ));
         }
         let permit = self.writers.clone().acquire_owned().await.map_err(unavailable)?;
         let body = Limited::new(request.into_body(), MAX_BODY).collect();
         let body = match tokio::time::timeout(BODY_DEADLINE, body).await.map_err(unavailable)? {
             Err(error) if error.is::<LengthLimitError>() => {
-                return Err((StatusCode::PAYLOAD_TOO_LARGE, format!("at most {MAX_BODY} bytes")));
+                return Err(Refusal::new(
+                    StatusCode::PAYLOAD_TOO_LARGE,
+                    format!("at most {MAX_BODY} bytes"),
+                ));
             }
             body => body.map_err(unavailable)?.to_bytes(),
         };
-        spawn_blocking(move || (self.store(&body), permit).0).await.map_err(unavailable)??;
+        run_blocking(permit, move || self.store(&body)).await?;
         Ok(text(StatusCode::NO_CONTENT, ""))
     }
 
     /// A value that its file cannot take is counted here, and is no reason to send it again.
     fn store(&self, body: &Bytes) -> Result<(), Refusal> {
         let body =
-            str::from_utf8(body).map_err(|why| (StatusCode::BAD_REQUEST, why.to_string()))?;
+            str::from_utf8(body).map_err(|why| Refusal::new(StatusCode::BAD_REQUEST, why))?;
         let parse = |(index, line)| {
             Line::parse(line).map_err(|error| match error {
                 LineError::Newer => unavailable(error),
-                _ => (StatusCode::BAD_REQUEST, format!("line {}: {error}", index + 1)),
+                _ => Refusal::new(StatusCode::BAD_REQUEST, format!("line {}: {error}", index + 1)),
             })
         };
         let lines: Vec<_> = body.lines().enumerate().map(parse).collect::<Result<_, _>>()?;
         for line in &lines {
-            self.shape.store(&self.volume, line);
+            self.layout.store(&self.volume, line);
         }
         // Lines that came while the cache was closing were not taken.
         match self.volume.cache().is_closed() {
@@ -109,9 +133,9 @@ impl Store {
     }
 
     async fn read(self: Arc<Self>, uri: Uri) -> Result<Response<Body>, Refusal> {
-        let turns = if pollard_ui::handles(uri.path()) { &self.viewers } else { &self.readers };
-        let permit = turns.clone().acquire_owned().await.map_err(unavailable)?;
-        spawn_blocking(move || (self.describe(&uri), permit).0).await.map_err(unavailable)?
+        let permits = if pollard_ui::handles(uri.path()) { &self.viewers } else { &self.readers };
+        let permit = permits.clone().acquire_owned().await.map_err(unavailable)?;
+        run_blocking(permit, move || self.describe(&uri)).await
     }
 
     fn describe(&self, uri: &Uri) -> Result<Response<Body>, Refusal> {
@@ -142,28 +166,46 @@ impl Store {
         let usage = self.volume.usage();
         let cache = self.volume.cache().stats();
         let metrics = [
-            ("files", usage.files, "RRD files."),
-            ("bytes", usage.bytes, "The size of all RRD files."),
-            ("cached_bytes", cache.pending_bytes, "Values that wait for their file."),
-            ("due_files", cache.queue_length, "Files that are due and wait for the disk."),
-            ("file_writes_total", cache.files_written, "Times that a file was written."),
-            ("written_total", cache.updates_written, "Values that have reached their file."),
-            ("skipped_total", usage.skipped, "Values that were not after their file's last."),
-            ("dropped_total", usage.dropped + usage.lost, "Values that no file could take."),
-            ("removed_files_total", usage.removed, "Files of ended series that were removed."),
-            ("journal_bytes_total", cache.journal_bytes, "What was written to the journal."),
+            metric("files", usage.files, "RRD files."),
+            metric("bytes", usage.bytes, "The size of all RRD files."),
+            metric("cached_bytes", cache.pending_bytes, "Values that wait for their file."),
+            metric("due_files", cache.queue_length, "Files that are due and wait for the disk."),
+            metric("file_writes_total", cache.files_written, "Times that a file was written."),
+            metric("written_total", cache.updates_written, "Values that have reached their file."),
+            metric("skipped_total", usage.skipped, "Values that were not after their file's last."),
+            metric("dropped_total", usage.dropped + usage.lost, "Values that no file could take."),
+            metric(
+                "removed_files_total",
+                usage.removed,
+                "Files of ended series that were removed.",
+            ),
+            metric("journal_bytes_total", cache.journal_bytes, "What was written to the journal."),
         ];
-        let family = |(name, value, help): (&str, u64, &str)| {
-            let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
-            let name = format!("pollard_store_{name}");
-            format!("# HELP {name} {help}\n# TYPE {name} {kind}\n{name} {value}\n")
-        };
-        metrics.map(family).concat()
+        metrics.concat()
     }
 }
 
-fn unavailable(why: impl std::fmt::Display) -> Refusal {
-    (StatusCode::SERVICE_UNAVAILABLE, why.to_string())
+/// One metric in Prometheus's text format.
+fn metric(name: &str, value: u64, help: &str) -> String {
+    let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
+    let name = format!("pollard_store_{name}");
+    format!("# HELP {name} {help}\n# TYPE {name} {kind}\n{name} {value}\n")
+}
+
+/// Holds the permit until the work is done, even if the client has gone.
+async fn run_blocking<T: Send + 'static>(
+    permit: OwnedSemaphorePermit,
+    work: impl FnOnce() -> Result<T, Refusal> + Send + 'static,
+) -> Result<T, Refusal> {
+    let task = spawn_blocking(move || {
+        let _permit = permit;
+        work()
+    });
+    task.await.map_err(unavailable)?
+}
+
+fn unavailable(why: impl Display) -> Refusal {
+    Refusal::new(StatusCode::SERVICE_UNAVAILABLE, why)
 }
 
 fn reply(status: StatusCode, kind: &'static str, content: String) -> Response<Body> {

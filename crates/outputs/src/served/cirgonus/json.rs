@@ -28,7 +28,7 @@ fn write(out: &mut String, value: &Value) {
         }
         Value::Object(fields) => {
             let mut fields: Vec<_> = fields.iter().collect();
-            fields.sort_by_key(|field| field.0);
+            fields.sort_by_key(|(key, _)| *key);
             out.push('{');
             for (index, (key, field)) in fields.into_iter().enumerate() {
                 out.push_str(if index > 0 { "," } else { "" });
@@ -68,7 +68,9 @@ mod tests {
         let value = json!({"b": [1.0, "x", {"c": 0.5}], "a\"": true});
         assert_eq!(text(&value), r#"{"a\"":true,"b":[1,"x",{"c":0.5}]}"#);
         let mut found = Vec::new();
-        numbers(&value, &mut String::new(), &mut |path, it| found.push(format!("{path}={it}")));
+        numbers(&value, &mut String::new(), &mut |path, number| {
+            found.push(format!("{path}={number}"))
+        });
         assert_eq!(found, ["b.0=1", "b.2.c=0.5"]);
     }
 }

@@ -16,6 +16,7 @@ use serde_json::{Value, json};
 /// A mount that needs longer is given until the next round.
 const STATFS_WAIT: Duration = Duration::from_millis(100);
 
+/// Reads one metric each time it is called.
 pub(super) type Reading = Box<dyn FnMut() -> Result<Value> + Send>;
 
 /// `None` for a type that is not the kernel's.
@@ -55,7 +56,8 @@ fn cpu(mut file: TextFile) -> Reading {
         let mut cpus = stat::cpus(file.read()?);
         let (_, ticks) = cpus.next().context("/proc/stat lists no processor")?;
         // Guest time is part of user time already.
-        let busy = ticks[..GUEST].iter().fold(0, |sum, it| it.saturating_add(sum)) - ticks[IDLE];
+        let busy =
+            ticks[..GUEST].iter().fold(0, |sum, count| count.saturating_add(sum)) - ticks[IDLE];
         let [gained] = gains(&mut last, [busy]);
         let seconds = std::mem::replace(&mut since, Instant::now()).elapsed().as_secs_f64();
         let cores = gained as f64 / TICKS_PER_SECOND as f64 / seconds.max(0.01);
@@ -83,13 +85,21 @@ fn network(mut file: TextFile, name: String) -> Reading {
     ];
     let mut last = None;
     Box::new(move || {
-        let Some(found) = netdev::interfaces(file.read()?).find(|it| it.name == name) else {
+        let Some(found) = netdev::interfaces(file.read()?).find(|interface| interface.name == name)
+        else {
             last = None;
             return Ok(object(KEYS, [0; 6]));
         };
-        let got = found.received;
+        let received = found.received;
         let sent = found.sent;
-        let now = [got[BYTES], got[PACKETS], got[ERRORS], sent[BYTES], sent[PACKETS], sent[ERRORS]];
+        let now = [
+            received[BYTES],
+            received[PACKETS],
+            received[ERRORS],
+            sent[BYTES],
+            sent[PACKETS],
+            sent[ERRORS],
+        ];
         Ok(object(KEYS, gains(&mut last, now)))
     })
 }
@@ -139,8 +149,8 @@ fn space(mut probe: Probe) -> Reading {
         let space = probe.answer(Instant::now() + STATFS_WAIT)?;
         let used = u128::from(space.blocks - space.free_blocks);
         let percent = (used * 100).checked_div(space.blocks.into()).unwrap_or(0) as u64;
-        let [free, total] =
-            [space.free_blocks, space.blocks].map(|it| it.saturating_mul(space.block_bytes));
+        let free = space.free_blocks.saturating_mul(space.block_bytes);
+        let total = space.blocks.saturating_mul(space.block_bytes);
         Ok(json!([percent, free, total, space.read_only]))
     })
 }

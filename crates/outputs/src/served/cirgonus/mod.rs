@@ -1,28 +1,29 @@
 //! cirgonus's HTTP API: named metrics, read on an interval and served as JSON.
 
 mod api;
-mod store;
 mod json;
 mod kernel;
 mod poll;
+mod store;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result};
-use store::Board;
 use futures_util::future::BoxFuture;
 use pollard_config::outputs::served as options;
 use pollard_engine::Context;
 use pollard_engine::output::{Closing, Destination, Output};
 use pollard_model::Sample;
 use pollard_net::http_server;
-use tokio::net::TcpListener;
+use store::MetricStore;
 use tokio::task::JoinSet;
 
+const BIND_RETRY: Duration = Duration::from_secs(1);
 const LIMITS: http_server::Limits =
     http_server::Limits { connections: 256, idle: Duration::from_secs(330), head_bytes: 16 << 10 };
 
+/// The `cirgonus` output.
 pub(super) struct Cirgonus {
     _tasks: JoinSet<()>,
 }
@@ -33,21 +34,16 @@ impl Destination for Cirgonus {
     fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
         let address = options.address().context("`listen` is no address")?;
         let context = Context { interval: options.poll_interval.0, ..context.clone() };
-        let board = Arc::new(Board::new(&options, &context));
-        let api = Arc::new(api::Api::new(&options, board.clone())?);
+        let store = Arc::new(MetricStore::new(&options, &context));
+        let api = Arc::new(api::Api::new(&options, store.clone())?);
         let mut tasks = JoinSet::new();
-        poll::spawn(&options, &board, &context, &mut tasks)?;
+        poll::spawn(&options, &store, &context, &mut tasks)?;
 
-        context.agent.json_metrics.add(Arc::<Board>::downgrade(&board));
+        context.agent.json_metrics.add(Arc::<MetricStore>::downgrade(&store));
         tasks.spawn(async move {
-            let listener = loop {
-                match TcpListener::bind(address).await {
-                    Ok(listener) => break listener,
-                    Err(error) => board.fault(None, format!("cannot listen on {address}: {error}")),
-                }
-                tokio::time::sleep(Duration::from_secs(1)).await;
-            };
-            board.recovered(None);
+            let report = |reason| store.report_error(None, reason);
+            let listener = http_server::bind_when_free(address, BIND_RETRY, report).await;
+            store.clear_error(None);
             http_server::serve(listener, LIMITS, move |request| api.clone().answer(request)).await;
         });
         Ok(Box::new(Self { _tasks: tasks }))

@@ -19,7 +19,7 @@ use serde_json::Value;
 use tokio::task::JoinSet;
 use url::Url;
 
-use super::store::Board;
+use super::store::MetricStore;
 use super::{json, kernel};
 
 /// For a command's output, a polled answer and a request's body.
@@ -30,7 +30,7 @@ const MAX_SERIES: usize = 10_000;
 enum Source {
     Kernel(kernel::Reading),
     Command(Program),
-    Url(Box<HttpClient>, Url, HeaderMap),
+    Url { client: Box<HttpClient>, url: Url, headers: HeaderMap },
     Record,
 }
 
@@ -38,13 +38,13 @@ struct Poller {
     name: String,
     source: Source,
     timeout: Duration,
-    board: Arc<Board>,
+    store: Arc<MetricStore>,
     feed: Feed,
 }
 
 pub(super) fn spawn(
     options: &Cirgonus,
-    board: &Arc<Board>,
+    store: &Arc<MetricStore>,
     context: &Context,
     tasks: &mut JoinSet<()>,
 ) -> Result<()> {
@@ -53,18 +53,18 @@ pub(super) fn spawn(
         let kind = metric.kind(name).with_context(|| format!("metric {name:?} has no type"))?;
         let source = match (kernel::reading(kind, metric, context.host()), &metric.url) {
             (Some(reading), _) => Source::Kernel(reading),
-            (None, Some(url)) => Source::Url(
-                Box::new(HttpClient::new(&None, timeout, MAX_JSON)?),
-                url.parse().with_context(|| format!("the url of metric {name:?}"))?,
-                credentials(metric)?,
-            ),
+            (None, Some(url)) => Source::Url {
+                client: Box::new(HttpClient::new(&None, timeout, MAX_JSON)?),
+                url: url.parse().with_context(|| format!("the url of metric {name:?}"))?,
+                headers: credentials(metric)?,
+            },
             _ if kind == CirgonusType::Command => Source::Command(Program::new(&metric.command)),
             _ => Source::Record,
         };
         let mut feed = Feed::new(context.clone(), &[]);
         feed.limit_series(MAX_SERIES);
         tasks.spawn(
-            Poller { name: name.clone(), source, timeout, board: board.clone(), feed }.run(),
+            Poller { name: name.clone(), source, timeout, store: store.clone(), feed }.run(),
         );
     }
     Ok(())
@@ -82,10 +82,10 @@ impl Poller {
             let start = Instant::now();
             let read = self.read().await;
             let value = read.as_deref().unwrap_or(&Value::Null);
-            self.board.set(&self.name, value);
+            self.store.set(&self.name, value);
             match self.pass_on(value).and(read) {
-                Ok(_) => self.board.recovered(Some(&self.name)),
-                Err(error) => self.board.fault(Some(&self.name), format!("{error:#}")),
+                Ok(_) => self.store.clear_error(Some(&self.name)),
+                Err(error) => self.store.report_error(Some(&self.name), format!("{error:#}")),
             }
             tokio::time::sleep_until(next_tick(start, self.feed.context.interval).into()).await;
         }
@@ -94,12 +94,12 @@ impl Poller {
     async fn read(&mut self) -> Result<Arc<Value>> {
         let text: Bytes = match &mut self.source {
             Source::Kernel(reading) => return reading().map(Arc::new),
-            Source::Record => return Ok(self.board.record_for(&self.name).unwrap_or_default()),
+            Source::Record => return Ok(self.store.record_for(&self.name).unwrap_or_default()),
             Source::Command(program) => {
                 program.run(&self.feed.context, b"", self.timeout, MAX_JSON).await?.into()
             }
             // cirgonus reads the body whatever the status.
-            Source::Url(client, url, headers) => {
+            Source::Url { client, url, headers } => {
                 client.send(Method::GET, url, headers, Bytes::new()).await?.into_body()
             }
         };

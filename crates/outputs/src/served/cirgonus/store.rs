@@ -14,7 +14,8 @@ use serde_json::Value;
 
 use super::json;
 
-pub(super) struct Board {
+/// What the pollers write, and the API reads.
+pub(super) struct MetricStore {
     pub health: Arc<Health>,
     /// The record that each metric of that type shows.
     shown_records: BTreeMap<String, String>,
@@ -22,7 +23,7 @@ pub(super) struct Board {
     records: Arc<Mutex<BTreeMap<String, Arc<Value>>>>,
     values: Mutex<Values>,
     /// By metric; `None` is the listener, which has an entry until it listens.
-    faults: Mutex<BTreeMap<Option<String>, Option<String>>>,
+    errors: Mutex<BTreeMap<Option<String>, Option<String>>>,
 }
 
 struct Values {
@@ -31,7 +32,7 @@ struct Values {
     all: Option<Bytes>,
 }
 
-impl Board {
+impl MetricStore {
     pub fn new(options: &Cirgonus, context: &Context) -> Self {
         let metrics = options.metrics.iter();
         let shown_records = metrics
@@ -44,7 +45,7 @@ impl Board {
             shown_records: shown_records.collect(),
             records: context.agent.json_metrics.records.clone(),
             values: Mutex::new(Values { each, all: None }),
-            faults: Mutex::new([(None, None)].into()),
+            errors: Mutex::new([(None, None)].into()),
         }
     }
 
@@ -78,7 +79,8 @@ impl Board {
 
     /// A record that no metric shows could never be read, so it is only counted.
     pub fn put_record(&self, record: &str, value: Value) {
-        let mut showing = self.shown_records.iter().filter(|shown| shown.1 == record).peekable();
+        let mut showing =
+            self.shown_records.iter().filter(|(_, shown)| *shown == record).peekable();
         if showing.peek().is_none() {
             return self.health.counts.dropped.add(1);
         }
@@ -86,21 +88,22 @@ impl Board {
         self.records.lock().insert(record.to_owned(), Arc::new(value));
     }
 
-    pub fn fault(&self, metric: Option<&str>, reason: String) {
+    /// `metric` is `None` for an error of the listener.
+    pub fn report_error(&self, metric: Option<&str>, reason: String) {
         self.health.counts.errors.add(1);
         let reason = metric.map_or(reason.clone(), |name| format!("metric {name:?}: {reason}"));
-        self.faults.lock().insert(metric.map(str::to_owned), Some(reason));
-        self.show_first_fault();
+        self.errors.lock().insert(metric.map(str::to_owned), Some(reason));
+        self.show_first_error();
     }
 
-    pub fn recovered(&self, metric: Option<&str>) {
-        if self.faults.lock().remove(&metric.map(str::to_owned)).is_some() {
-            self.show_first_fault();
+    pub fn clear_error(&self, metric: Option<&str>) {
+        if self.errors.lock().remove(&metric.map(str::to_owned)).is_some() {
+            self.show_first_error();
         }
     }
 
-    fn show_first_fault(&self) {
-        match self.faults.lock().values().next() {
+    fn show_first_error(&self) {
+        match self.errors.lock().values().next() {
             None => self.health.working(),
             Some(Some(reason)) => self.health.set(State::Failing(reason.clone())),
             Some(None) => {}
@@ -108,7 +111,7 @@ impl Board {
     }
 }
 
-impl JsonSource for Board {
+impl JsonSource for MetricStore {
     fn json(&self, name: &str) -> Option<Bytes> {
         self.values.lock().each.get(name).cloned()
     }
