@@ -1,6 +1,4 @@
-//! The inputs that read files which a user names.
+//! The inputs that parse files which a user names.
 
-mod filecount;
 mod table;
 mod tail;
-mod textfile;

@@ -3,5 +3,6 @@
 mod clocks;
 mod folsom;
 mod nagios;
+mod own;
 mod splunk;
 mod syslog_ng;

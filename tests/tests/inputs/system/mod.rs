@@ -1,4 +1,4 @@
-//! The inputs for processes.
+//! The inputs for the system as a whole.
 
-mod agent_itself;
 mod processes;
+mod textfile;

@@ -1,4 +1,4 @@
-//! The input `self`.
+//! The input `self`, which reports on the agent's own process.
 
 use pollard_tests::{Agent, polling_config, wait_until};
 
