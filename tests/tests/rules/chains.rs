@@ -125,7 +125,8 @@ fn the_synopsis_stops_some_values_after_the_cache() {
         wait_until("the rate in the cache", cached);
     }
     let outcome = comparison.agree_on("h/mysql/mysql_commands-select 1");
-    assert_eq!((outcome.first.len(), outcome.second.len()), (1, 0));
+    assert_eq!(outcome.first.len(), 1);
+    assert_eq!(outcome.second.len(), 0);
 }
 
 #[test]

@@ -105,7 +105,7 @@ fn with_more_shards_a_node_stays_with_its_history_and_new_ones_spread() {
     for ports in [&[first.port][..], &[first.port, second.port]] {
         nodes.iter().for_each(|node| assert!(run(node, ports) > 0.0));
     }
-    assert_eq!((nodes_of(&first), nodes_of(&second)), (4, 0));
+    assert_eq!([&first, &second].map(nodes_of), [4, 0]);
 }
 
 #[test]

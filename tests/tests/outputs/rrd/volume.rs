@@ -125,7 +125,10 @@ fn options_shape_new_files_and_totals_in_any_naming_never_spike() {
     });
     let rrd = wait_for("the file", || Rrd::open(volume(&agent).join(&name)).ok());
     let source = &rrd.sources()[0];
-    assert_eq!((rrd.step(), source.kind, source.heartbeat, source.min), (2, Kind::DDerive, 7, 0.0));
+    assert_eq!(rrd.step(), 2);
+    assert_eq!(source.kind, Kind::DDerive);
+    assert_eq!(source.heartbeat, 7);
+    assert_eq!(source.min, 0.0);
     let sizes: Vec<_> =
         rrd.archives().iter().map(|archive| (archive.steps, archive.rows)).collect();
     assert_eq!(sizes, [[(1, 10); 3], [(30, 10); 3]].concat());

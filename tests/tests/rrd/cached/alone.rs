@@ -210,5 +210,6 @@ fn it_gives_up_root_and_hands_a_socket_to_a_group() {
         "{status}"
     );
     let socket = fs::metadata(daemon.path("shared")).unwrap();
-    assert_eq!((socket.gid(), socket.mode() & 0o777), (1234, 0o760));
+    assert_eq!(socket.gid(), 1234);
+    assert_eq!(socket.mode() & 0o777, 0o760);
 }

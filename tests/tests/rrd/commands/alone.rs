@@ -56,7 +56,8 @@ fn absurd_requests_are_refused_and_write_nothing() {
     ] {
         let output = run(&tool, line);
         assert!(output.stderr.starts_with(&format!("ERROR: {error}")), "{line}: {output:?}");
-        assert_eq!((output.status, tool.path("out").exists()), (Some(1), false));
+        assert_eq!(output.status, Some(1));
+        assert!(!tool.path("out").exists());
     }
 }
 
