@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::time::UNIX_EPOCH;
 
 use tempfile::TempDir;
 
@@ -98,13 +99,21 @@ impl Agent {
         std::fs::rename(self.path("config.new"), self.path("config.yaml")).unwrap();
     }
 
-    /// Replaces the configuration with a different one, and waits until that runs.
+    /// Replaces the configuration with a different one, and waits until that runs. The new one
+    /// must leave the agent's own metrics open on /metrics.
     #[track_caller]
     pub fn reconfigure(&self, config: &str) {
-        let applied = || self.process.log().matches(" inputs and ").count();
-        let before = applied();
+        // The metric is rounded to milliseconds, so the last reload may seem that much later.
+        let written_at = UNIX_EPOCH.elapsed().unwrap().as_secs_f64() + 0.001;
         self.write_config(config);
-        wait_until("the new configuration to run", || applied() > before);
+        wait_until("the new configuration to run", || self.configured_at() > Some(written_at));
+    }
+
+    /// When the configuration in force was applied, in seconds since 1970, if /metrics says so.
+    pub fn configured_at(&self) -> Option<f64> {
+        const METRIC: &str = "pollard_config_last_reload_success_timestamp_seconds ";
+        let (_, text) = http::try_get(self.port, "/metrics")?;
+        text.lines().find_map(|line| line.strip_prefix(METRIC)?.parse().ok())
     }
 
     #[track_caller]

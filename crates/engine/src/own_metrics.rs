@@ -19,6 +19,7 @@ metrics! {
     CONNECTED = gauge("pollard_output_connected{output}", "1 while the output reaches its peer.");
     RRD_FILES = gauge("pollard_rrd_files{output}", "The files in a volume on the node.");
     RRD_BYTES = gauge("pollard_rrd_bytes{output}", "Their size.");
+    APPLIED_AT = gauge("pollard_config_last_reload_success_timestamp_seconds", "When the configuration in force was applied, in seconds since 1970.");
     REFUSED = counter("pollard_config_refused_total", "Reloads that were refused, leaving the old configuration in force.");
 }
 
@@ -26,6 +27,9 @@ pub(crate) fn collect(status: &Status, out: &mut Emitter) {
     let version = env!("CARGO_PKG_VERSION");
     out.put(&BUILD, &[version], 1.0);
     out.put(&EXPORTER, &["pollard", version], 1.0);
+    if status.applied().is_some() {
+        out.put(&APPLIED_AT, &[], status.applied_at_millis.get() as f64 / 1e3);
+    }
     out.put(&REFUSED, &[], status.refused_reloads.get());
     for (health, _) in status.applied().iter().flat_map(|applied| &applied.parts) {
         let name = &[health.name.as_str()];

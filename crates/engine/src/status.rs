@@ -6,6 +6,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::Mutex;
+use pollard_model::Time;
 use tokio::sync::watch;
 use tracing::{info, warn};
 
@@ -150,6 +151,8 @@ pub struct Status {
     changed: watch::Sender<()>,
     /// Configurations that were refused while an earlier one stayed in force.
     pub refused_reloads: Count,
+    /// When the configuration in force was applied, in milliseconds since 1970; 0 until then.
+    pub applied_at_millis: Count,
 }
 
 impl Status {
@@ -165,6 +168,7 @@ impl Status {
 
     pub fn set_applied(&self, applied: Applied) {
         *self.applied.lock() = Some(Arc::new(applied));
+        self.applied_at_millis.set(Time::now().rounded_millis());
         self.changed.send_replace(());
     }
 

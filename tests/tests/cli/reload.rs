@@ -14,9 +14,11 @@ fn a_change_takes_effect_and_a_mistake_leaves_the_old_configuration() {
     };
     assert!(has_new_inputs());
 
+    let configured_at = agent.configured_at().unwrap();
     agent.write_config(&plugin_config("{plugins: {load: {reportRelatve: true}}}"));
     agent.process.wait_for_log("config.yaml:5: spec.plugins.load.reportRelatve: unknown field");
     agent.wait_for_metric("pollard_config_refused_total", |refused| refused == 1.0);
+    assert_eq!(agent.configured_at(), Some(configured_at));
     assert!(has_new_inputs());
 }
 
@@ -32,8 +34,12 @@ fn a_directory_is_followed_and_sighup_reloads() {
     )
     .unwrap();
     agent.process.wait_for_log("running 2 inputs");
+    let configured_at = agent.configured_at().unwrap();
     agent.process.signal(Signal::HUP);
-    wait_until("the reload", || agent.process.log().matches("running 2 inputs").count() == 2);
+    wait_until("the reload", || agent.configured_at() > Some(configured_at));
+    wait_until("its line in the log", || {
+        agent.process.log().matches("running 2 inputs").count() == 2
+    });
 }
 
 #[test]
