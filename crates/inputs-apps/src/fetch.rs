@@ -14,7 +14,7 @@ use pollard_engine::emit::Emitter;
 use pollard_net::{HttpClient, basic_auth, bearer_auth, describe_status, shown_url};
 use url::Url;
 
-use crate::subject::Subject;
+use crate::id_prefix::Subject;
 
 const MAX_REDIRECTS: u32 = 5;
 

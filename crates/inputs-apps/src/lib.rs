@@ -7,13 +7,13 @@ mod exchange;
 mod fetch;
 mod files;
 mod histogram;
+mod id_prefix;
 pub mod listeners;
 mod matcher;
 mod programs;
 mod rejections;
 pub mod services;
 mod sources;
-mod subject;
 pub mod text;
 pub mod web;
 

@@ -10,7 +10,7 @@ use pollard_model::number::write_g;
 use pollard_model::{Kind, Value};
 
 use crate::histogram::Histogram;
-use crate::subject::{Subject, data_set};
+use crate::id_prefix::{Subject, data_set};
 use crate::text::leading_number;
 
 pub(super) struct Matcher {

@@ -9,8 +9,8 @@ use pollard_model::Value;
 use pollard_net::{self as net, Stream};
 
 use crate::exchange;
+use crate::id_prefix::Subject;
 use crate::sources::{self, Run, Source};
-use crate::subject::Subject;
 use crate::text::{Fields, HitRatio};
 
 metrics! {

@@ -12,8 +12,8 @@ use pollard_engine::{Context, metrics};
 use pollard_model::DataSet;
 
 use super::open_regular;
+use crate::id_prefix::{Subject, data_set, without_special};
 use crate::sources::{self, Run, Source};
-use crate::subject::{Subject, data_set, without_special};
 
 metrics! {
     CELLS = collectd("table-<instance>/<type>-<instance>", "One for each result and row.");

@@ -11,9 +11,9 @@ use pollard_engine::input::{Plugin, Started};
 use pollard_engine::{Context, metrics};
 
 use super::follower::Follower;
+use crate::id_prefix::Subject;
 use crate::matcher::Matcher;
 use crate::sources::{self, Run, Source, apart};
-use crate::subject::Subject;
 
 metrics! {
     MATCHED = collectd("tail-<instance>/<type>-<instance>", "One for each match; a distribution adds its percentile to the instance.");

@@ -12,9 +12,9 @@ use pollard_engine::{Context, metrics};
 use pollard_model::{DataSet, Time};
 
 use super::follower::Follower;
+use crate::id_prefix::{Subject, data_set};
 use crate::rejections::Rejections;
 use crate::sources::{self, Run, Source, apart};
-use crate::subject::{Subject, data_set};
 
 metrics! {
     COLUMN = collectd("tail_csv-<instance>/<type>-<instance>", "A value for each new row.");

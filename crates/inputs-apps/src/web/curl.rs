@@ -9,9 +9,9 @@ use pollard_engine::{Context, metrics};
 
 use crate::exchange::MAX_ANSWER;
 use crate::fetch::Fetcher;
+use crate::id_prefix::Subject;
 use crate::matcher::Matcher;
 use crate::sources::{self, Run, Source};
-use crate::subject::Subject;
 
 metrics! {
     MATCHED = collectd("curl-<page>/<type>-<instance>", "One for each match.");

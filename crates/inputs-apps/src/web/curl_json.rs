@@ -15,9 +15,9 @@ use tokio::io::AsyncReadExt;
 use super::json;
 use crate::exchange::{self, MAX_ANSWER};
 use crate::fetch::Fetcher;
+use crate::id_prefix::{Subject, data_set};
 use crate::rejections::Rejections;
 use crate::sources::{self, Run, Source};
-use crate::subject::{Subject, data_set};
 
 metrics! {
     FOUND = collectd("curl_json-<instance>/<type>-<path>", "One for each number that a key finds.");

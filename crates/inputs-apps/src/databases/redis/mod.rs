@@ -16,8 +16,8 @@ use pollard_net::{self as net, Stream, Tls};
 use resp::Reply;
 
 use crate::exchange;
+use crate::id_prefix::{Subject, data_set, without_special};
 use crate::sources::{self, Run, Source};
-use crate::subject::{Subject, data_set, without_special};
 
 pub struct Redis {
     node: options::RedisNode,

@@ -1,7 +1,7 @@
 //! The listener for collectd's network protocol.
 
-mod socket;
-mod tally;
+mod ports;
+mod rejection_log;
 
 use std::future::poll_fn;
 use std::sync::Arc;
@@ -17,8 +17,8 @@ use pollard_engine::relay::{Arrival, Relay};
 use pollard_engine::{Context, metrics};
 use pollard_model::Notification;
 use pollard_model::wire::network::{Item, read};
-use socket::Port;
-use tally::Tally;
+use ports::Port;
+use rejection_log::Tally;
 use tokio::time::{MissedTickBehavior, interval};
 
 metrics! {

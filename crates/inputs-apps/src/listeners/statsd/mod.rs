@@ -1,12 +1,13 @@
 //! A statsd server.
 
+mod aggregator;
 pub mod line;
 mod receiver;
-mod tally;
 
 use std::sync::Arc;
 use std::time::Instant;
 
+use aggregator::{METRICS, Tally};
 use anyhow::{Context as _, Result};
 use parking_lot::Mutex;
 use pollard_config::plugins::listeners as options;
@@ -16,7 +17,6 @@ use pollard_engine::input::{Feed, Plugin, Started};
 use pollard_engine::schedule::next_tick;
 use pollard_net as net;
 use receiver::Receiver;
-use tally::{METRICS, Tally};
 
 use crate::rejections::Rejections;
 
