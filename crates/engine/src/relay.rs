@@ -16,7 +16,7 @@ use crate::status::Count;
 /// What was sent is recognised for at least this long.
 const REMEMBERED: Duration = Duration::from_secs(60);
 
-/// What the listener is handing to the pipeline, which calls the outputs on the same thread.
+/// What the listener's thread is handing to the pipeline, which calls the outputs on that thread.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Arrival {
     Values,
@@ -26,6 +26,7 @@ pub enum Arrival {
 thread_local!(static UNDER_WAY: Cell<Option<Arrival>> = const { Cell::new(None) });
 
 impl Arrival {
+    /// Whether the caller was reached from [`Self::during`], on this thread.
     pub fn is_under_way(self) -> bool {
         UNDER_WAY.get() == Some(self)
     }
@@ -48,18 +49,21 @@ pub struct Traffic {
 }
 
 impl Traffic {
+    /// Counts one datagram.
     pub fn datagram(&self, length: usize) {
         self.packets.add(1);
         self.octets.add(length as u64);
     }
 }
 
+/// The traffic of collectd's network protocol in this agent, and what it has sent lately.
 #[derive(Default)]
 pub struct Relay {
     pub sent: Traffic,
     pub received: Traffic,
     /// Whether a listener has ever run; nothing is remembered before.
     pub listens: AtomicBool,
+    /// Outputs lock it with the pipeline locked, so never lock the pipeline while holding it.
     pub history: Mutex<History>,
 }
 
@@ -68,7 +72,7 @@ pub struct Relay {
 pub struct History {
     recent: HashMap<u64, Time>,
     older: HashMap<u64, Time>,
-    turned: Option<Instant>,
+    recent_since: Option<Instant>,
     hasher: foldhash::quality::RandomState,
 }
 
@@ -91,10 +95,12 @@ impl History {
         self.hasher.hash_one((names, message))
     }
 
+    /// Forgets the older half, if its time is over.
     pub fn age(&mut self) {
         let now = Instant::now();
-        if self.turned.is_none_or(|turned| now > turned + REMEMBERED) {
-            (self.older, self.turned) = (std::mem::take(&mut self.recent), Some(now));
+        if self.recent_since.is_none_or(|since| now > since + REMEMBERED) {
+            self.older = std::mem::take(&mut self.recent);
+            self.recent_since = Some(now);
         }
     }
 

@@ -1,6 +1,5 @@
 //! Short exchanges with a server.
 
-use std::net::SocketAddr;
 use std::time::Duration;
 
 use anyhow::{Context as _, Result, bail, ensure};
@@ -10,16 +9,16 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{UdpSocket, UnixStream};
 
 /// The most bytes in an answer.
-pub(super) const MAX_ANSWER: usize = 4 << 20;
+pub(crate) const MAX_ANSWER: usize = 4 << 20;
 
-/// Connects to an allowed socket of the host.
-pub(super) async fn unix(context: &Context, path: &str) -> Result<Stream> {
+/// Connects to a Unix socket of the host, if the agent may use its path.
+pub(crate) async fn unix(context: &Context, path: &str) -> Result<Stream> {
     let stream = UnixStream::connect(context.permissions().host_path(path.as_ref())?).await;
     Ok(Box::new(stream.with_context(|| format!("cannot connect to {path}"))?))
 }
 
 /// Sends the request, and reads until `parse` finds a whole answer in what has come.
-pub(super) async fn ask<T>(
+pub(crate) async fn ask<T>(
     stream: &mut Stream,
     request: &[u8],
     timeout: Duration,
@@ -41,18 +40,18 @@ pub(super) async fn ask<T>(
 }
 
 /// For [`ask`]: text that is whole once it has this ending.
-pub(super) fn ending_in(ending: &'static str) -> impl Fn(&[u8]) -> Result<Option<String>> {
+pub(crate) fn ending_in(ending: &'static str) -> impl Fn(&[u8]) -> Result<Option<String>> {
     |bytes| Ok(bytes.strip_suffix(ending.as_bytes()).map(|it| String::from_utf8_lossy(it).into()))
 }
 
 /// Sends a datagram, and waits for one that `parse` takes for its answer.
-pub(super) async fn ask_udp<T>(
+pub(crate) async fn ask_udp<T>(
     socket: &UdpSocket,
     request: &[u8],
     timeout: Duration,
     parse: impl Fn(&[u8]) -> Result<Option<T>>,
 ) -> Result<T> {
-    let peer: SocketAddr = socket.peer_addr()?;
+    let server = socket.peer_addr()?;
     let exchange = async {
         socket.send(request).await?;
         let mut packet = [0; 512];
@@ -63,5 +62,5 @@ pub(super) async fn ask_udp<T>(
             }
         }
     };
-    within(timeout, exchange).await.with_context(|| peer.to_string())
+    within(timeout, exchange).await.with_context(|| server.to_string())
 }

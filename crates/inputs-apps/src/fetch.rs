@@ -14,11 +14,12 @@ use pollard_engine::emit::Emitter;
 use pollard_net::{HttpClient, basic_auth, bearer_auth, describe_status, shown_url};
 use url::Url;
 
-use crate::id_prefix::Subject;
+use crate::id_prefix::IdPrefix;
 
 const MAX_REDIRECTS: u32 = 5;
 
-pub struct Fetcher {
+/// An HTTP client with one source's URL, headers and credentials.
+pub(crate) struct Fetcher {
     pub url: Url,
     /// The URL as errors show it.
     pub name: String,
@@ -27,11 +28,12 @@ pub struct Fetcher {
     post: Option<Bytes>,
 }
 
-pub struct Fetched {
+/// A server's answer, after redirects.
+pub(crate) struct Fetched {
     pub response: Response<Bytes>,
     pub took: Duration,
-    /// Why the status is no success.
-    refusal: Option<String>,
+    /// Describes a status other than 2xx.
+    status_error: Option<String>,
     redirects: u32,
     sent_bytes: usize,
 }
@@ -55,9 +57,13 @@ impl Fetcher {
         if let Some(token) = &request.bearer_token {
             headers.insert(AUTHORIZATION, bearer_auth(token.expose())?);
         }
-        let usual = interval.map_or(context.interval, |it| it.0).max(Duration::from_secs(5));
-        let client =
-            HttpClient::new(&request.tls, request.timeout.map_or(usual, |it| it.0), max_body)?;
+        let default_timeout =
+            interval.map_or(context.interval, |it| it.0).max(Duration::from_secs(5));
+        let client = HttpClient::new(
+            &request.tls,
+            request.timeout.map_or(default_timeout, |it| it.0),
+            max_body,
+        )?;
         let url = Url::parse(&request.url).context("the url is not valid")?;
         Ok(Self { name: shown_url(&url), url, client, headers, post: None })
     }
@@ -71,7 +77,7 @@ impl Fetcher {
         Self { post: body.map(Bytes::from), ..self }
     }
 
-    /// The page, which must come with a success.
+    /// The body. A status other than 2xx is an error.
     pub async fn text(&mut self) -> Result<String> {
         let fetched = self.fetch(self.url.clone()).await?;
         Ok(String::from_utf8_lossy(fetched.success()?).into_owned())
@@ -90,36 +96,43 @@ impl Fetcher {
             let location = response.headers().get(LOCATION).filter(|_| status.is_redirection());
             let next = location.and_then(|to| url.join(to.to_str().ok()?).ok());
             let Some(next) = next.filter(|next| next.origin() == url.origin()) else {
-                let refusal = (!status.is_success()).then(|| describe_status(&url, &response));
+                let status_error = (!status.is_success()).then(|| describe_status(&url, &response));
                 return Ok(Fetched {
                     response,
                     took: start.elapsed(),
-                    refusal,
+                    status_error,
                     redirects,
                     sent_bytes,
                 });
             };
             let keeps_method = [StatusCode::TEMPORARY_REDIRECT, StatusCode::PERMANENT_REDIRECT];
-            (url, post) = (next, post.filter(|_| keeps_method.contains(&status)));
+            url = next;
+            post = post.filter(|_| keeps_method.contains(&status));
         }
         bail!("{} redirects more than {MAX_REDIRECTS} times", self.name)
     }
 }
 
 impl Fetched {
+    /// The body, if the status is 2xx.
     pub fn success(&self) -> Result<&Bytes> {
-        ensure!(self.refusal.is_none(), "{}", self.refusal.as_deref().unwrap_or_default());
+        ensure!(
+            self.status_error.is_none(),
+            "{}",
+            self.status_error.as_deref().unwrap_or_default()
+        );
         Ok(self.response.body())
     }
 
-    pub(super) fn put_statistics(
+    pub fn put_statistics(
         &self,
         wanted: &[Statistic],
-        subject: &Subject,
+        id_prefix: &IdPrefix,
         out: &mut Emitter,
     ) -> Result<()> {
         let seconds = self.took.as_secs_f64();
-        let [sent, received] = [self.sent_bytes, self.response.body().len()].map(|it| it as f64);
+        let sent = self.sent_bytes as f64;
+        let received = self.response.body().len() as f64;
         wanted.iter().try_for_each(|statistic| {
             let (name, value) = match statistic {
                 Statistic::TotalTime => (["duration", "total_time"], seconds),
@@ -131,7 +144,7 @@ impl Fetched {
                     (["bitrate", "speed_download"], received * 8.0 / seconds)
                 }
             };
-            subject.put(out, name, None, [value.into()])
+            id_prefix.put(out, name, None, [value.into()])
         })
     }
 }

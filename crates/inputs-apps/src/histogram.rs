@@ -9,12 +9,13 @@ const BINS: u64 = 1000;
 const TICKS_PER_SECOND: f64 = (1 << 30) as f64;
 const NARROWEST: u32 = 20;
 
+/// Durations, for their summary, percentiles and buckets.
 #[derive(Clone, Debug)]
-pub(super) struct Histogram {
+pub(crate) struct Histogram {
     /// Only those that are not empty; `None` if no percentile or bucket will be asked for.
     bins: Option<HashMap<u16, u32>>,
-    /// The width's logarithm.
-    width: u32,
+    /// Of a bin, in ticks.
+    width_log2: u32,
     count: u64,
     /// In ticks, as are the next two.
     sum: f64,
@@ -25,7 +26,7 @@ pub(super) struct Histogram {
 impl Histogram {
     pub fn new(with_bins: bool) -> Self {
         let bins = with_bins.then(HashMap::default);
-        Self { bins, width: NARROWEST, count: 0, sum: 0.0, shortest: 0, longest: 0 }
+        Self { bins, width_log2: NARROWEST, count: 0, sum: 0.0, shortest: 0, longest: 0 }
     }
 
     /// Leaves out a time that is not above zero, or not below 2^33 s.
@@ -39,15 +40,16 @@ impl Histogram {
         self.count += 1;
         self.sum += ticks as f64;
         let Some(bins) = &mut self.bins else { return };
-        if (ticks - 1) >> self.width >= BINS {
-            let width = (ticks + 1).div_ceil(BINS).next_power_of_two().ilog2();
+        if (ticks - 1) >> self.width_log2 >= BINS {
+            let width_log2 = (ticks + 1).div_ceil(BINS).next_power_of_two().ilog2();
             for (bin, count) in std::mem::take(bins) {
-                let merged = bins.entry(bin.unbounded_shr(width - self.width)).or_default();
+                let merged =
+                    bins.entry(bin.unbounded_shr(width_log2 - self.width_log2)).or_default();
                 *merged = merged.saturating_add(count);
             }
-            self.width = width;
+            self.width_log2 = width_log2;
         }
-        let bin = bins.entry(((ticks - 1) >> self.width) as u16).or_default();
+        let bin = bins.entry(((ticks - 1) >> self.width_log2) as u16).or_default();
         *bin = bin.saturating_add(1);
     }
 
@@ -63,7 +65,7 @@ impl Histogram {
     }
 
     fn width_seconds(&self) -> f64 {
-        (1_u64 << self.width) as f64 / TICKS_PER_SECOND
+        (1_u64 << self.width_log2) as f64 / TICKS_PER_SECOND
     }
 
     /// Each bin's number and count.
@@ -74,7 +76,7 @@ impl Histogram {
     /// Times are taken to be spread evenly within a bin. 0 if there was none.
     pub fn percentile(&self, percent: f64) -> f64 {
         let mut bins: Vec<_> = self.filled().collect();
-        bins.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        bins.sort_unstable_by(|(left, _), (right, _)| left.total_cmp(right));
         let rank = percent * self.count as f64 / 100.0;
         let mut below = 0.0;
         for (bin, count) in bins {
@@ -95,9 +97,9 @@ impl Histogram {
     }
 
     pub fn reset(&mut self) {
-        let is_too_wide = self.count > 0 && (self.longest - 1) >> self.width < BINS / 4;
-        let width = NARROWEST.max(self.width - u32::from(is_too_wide));
-        *self = Self { width, ..Self::new(self.bins.is_some()) };
+        let is_too_wide = self.count > 0 && (self.longest - 1) >> self.width_log2 < BINS / 4;
+        let width_log2 = NARROWEST.max(self.width_log2 - u32::from(is_too_wide));
+        *self = Self { width_log2, ..Self::new(self.bins.is_some()) };
     }
 }
 

@@ -9,16 +9,17 @@ use pollard_model::{DataSet, IdentifierRef, Time, Value, Values};
 
 use crate::text::leading_number;
 
-/// The part of the identifier that all series of one file, page or server share.
+/// The part of the identifier that all series of one file, URL or server share: the host, the
+/// plugin and its instance.
 #[derive(Clone)]
-pub(super) struct Subject {
+pub(crate) struct IdPrefix {
     /// Empty for this node.
     pub host: String,
     plugin: String,
     instance: String,
 }
 
-impl Subject {
+impl IdPrefix {
     pub fn new(plugin: &str, instance: &str) -> Self {
         Self { host: String::new(), plugin: plugin.into(), instance: instance.into() }
     }
@@ -51,7 +52,7 @@ impl Subject {
 }
 
 /// A type that an option names, and that must have this many data sources.
-pub(super) fn data_set(context: &Context, name: &str, sources: usize) -> Result<Arc<DataSet>> {
+pub(crate) fn data_set(context: &Context, name: &str, sources: usize) -> Result<Arc<DataSet>> {
     let unknown = || pollard_config::unknown("type", name, context.types.names());
     let data_set = context.types.get(name).with_context(unknown)?;
     let found = data_set.sources.len();
@@ -60,6 +61,6 @@ pub(super) fn data_set(context: &Context, name: &str, sources: usize) -> Result<
 }
 
 /// collectd's way to make an instance of a path or a command.
-pub(super) fn without_special(text: &str) -> String {
+pub(crate) fn without_special(text: &str) -> String {
     text.replace(|c: char| !c.is_ascii_alphanumeric() && c != '-', "_")
 }

@@ -10,10 +10,11 @@ use pollard_model::number::write_g;
 use pollard_model::{Kind, Value};
 
 use crate::histogram::Histogram;
-use crate::id_prefix::{Subject, data_set};
+use crate::id_prefix::{IdPrefix, data_set};
 use crate::text::leading_number;
 
-pub(super) struct Matcher {
+/// One entry of `matches`, with what it has found in this interval.
+pub(crate) struct Matcher {
     options: LineMatch,
     kind: Kind,
     /// A gauge is NaN until something has matched.
@@ -77,19 +78,19 @@ impl Matcher {
     }
 
     /// Puts the interval's value, and starts the next interval.
-    pub fn put(&mut self, subject: &Subject, out: &mut Emitter) -> Result<()> {
+    pub fn put(&mut self, id_prefix: &IdPrefix, out: &mut Emitter) -> Result<()> {
         let matches = std::mem::take(&mut self.matches);
         let value = match self.options.ds_type {
-            DsType::Distribution => return self.put_distribution(subject, out),
+            DsType::Distribution => return self.put_distribution(id_prefix, out),
             DsType::GaugePersist => self.value,
             _ if self.kind == Kind::Gauge && matches == 0 => f64::NAN.into(),
             DsType::GaugeAverage => (self.value.as_f64() / matches as f64).into(),
             _ => self.value,
         };
-        subject.put(out, [&self.options.type_name, &self.options.instance], None, [value])
+        id_prefix.put(out, [&self.options.type_name, &self.options.instance], None, [value])
     }
 
-    fn put_distribution(&mut self, subject: &Subject, out: &mut Emitter) -> Result<()> {
+    fn put_distribution(&mut self, id_prefix: &IdPrefix, out: &mut Emitter) -> Result<()> {
         let LineMatch { type_name, instance, percentiles, buckets, bucket_type, .. } =
             &self.options;
         let seconds = std::mem::replace(&mut self.since, Instant::now()).elapsed().as_secs_f64();
@@ -99,7 +100,7 @@ impl Matcher {
         for percent in percentiles {
             let mut name = prefix.clone();
             write_g(&mut name, *percent, 5);
-            subject.put(
+            id_prefix.put(
                 out,
                 [type_name, &name],
                 None,
@@ -113,7 +114,7 @@ impl Matcher {
             name.push('_');
             write_g(&mut name, upper, 6);
             let rate = known(self.histogram.between(bucket.lower, upper) / seconds);
-            subject.put(out, [bucket_type.as_deref().unwrap_or("bucket"), &name], None, rate)?;
+            id_prefix.put(out, [bucket_type.as_deref().unwrap_or("bucket"), &name], None, rate)?;
         }
         self.histogram.reset();
         Ok(())

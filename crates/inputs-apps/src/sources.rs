@@ -15,13 +15,15 @@ use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Feed, Started};
 use pollard_engine::schedule::next_tick;
 use pollard_engine::status::{Health, State};
+use pollard_model::Notification;
 use pollard_net::BackOff;
 use tokio::time::{sleep_until, timeout};
 
 use crate::rejections::Rejections;
 
-pub(super) trait Source: Send + 'static {
-    /// Whether a reading goes on for as long as it works, and says so with [`Run::working`].
+/// One file, server or program of an input.
+pub(crate) trait Source: Send + 'static {
+    /// Whether a reading goes on for as long as it works, and says so with [`SourceFeed::working`].
     const LASTS: bool = false;
     /// Whether failures double the wait.
     const BACKS_OFF: bool = true;
@@ -34,27 +36,37 @@ pub(super) trait Source: Send + 'static {
     }
 
     /// It is never cancelled, so it sets its own deadlines.
-    fn read(&mut self, run: &mut Run) -> impl Future<Output = Result<()>> + Send;
+    fn read(&mut self, feed: &mut SourceFeed) -> impl Future<Output = Result<()>> + Send;
 }
 
-pub(super) struct Run {
+/// Where a source puts its values, and what it skips.
+pub(crate) struct SourceFeed {
     /// Its context has the source's interval.
-    pub feed: Feed,
+    feed: Feed,
     pub rejections: Rejections,
-    report: Report,
+    health: SourceHealth,
 }
 
-impl Run {
+impl SourceFeed {
     pub fn context(&self) -> &Context {
         &self.feed.context
     }
 
+    /// Sends what `fill` puts through the pipeline, as one batch.
     pub fn put<T>(&mut self, fill: impl FnOnce(&mut Emitter, &Rejections) -> T) -> T {
         self.feed.push(|out| fill(out, &self.rejections))
     }
 
+    pub fn notify(&self, notification: &Notification) {
+        self.feed.notify(notification);
+    }
+
+    pub fn limit_series(&mut self, limit: usize) {
+        self.feed.limit_series(limit);
+    }
+
     pub fn working(&self) {
-        self.report.set(Ok(()));
+        self.health.set(Ok(()));
     }
 
     /// How long a reading may take where the options do not say.
@@ -65,14 +77,15 @@ impl Run {
 
 /// One source's share of the input's health.
 #[derive(Clone)]
-struct Report {
-    health: Arc<Health>,
+struct SourceHealth {
+    input: Arc<Health>,
+    /// Of all sources of the input; `index` says which is this one.
     states: Arc<Mutex<Vec<State>>>,
     index: usize,
     name: Arc<str>,
 }
 
-impl Report {
+impl SourceHealth {
     fn set(&self, result: Result<()>) {
         let mut states = self.states.lock();
         states[self.index] = match result.map_err(|error| format!("{error:#}")) {
@@ -80,12 +93,12 @@ impl Report {
             Err(reason) if reason.contains(&*self.name) => State::Failing(reason),
             Err(reason) => State::Failing(format!("{}: {reason}", self.name)),
         };
-        self.health.counts.errors.add((states[self.index] != State::Working).into());
+        self.input.counts.errors.add((states[self.index] != State::Working).into());
         let mut reasons = states.iter().filter_map(|state| match state {
             State::Failing(reason) => Some(pollard_net::for_log(reason)),
             _ => None,
         });
-        self.health.set(match (reasons.next(), reasons.count()) {
+        self.input.set(match (reasons.next(), reasons.count()) {
             _ if states.contains(&State::Starting) => State::Starting,
             (None, _) => State::Working,
             (Some(reason), 0) => State::Failing(reason),
@@ -94,7 +107,8 @@ impl Report {
     }
 }
 
-pub(super) fn start(
+/// An input that consists of these sources.
+pub(crate) fn start(
     metrics: &'static [&'static Declared],
     sources: impl IntoIterator<Item = Result<impl Source>>,
 ) -> Result<Started> {
@@ -106,45 +120,45 @@ pub(super) fn start(
 }
 
 /// Never ends, unless there are no sources.
-pub(super) async fn run_all(context: &Context, metrics: &[&Declared], sources: Vec<impl Source>) {
+pub(crate) async fn run_all(context: &Context, metrics: &[&Declared], sources: Vec<impl Source>) {
     let states = Arc::new(Mutex::new(vec![State::Starting; sources.len()]));
     let each = sources.into_iter().enumerate().map(|(index, source)| {
         let interval = source.interval().map_or(context.interval, |interval| interval.0);
         let mut feed = Feed::new(Context { interval, ..context.clone() }, metrics);
         feed.limit_series(MAX_SERIES as usize);
-        let health = context.health.clone();
         let name = source.name().into();
-        let rejections = Rejections::new(&health, source.name());
-        let report = Report { health, states: states.clone(), index, name };
-        repeat(source, Run { feed, rejections, report })
+        let rejections = Rejections::of_place(&context.health, source.name());
+        let health =
+            SourceHealth { input: context.health.clone(), states: states.clone(), index, name };
+        repeat(source, SourceFeed { feed, rejections, health })
     });
     join_all(each).await;
 }
 
-async fn repeat<S: Source>(mut source: S, mut run: Run) {
-    let interval = run.context().interval;
-    let report = run.report.clone();
-    let mut back_off = BackOff::for_readings(interval, run.context().max_read_interval);
+async fn repeat<S: Source>(mut source: S, mut feed: SourceFeed) {
+    let interval = feed.context().interval;
+    let health = feed.health.clone();
+    let mut back_off = BackOff::for_readings(interval, feed.context().max_read_interval);
     // A source that can give up by itself does so first, and says more about why.
-    let patience = if S::LASTS { Duration::MAX } else { run.deadline() * 3 };
+    let patience = if S::LASTS { Duration::MAX } else { feed.deadline() * 3 };
     loop {
         let start = Instant::now();
-        let mut reading = pin!(source.read(&mut run));
+        let mut reading = pin!(source.read(&mut feed));
         let result = match timeout(patience, &mut reading).await {
             Ok(result) => result,
             Err(_) => {
-                report.set(Err(anyhow!("no answer within {patience:?}")));
+                health.set(Err(anyhow!("no answer within {patience:?}")));
                 reading.await
             }
         };
-        report.health.counts.duration_nanos.set(start.elapsed().as_nanos() as u64);
+        health.input.counts.duration_nanos.set(start.elapsed().as_nanos() as u64);
         let wait = if result.is_err() && S::BACKS_OFF {
             back_off.next_wait()
         } else {
             back_off.reset();
             interval
         };
-        report.set(result);
+        health.set(result);
         let due = next_tick(start + wait - interval, interval);
         // A reading that took longer than its interval is not caught up with.
         let now = Instant::now();
@@ -153,7 +167,7 @@ async fn repeat<S: Source>(mut source: S, mut run: Run) {
 }
 
 /// Does `work` on another thread, since a file system can hang.
-pub(super) async fn apart<S: Send + 'static, T: Send + 'static>(
+pub(crate) async fn on_blocking_thread<S: Send + 'static, T: Send + 'static>(
     state: &Arc<Mutex<S>>,
     work: impl FnOnce(&mut S) -> Result<T> + Send + 'static,
 ) -> Result<T> {

@@ -3,12 +3,13 @@
 use std::fs;
 use std::os::unix::fs::{FileTypeExt, MetadataExt, PermissionsExt, lchown};
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use pollard_config::plugins::listeners::Unixsock;
 use socket2::{Domain, SockAddr, Type};
 use tokio::net::{UnixListener, UnixStream};
+
+use crate::accept::accept;
 
 /// A listener that removes its file when it is dropped.
 pub struct UnixSocket {
@@ -16,22 +17,27 @@ pub struct UnixSocket {
     _file: OwnFile,
 }
 
-/// A path, and the inode that it had when we made it.
-struct OwnFile(PathBuf, u64);
+/// The socket's file. Another program may have put its own in that place, which is left alone.
+struct OwnFile {
+    path: PathBuf,
+    inode: u64,
+}
 
 impl Drop for OwnFile {
     fn drop(&mut self) {
-        if self.0.symlink_metadata().is_ok_and(|found| found.ino() == self.1) {
-            let _ = fs::remove_file(&self.0);
+        if self.path.symlink_metadata().is_ok_and(|found| found.ino() == self.inode) {
+            let _ = fs::remove_file(&self.path);
         }
     }
 }
 
 impl UnixSocket {
+    /// A stream socket.
     pub fn bind(path: &Path, options: &Unixsock) -> Result<Self> {
         Self::bind_as(Type::STREAM, path, options)
     }
 
+    /// Replaces a socket that nobody listens on, or any socket with `deleteSocket`.
     pub fn bind_as(kind: Type, path: &Path, options: &Unixsock) -> Result<Self> {
         Self::make(kind, path, options)
             .with_context(|| format!("cannot listen on {}", path.display()))
@@ -53,7 +59,7 @@ impl UnixSocket {
         }
         let socket = new_socket()?;
         socket.bind(&address)?;
-        let file = OwnFile(path.to_owned(), path.symlink_metadata()?.ino());
+        let file = OwnFile { path: path.to_owned(), inode: path.symlink_metadata()?.ino() };
         // Nobody can connect before `listen`, so nobody gets in under the umask's permissions.
         let mode = u32::from_str_radix(&options.socket_perms, 8)?;
         fs::set_permissions(path, fs::Permissions::from_mode(mode))?;
@@ -71,13 +77,7 @@ impl UnixSocket {
     }
 
     pub async fn accept(&self) -> UnixStream {
-        loop {
-            match self.listener.accept().await {
-                Ok((stream, _)) => return stream,
-                // Out of descriptors, most likely; trying again at once would only spin.
-                Err(_) => tokio::time::sleep(Duration::from_millis(100)).await,
-            }
-        }
+        accept(|| self.listener.accept()).await
     }
 }
 

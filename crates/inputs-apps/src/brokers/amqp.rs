@@ -20,7 +20,8 @@ use super::inbox::{self, Inbox, Subscription};
 /// The most messages that the broker sends ahead of our acknowledgements.
 const PREFETCH: u16 = 256;
 
-pub struct Amqp {
+/// One subscription of the `amqp` input.
+pub(super) struct Amqp {
     broker: Broker,
     options: AmqpSubscription,
     next_attempt: Instant,

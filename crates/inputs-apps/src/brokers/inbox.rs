@@ -11,40 +11,44 @@ use pollard_config::plugins::brokers::Subscriptions;
 use pollard_engine::Context;
 use pollard_engine::input::{Feed, Started};
 use pollard_model::{Notification, Sample, Time, stable_hash};
-use pollard_net::{self as net, BackOff, LogThrottle, for_log};
-use tracing::warn;
+use pollard_net::{self as net, BackOff};
 
 use super::message::{self, Item};
+use crate::rejections::Rejections;
 
 /// How many notifications are remembered, so that one which comes again is known.
 const REMEMBERED: usize = 4096;
 
-pub trait Subscription: Send + Sized + 'static {
+/// A client that takes messages from one broker.
+pub(super) trait Subscription: Send + Sized + 'static {
     /// Connects, and takes messages until an error.
     fn run(&mut self, inbox: &Inbox) -> impl Future<Output = Result<Infallible>> + Send;
 }
 
 /// Runs each subscription by itself, so that a broker which is away holds up no other.
-pub fn start<T, S: Subscription>(
+pub(super) fn start<T, S: Subscription>(
     options: Subscriptions<T>,
     make: impl Fn(&str, T) -> Result<S>,
 ) -> Result<Started> {
     anyhow::ensure!(!options.subscriptions.is_empty(), "there is nothing in subscriptions");
     let mut subscriptions = Vec::new();
-    for (name, own) in options.subscriptions {
-        subscriptions.push((make(&name, own).map_err(|error| error.context(name.clone()))?, name));
+    for (name, own_options) in options.subscriptions {
+        subscriptions
+            .push((make(&name, own_options).map_err(|error| error.context(name.clone()))?, name));
     }
     Started::task(async move |mut feed| {
         feed.limit_series(options.max_series as usize);
+        let rejections = Rejections::new(&feed.context.health);
         let shared = Mutex::new(Shared {
             context: feed.context.clone(),
             feed,
-            faults: subscriptions.iter().map(|(_, name)| (name.clone(), None)).collect(),
+            failing: subscriptions.iter().map(|(_, name)| (name.clone(), None)).collect(),
             notifications: VecDeque::new(),
-            log: LogThrottle::default(),
         });
-        let run =
-            |(subscription, name)| keep_subscribed(subscription, Inbox { name, shared: &shared });
+        let run = |(subscription, name)| {
+            let rejections = rejections.worded(&format!("skips what it cannot take from {name}"));
+            keep_subscribed(subscription, Inbox { name, rejections, shared: &shared })
+        };
         join_all(subscriptions.into_iter().map(run)).await;
         Ok(())
     })
@@ -67,25 +71,26 @@ struct Shared {
     context: Context,
     feed: Feed,
     /// The subscriptions that do not work, with the reason once there is one.
-    faults: BTreeMap<String, Option<String>>,
+    failing: BTreeMap<String, Option<String>>,
+    /// The hashes of the latest ones.
     notifications: VecDeque<u64>,
-    log: LogThrottle,
 }
 
-/// One subscription's way in.
-pub struct Inbox<'a> {
+/// Where one subscription hands in its messages.
+pub(super) struct Inbox<'a> {
     name: String,
+    rejections: Rejections,
     shared: &'a Mutex<Shared>,
 }
 
 /// Takes a topic, which AMQP leaves empty, and a body; `None` for one that was too large to read.
-pub type Deliver<'a> = &'a mut dyn FnMut(&[u8], Option<&[u8]>);
+pub(super) type Deliver<'a> = &'a mut dyn FnMut(&[u8], Option<&[u8]>);
 
 impl Inbox<'_> {
     pub fn subscribed(&self) {
         let mut shared = self.shared.lock();
-        shared.faults.remove(&self.name);
-        if shared.faults.is_empty() {
+        shared.failing.remove(&self.name);
+        if shared.failing.is_empty() {
             shared.context.health.working();
         }
     }
@@ -96,7 +101,7 @@ impl Inbox<'_> {
         let context = &shared.context;
         let mut notifications = Vec::new();
         let mut rejected = 0;
-        let mut reason = None;
+        let mut last_error = None;
         let outcome = shared.feed.push(|out| {
             let mut found = |item: Result<Item>| {
                 let put = item.and_then(|item| match item {
@@ -111,22 +116,23 @@ impl Inbox<'_> {
                         Ok(())
                     }
                 });
-                if let Err(why) = put {
-                    (rejected, reason) = (rejected + 1, Some(why));
+                if let Err(error) = put {
+                    rejected += 1;
+                    last_error = Some(error);
                 }
             };
             let outcome = fill(&mut |topic, body| match body {
                 Some(body) => message::read(topic, body, &context.types, &mut found),
                 None => found(Err(anyhow!("the message is larger than 1 MiB"))),
             });
-            rejected += remove_old(&mut out.samples, context);
+            context.health.counts.rejected.add(remove_old(&mut out.samples, context));
             outcome
         });
-        context.health.counts.rejected.add(rejected);
-        notifications.iter().for_each(|notification| shared.notify(notification));
-        if let Some(reason) = reason {
-            shared.complain(&self.name, &reason);
+        if let Some(error) = last_error {
+            // Without the chain of its causes.
+            self.rejections.add_many(rejected, format_args!("{error}"));
         }
+        notifications.iter().for_each(|notification| shared.notify(notification));
         outcome
     }
 }
@@ -146,8 +152,8 @@ fn remove_old(samples: &mut Vec<Sample>, context: &Context) -> u64 {
 impl Shared {
     /// Says whether it had worked until now.
     fn failed(&mut self, name: &str, reason: String) -> bool {
-        let had_worked = self.faults.insert(name.to_owned(), Some(reason)).is_none();
-        let reasons: Vec<_> = self.faults.values().flatten().map(String::as_str).collect();
+        let had_worked = self.failing.insert(name.to_owned(), Some(reason)).is_none();
+        let reasons: Vec<_> = self.failing.values().flatten().map(String::as_str).collect();
         self.context.health.failing(reasons.join("; "));
         had_worked
     }
@@ -163,16 +169,5 @@ impl Shared {
         self.notifications.truncate(REMEMBERED - 1);
         self.notifications.push_front(hash);
         self.feed.notify(notification);
-    }
-
-    fn complain(&mut self, name: &str, reason: &anyhow::Error) {
-        if self.log.allows() {
-            // It may quote the message.
-            let reason = for_log(&reason.to_string());
-            warn!(
-                "input {} skips what it cannot take from {name}: {reason}",
-                self.context.health.name
-            );
-        }
     }
 }

@@ -12,6 +12,7 @@ use serde_json::Value as Json;
 /// A larger message is skipped.
 pub const MAX_MESSAGE: usize = 1 << 20;
 
+/// One value list or notification of a message.
 #[derive(Debug)]
 pub enum Item<'a> {
     Values { id: IdentifierRef<'a>, time: Option<Time>, interval: Option<Duration>, values: Values },
@@ -169,7 +170,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+        #![proptest_config(crate::seeded())]
 
         #[test]
         fn a_notification_reads_back(message in "[ \"\\\\=aé]{1,20}", instance in "[ \"=aé-]{0,5}", seconds in 1..4_000_000_000u64) {

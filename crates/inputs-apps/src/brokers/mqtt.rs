@@ -17,7 +17,8 @@ use tokio::time::{Instant, timeout_at};
 
 use super::inbox::{self, Deliver, Inbox, Subscription};
 
-pub struct Mqtt {
+/// One subscription of the `mqtt` input.
+pub(super) struct Mqtt {
     broker: Broker,
     topics: Vec<String>,
     qos: u8,

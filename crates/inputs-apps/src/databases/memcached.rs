@@ -9,8 +9,8 @@ use pollard_model::Value;
 use pollard_net::{self as net, Stream};
 
 use crate::exchange;
-use crate::id_prefix::Subject;
-use crate::sources::{self, Run, Source};
+use crate::id_prefix::IdPrefix;
+use crate::sources::{self, Source, SourceFeed};
 use crate::text::{Fields, HitRatio};
 
 metrics! {
@@ -42,11 +42,13 @@ const PLAIN: [(&str, [&str; 2]); 14] = [
     ("delete_misses", ["memcached_ops", "delete_misses"]),
 ];
 
-pub struct Memcached {
+/// One server of the `memcached` input.
+pub(super) struct Memcached {
     options: options::MemcachedInstance,
     host: String,
     name: String,
-    subject: Subject,
+    id_prefix: IdPrefix,
+    /// The connection of the last reading.
     kept: Option<Stream>,
     /// Of get, incr and decr.
     ratios: [HitRatio; 3],
@@ -60,12 +62,12 @@ impl Plugin for Memcached {
         let source = |options: options::MemcachedInstance| {
             let host = options.address.as_ref().or(options.host.as_ref());
             let host = host.map_or("127.0.0.1", String::as_str).to_owned();
-            let mut subject = Subject::new("memcached", &options.name);
+            let mut id_prefix = IdPrefix::new("memcached", &options.name);
             if options.address.is_some() || !["127.0.0.1", "localhost"].contains(&&*host) {
-                subject.host = options.host.clone().unwrap_or_default();
+                id_prefix.host = options.host.clone().unwrap_or_default();
             }
             let name = options.socket.clone().unwrap_or_else(|| net::address(&host, options.port));
-            Ok(Self { options, host, name, subject, kept: None, ratios: Default::default() })
+            Ok(Self { options, host, name, id_prefix, kept: None, ratios: Default::default() })
         };
         sources::start(METRICS, options.instances.into_iter().map(source))
     }
@@ -76,35 +78,35 @@ impl Source for Memcached {
         &self.name
     }
 
-    async fn read(&mut self, run: &mut Run) -> Result<()> {
+    async fn read(&mut self, feed: &mut SourceFeed) -> Result<()> {
         // The server may have closed a connection that was kept, so that one gets a second try.
         let stats = match self.kept.take() {
-            Some(kept) => self.stats(kept, run).await.ok(),
+            Some(kept) => self.stats(kept, feed).await.ok(),
             None => None,
         };
         let stats = match (stats, &self.options.socket) {
             (Some(stats), _) => stats,
             (None, Some(path)) => {
-                self.stats(exchange::unix(run.context(), path).await?, run).await?
+                self.stats(exchange::unix(feed.context(), path).await?, feed).await?
             }
             (None, None) => {
-                let stream = net::connect(&self.host, self.options.port, None, run.deadline());
-                self.stats(stream.await?, run).await?
+                let stream = net::connect(&self.host, self.options.port, None, feed.deadline());
+                self.stats(stream.await?, feed).await?
             }
         };
         let fields = Fields::new(stats.lines().filter_map(|line| line.strip_prefix("STAT ")), ' ');
-        run.put(|out, _| self.put(&fields, out))
+        feed.put(|out, _| self.put(&fields, out))
     }
 }
 
 impl Memcached {
-    async fn stats(&mut self, mut stream: Stream, run: &Run) -> Result<String> {
+    async fn stats(&mut self, mut stream: Stream, feed: &SourceFeed) -> Result<String> {
         let parse = |answer: &[u8]| {
             let is_stats = answer.starts_with(b"STAT ") || b"STAT ".starts_with(answer);
             ensure!(is_stats, "the answer to `stats` is not memcached's, or it wants a password");
             exchange::ending_in("END\r\n")(answer)
         };
-        let stats = exchange::ask(&mut stream, b"stats\r\n", run.deadline(), parse).await?;
+        let stats = exchange::ask(&mut stream, b"stats\r\n", feed.deadline(), parse).await?;
         self.kept = Some(stream);
         Ok(stats)
     }
@@ -114,13 +116,13 @@ impl Memcached {
         // A series is left out if the server lacks one of its figures.
         let mut put = |name: [&str; 2], values: &[Option<Value>]| match values.contains(&None) {
             true => Ok(()),
-            false => self.subject.put(out, name, None, values.iter().flatten().copied()),
+            false => self.id_prefix.put(out, name, None, values.iter().flatten().copied()),
         };
         for (field, name) in PLAIN {
             put(name, &[count(field)])?;
         }
-        for (command, total) in fields.starting_with("cmd_") {
-            put(["memcached_command", command], &[total.parse::<u64>().ok().map(Value::from)])?;
+        for (command, calls) in fields.starting_with("cmd_") {
+            put(["memcached_command", command], &[calls.parse::<u64>().ok().map(Value::from)])?;
         }
         put(["ps_count", ""], &[Some(f64::NAN.into()), count("threads")])?;
         put(

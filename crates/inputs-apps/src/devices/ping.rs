@@ -14,7 +14,7 @@ use socket2::{Domain, Protocol, Socket, Type};
 use tokio::net::UdpSocket;
 use tokio::time::{sleep_until, timeout};
 
-use crate::sources::{self, Run, Source};
+use crate::sources::{self, Source, SourceFeed};
 
 metrics! {
     LATENCY = collectd("ping/ping-<host>", "The mean round trip in milliseconds; NaN if all were lost.");
@@ -26,7 +26,8 @@ const HEADER: usize = 8;
 /// An IPv4 header with all options, which a raw socket hands over too.
 const LONGEST_IP_HEADER: usize = 60;
 
-pub struct Ping {
+/// One host of the `ping` input.
+pub(super) struct Ping {
     host: String,
     options: options::Ping,
 }
@@ -49,27 +50,28 @@ impl Source for Ping {
         &self.host
     }
 
-    async fn read(&mut self, run: &mut Run) -> Result<()> {
-        let interval = run.context().interval;
+    async fn read(&mut self, feed: &mut SourceFeed) -> Result<()> {
+        let interval = feed.context().interval;
         let pause = self.options.ping_interval.0.min(interval.max(Duration::from_millis(100)));
         let mut echo = Echo::open(&self.host, &self.options).await?;
-        let mut trips = Trips::default();
+        let mut trips = RoundTrips::default();
         let mut missed = 0;
         let mut due = Instant::now();
         loop {
             let next = next_tick(Instant::now(), pause);
-            // A network that is unreachable loses the packet, like any other fault on the way.
+            // A network that is unreachable loses the packet, like any other error on the way.
             let trip = timeout(self.options.timeout.0.min(pause), echo.round_trip()).await;
             let trip = trip.ok().and_then(Result::ok);
             trips.add(trip);
             missed = if trip.is_some() { 0 } else { missed + 1 };
             if Instant::now() >= due {
-                run.put(|out, _| std::mem::take(&mut trips).put(&self.host, out));
-                run.working();
+                feed.put(|out, _| std::mem::take(&mut trips).put(&self.host, out));
+                feed.working();
                 due = next_tick(Instant::now(), interval);
             }
             if self.options.max_missed.is_some_and(|most| missed >= u64::from(most)) {
-                (echo, missed) = (Echo::open(&self.host, &self.options).await?, 0);
+                echo = Echo::open(&self.host, &self.options).await?;
+                missed = 0;
             }
             sleep_until(next.into()).await;
         }
@@ -78,14 +80,14 @@ impl Source for Ping {
 
 /// The packets of one interval. Times are in milliseconds.
 #[derive(Default)]
-struct Trips {
+struct RoundTrips {
     sent: f64,
     answered: f64,
     sum: f64,
     sum_of_squares: f64,
 }
 
-impl Trips {
+impl RoundTrips {
     fn add(&mut self, trip: Option<Duration>) {
         self.sent += 1.0;
         if let Some(millis) = trip.map(|trip| trip.as_secs_f64() * 1000.0) {
@@ -104,9 +106,10 @@ impl Trips {
     }
 }
 
+/// An ICMP socket, and the request that it repeats to one address.
 struct Echo {
     socket: UdpSocket,
-    peer: SocketAddr,
+    target: SocketAddr,
     is_raw: bool,
     request: Vec<u8>,
     reply: Vec<u8>,
@@ -115,20 +118,23 @@ struct Echo {
 
 impl Echo {
     async fn open(host: &str, options: &options::Ping) -> Result<Self> {
-        let fits = |peer: &SocketAddr| match (options.source_address, options.address_family) {
-            (Some(source), _) => source.is_ipv4() == peer.is_ipv4(),
+        let fits = |target: &SocketAddr| match (options.source_address, options.address_family) {
+            (Some(source), _) => source.is_ipv4() == target.is_ipv4(),
             (None, AddressFamily::Any) => true,
-            (None, family) => (family == AddressFamily::Ipv4) == peer.is_ipv4(),
+            (None, family) => (family == AddressFamily::Ipv4) == target.is_ipv4(),
         };
-        let peer = net::resolve(host, 0).await?.into_iter().find(fits);
-        let peer = peer.context("it has no address of that family")?;
-        let protocol = if peer.is_ipv4() { Protocol::ICMPV4 } else { Protocol::ICMPV6 };
-        let open =
-            |kind: Type| Socket::new(Domain::for_address(peer), kind.nonblocking(), Some(protocol));
-        let (socket, is_raw) = (open(Type::DGRAM).map(|socket| (socket, false)))
-            .or_else(|_| open(Type::RAW).map(|socket| (socket, true)))
+        let target = net::resolve(host, 0).await?.into_iter().find(fits);
+        let target = target.context("it has no address of that family")?;
+        let protocol = if target.is_ipv4() { Protocol::ICMPV4 } else { Protocol::ICMPV6 };
+        let open = |kind: Type| {
+            Socket::new(Domain::for_address(target), kind.nonblocking(), Some(protocol))
+        };
+        let unprivileged = open(Type::DGRAM);
+        let is_raw = unprivileged.is_err();
+        let socket = unprivileged
+            .or_else(|_| open(Type::RAW))
             .context("ping needs the agent's group in net.ipv4.ping_group_range, or CAP_NET_RAW")?;
-        match peer {
+        match target {
             SocketAddr::V4(_) => socket.set_ttl_v4(options.ttl.into())?,
             SocketAddr::V6(_) => socket.set_unicast_hops_v6(options.ttl.into())?,
         }
@@ -144,10 +150,10 @@ impl Echo {
         // A raw socket hears every reply, so the identifier and the data are this one's alone.
         let mut request = vec![0; HEADER + usize::from(options.size)];
         fastrand::fill(&mut request[4..]);
-        request[0] = if peer.is_ipv4() { 8 } else { 128 };
+        request[0] = if target.is_ipv4() { 8 } else { 128 };
         let reply = vec![0; request.len() + LONGEST_IP_HEADER];
         let socket = UdpSocket::from_std(socket.into())?;
-        Ok(Self { socket, peer, is_raw, request, reply, sequence: 0 })
+        Ok(Self { socket, target, is_raw, request, reply, sequence: 0 })
     }
 
     async fn round_trip(&mut self) -> Result<Duration> {
@@ -159,10 +165,10 @@ impl Echo {
         // Other programs' packets may have filled a raw socket, and would crowd out the reply.
         while self.socket.try_recv(&mut self.reply).is_ok() {}
         let start = Instant::now();
-        self.socket.send_to(&self.request, self.peer).await?;
+        self.socket.send_to(&self.request, self.target).await?;
         loop {
             let (length, sender) = self.socket.recv_from(&mut self.reply).await?;
-            if sender.ip() == self.peer.ip() && self.is_answer(&self.reply[..length]) {
+            if sender.ip() == self.target.ip() && self.is_answer(&self.reply[..length]) {
                 return Ok(start.elapsed());
             }
         }
@@ -170,13 +176,13 @@ impl Echo {
 
     fn is_answer(&self, packet: &[u8]) -> bool {
         let ip_header = match packet {
-            [first, ..] if self.is_raw && self.peer.is_ipv4() => usize::from(first & 0xf) * 4,
+            [first, ..] if self.is_raw && self.target.is_ipv4() => usize::from(first & 0xf) * 4,
             _ => 0,
         };
         let icmp = packet.get(ip_header..).unwrap_or_default();
         // For a socket that is not raw, the kernel chooses the identifier and checks it.
         let own = if self.is_raw { 4 } else { 6 };
-        icmp.first() == Some(if self.peer.is_ipv4() { &0 } else { &129 })
+        icmp.first() == Some(if self.target.is_ipv4() { &0 } else { &129 })
             && icmp.get(own..) == Some(&self.request[own..])
     }
 }

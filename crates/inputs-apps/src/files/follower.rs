@@ -16,21 +16,27 @@ use crate::text::{Line, Lines};
 const LINGER: Duration = Duration::from_secs(60);
 const MARK_BYTES: u64 = 256;
 
-struct Open {
+#[derive(Clone, Copy, PartialEq)]
+struct FileId {
+    device: u64,
+    inode: u64,
+}
+
+/// A file, and how far it has been read.
+struct OpenFile {
     file: File,
-    /// Device and inode.
-    id: (u64, u64),
+    id: FileId,
     position: u64,
     /// The bytes before `position`. A file that was emptied and has grown again has others there.
     mark: Vec<u8>,
     lines: Lines,
 }
 
-impl Open {
+impl OpenFile {
     fn new(file: File, from_start: bool) -> Result<Self> {
-        let about = file.metadata()?;
-        let id = (about.dev(), about.ino());
-        let position = if from_start { 0 } else { about.len() };
+        let metadata = file.metadata()?;
+        let id = FileId { device: metadata.dev(), inode: metadata.ino() };
+        let position = if from_start { 0 } else { metadata.len() };
         let mut open = Self { file, id, position, mark: Vec::new(), lines: Lines::default() };
         open.mark = open.bytes_before();
         Ok(open)
@@ -46,7 +52,8 @@ impl Open {
     fn read(&mut self, budget: u64, each: &mut impl FnMut(Line)) -> Result<bool> {
         if self.position > 0 && (self.mark.is_empty() || self.bytes_before() != self.mark) {
             self.lines.finish(&mut *each);
-            (self.position, self.mark) = (0, Vec::new());
+            self.position = 0;
+            self.mark.clear();
         }
         let mut piece = vec![0; 32 << 10];
         let stop = self.position + budget;
@@ -64,6 +71,7 @@ impl Open {
     }
 }
 
+/// Reads the lines that are added under one path.
 pub(super) struct Follower {
     path: PathBuf,
     permissions: Permissions,
@@ -71,8 +79,14 @@ pub(super) struct Follower {
     budget: u64,
     /// Only the file that is there at first holds lines from before the agent's time.
     from_start: bool,
-    current: Option<Open>,
-    rotated: Option<(Open, Instant)>,
+    current: Option<OpenFile>,
+    rotated: Option<Rotated>,
+}
+
+/// A file that no longer has the name, but may still be written to.
+struct Rotated {
+    file: OpenFile,
+    since: Instant,
 }
 
 impl Follower {
@@ -84,38 +98,41 @@ impl Follower {
 
     /// Hands over the lines that are new.
     pub fn read(&mut self, mut each: impl FnMut(Line)) -> Result<()> {
-        let (found, absence) = match open_regular(&self.permissions, &self.path) {
-            Ok(file) => (Some(Open::new(file, self.from_start)?), None),
+        let (found, not_found) = match open_regular(&self.permissions, &self.path) {
+            Ok(file) => (Some(OpenFile::new(file, self.from_start)?), None),
             Err(error) if is_not_found(&error) => (None, Some(error)),
             Err(error) => return Err(error),
         };
         self.from_start = true;
         let is_over = match &mut self.rotated {
-            Some((old, since)) => old.read(self.budget, &mut each)? && since.elapsed() > LINGER,
+            Some(Rotated { file, since }) => {
+                file.read(self.budget, &mut each)? && since.elapsed() > LINGER
+            }
             None => false,
         };
-        let id = |open: Option<&Open>| open.map(|open| open.id);
+        let id = |open: Option<&OpenFile>| open.map(|open| open.id);
         let has_changed = id(found.as_ref()) != id(self.current.as_ref());
-        if has_changed && id(found.as_ref()) == id(self.rotated.as_ref().map(|old| &old.0)) {
+        if has_changed && id(found.as_ref()) == id(self.rotated.as_ref().map(|old| &old.file)) {
             // It was renamed and renamed back, or nothing has the name any longer.
-            let back = self.rotated.take().map(|old| old.0);
+            let back = self.rotated.take().map(|old| old.file);
             self.retire_for(back, &mut each)?;
         } else if has_changed {
             self.retire_for(found, &mut each)?;
-        } else if let Some((mut old, _)) = self.rotated.take_if(|_| is_over) {
-            old.lines.finish(&mut each);
+        } else if let Some(mut old) = self.rotated.take_if(|_| is_over) {
+            old.file.lines.finish(&mut each);
         }
         if let Some(current) = &mut self.current {
             current.read(self.budget, &mut each)?;
         }
-        absence.filter(|_| self.rotated.is_none()).map_or(Ok(()), Err)
+        not_found.filter(|_| self.rotated.is_none()).map_or(Ok(()), Err)
     }
 
-    fn retire_for(&mut self, next: Option<Open>, each: &mut impl FnMut(Line)) -> Result<()> {
+    fn retire_for(&mut self, next: Option<OpenFile>, each: &mut impl FnMut(Line)) -> Result<()> {
         let Some(mut old) = std::mem::replace(&mut self.current, next) else { return Ok(()) };
         let read = old.read(self.budget, each);
-        if let Some((mut older, _)) = self.rotated.replace((old, Instant::now())) {
-            older.lines.finish(each);
+        if let Some(mut older) = self.rotated.replace(Rotated { file: old, since: Instant::now() })
+        {
+            older.file.lines.finish(each);
         }
         read.map(drop)
     }

@@ -12,8 +12,8 @@ use pollard_engine::{Context, metrics};
 use pollard_model::DataSet;
 
 use super::open_regular;
-use crate::id_prefix::{Subject, data_set, without_special};
-use crate::sources::{self, Run, Source};
+use crate::id_prefix::{IdPrefix, data_set, without_special};
+use crate::sources::{self, Source, SourceFeed};
 
 metrics! {
     CELLS = collectd("table-<instance>/<type>-<instance>", "One for each result and row.");
@@ -23,11 +23,12 @@ const MAX_BYTES: u64 = 4 << 20;
 /// Rows are dispatched in batches, so that a long table does not hold up other inputs.
 const ROWS_PER_BATCH: usize = 256;
 
-pub struct Table {
+/// One file of the `table` input.
+pub(super) struct Table {
     file: options::TableFile,
     /// One for each result.
     data_sets: Vec<Arc<DataSet>>,
-    subject: Subject,
+    id_prefix: IdPrefix,
 }
 
 impl Plugin for Table {
@@ -43,7 +44,7 @@ impl Plugin for Table {
             let instance = file.instance.clone().unwrap_or_else(|| without_special(&file.path));
             Ok(Self {
                 data_sets: data_sets.collect::<Result<_>>()?,
-                subject: Subject::new(file.plugin.as_deref().unwrap_or("table"), &instance),
+                id_prefix: IdPrefix::new(file.plugin.as_deref().unwrap_or("table"), &instance),
                 file,
             })
         };
@@ -56,8 +57,8 @@ impl Source for Table {
         &self.file.path
     }
 
-    async fn read(&mut self, run: &mut Run) -> Result<()> {
-        let permissions = run.context().permissions().clone();
+    async fn read(&mut self, feed: &mut SourceFeed) -> Result<()> {
+        let permissions = feed.context().permissions().clone();
         let path = self.file.path.clone();
         let read = move || {
             let mut bytes = Vec::new();
@@ -72,24 +73,24 @@ impl Source for Table {
         let text = decode(&bytes).unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into_owned());
         let mut rows = text.lines().enumerate().peekable();
         let mut has_value = false;
-        let mut has_fault = false;
+        let mut has_error = false;
         while rows.peek().is_some() {
-            run.put(|out, rejections| {
+            feed.put(|out, rejections| {
                 for (index, row) in rows.by_ref().take(ROWS_PER_BATCH) {
                     let columns = row.split(|c| self.file.separator.contains(c));
                     let columns: Vec<_> = columns.filter(|text| !text.is_empty()).collect();
                     let results = self.file.results.iter().zip(&self.data_sets);
                     for (result, data_set) in results.filter(|_| !columns.is_empty()) {
                         let put = self.put(result, data_set, &columns, out);
-                        (has_value, has_fault) =
-                            (has_value || put.is_ok(), has_fault || put.is_err());
+                        has_value |= put.is_ok();
+                        has_error |= put.is_err();
                         rejections.unless_ok(put.with_context(|| format!("line {}", index + 1)));
                     }
                 }
             });
             tokio::task::yield_now().await;
         }
-        ensure!(has_value || !has_fault, "no line has a number in valuesFrom; check the separator");
+        ensure!(has_value || !has_error, "no line has a number in valuesFrom; check the separator");
         Ok(())
     }
 }
@@ -110,6 +111,6 @@ impl Table {
         let names: Result<Vec<_>> =
             prefix.into_iter().chain(result.instances_from.iter().map(column)).collect();
         let values: Result<Vec<_>> = result.values_from.iter().map(column).collect();
-        self.subject.put_text(out, (data_set, &names?.join("-")), None, values?)
+        self.id_prefix.put_text(out, (data_set, &names?.join("-")), None, values?)
     }
 }

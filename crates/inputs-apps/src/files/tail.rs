@@ -11,9 +11,9 @@ use pollard_engine::input::{Plugin, Started};
 use pollard_engine::{Context, metrics};
 
 use super::follower::Follower;
-use crate::id_prefix::Subject;
+use crate::id_prefix::IdPrefix;
 use crate::matcher::Matcher;
-use crate::sources::{self, Run, Source, apart};
+use crate::sources::{self, Source, SourceFeed, on_blocking_thread};
 
 metrics! {
     MATCHED = collectd("tail-<instance>/<type>-<instance>", "One for each match; a distribution adds its percentile to the instance.");
@@ -22,11 +22,18 @@ metrics! {
 
 const BYTES_PER_READING: u64 = 256 << 20;
 
-pub struct Tail {
+/// One file of the `tail` input.
+pub(super) struct Tail {
     path: String,
     interval: Option<Period>,
-    subject: Subject,
-    state: Arc<Mutex<(Follower, Vec<Matcher>)>>,
+    id_prefix: IdPrefix,
+    scanner: Arc<Mutex<Scanner>>,
+}
+
+/// What reads and matches lines, on another thread.
+struct Scanner {
+    follower: Follower,
+    matchers: Vec<Matcher>,
 }
 
 impl Plugin for Tail {
@@ -36,10 +43,11 @@ impl Plugin for Tail {
     fn start(options: Self::Options, context: &Context) -> Result<Started> {
         let source = |file: options::TailFile| {
             let matchers = file.matches.into_iter().map(|it| Matcher::new(it, context));
+            let matchers = matchers.collect::<Result<_>>()?;
             let follower = Follower::new(&file.path, context.permissions(), BYTES_PER_READING);
             Ok(Self {
-                subject: Subject::new(file.plugin.as_deref().unwrap_or("tail"), &file.instance),
-                state: Arc::new(Mutex::new((follower, matchers.collect::<Result<_>>()?))),
+                id_prefix: IdPrefix::new(file.plugin.as_deref().unwrap_or("tail"), &file.instance),
+                scanner: Arc::new(Mutex::new(Scanner { follower, matchers })),
                 path: file.path,
                 interval: file.interval,
             })
@@ -59,9 +67,9 @@ impl Source for Tail {
         self.interval
     }
 
-    async fn read(&mut self, run: &mut Run) -> Result<()> {
-        let rejections = run.rejections.clone();
-        apart(&self.state, move |(follower, matchers)| {
+    async fn read(&mut self, feed: &mut SourceFeed) -> Result<()> {
+        let rejections = feed.rejections.clone();
+        on_blocking_thread(&self.scanner, move |Scanner { follower, matchers }| {
             follower.read(|line| {
                 let Some(line) = rejections.unless_ok(line) else { return };
                 for matcher in matchers.iter_mut() {
@@ -70,7 +78,7 @@ impl Source for Tail {
             })
         })
         .await?;
-        let matchers = &mut self.state.lock().1;
-        run.put(|out, _| matchers.iter_mut().try_for_each(|it| it.put(&self.subject, out)))
+        let matchers = &mut self.scanner.lock().matchers;
+        feed.put(|out, _| matchers.iter_mut().try_for_each(|it| it.put(&self.id_prefix, out)))
     }
 }

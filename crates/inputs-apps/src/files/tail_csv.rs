@@ -12,9 +12,9 @@ use pollard_engine::{Context, metrics};
 use pollard_model::{DataSet, Time};
 
 use super::follower::Follower;
-use crate::id_prefix::{Subject, data_set};
+use crate::id_prefix::{IdPrefix, data_set};
 use crate::rejections::Rejections;
-use crate::sources::{self, Run, Source, apart};
+use crate::sources::{self, Source, SourceFeed, on_blocking_thread};
 
 metrics! {
     COLUMN = collectd("tail_csv-<instance>/<type>-<instance>", "A value for each new row.");
@@ -24,11 +24,18 @@ const BYTES_PER_READING: u64 = 4 << 20;
 /// Rows are dispatched in batches, so that a burst neither piles up nor holds up other inputs.
 const ROWS_PER_BATCH: usize = 256;
 
-pub struct TailCsv {
+/// One file of the `tail_csv` input.
+pub(super) struct TailCsv {
     file: options::CsvFile,
-    metrics: Vec<(options::CsvMetric, Arc<DataSet>)>,
-    subject: Subject,
+    columns: Vec<Column>,
+    id_prefix: IdPrefix,
     follower: Arc<Mutex<Follower>>,
+}
+
+/// A column that is collected, and its type.
+struct Column {
+    metric: options::CsvMetric,
+    data_set: Arc<DataSet>,
 }
 
 impl Plugin for TailCsv {
@@ -38,12 +45,17 @@ impl Plugin for TailCsv {
     fn start(options: Self::Options, context: &Context) -> Result<Started> {
         let source = |file: options::CsvFile| {
             let collected = options.metrics.iter().filter(|it| file.collect.contains(&it.name));
-            let metrics =
-                collected.map(|it| Ok((it.clone(), data_set(context, &it.type_name, 1)?)));
+            let columns = collected.map(|metric| {
+                let data_set = data_set(context, &metric.type_name, 1)?;
+                Ok(Column { metric: metric.clone(), data_set })
+            });
             let follower = Follower::new(&file.path, context.permissions(), BYTES_PER_READING);
             Ok(Self {
-                metrics: metrics.collect::<Result<_>>()?,
-                subject: Subject::new(file.plugin.as_deref().unwrap_or("tail_csv"), &file.instance),
+                columns: columns.collect::<Result<_>>()?,
+                id_prefix: IdPrefix::new(
+                    file.plugin.as_deref().unwrap_or("tail_csv"),
+                    &file.instance,
+                ),
                 follower: Arc::new(Mutex::new(follower)),
                 file,
             })
@@ -63,9 +75,9 @@ impl Source for TailCsv {
         self.file.interval
     }
 
-    async fn read(&mut self, run: &mut Run) -> Result<()> {
-        let rejections = run.rejections.clone();
-        let (text, result) = apart(&self.follower, move |follower| {
+    async fn read(&mut self, feed: &mut SourceFeed) -> Result<()> {
+        let rejections = feed.rejections.clone();
+        let (text, result) = on_blocking_thread(&self.follower, move |follower| {
             let mut text = String::new();
             let result = follower.read(|line| {
                 match rejections.unless_ok(line).map(|row| row.trim_start_matches('\u{feff}')) {
@@ -80,7 +92,7 @@ impl Source for TailCsv {
         .await?;
         let mut rows = text.lines().peekable();
         while rows.peek().is_some() {
-            run.put(|out, rejections| {
+            feed.put(|out, rejections| {
                 for row in rows.by_ref().take(ROWS_PER_BATCH) {
                     rejections.unless_ok(self.put_row(row, out, rejections));
                 }
@@ -102,9 +114,9 @@ impl TailCsv {
             Some(text) => (text.trim().parse().ok().and_then(Time::from_secs_f64))
                 .with_context(|| format!("{text:?} is not a time in seconds since 1970"))?,
         };
-        for (metric, data_set) in &self.metrics {
+        for Column { metric, data_set } in &self.columns {
             rejections.unless_ok(column(metric.value_from).and_then(|text| {
-                self.subject.put_text(out, (data_set, &metric.instance), Some(time), [text])
+                self.id_prefix.put_text(out, (data_set, &metric.instance), Some(time), [text])
             }));
         }
         Ok(())

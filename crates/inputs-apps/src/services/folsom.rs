@@ -22,7 +22,7 @@ metrics! {
     TABLE_WORDS = shh_gauge("folsom.ets.<table>.memory", "Words,words", "The memory of the tables with this name.");
     TABLE_TERMS = shh_gauge("folsom.ets.<table>.size", "Terms,terms", "Their entries.");
     COUNTER = shh_counter("folsom.<counter>", "", "One of the application's counters.");
-    LEVEL = shh_gauge("folsom.<gauge><.n>", "", "A gauge that is a whole number, or a histogram's count.");
+    GAUGE = shh_gauge("folsom.<gauge><.n>", "", "A gauge that is a whole number, or a histogram's count.");
     FRACTION = shh_float("folsom.<name><.max|.median|.p95|.p99>", "", "Any other gauge, or a figure of a histogram.");
 }
 
@@ -30,7 +30,7 @@ const MAX_ANSWER: usize = 1 << 20;
 /// Each takes a request of its own.
 const MAX_METRICS: usize = 2000;
 
-const USES: [(&str, &str); 9] = [
+const MEMORY_USES: [(&str, &str); 9] = [
     ("total", "total"),
     ("processes", "procs.total"),
     ("processes_used", "procs.used"),
@@ -42,33 +42,61 @@ const USES: [(&str, &str); 9] = [
     ("ets", "ets"),
 ];
 
-static STATISTICS: [(&str, &Declared, &str); 9] = [
-    ("/context_switches", &SWITCHES, "context-switches"),
-    ("/garbage_collection/number_of_gcs", &COLLECTIONS, "gc.num"),
-    ("/garbage_collection/words_reclaimed", &RECLAIMED, "gc.reclaimed"),
-    ("/io/input", &TRAFFIC, "io.input"),
-    ("/io/output", &TRAFFIC, "io.output"),
-    ("/reductions/reductions_since_last_call", &REDUCTIONS, "reductions"),
-    ("/run_queue", &QUEUE, "run-queue"),
-    ("/runtime/time_since_last_call", &TIME, "runtime"),
-    ("/wall_clock/wall_clock_time_since_last_call", &TIME, "wall-clock"),
+/// A counter or gauge in the answer to `_statistics`.
+struct Statistic {
+    /// A JSON pointer.
+    pointer: &'static str,
+    metric: &'static Declared,
+    name: &'static str,
+}
+
+static STATISTICS: [Statistic; 9] = [
+    Statistic { pointer: "/context_switches", metric: &SWITCHES, name: "context-switches" },
+    Statistic {
+        pointer: "/garbage_collection/number_of_gcs",
+        metric: &COLLECTIONS,
+        name: "gc.num",
+    },
+    Statistic {
+        pointer: "/garbage_collection/words_reclaimed",
+        metric: &RECLAIMED,
+        name: "gc.reclaimed",
+    },
+    Statistic { pointer: "/io/input", metric: &TRAFFIC, name: "io.input" },
+    Statistic { pointer: "/io/output", metric: &TRAFFIC, name: "io.output" },
+    Statistic {
+        pointer: "/reductions/reductions_since_last_call",
+        metric: &REDUCTIONS,
+        name: "reductions",
+    },
+    Statistic { pointer: "/run_queue", metric: &QUEUE, name: "run-queue" },
+    Statistic { pointer: "/runtime/time_since_last_call", metric: &TIME, name: "runtime" },
+    Statistic {
+        pointer: "/wall_clock/wall_clock_time_since_last_call",
+        metric: &TIME,
+        name: "wall-clock",
+    },
 ];
 
-const SHAPE: [(&str, &str); 4] = [
+const HISTOGRAM_FIGURES: [(&str, &str); 4] = [
     ("/max", ".max"),
     ("/median", ".median"),
     ("/percentile/95", ".p95"),
     ("/percentile/99", ".p99"),
 ];
 
-pub struct Folsom(Fetcher);
+/// The `folsom` input.
+pub struct Folsom {
+    fetcher: Fetcher,
+}
 
 impl Plugin for Folsom {
     type Options = options::Folsom;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(options: Self::Options, context: &Context) -> Result<Started> {
-        Started::polled(Self(Fetcher::new(&options.request, None, MAX_ANSWER, context)?))
+        let fetcher = Fetcher::new(&options.request, None, MAX_ANSWER, context)?;
+        Started::polled(Self { fetcher })
     }
 }
 
@@ -79,7 +107,7 @@ fn entries(object: &Value) -> impl Iterator<Item = (&String, &Value)> {
 impl AsyncInput for Folsom {
     async fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         let memory = self.get(&["_memory"], None).await?;
-        for (field, name) in USES {
+        for (field, name) in MEMORY_USES {
             memory[field].as_u64().inspect(|bytes| out.put(&MEMORY, &[name], *bytes));
         }
         // Older nodes lack some of these, which costs only that part.
@@ -93,7 +121,7 @@ impl AsyncInput for Folsom {
 }
 
 fn put_statistics(statistics: &Value, out: &mut Emitter) {
-    for (pointer, metric, name) in STATISTICS {
+    for Statistic { pointer, metric, name } in &STATISTICS {
         let count = statistics.pointer(pointer).and_then(Value::as_u64);
         count.inspect(|count| out.put(metric, &[name], *count));
     }
@@ -120,12 +148,12 @@ fn put_tables(tables: &Value, out: &mut Emitter) {
 impl Folsom {
     /// Each step is one segment of the path, whatever it holds.
     async fn get(&mut self, steps: &[&str], query: Option<&str>) -> Result<Value> {
-        let mut url = self.0.url.clone();
+        let mut url = self.fetcher.url.clone();
         url.path_segments_mut().ok().context("the url has no path")?.pop_if_empty().extend(steps);
         url.set_query(query);
-        let fetched = self.0.fetch(url).await?;
+        let fetched = self.fetcher.fetch(url).await?;
         serde_json::from_slice(fetched.success()?)
-            .with_context(|| format!("{}: {} is not JSON", self.0.name, steps.join("/")))
+            .with_context(|| format!("{}: {} is not JSON", self.fetcher.name, steps.join("/")))
     }
 
     async fn put_own_metrics(&mut self, out: &mut Emitter) -> Result<()> {
@@ -139,7 +167,7 @@ impl Folsom {
             let value = &answer["value"];
             match (kind, value.as_u64(), value.as_f64()) {
                 ("counter", Some(count), _) => out.put(&COUNTER, &[name], count),
-                (_, Some(level), _) => out.put(&LEVEL, &[name, ""], level),
+                (_, Some(whole), _) => out.put(&GAUGE, &[name, ""], whole),
                 (_, _, Some(number)) => out.put(&FRACTION, &[name, ""], number),
                 _ => put_histogram(name, value, out),
             }
@@ -150,8 +178,8 @@ impl Folsom {
 }
 
 fn put_histogram(name: &str, histogram: &Value, out: &mut Emitter) {
-    histogram["n"].as_u64().inspect(|count| out.put(&LEVEL, &[name, ".n"], *count));
-    for (pointer, figure) in SHAPE {
+    histogram["n"].as_u64().inspect(|count| out.put(&GAUGE, &[name, ".n"], *count));
+    for (pointer, figure) in HISTOGRAM_FIGURES {
         let number = histogram.pointer(pointer).and_then(Value::as_f64);
         number.inspect(|number| out.put(&FRACTION, &[name, figure], *number));
     }

@@ -9,7 +9,7 @@ use pollard_engine::input::{Plugin, Started};
 use pollard_engine::program::Program;
 use pollard_engine::{Context, metrics};
 
-use crate::sources::{self, Run, Source};
+use crate::sources::{self, Source, SourceFeed};
 
 metrics! {
     FIGURE = shh_gauge("nagios3stats.<variable>", "", "One for each of metricNames, in lower case.");
@@ -18,6 +18,7 @@ metrics! {
 
 const MAX_OUTPUT: usize = 64 << 10;
 
+/// The `nagios3stats` input.
 pub struct Nagios {
     program: Program,
     names: Vec<String>,
@@ -40,9 +41,9 @@ impl Source for Nagios {
         &self.program.executable
     }
 
-    async fn read(&mut self, run: &mut Run) -> Result<()> {
-        let printed = self.printed(run.context(), run.deadline()).await;
-        run.put(|out, rejections| {
+    async fn read(&mut self, feed: &mut SourceFeed) -> Result<()> {
+        let printed = self.printed(feed.context(), feed.deadline()).await;
+        feed.put(|out, rejections| {
             let printed = printed.inspect_err(|_| out.put(&ERROR, &[], 1_u64))?;
             for (name, line) in self.names.iter().zip(printed.lines()) {
                 let value = line.trim().parse::<u64>();

@@ -14,7 +14,7 @@ use pollard_net as net;
 
 use super::sntp::{self, Measured};
 use crate::exchange;
-use crate::sources::{self, Run, Source};
+use crate::sources::{self, Source, SourceFeed};
 
 metrics! {
     SECONDS = shh_float("ntpdate.<offset|delay>.<address>", "Seconds,s", "How far the server's clock is ahead, and the round trip to it.");
@@ -24,6 +24,7 @@ metrics! {
 /// Of one name.
 const MAX_ADDRESSES: usize = 4;
 
+/// One server of the `ntpdate` input.
 pub struct Ntpdate {
     server: String,
     port: u16,
@@ -47,13 +48,15 @@ impl Source for Ntpdate {
         &self.server
     }
 
-    async fn read(&mut self, run: &mut Run) -> Result<()> {
-        let (addresses, mut result) = match net::resolve(&self.server, self.port).await {
-            Ok(addresses) => (addresses, Err(anyhow!("no address"))),
-            Err(error) => (Vec::new(), Err(error)),
-        };
+    async fn read(&mut self, feed: &mut SourceFeed) -> Result<()> {
+        // One address that answers is enough.
+        let mut result = Err(anyhow!("no address"));
+        let addresses = net::resolve(&self.server, self.port).await.unwrap_or_else(|error| {
+            result = Err(error);
+            Vec::new()
+        });
         let answers = join_all(addresses.iter().take(MAX_ADDRESSES).map(|it| self.ask(*it))).await;
-        run.put(|out, _| {
+        feed.put(|out, _| {
             for (address, answer) in addresses.iter().zip(answers) {
                 let name = address.ip().to_string().replace(['.', ':'], "-");
                 let put = answer.map(|Measured { offset, delay }| {

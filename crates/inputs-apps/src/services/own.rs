@@ -21,6 +21,7 @@ metrics! {
     DURATION = shh_float("multi-poller.duration.<input|all>.seconds", "Seconds,s", "With meta: how long each input's last reading took, and their sum.");
 }
 
+/// The `self` input.
 pub struct Own {
     options: options::Own,
     agent: Arc<Agent>,
@@ -37,24 +38,30 @@ impl Plugin for Own {
     }
 }
 
-/// The bytes that the allocator has handed out, and those that it holds in reserve.
+/// What the allocator holds, in bytes, if it tells.
+#[derive(Default)]
+struct Heap {
+    allocated: Option<u64>,
+    idle: Option<u64>,
+}
+
 #[cfg(target_env = "gnu")]
-fn heap() -> [Option<u64>; 2] {
+fn heap() -> Heap {
     // SAFETY: it takes nothing, and returns plain numbers.
     let heap = unsafe { libc::mallinfo2() };
-    [heap.uordblks + heap.hblkhd, heap.fordblks].map(|bytes| Some(bytes as u64))
+    Heap { allocated: Some((heap.uordblks + heap.hblkhd) as u64), idle: Some(heap.fordblks as u64) }
 }
 
 #[cfg(not(target_env = "gnu"))]
-fn heap() -> [Option<u64>; 2] {
-    [None; 2]
+fn heap() -> Heap {
+    Heap::default()
 }
 
 impl Input for Own {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         let [resident, mapped, stack] =
             meminfo::pick(self.status.read()?, ["RssAnon", "VmData", "VmStk"]);
-        let [allocated, idle] = heap();
+        let Heap { allocated, idle } = heap();
         let full = self.options.full;
         for (wanted, metric, name, bytes) in [
             (true, &IN_USE, "general.alloc.inuse", allocated),

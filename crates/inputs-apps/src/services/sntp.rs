@@ -6,7 +6,7 @@ use pollard_model::Time;
 const PACKET_BYTES: usize = 48;
 const SECONDS_FROM_1900_TO_1970: u128 = 2_208_988_800;
 
-/// In seconds.
+/// What one exchange with a server shows, in seconds.
 #[derive(Debug, PartialEq)]
 pub struct Measured {
     /// How far the server's clock is ahead of this one.

@@ -18,20 +18,25 @@ const NAMES: [&str; 5] = ["total", "up", "down", "replication.success", "replica
 /// feed, entry, content, dict, key. Keys further in are those of licences and access lists.
 const KEY_DEPTH: usize = 5;
 
-pub struct Splunk(Fetcher);
+/// The `splunksearchpeers` input.
+pub struct Splunk {
+    fetcher: Fetcher,
+}
 
 impl Plugin for Splunk {
     type Options = options::SplunkSearchPeers;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(options: Self::Options, context: &Context) -> Result<Started> {
-        Started::polled(Self(Fetcher::new(&options.request, None, MAX_ANSWER, context)?))
+        let fetcher = Fetcher::new(&options.request, None, MAX_ANSWER, context)?;
+        Started::polled(Self { fetcher })
     }
 }
 
 impl AsyncInput for Splunk {
     async fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        let counts = count_peers(&self.0.text().await?).with_context(|| self.0.name.clone())?;
+        let counts =
+            count_peers(&self.fetcher.text().await?).with_context(|| self.fetcher.name.clone())?;
         NAMES.into_iter().zip(counts).for_each(|(name, count)| out.put(&PEERS, &[name], count));
         Ok(())
     }
@@ -42,7 +47,11 @@ impl AsyncInput for Splunk {
 pub fn count_peers(feed: &str) -> Result<[u64; 5]> {
     const NO_FEED: &str = "the answer is not a whole Atom feed";
     let mut reader = quick_xml::Reader::from_str(feed);
-    let mut counts = [0; 5];
+    let mut peers = 0;
+    let mut up = 0;
+    let mut down = 0;
+    let mut replicated = 0;
+    let mut not_replicated = 0;
     let mut depth = 0_usize;
     let mut key = String::new();
     loop {
@@ -51,20 +60,25 @@ pub fn count_peers(feed: &str) -> Result<[u64; 5]> {
                 depth += 1;
                 let name = tag.name().0.rsplit(':').next().unwrap_or_default();
                 ensure!(depth > 1 || name == "feed", NO_FEED);
-                counts[0] += u64::from(depth == 2 && name == "entry");
+                peers += u64::from(depth == 2 && name == "entry");
                 let attribute = tag.try_get_attribute("name").context(NO_FEED)?;
                 let attribute = attribute.filter(|_| depth == KEY_DEPTH && name == "key");
                 key = attribute.map(|it| it.value.into_owned()).unwrap_or_default();
             }
             Event::Text(text) => match (&*key, text.trim()) {
-                ("status", "Up") => counts[1] += 1,
-                ("status", "Down") => counts[2] += 1,
-                ("replicationStatus", "Successful") => counts[3] += 1,
-                ("replicationStatus", "Failed") => counts[4] += 1,
+                ("status", "Up") => up += 1,
+                ("status", "Down") => down += 1,
+                ("replicationStatus", "Successful") => replicated += 1,
+                ("replicationStatus", "Failed") => not_replicated += 1,
                 _ => {}
             },
-            Event::End(_) if depth <= 1 => return Ok(counts),
-            Event::End(_) => (depth, key) = (depth - 1, String::new()),
+            Event::End(_) if depth <= 1 => {
+                return Ok([peers, up, down, replicated, not_replicated]);
+            }
+            Event::End(_) => {
+                depth -= 1;
+                key.clear();
+            }
             Event::Eof => anyhow::bail!(NO_FEED),
             _ => {}
         }

@@ -3,17 +3,20 @@
 use foldhash::HashMap;
 use pollard_model::Value;
 
-pub struct Fields<'a>(HashMap<&'a str, &'a str>);
+/// The values of a status page, by name.
+pub(crate) struct Fields<'a> {
+    by_name: HashMap<&'a str, &'a str>,
+}
 
 impl<'a> Fields<'a> {
     /// Lines without the separator are left out.
     pub fn new(lines: impl Iterator<Item = &'a str>, separator: char) -> Self {
         let pairs = lines.filter_map(|line| line.split_once(separator));
-        Self(pairs.map(|(name, value)| (name.trim(), value.trim())).collect())
+        Self { by_name: pairs.map(|(name, value)| (name.trim(), value.trim())).collect() }
     }
 
     pub fn text(&self, name: &str) -> Option<&'a str> {
-        self.0.get(name).copied()
+        self.by_name.get(name).copied()
     }
 
     pub fn count(&self, name: &str) -> Option<u64> {
@@ -26,23 +29,32 @@ impl<'a> Fields<'a> {
     }
 
     pub fn starting_with(&self, prefix: &str) -> impl Iterator<Item = (&'a str, &'a str)> {
-        self.0.iter().filter_map(move |(name, value)| Some((name.strip_prefix(prefix)?, *value)))
+        self.by_name
+            .iter()
+            .filter_map(move |(name, value)| Some((name.strip_prefix(prefix)?, *value)))
     }
 }
 
 /// The share of look-ups that were hits since the last reading.
 #[derive(Default)]
-pub struct HitRatio(Option<[u64; 2]>);
+pub(crate) struct HitRatio {
+    previous: Option<Lookups>,
+}
+
+struct Lookups {
+    hits: u64,
+    misses: u64,
+}
 
 impl HitRatio {
     /// NaN at first, without look-ups, and after a restart of the server.
     pub fn percent(&mut self, hits: u64, misses: u64) -> f64 {
-        let since = |[old_hits, old_misses]: [u64; 2]| {
-            let hits = hits.checked_sub(old_hits)?;
-            let misses = misses.checked_sub(old_misses)?;
+        let since = |previous: Lookups| {
+            let hits = hits.checked_sub(previous.hits)?;
+            let misses = misses.checked_sub(previous.misses)?;
             Some(100.0 * hits as f64 / (hits as f64 + misses as f64))
         };
-        self.0.replace([hits, misses]).and_then(since).unwrap_or(f64::NAN)
+        self.previous.replace(Lookups { hits, misses }).and_then(since).unwrap_or(f64::NAN)
     }
 }
 

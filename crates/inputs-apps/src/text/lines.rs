@@ -1,7 +1,9 @@
 //! Cuts a stream into lines, whatever pieces it arrives in.
 
+/// The most bytes in a line.
 pub const MAX_LINE: usize = 64 << 10;
 
+/// Stands for a line of more than [`MAX_LINE`] bytes, which is skipped.
 #[derive(Debug, PartialEq, thiserror::Error)]
 #[error("a line is longer than {MAX_LINE} bytes")]
 pub struct TooLong;
@@ -9,6 +11,7 @@ pub struct TooLong;
 /// Without its line end. Bytes that are not UTF-8 have been replaced.
 pub type Line<'a> = Result<&'a str, TooLong>;
 
+/// Holds the start of a line until its end arrives.
 #[derive(Debug, Default)]
 pub struct Lines {
     unfinished: Vec<u8>,
@@ -17,6 +20,7 @@ pub struct Lines {
 }
 
 impl Lines {
+    /// Gives `each` the lines that end in these bytes.
     pub fn split(&mut self, bytes: &[u8], mut each: impl FnMut(Line)) {
         for piece in bytes.split_inclusive(|byte| *byte == b'\n') {
             let (piece, ends) = piece.strip_suffix(b"\n").map_or((piece, false), |it| (it, true));

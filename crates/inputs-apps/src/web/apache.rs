@@ -8,11 +8,11 @@ use pollard_engine::{Context, metrics};
 
 use crate::exchange::MAX_ANSWER;
 use crate::fetch::Fetcher;
-use crate::sources::{self, Run, Source};
+use crate::sources::{self, Source, SourceFeed};
 use crate::text::Fields;
 
 metrics! {
-    TOTAL = collectd("apache-<instance>/apache_<requests|bytes>", "With ExtendedStatus: what has been served.");
+    SERVED = collectd("apache-<instance>/apache_<requests|bytes>", "With ExtendedStatus: what has been served.");
     WORKERS = collectd("apache-<instance>/apache_<connections|idle_workers>", "Busy and idle workers.");
     SCOREBOARD = collectd("apache-<instance>/apache_scoreboard-<state>", "Workers in this state.");
 }
@@ -47,6 +47,7 @@ const LIGHTTPD: &States = &[
     ('S', "response_end"),
 ];
 
+/// One server of the `apache` input.
 pub struct Apache {
     instance: String,
     fetcher: Fetcher,
@@ -70,7 +71,7 @@ impl Source for Apache {
         &self.fetcher.name
     }
 
-    async fn read(&mut self, run: &mut Run) -> Result<()> {
+    async fn read(&mut self, feed: &mut SourceFeed) -> Result<()> {
         let fetched = self.fetcher.fetch(self.fetcher.url.clone()).await?;
         let page = String::from_utf8_lossy(fetched.success()?);
         let fields = Fields::new(page.lines(), ':');
@@ -80,12 +81,12 @@ impl Source for Apache {
         let is_lighttpd = server.is_some_and(|server| server.as_bytes().starts_with(b"lighttpd"));
         let either = |name, older| fields.count(name).or(fields.count(older));
         let figures = [
-            (&TOTAL, "requests", fields.count("Total Accesses")),
-            (&TOTAL, "bytes", fields.count("Total kBytes").map(|it| it.wrapping_mul(1024))),
+            (&SERVED, "requests", fields.count("Total Accesses")),
+            (&SERVED, "bytes", fields.count("Total kBytes").map(|it| it.wrapping_mul(1024))),
             (&WORKERS, "connections", either("BusyWorkers", "BusyServers")),
             (&WORKERS, "idle_workers", either("IdleWorkers", "IdleServers")),
         ];
-        run.put(|out, _| {
+        feed.put(|out, _| {
             for (metric, name, count) in figures {
                 count.inspect(|count| out.put(metric, &[&self.instance, name], *count));
             }

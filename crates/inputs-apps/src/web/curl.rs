@@ -9,9 +9,9 @@ use pollard_engine::{Context, metrics};
 
 use crate::exchange::MAX_ANSWER;
 use crate::fetch::Fetcher;
-use crate::id_prefix::Subject;
+use crate::id_prefix::IdPrefix;
 use crate::matcher::Matcher;
-use crate::sources::{self, Run, Source};
+use crate::sources::{self, Source, SourceFeed};
 
 metrics! {
     MATCHED = collectd("curl-<page>/<type>-<instance>", "One for each match.");
@@ -19,10 +19,11 @@ metrics! {
     STATISTIC = collectd("curl-<page>/<duration|count|bytes|bitrate>-<statistic>", "One for each of the statistics.");
 }
 
+/// One web page of the `curl` input.
 pub struct Curl {
     page: options::CurlPage,
     fetcher: Fetcher,
-    subject: Subject,
+    id_prefix: IdPrefix,
     matchers: Vec<Matcher>,
 }
 
@@ -45,7 +46,7 @@ impl Plugin for Curl {
             let fetcher = Fetcher::new(&page.request, page.interval, MAX_ANSWER, context)?;
             Ok(Self {
                 fetcher: fetcher.posting(page.post.take()),
-                subject: Subject::new(page.plugin.as_deref().unwrap_or("curl"), &page.name),
+                id_prefix: IdPrefix::new(page.plugin.as_deref().unwrap_or("curl"), &page.name),
                 matchers: page.matches.drain(..).map(matcher).collect::<Result<_>>()?,
                 page,
             })
@@ -63,29 +64,29 @@ impl Source for Curl {
         self.page.interval
     }
 
-    async fn read(&mut self, run: &mut Run) -> Result<()> {
+    async fn read(&mut self, feed: &mut SourceFeed) -> Result<()> {
         let fetched = self.fetcher.fetch(self.fetcher.url.clone()).await?;
-        let Self { page, subject, matchers, .. } = self;
-        run.put(|out, rejections| {
+        let Self { page, id_prefix, matchers, .. } = self;
+        feed.put(|out, rejections| {
             if page.measure_response_code {
                 let status = u64::from(fetched.response.status().as_u16());
-                subject.put(out, ["response_code", ""], None, [status.into()])?;
+                id_prefix.put(out, ["response_code", ""], None, [status.into()])?;
             } else {
                 fetched.success()?;
             }
             if page.measure_response_time {
-                subject.put(
+                id_prefix.put(
                     out,
                     ["response_time", ""],
                     None,
                     [fetched.took.as_secs_f64().into()],
                 )?;
             }
-            fetched.put_statistics(&page.statistics, subject, out)?;
+            fetched.put_statistics(&page.statistics, id_prefix, out)?;
             let text = String::from_utf8_lossy(fetched.response.body());
             matchers.iter_mut().try_for_each(|matcher| {
                 rejections.unless_ok(matcher.take(&text));
-                matcher.put(subject, out)
+                matcher.put(id_prefix, out)
             })
         })
     }

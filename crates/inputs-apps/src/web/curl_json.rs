@@ -15,15 +15,16 @@ use tokio::io::AsyncReadExt;
 use super::json;
 use crate::exchange::{self, MAX_ANSWER};
 use crate::fetch::Fetcher;
-use crate::id_prefix::{Subject, data_set};
+use crate::id_prefix::{IdPrefix, data_set};
 use crate::rejections::Rejections;
-use crate::sources::{self, Run, Source};
+use crate::sources::{self, Source, SourceFeed};
 
 metrics! {
     FOUND = collectd("curl_json-<instance>/<type>-<path>", "One for each number that a key finds.");
     STATISTIC = collectd("curl_json-<instance>/<duration|count|bytes|bitrate>-<statistic>", "One for each of the statistics.");
 }
 
+/// A path to numbers in the document, where `*` stands for any step.
 struct Key {
     steps: Vec<String>,
     data_set: Arc<DataSet>,
@@ -37,11 +38,12 @@ impl Key {
     }
 }
 
+/// One URL or socket of the `curl_json` input.
 pub struct CurlJson {
     options: options::JsonUrl,
     /// `None` for a socket.
     fetcher: Option<Fetcher>,
-    subject: Subject,
+    id_prefix: IdPrefix,
     keys: Vec<Key>,
 }
 
@@ -58,15 +60,15 @@ impl Plugin for CurlJson {
         let source = |mut options: options::JsonUrl| {
             let fetcher = (options.sock.is_none())
                 .then(|| Fetcher::new(&options.request, options.interval, MAX_ANSWER, context));
-            let mut subject = Subject::new(
+            let mut id_prefix = IdPrefix::new(
                 options.plugin.as_deref().unwrap_or("curl_json"),
                 options.instance.as_deref().unwrap_or("default"),
             );
-            subject.host = options.host.take().unwrap_or_default();
+            id_prefix.host = options.host.take().unwrap_or_default();
             Ok(Self {
                 fetcher: fetcher.transpose()?.map(|fetcher| fetcher.posting(options.post.take())),
                 keys: options.keys.drain(..).map(key).collect::<Result<_>>()?,
-                subject,
+                id_prefix,
                 options,
             })
         };
@@ -84,15 +86,15 @@ impl Source for CurlJson {
         self.options.interval
     }
 
-    async fn read(&mut self, run: &mut Run) -> Result<()> {
+    async fn read(&mut self, feed: &mut SourceFeed) -> Result<()> {
         let Some(fetcher) = &mut self.fetcher else {
-            let timeout = self.options.request.timeout.map_or(run.deadline(), |it| it.0);
-            let document = within(timeout, read_socket(run.context(), self.name())).await?;
-            return run.put(|out, rejections| self.put(&document, out, rejections));
+            let timeout = self.options.request.timeout.map_or(feed.deadline(), |it| it.0);
+            let document = within(timeout, read_socket(feed.context(), self.name())).await?;
+            return feed.put(|out, rejections| self.put(&document, out, rejections));
         };
         let fetched = fetcher.fetch(fetcher.url.clone()).await?;
-        run.put(|out, rejections| {
-            fetched.put_statistics(&self.options.statistics, &self.subject, out)?;
+        feed.put(|out, rejections| {
+            fetched.put_statistics(&self.options.statistics, &self.id_prefix, out)?;
             self.put(fetched.success()?, out, rejections)
         })
     }
@@ -122,7 +124,7 @@ impl CurlJson {
                     continue;
                 }
                 let instance = key.instance.clone().unwrap_or_else(|| path.join("-"));
-                let put = self.subject.put_text(out, (&key.data_set, &instance), None, [text]);
+                let put = self.id_prefix.put_text(out, (&key.data_set, &instance), None, [text]);
                 rejections.unless_ok(put.with_context(|| path.join("/")));
             }
         });

@@ -14,22 +14,26 @@ metrics! {
     REQUESTS = collectd("nginx/nginx_requests", "Requests since the start.");
 }
 
-pub struct Nginx(Fetcher);
+/// The `nginx` input.
+pub struct Nginx {
+    fetcher: Fetcher,
+}
 
 impl Plugin for Nginx {
     type Options = options::Nginx;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(options: Self::Options, context: &Context) -> Result<Started> {
-        Started::polled(Self(Fetcher::new(&options.request, None, 64 << 10, context)?))
+        let fetcher = Fetcher::new(&options.request, None, 64 << 10, context)?;
+        Started::polled(Self { fetcher })
     }
 }
 
 impl AsyncInput for Nginx {
     async fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        let page = self.0.text().await?;
-        let [active, accepted, handled, requests, reading, writing, waiting] =
-            figures(&page).with_context(|| format!("{} is not a stub_status page", self.0.name))?;
+        let page = self.fetcher.text().await?;
+        let [active, accepted, handled, requests, reading, writing, waiting] = figures(&page)
+            .with_context(|| format!("{} is not a stub_status page", self.fetcher.name))?;
         for (state, count) in
             [("active", active), ("reading", reading), ("writing", writing), ("waiting", waiting)]
         {
@@ -44,11 +48,11 @@ impl AsyncInput for Nginx {
     }
 }
 
-/// Tengine adds a fourth total, so the last three are found by their own label.
+/// Tengine adds a fourth counter, so the last three are found by their own label.
 fn figures(page: &str) -> Option<[u64; 7]> {
     let numbers = |text: &str| -> Vec<u64> {
         text.split_whitespace().filter_map(|word| word.parse().ok()).collect()
     };
-    let (totals, states) = page.strip_prefix("Active connections:")?.split_once("Reading:")?;
-    [numbers(totals).get(..4)?, numbers(states).get(..3)?].concat().try_into().ok()
+    let (counters, states) = page.strip_prefix("Active connections:")?.split_once("Reading:")?;
+    [numbers(counters).get(..4)?, numbers(states).get(..3)?].concat().try_into().ok()
 }

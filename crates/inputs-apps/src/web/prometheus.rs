@@ -11,17 +11,25 @@ use pollard_model::{Naming, Time};
 use smallvec::SmallVec;
 
 use crate::fetch::Fetcher;
-use crate::sources::{self, Run, Source};
+use crate::sources::{self, Source, SourceFeed};
 
-const MAX_PAGE: usize = 16 << 20;
-/// Lines are dispatched in batches, so that a long page does not hold up other inputs.
+const MAX_BODY: usize = 16 << 20;
+/// Lines are dispatched in batches, so that a long answer does not hold up other inputs.
 const LINES_PER_BATCH: usize = 2048;
 
+/// One target of the `prometheus` input.
 pub struct Prometheus {
     target: options::ScrapeTarget,
-    /// Each label that is added, its value, and the name that an exporter's own one gives way to.
-    added: Vec<[String; 3]>,
+    added: Vec<TargetLabel>,
     fetcher: Fetcher,
+}
+
+/// A label that is added to each series of a target.
+struct TargetLabel {
+    name: String,
+    value: String,
+    /// What an exporter's own label of that name is renamed to.
+    exported_name: String,
 }
 
 impl Plugin for Prometheus {
@@ -31,9 +39,12 @@ impl Plugin for Prometheus {
     fn start(options: Self::Options, context: &Context) -> Result<Started> {
         let source = |mut target: options::ScrapeTarget| {
             target.labels.insert("job".into(), target.name.clone());
-            let added = (target.labels.iter())
-                .map(|(name, value)| [name.clone(), value.clone(), format!("exported_{name}")]);
-            let fetcher = Fetcher::new(&target.request, target.interval, MAX_PAGE, context)?;
+            let added = target.labels.iter().map(|(name, value)| TargetLabel {
+                name: name.clone(),
+                value: value.clone(),
+                exported_name: format!("exported_{name}"),
+            });
+            let fetcher = Fetcher::new(&target.request, target.interval, MAX_BODY, context)?;
             Ok(Self { added: added.collect(), fetcher, target })
         };
         sources::start(Self::METRICS, options.targets.into_iter().map(source))
@@ -49,16 +60,16 @@ impl Source for Prometheus {
         self.target.interval
     }
 
-    async fn read(&mut self, run: &mut Run) -> Result<()> {
-        run.feed.limit_series(self.target.max_series.unwrap_or(MAX_SERIES) as usize);
-        let page = self.fetcher.text().await?;
+    async fn read(&mut self, feed: &mut SourceFeed) -> Result<()> {
+        feed.limit_series(self.target.max_series.unwrap_or(MAX_SERIES) as usize);
+        let body = self.fetcher.text().await?;
         let time = Time::now();
         let kept = IgnoreList(&self.target.metrics, self.target.ignore_selected);
-        let mut samples = exposition::samples(&page).peekable();
+        let mut samples = exposition::samples(&body).peekable();
         let mut has_sample = false;
         let first_error = samples.peek().and_then(|first| first.as_ref().err().copied());
         while samples.peek().is_some() {
-            run.put(|out, rejections| {
+            feed.put(|out, rejections| {
                 let batch = samples.by_ref().take(LINES_PER_BATCH);
                 for sample in batch.filter_map(|sample| rejections.unless_ok(sample)) {
                     has_sample = true;
@@ -79,11 +90,11 @@ impl Source for Prometheus {
 impl Prometheus {
     fn put(&self, sample: &Exposed, scraped: Time, out: &mut Emitter) -> Result<(), Refused> {
         let own = sample.labels.iter().map(|(name, value)| {
-            let clash = self.added.iter().find(|[added, ..]| added == name);
-            (clash.map_or(*name, |[.., renamed]| renamed), &**value)
+            let clash = self.added.iter().find(|added| added.name == *name);
+            (clash.map_or(*name, |added| &added.exported_name), &**value)
         });
-        let labels: SmallVec<[_; 8]> =
-            own.chain(self.added.iter().map(|[name, value, _]| (&**name, &**value))).collect();
+        let added = self.added.iter().map(|added| (&*added.name, &*added.value));
+        let labels: SmallVec<[_; 8]> = own.chain(added).collect();
         let Exposed { name, family, kind, ref help, .. } = *sample;
         let about = Described { naming: Naming::Node, name, family, kind, help, unit: "" };
         let time = sample.time.and_then(|millis| Time::from_secs_f64(millis as f64 / 1000.0));

@@ -13,34 +13,35 @@ metrics! {
     RECORDS = collectd("redis-<node>/records-<database>", "Keys.");
     PROCESSOR = collectd("redis-<node>/ps_cputime-<daemon|children>", "With reportCpuUsage: microseconds of processor time.");
     CALLS = collectd("redis-<node>/<commands|redis_command_cputime>-<command>", "With reportCommandStats: calls, and their microseconds.");
-    SHH_LEVEL = shh_gauge("redis.<node.><section>.<key>", "", "A key of `info` that is a level. The first node's name is left out.");
-    SHH_TOTAL = shh_counter("redis.<node.><section>.<counter>", "", "Any other whole number of `info`.");
+    SHH_GAUGE = shh_gauge("redis.<node.><section>.<key>", "", "A key of `info` that is a level. The first node's name is left out.");
+    SHH_COUNTER = shh_counter("redis.<node.><section>.<counter>", "", "Any other whole number of `info`.");
     SHH_FRACTION = shh_float("redis.<node.><section>.<fraction>", "", "Any other number of `info`.");
     SHH_ERROR = shh_gauge("redis.<node.>error", "Errors,errs", "1 when the server could not be asked.");
 }
 
 /// Each figure that is reported as it is, with its type and type instance.
-const PLAIN: [(&str, &str, &str); 17] = [
-    ("uptime_in_seconds", "uptime", ""),
-    ("connected_clients", "current_connections", "clients"),
-    ("connected_slaves", "current_connections", "slaves"),
-    ("blocked_clients", "blocked_clients", ""),
-    ("used_memory", "memory", ""),
-    ("used_memory_lua", "memory_lua", ""),
-    ("rdb_changes_since_last_save", "volatile_changes", ""),
-    ("total_connections_received", "total_connections", ""),
-    ("total_commands_processed", "total_operations", ""),
-    ("expired_keys", "expired_keys", ""),
-    ("evicted_keys", "evicted_keys", ""),
-    ("pubsub_channels", "pubsub", "channels"),
-    ("pubsub_patterns", "pubsub", "patterns"),
-    ("total_net_input_bytes", "total_bytes", "input"),
-    ("total_net_output_bytes", "total_bytes", "output"),
-    ("keyspace_hits", "cache_result", "hits"),
-    ("keyspace_misses", "cache_result", "misses"),
+const PLAIN: [(&str, [&str; 2]); 17] = [
+    ("uptime_in_seconds", ["uptime", ""]),
+    ("connected_clients", ["current_connections", "clients"]),
+    ("connected_slaves", ["current_connections", "slaves"]),
+    ("blocked_clients", ["blocked_clients", ""]),
+    ("used_memory", ["memory", ""]),
+    ("used_memory_lua", ["memory_lua", ""]),
+    ("rdb_changes_since_last_save", ["volatile_changes", ""]),
+    ("total_connections_received", ["total_connections", ""]),
+    ("total_commands_processed", ["total_operations", ""]),
+    ("expired_keys", ["expired_keys", ""]),
+    ("evicted_keys", ["evicted_keys", ""]),
+    ("pubsub_channels", ["pubsub", "channels"]),
+    ("pubsub_patterns", ["pubsub", "patterns"]),
+    ("total_net_input_bytes", ["total_bytes", "input"]),
+    ("total_net_output_bytes", ["total_bytes", "output"]),
+    ("keyspace_hits", ["cache_result", "hits"]),
+    ("keyspace_misses", ["cache_result", "misses"]),
 ];
 
-const SHH_USUAL: [(&str, &str); 5] = [
+/// Each a section and a key.
+const SHH_DEFAULT_KEYS: [(&str, &str); 5] = [
     ("clients", "connected_clients"),
     ("memory", "used_memory"),
     ("memory", "used_memory_rss"),
@@ -48,17 +49,19 @@ const SHH_USUAL: [(&str, &str); 5] = [
     ("keyspace", "db0.keys"),
 ];
 
-/// What shh takes for levels, beside the keys of a database.
-const SHH_LEVELS: &str = "connected_clients blocked_clients client_longest_output_list \
+/// What shh takes for gauges, beside the keys of a database.
+const SHH_GAUGE_KEYS: &str = "connected_clients blocked_clients client_longest_output_list \
     client_biggest_input_buf used_memory used_memory_rss used_memory_peak used_memory_lua \
     connected_slaves master_last_io_seconds_ago master_link_down_since_seconds \
     master_sync_in_progress master_sync_left_bytes master_sync_last_io_seconds_ago \
     instantaneous_ops_per_sec pubsub_channels pubsub_patterns latest_fork_usec";
 
+/// Puts the values of one server's INFO.
 pub(super) struct Info {
     ratio: HitRatio,
     /// shh knows one server, so only further ones have their name in its naming.
     shh_node: String,
+    /// Each a section and a key.
     shh_keys: Vec<(String, String)>,
 }
 
@@ -70,7 +73,7 @@ fn item<'a>(value: &'a str, name: &str) -> Option<&'a str> {
 impl Info {
     pub fn new(node: &RedisNode, is_first: bool) -> Self {
         let shh_keys = match &node.info {
-            None => SHH_USUAL.map(|(section, key)| (section.into(), key.into())).into(),
+            None => SHH_DEFAULT_KEYS.map(|(section, key)| (section.into(), key.into())).into(),
             Some(info) => (info.iter())
                 .flat_map(|(section, keys)| keys.iter().map(|key| (section.clone(), key.clone())))
                 .collect(),
@@ -87,7 +90,7 @@ impl Info {
         let fields = Fields::new(info.lines(), ':');
         let name = node.name.as_str();
         let count = |value, name| item(value, name)?.parse::<u64>().ok();
-        for (field, type_name, instance) in PLAIN {
+        for (field, [type_name, instance]) in PLAIN {
             fields.count(field).inspect(|it| out.put(&FIGURE, &[name, type_name, instance], *it));
         }
         if let [Some(hits), Some(misses)] =
@@ -100,8 +103,8 @@ impl Info {
         }
         for (who, suffix) in [("daemon", ""), ("children", "_children")] {
             let time = |mode| fields.microseconds(&format!("used_cpu_{mode}{suffix}"));
-            if let ([Some(user), Some(system)], true) =
-                (["user", "sys"].map(time), node.report_cpu_usage)
+            if node.report_cpu_usage
+                && let [Some(user), Some(system)] = ["user", "sys"].map(time)
             {
                 out.put(&PROCESSOR, &[name, who], [user, system]);
             }
@@ -126,11 +129,11 @@ impl Info {
             };
             let value = value.unwrap_or_default();
             let words = &[&*self.shh_node, section, key];
-            let is_level =
-                key.ends_with(".keys") || SHH_LEVELS.split(' ').any(|level| level == key);
+            let is_gauge =
+                key.ends_with(".keys") || SHH_GAUGE_KEYS.split(' ').any(|gauge| gauge == key);
             match (value.parse::<u64>(), value.parse::<f64>()) {
                 (Ok(count), _) => {
-                    out.put(if is_level { &SHH_LEVEL } else { &SHH_TOTAL }, words, count)
+                    out.put(if is_gauge { &SHH_GAUGE } else { &SHH_COUNTER }, words, count)
                 }
                 (_, Ok(number)) => out.put(&SHH_FRACTION, words, number),
                 _ => {}

@@ -16,9 +16,10 @@ use pollard_net::{self as net, Stream, Tls};
 use resp::Reply;
 
 use crate::exchange;
-use crate::id_prefix::{Subject, data_set, without_special};
-use crate::sources::{self, Run, Source};
+use crate::id_prefix::{IdPrefix, data_set, without_special};
+use crate::sources::{self, Source, SourceFeed};
 
+/// One server of the `redis` input.
 pub struct Redis {
     node: options::RedisNode,
     name: String,
@@ -26,7 +27,15 @@ pub struct Redis {
     /// One for each query.
     data_sets: Vec<Arc<DataSet>>,
     info: Info,
+    /// The connection of the last reading.
     kept: Option<Stream>,
+}
+
+/// What one reading gets from the server.
+struct Answers {
+    info: String,
+    /// One for each query.
+    replies: Vec<Reply>,
 }
 
 impl Plugin for Redis {
@@ -54,27 +63,28 @@ impl Source for Redis {
         &self.name
     }
 
-    async fn read(&mut self, run: &mut Run) -> Result<()> {
+    async fn read(&mut self, feed: &mut SourceFeed) -> Result<()> {
         // The server may have closed a connection that was kept, so that one gets a second try.
         let mut answers = match self.kept.take() {
             Some(kept) => self.ask_all(kept).await,
             None => Err(anyhow!("not connected")),
         };
         if answers.is_err() {
-            let connected = Self::connect(&self.node, self.tls.as_ref(), run.context()).await;
+            let connected = Self::connect(&self.node, self.tls.as_ref(), feed.context()).await;
             answers = async { self.ask_all(connected?).await }.await;
         }
-        let subject = Subject::new("redis", &self.node.name);
-        run.put(|out, rejections| {
-            let (info, replies) = answers.inspect_err(|_| self.info.put_failure(out))?;
+        let id_prefix = IdPrefix::new("redis", &self.node.name);
+        feed.put(|out, rejections| {
+            let Answers { info, replies } = answers.inspect_err(|_| self.info.put_failure(out))?;
             self.info.put(&self.node, &info, out);
             for ((query, data_set), reply) in
                 self.node.queries.iter().zip(&self.data_sets).zip(replies)
             {
                 let instance =
                     query.instance.clone().unwrap_or_else(|| without_special(&query.query));
-                let put = text(reply)
-                    .and_then(|text| subject.put_text(out, (data_set, &instance), None, [&*text]));
+                let put = text(reply).and_then(|text| {
+                    id_prefix.put_text(out, (data_set, &instance), None, [&*text])
+                });
                 rejections.unless_ok(put.with_context(|| query.query.clone()));
             }
             Ok(())
@@ -114,8 +124,7 @@ impl Redis {
         Ok(stream)
     }
 
-    /// INFO, and the reply to each query.
-    async fn ask_all(&mut self, mut stream: Stream) -> Result<(String, Vec<Reply>)> {
+    async fn ask_all(&mut self, mut stream: Stream) -> Result<Answers> {
         let node = &self.node;
         let sections =
             if node.report_command_stats || node.info.is_some() { "all" } else { "default" };
@@ -140,6 +149,6 @@ impl Redis {
             text(ask(node, &mut stream, &["SELECT", "0"]).await?)?;
         }
         self.kept = Some(stream);
-        Ok((info, replies))
+        Ok(Answers { info, replies })
     }
 }

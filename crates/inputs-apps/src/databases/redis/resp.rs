@@ -2,6 +2,7 @@
 
 use anyhow::{Context, Result, bail, ensure};
 
+/// A server's answer to one command.
 #[derive(Debug, PartialEq)]
 pub enum Reply {
     /// A string or a number.

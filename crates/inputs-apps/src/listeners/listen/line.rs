@@ -4,6 +4,7 @@ use pollard_model::{MetricKind, Time, Value};
 
 const MAX_WORD: usize = 255;
 
+/// What one line says.
 #[derive(Debug, PartialEq)]
 pub struct Measurement<'a> {
     pub time: Time,
@@ -14,6 +15,7 @@ pub struct Measurement<'a> {
     pub unit: &'a str,
 }
 
+/// The error says how to write the line.
 pub fn parse(line: &str) -> Result<Measurement<'_>, &'static str> {
     let mut words = line.split_whitespace();
     let [Some(time), Some(name), Some(value), kind, unit, None] = [(); 6].map(|()| words.next())

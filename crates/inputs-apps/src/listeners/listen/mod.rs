@@ -13,7 +13,7 @@ use pollard_engine::input::{Feed, Plugin, Started};
 use pollard_engine::schedule::next_tick;
 use pollard_engine::{Context, metrics};
 use pollard_model::Naming;
-use pollard_net::UnixSocket;
+use pollard_net::{UnixSocket, accept};
 use rustix::buffer::spare_capacity;
 use socket2::Type;
 use tokio::io::{AsyncReadExt, Interest};
@@ -31,6 +31,7 @@ metrics! {
 
 const MAX_CONNECTIONS: usize = 128;
 
+/// The `listen` input.
 pub struct Listen;
 
 impl Plugin for Listen {
@@ -65,15 +66,9 @@ impl Listener {
     }
 
     async fn accept(&self) -> Stream {
-        loop {
-            match self {
-                Self::Unix(socket) => return Stream::Unix(socket.accept().await),
-                Self::Tcp(listener) => match listener.accept().await {
-                    Ok((stream, _)) => return Stream::Tcp(stream),
-                    // Out of descriptors, most likely; trying again at once would only spin.
-                    Err(_) => sleep(Duration::from_millis(100)).await,
-                },
-            }
+        match self {
+            Self::Unix(socket) => Stream::Unix(socket.accept().await),
+            Self::Tcp(listener) => Stream::Tcp(accept(|| listener.accept()).await),
         }
     }
 }
@@ -109,7 +104,7 @@ async fn serve(options: options::Listen, mut feed: Feed) -> Result<()> {
     let listener = Listener::bind(&options, &context).await?;
     let idle = options.timeout.map_or(context.interval, |timeout| timeout.0);
     let rejections =
-        Rejections::new(&context.health, &format!("what {} receives", options.address));
+        Rejections::of_place(&context.health, &format!("what {} receives", options.address));
     // These have a feed of their own, so that they go on when the other has no room left.
     let mut meta = Feed::new(context.clone(), METRICS);
     feed.limit_series(options.max_series as usize);
@@ -149,8 +144,8 @@ async fn serve(options: options::Listen, mut feed: Feed) -> Result<()> {
 }
 
 async fn read(mut stream: Stream, idle: Duration, intake: Arc<Mutex<Intake>>) {
-    // A packet must be read in one go, so there is room for the longest line.
     let mut lines = Lines::default();
+    // A packet must be read in one go, so there is room for the longest line.
     let mut piece = Vec::with_capacity(MAX_LINE + 1);
     let mut deadline = Instant::now() + idle;
     while let Ok(Ok(length)) = timeout_at(deadline.into(), stream.read(&mut piece)).await {

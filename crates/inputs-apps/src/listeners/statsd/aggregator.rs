@@ -31,10 +31,16 @@ struct Counter {
     pending: f64,
 }
 
-/// By name, with whether it had an event in this interval.
-type Named<T> = HashMap<Box<[u8]>, (T, bool)>;
+struct Entry<T> {
+    state: T,
+    /// In this interval.
+    had_event: bool,
+}
 
-pub(super) struct Tally {
+type Named<T> = HashMap<Box<[u8]>, Entry<T>>;
+
+/// The state of each counter, timer, gauge and set.
+pub(super) struct Aggregator {
     options: Statsd,
     counters: Named<Counter>,
     timers: Named<Histogram>,
@@ -45,9 +51,11 @@ pub(super) struct Tally {
     hasher: foldhash::quality::RandomState,
 }
 
+/// Changes the entry of this name. A new one is made only if there is room.
 fn update<T>(
     all: &mut Named<T>,
-    (name, has_room): (&[u8], bool),
+    name: &[u8],
+    has_room: bool,
     new: impl FnOnce() -> T,
     change: impl FnOnce(&mut T),
 ) -> Result<(), &'static str> {
@@ -58,16 +66,16 @@ fn update<T>(
         None if !str::from_utf8(name).is_ok_and(|name| !name.contains(char::is_control)) => {
             return Err("the name is not text");
         }
-        None => all.entry(name.into()).or_insert((new(), true)),
+        None => all.entry(name.into()).or_insert(Entry { state: new(), had_event: true }),
     };
-    entry.1 = true;
-    change(&mut entry.0);
+    entry.had_event = true;
+    change(&mut entry.state);
     Ok(())
 }
 
 /// Shows `put` each entry and whether it had an event, but for idle ones that are to be deleted.
 fn end_interval<T>(all: &mut Named<T>, delete: bool, mut put: impl FnMut(&str, &mut T, bool)) {
-    all.retain(|name, (state, had_event)| {
+    all.retain(|name, Entry { state, had_event }| {
         let had_event = std::mem::take(had_event);
         if had_event || !delete {
             put(str::from_utf8(name).unwrap_or_default(), state, had_event);
@@ -76,31 +84,44 @@ fn end_interval<T>(all: &mut Named<T>, delete: bool, mut put: impl FnMut(&str, &
     });
 }
 
-impl Tally {
+impl Aggregator {
     pub fn new(options: Statsd) -> Self {
-        let (counters, timers, gauges, sets, hasher) = Default::default();
-        Self { options, counters, timers, gauges, sets, members: 0, hasher }
+        Self {
+            options,
+            counters: Named::default(),
+            timers: Named::default(),
+            gauges: Named::default(),
+            sets: Named::default(),
+            members: 0,
+            hasher: Default::default(),
+        }
     }
 
     pub fn add(&mut self, name: &[u8], event: Event) -> Result<(), &'static str> {
         let names = self.counters.len() + self.timers.len() + self.gauges.len() + self.sets.len();
-        let name = (name, names < self.options.max_names as usize);
+        let has_room = names < self.options.max_names as usize;
         match event {
             Event::Count(count) => {
-                update(&mut self.counters, name, Counter::default, |it| it.pending += count)
+                update(&mut self.counters, name, has_room, Counter::default, |it| {
+                    it.pending += count
+                })
             }
             Event::Milliseconds(millis) => {
                 let new = || Histogram::new(!self.options.timer_percentiles.is_empty());
-                update(&mut self.timers, name, new, |timer| timer.add(millis / 1000.0))
+                update(&mut self.timers, name, has_room, new, |timer| timer.add(millis / 1000.0))
             }
-            Event::Gauge(value) => update(&mut self.gauges, name, || 0.0, |it| *it = value),
+            Event::Gauge(value) => {
+                update(&mut self.gauges, name, has_room, || 0.0, |it| *it = value)
+            }
             Event::GaugeChange(change) => {
-                update(&mut self.gauges, name, || 0.0, |it| *it += change)
+                update(&mut self.gauges, name, has_room, || 0.0, |it| *it += change)
             }
             Event::Member(_) if self.members >= MAX_MEMBERS => Err("the sets have 1000000 members"),
-            Event::Member(member) => update(&mut self.sets, name, HashSet::default, |set| {
-                self.members += usize::from(set.insert(self.hasher.hash_one(member)))
-            }),
+            Event::Member(member) => {
+                update(&mut self.sets, name, has_room, HashSet::default, |set| {
+                    self.members += usize::from(set.insert(self.hasher.hash_one(member)))
+                })
+            }
         }
     }
 

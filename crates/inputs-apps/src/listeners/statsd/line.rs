@@ -1,5 +1,6 @@
 //! One line of statsd's protocol: `<name>:<value>|<type>[|@<sample rate>]`.
 
+/// What one line says.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Event<'a> {
     /// Already divided by the sample rate, as is a time.

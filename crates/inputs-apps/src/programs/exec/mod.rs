@@ -12,12 +12,12 @@ use pollard_engine::program::Program;
 use pollard_engine::{Context, metrics};
 use pollard_model::Notification;
 use pollard_model::command::{self, Command};
-use pollard_net::for_log;
+use pollard_net::{LogThrottle, for_log};
 use tokio::io::AsyncReadExt;
 use tokio::time::{Instant, sleep_until};
 use tracing::warn;
 
-use crate::sources::{self, Run, Source};
+use crate::sources::{self, Source, SourceFeed};
 use crate::text::{Line, Lines};
 
 metrics! {
@@ -27,12 +27,14 @@ metrics! {
 /// The most that a program may print in one interval, on both of its streams together.
 const MAX_OUTPUT: usize = 8 << 20;
 /// The most lines of its standard error that are logged in one interval.
-const MAX_COMPLAINTS: usize = 10;
-/// A program's first run counts as working once it has lasted this long after its first output,
-/// or the longer time without any.
-const SETTLED: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(10)];
+const MAX_STDERR_LINES: usize = 10;
+/// A program's first run counts as working once it has lasted this long after its first output.
+const SETTLED_AFTER_OUTPUT: Duration = Duration::from_secs(1);
+/// The same, if it prints nothing.
+const SETTLED_WITHOUT_OUTPUT: Duration = Duration::from_secs(10);
 
-pub struct Exec {
+/// One program of the `exec` input.
+pub(super) struct Exec {
     program: Program,
     /// How long it may go without a line.
     timeout: Duration,
@@ -53,10 +55,10 @@ impl Plugin for Exec {
     const METRICS: &[&Declared] = METRICS;
 
     fn start(options: Self::Options, context: &Context) -> Result<Started> {
-        let usual = (context.interval * 5).max(Duration::from_secs(60));
+        let default_timeout = (context.interval * 5).max(Duration::from_secs(60));
         let source = |options: &options::ExecProgram| Self {
             program: program(options, context),
-            timeout: options.timeout.map_or(usual, |timeout| timeout.0),
+            timeout: options.timeout.map_or(default_timeout, |timeout| timeout.0),
             has_run: false,
         };
         let sources: Vec<_> = options.programs.iter().map(source).collect();
@@ -72,32 +74,35 @@ impl Plugin for Exec {
     }
 }
 
-/// What a program has printed in the current interval.
-struct Allowance {
-    since: Instant,
+/// Limits what a program prints in each interval.
+struct OutputLimits {
+    period: Duration,
+    period_start: Instant,
     bytes: usize,
-    complaints: usize,
+    stderr_throttle: LogThrottle,
 }
 
-impl Allowance {
-    fn new() -> Self {
-        Self { since: Instant::now(), bytes: 0, complaints: 0 }
+impl OutputLimits {
+    fn new(interval: Duration) -> Self {
+        let period = interval.max(Duration::from_secs(1));
+        let stderr_throttle = LogThrottle::new(MAX_STDERR_LINES, period);
+        Self { period, period_start: Instant::now(), bytes: 0, stderr_throttle }
     }
 
-    fn spend(&mut self, bytes: usize, interval: Duration) -> Result<()> {
-        if self.since.elapsed() >= interval.max(Duration::from_secs(1)) {
-            *self = Self::new();
+    fn count(&mut self, bytes: usize) -> Result<()> {
+        if self.period_start.elapsed() >= self.period {
+            self.period_start = Instant::now();
+            self.bytes = 0;
         }
         self.bytes += bytes;
         ensure!(self.bytes <= MAX_OUTPUT, "printed more than {MAX_OUTPUT} bytes in one interval");
         Ok(())
     }
 
-    fn log(&mut self, program: &str, complaint: Line) {
-        let complaint = complaint.unwrap_or_default().trim();
-        if !complaint.is_empty() && self.complaints < MAX_COMPLAINTS {
-            self.complaints += 1;
-            warn!("{program}: {}", for_log(complaint));
+    fn log_stderr(&mut self, program: &str, line: Line) {
+        let line = line.unwrap_or_default().trim();
+        if !line.is_empty() && self.stderr_throttle.allows() {
+            warn!("{program}: {}", for_log(line));
         }
     }
 }
@@ -110,49 +115,54 @@ impl Source for Exec {
         &self.program.executable
     }
 
-    async fn read(&mut self, run: &mut Run) -> Result<()> {
-        let mut running = self.program.spawn(run.context())?;
+    async fn read(&mut self, feed: &mut SourceFeed) -> Result<()> {
+        let mut running = self.program.spawn(feed.context())?;
         let child = &mut running.child;
         drop(child.stdin.take());
-        let (mut stdout, mut stderr) =
-            child.stdout.take().zip(child.stderr.take()).context("it has no pipes")?;
-        let mut printed = vec![0; 32 << 10];
-        let mut complained = vec![0; 4 << 10];
-        let mut lines = Lines::default();
-        let mut complaints = Lines::default();
-        let mut allowance = Allowance::new();
-        let interval = run.context().interval;
+        let mut stdout = child.stdout.take().context("it has no pipes")?;
+        let mut stderr = child.stderr.take().context("it has no pipes")?;
+        let mut stdout_buffer = vec![0; 32 << 10];
+        let mut stderr_buffer = vec![0; 4 << 10];
+        let mut stdout_lines = Lines::default();
+        let mut stderr_lines = Lines::default();
+        let mut limits = OutputLimits::new(feed.context().interval);
         // One that fails in every run must not seem to work in between.
         let is_first = !std::mem::replace(&mut self.has_run, true);
-        let trial = if is_first { SETTLED[1] } else { self.timeout + SETTLED[0] };
+        let trial =
+            if is_first { SETTLED_WITHOUT_OUTPUT } else { self.timeout + SETTLED_AFTER_OUTPUT };
         let mut settles = Some(Instant::now() + trial);
         let mut deadline = Instant::now() + self.timeout;
-        let mut open = [true; 2];
+        let mut is_stdout_open = true;
+        let mut is_stderr_open = true;
         let mut status = None;
-        while open != [false; 2] || status.is_none() {
+        while is_stdout_open || is_stderr_open || status.is_none() {
             tokio::select! {
-                length = stdout.read(&mut printed), if open[0] => {
-                    let piece = &printed[..length?];
-                    allowance.spend(piece.len(), interval)?;
-                    open[0] = !piece.is_empty();
-                    if take_output(run, &mut lines, piece) {
+                length = stdout.read(&mut stdout_buffer), if is_stdout_open => {
+                    let piece = &stdout_buffer[..length?];
+                    limits.count(piece.len())?;
+                    is_stdout_open = !piece.is_empty();
+                    if take_output(feed, &mut stdout_lines, piece) {
                         deadline = Instant::now() + self.timeout;
                         if is_first {
-                            settles = settles.map(|at| at.min(Instant::now() + SETTLED[0]));
+                            settles = settles.map(|at| at.min(Instant::now() + SETTLED_AFTER_OUTPUT));
                         }
                     }
                 }
-                length = stderr.read(&mut complained), if open[1] => {
-                    let piece = &complained[..length?];
-                    allowance.spend(piece.len(), interval)?;
-                    open[1] = !piece.is_empty();
-                    let log = |line: Line| allowance.log(&self.program.executable, line);
-                    if open[1] { complaints.split(piece, log) } else { complaints.finish(log) }
+                length = stderr.read(&mut stderr_buffer), if is_stderr_open => {
+                    let piece = &stderr_buffer[..length?];
+                    limits.count(piece.len())?;
+                    is_stderr_open = !piece.is_empty();
+                    let log = |line: Line| limits.log_stderr(&self.program.executable, line);
+                    if is_stderr_open {
+                        stderr_lines.split(piece, log)
+                    } else {
+                        stderr_lines.finish(log)
+                    }
                 }
                 ended = running.wait(), if status.is_none() => status = Some(ended?),
                 () = sleep_until(settles.unwrap_or(deadline)), if settles.is_some() => {
                     settles = None;
-                    run.working();
+                    feed.working();
                 }
                 () = sleep_until(deadline) => bail!("printed no line for {:?}", self.timeout),
             }
@@ -163,10 +173,10 @@ impl Source for Exec {
 }
 
 /// An empty piece is the end. Says whether there was a whole line.
-fn take_output(run: &mut Run, lines: &mut Lines, piece: &[u8]) -> bool {
+fn take_output(feed: &mut SourceFeed, lines: &mut Lines, piece: &[u8]) -> bool {
     let mut notifications = Vec::new();
     let mut had_line = false;
-    run.put(|out, rejections| {
+    feed.put(|out, rejections| {
         let take = |line: Line| {
             had_line = true;
             let Some(line) = rejections.unless_ok(line) else { return };
@@ -175,7 +185,7 @@ fn take_output(run: &mut Run, lines: &mut Lines, piece: &[u8]) -> bool {
         };
         if piece.is_empty() { lines.finish(take) } else { lines.split(piece, take) }
     });
-    notifications.iter().for_each(|notification| run.feed.notify(notification));
+    notifications.iter().for_each(|notification| feed.notify(notification));
     had_line
 }
 

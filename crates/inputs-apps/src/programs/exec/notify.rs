@@ -15,10 +15,16 @@ use crate::rejections::Rejections;
 const MAX_WAITING: usize = 1024;
 const MAX_AT_ONCE: usize = 8;
 const MAX_OUTPUT: usize = 1 << 20;
-const USUAL_TIMEOUT: Duration = Duration::from_secs(30);
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 
+struct TimedProgram {
+    program: Program,
+    timeout: Duration,
+}
+
+/// Runs the `notificationPrograms`, each with the notification on its standard input.
 pub(super) struct Notifier {
-    programs: Vec<(Program, Duration)>,
+    programs: Vec<TimedProgram>,
     waiting: mpsc::Receiver<String>,
     rejections: Rejections,
 }
@@ -30,11 +36,12 @@ impl Notifier {
         let checked = |options: &ExecProgram| {
             let program = super::program(options, context);
             program.check(context)?;
-            Ok((program, options.timeout.map_or(USUAL_TIMEOUT, |timeout| timeout.0)))
+            let timeout = options.timeout.map_or(DEFAULT_TIMEOUT, |timeout| timeout.0);
+            Ok(TimedProgram { program, timeout })
         };
         let programs = options.iter().map(checked).collect::<Result<Vec<_>>>()?;
         let (sender, waiting) = mpsc::channel(MAX_WAITING);
-        let rejections = Rejections::new(&context.health, "the notifications");
+        let rejections = Rejections::of_place(&context.health, "the notifications");
         let overflow = rejections.clone();
         if !programs.is_empty() {
             context.agent.pipeline.lock().watchers.push(Box::new(move |notification| {
@@ -54,7 +61,7 @@ impl Notifier {
         let rejections = &rejections;
         stream::poll_fn(|task| waiting.poll_recv(task))
             .for_each_concurrent(MAX_AT_ONCE, |text| async move {
-                for (program, timeout) in programs {
+                for TimedProgram { program, timeout } in programs {
                     rejections.unless_ok(
                         program.run(context, text.as_bytes(), *timeout, MAX_OUTPUT).await,
                     );

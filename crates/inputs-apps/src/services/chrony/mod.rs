@@ -20,14 +20,17 @@ metrics! {
 
 const MAX_SOURCES: u32 = 256;
 
-pub struct Chrony(options::Chrony);
+/// The `chrony` input.
+pub struct Chrony {
+    options: options::Chrony,
+}
 
 impl Plugin for Chrony {
     type Options = options::Chrony;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(options: Self::Options, _: &Context) -> Result<Started> {
-        Started::polled(Self(options))
+        Started::polled(Self { options })
     }
 }
 
@@ -62,13 +65,14 @@ impl Chrony {
     ) -> Result<Option<Data>> {
         let sequence = fastrand::u32(..);
         let parse = |packet: &[u8]| question.answer(sequence, packet);
-        exchange::ask_udp(socket, &question.request(sequence, index), self.0.timeout.0, parse).await
+        exchange::ask_udp(socket, &question.request(sequence, index), self.options.timeout.0, parse)
+            .await
     }
 
     /// The first of the host's addresses that answers: chronyd may listen on only one family.
     async fn find(&self) -> Result<(UdpSocket, Data)> {
         let mut found = Err(anyhow!("no address"));
-        for address in net::resolve(&self.0.host, self.0.port).await? {
+        for address in net::resolve(&self.options.host, self.options.port).await? {
             let attempt = async {
                 let socket = net::udp(address).await?;
                 let tracking = self.ask(&socket, Question::Tracking, 0).await?;

@@ -13,6 +13,7 @@ const DATA_BYTES: usize = 76;
 const NO_SUCH_SOURCE: u16 = 4;
 const REFERENCE_CLOCK: f64 = 2.0;
 
+/// A command, with its number in the protocol.
 #[derive(Clone, Copy, Debug)]
 pub enum Question {
     SourceCount = 14,
@@ -53,20 +54,22 @@ impl Question {
         ensure!(data.len() >= length, "chronyd's answer is too short");
         let mut padded = [0; DATA_BYTES];
         padded[..length].copy_from_slice(&data[..length]);
-        Ok(Some(Some(Data(padded))))
+        Ok(Some(Some(Data { padded })))
     }
 }
 
 /// A reply without its header.
 #[derive(Debug)]
-pub struct Data([u8; DATA_BYTES]);
+pub struct Data {
+    padded: [u8; DATA_BYTES],
+}
 
 /// A figure's name is its collectd type.
 pub type Figure = (&'static str, f64);
 
 impl Data {
     fn bytes<const N: usize>(&self, at: usize) -> [u8; N] {
-        std::array::from_fn(|index| self.0[at + index])
+        std::array::from_fn(|index| self.padded[at + index])
     }
 
     fn short(&self, at: usize) -> f64 {
@@ -120,7 +123,7 @@ impl Data {
 
     /// All are NaN for a source that did not answer its last poll.
     pub fn source(&self, statistics: &Self) -> [Figure; 8] {
-        let has_answered = self.0[31] & 1 == 1;
+        let has_answered = self.padded[31] & 1 == 1;
         [
             ("clock_stratum", self.short(22)),
             ("clock_state", self.short(24)),
@@ -152,7 +155,7 @@ mod tests {
             let answer = Question::Tracking.answer(0, &packet);
             prop_assert_eq!(answer.is_ok(), data.len() >= DATA_BYTES);
             if let Ok(Some(Some(data))) = answer {
-                prop_assert!(data.tracking().iter().all(|figure| figure.1.is_finite()));
+                prop_assert!(data.tracking().iter().all(|(_, value)| value.is_finite()));
                 let _ = (data.source_name(), data.source(&data));
             }
         }
