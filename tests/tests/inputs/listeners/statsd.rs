@@ -4,6 +4,7 @@ use pollard_tests::{
     Agent, BesideCollectd, PUTVAL, Printed, free_port, polling_config, send_datagram,
     wait_for_value, wait_until,
 };
+use rustix::process::Signal;
 
 /// Also shows that it listens on loopback alone.
 fn wait_for_listener(port: u16) {
@@ -75,4 +76,31 @@ fn limits_cost_only_what_is_past_them_and_a_reload_keeps_the_port() {
         });
     }
     assert!(!agent.process.log().contains("is failing"));
+}
+
+#[test]
+fn what_the_kernel_had_no_room_for_is_counted_and_logged_once() {
+    const REJECTED: &str = r#"pollard_input_rejected_total{input="statsd"}"#;
+    let port = free_port();
+    let agent = Agent::start(&polling_config(&format!("statsd: {{port: {port}}}"), PUTVAL));
+    wait_for_listener(port);
+    // A bad line must not take the drops' turn in the log.
+    send_datagram(port, "bad");
+    agent.wait_for_rejected("statsd", 1);
+    let mut rejected = 1.0;
+    for name in ["first", "second"] {
+        agent.process.signal(Signal::STOP);
+        // Together they are more than the largest buffer that the listener can get.
+        let large = format!("{name}:1|c{}", " ".repeat(60_000));
+        (0..400).for_each(|_| send_datagram(port, &large));
+        agent.process.signal(Signal::CONT);
+        let before = rejected;
+        wait_until("each datagram to be taken or counted as dropped", || {
+            rejected = agent.wait_for_metric(REJECTED, |now| now > before);
+            let taken = Printed::by(&agent.process).values(&format!("statsd/derive-{name}"));
+            taken.last() == Some(&(400.0 - (rejected - before)))
+        });
+    }
+    let log = agent.process.log();
+    assert_eq!(log.matches("input statsd: datagrams come faster than they are read").count(), 1);
 }
