@@ -7,11 +7,10 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use clap::{Parser, Subcommand};
 use pollard_engine::{Agent, Settings};
-use pollard_outputs::rrd::store;
 use tracing::level_filters::LevelFilter;
 
 use crate::flags::{Flags, LogFormat};
-use crate::{config, control, once, run};
+use crate::{config, control, once, run, store};
 
 /// Reads this machine's metrics, serves them to Prometheus and sends them to its outputs.
 #[derive(Parser)]

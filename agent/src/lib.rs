@@ -11,6 +11,7 @@ pub mod registry;
 mod released;
 mod routes;
 mod run;
+pub mod store;
 mod supervisor;
 
 #[doc(hidden)]

@@ -4,11 +4,10 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 use pollard_crds::{ACCEPTED, NodeCounts, OverriddenField, READY, Status, VolumeStatus, shorten};
 
 use crate::admission::Refusal;
-use crate::store::Observed;
+use crate::publish::PENDING;
+use crate::store_state::Observed;
 use crate::tally::Tally;
 
-/// The reason of a resource that some nodes have not answered for. It is no fault.
-pub const PENDING: &str = "Pending";
 /// An Event's note may be no longer.
 const LONGEST_MESSAGE: usize = 1024;
 

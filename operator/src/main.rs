@@ -10,6 +10,7 @@ mod overrides;
 mod publish;
 mod reconcile;
 mod store;
+mod store_state;
 mod tally;
 #[cfg(test)]
 mod tests;

@@ -16,8 +16,10 @@ use serde_json::{Value, json};
 use tracing::{info, warn};
 
 use crate::MANAGER;
-use crate::conditions::PENDING;
 use crate::metrics::Metrics;
+
+/// The reason of a resource that some nodes have not answered for. It is no fault.
+pub const PENDING: &str = "Pending";
 
 const DEADLINE: Duration = Duration::from_secs(30);
 

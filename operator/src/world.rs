@@ -23,7 +23,7 @@ use tracing::{info, warn};
 use crate::Release;
 use crate::metrics::Metrics;
 use crate::mirror::Mirror;
-use crate::store::{self, ClaimState, Made, Observed, Store};
+use crate::store_state::{ClaimState, LABEL, Made, Observed, Store};
 
 /// Whole pods are decoded a page at a time, so this bounds the peak of memory.
 const PAGE_SIZE: u32 = 250;
@@ -203,7 +203,7 @@ impl Watched {
         ];
         let of_stores = |what, kind: ApiResource, see: fn(&mut World, _) -> bool| {
             let api = Api::<DynamicObject>::default_namespaced_with(client.clone(), &kind);
-            self.feed(what, api, all().labels(store::LABEL), metrics, see)
+            self.feed(what, api, all().labels(LABEL), metrics, see)
         };
         watches.extend([
             of_stores("statefulsets", ApiResource::erase::<StatefulSet>(&()), |world, event| {

@@ -150,7 +150,7 @@ fn libraries_use_only_the_crates_below_them() {
         ("engine", "config host model net rrd".into()),
         ("inputs-host", engine.into()),
         ("inputs-apps", format!("{engine} protocols")),
-        ("outputs", format!("{engine} protocols rrd ui")),
+        ("outputs", format!("{engine} protocols rrd")),
     ] {
         let manifest = checkout().join("crates").join(name).join("Cargo.toml");
         for found in dependency.captures_iter(&read_to_string(manifest).unwrap()) {

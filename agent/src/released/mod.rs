@@ -227,7 +227,9 @@ pub mod outputs {
     pub mod history {
         use std::sync::Arc;
 
-        pub use pollard_outputs::rrd::{file_name, line, store};
+        pub use pollard_outputs::rrd::{file_name, line};
+
+        pub use crate::store;
 
         pub const OUTPUTS: &[super::OutputKind] = &super::outputs(["rrd", "rrdcached"]);
 

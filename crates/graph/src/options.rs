@@ -1,7 +1,7 @@
 //! Everything about a graph that is not a statement.
 
 use crate::number::NumberFormat;
-use crate::{Clock, Color, Export, Result, invalid};
+use crate::{Clock, Color, Result, invalid};
 
 /// The most pixels along either side of the plot.
 pub const MAX_SIDE: i64 = 32_767;
@@ -271,4 +271,18 @@ impl Options {
         }
         Ok(())
     }
+}
+
+/// The textual format of an export.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Export {
+    /// `numbered` names the value tags `v0`, `v1` and so on.
+    Xml {
+        times: bool,
+        numbered: bool,
+    },
+    Json {
+        times: bool,
+    },
+    Separated(char),
 }

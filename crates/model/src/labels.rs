@@ -1,10 +1,10 @@
 //! Name and value pairs that tell series apart beyond their identifier.
 
+use std::borrow::Cow;
 use std::hash::{Hash, Hasher};
 use std::sync::{Arc, LazyLock, OnceLock};
 
 use crate::Text;
-use crate::wire::prometheus::write_labels;
 
 /// An immutable set of labels, sorted by name. Clones share one allocation.
 #[derive(Clone, Debug)]
@@ -89,6 +89,37 @@ impl Eq for Labels {}
 impl Hash for Labels {
     fn hash<H: Hasher>(&self, state: &mut H) {
         self.pairs().hash(state);
+    }
+}
+
+/// Replaces what a metric or label name may not hold with `_`.
+pub fn clean_name(name: &str) -> Cow<'_, str> {
+    let allowed = |c: char| c.is_ascii_alphanumeric() || c == '_';
+    match name.chars().next() {
+        Some(first) if !first.is_ascii_digit() && name.chars().all(allowed) => name.into(),
+        Some(first) if !first.is_ascii_digit() => name.replace(|c| !allowed(c), "_").into(),
+        _ => format!("_{}", name.replace(|c| !allowed(c), "_")).into(),
+    }
+}
+
+/// `{name="value",...}`, or nothing for no labels.
+pub fn write_labels<'a>(out: &mut String, labels: impl Iterator<Item = (&'a str, &'a str)>) {
+    let mut separator = "{";
+    for (name, value) in labels {
+        out.extend([separator, &clean_name(name), "=\""]);
+        for c in value.chars() {
+            match c {
+                '\\' => out.push_str("\\\\"),
+                '"' => out.push_str("\\\""),
+                '\n' => out.push_str("\\n"),
+                _ => out.push(c),
+            }
+        }
+        out.push('"');
+        separator = ",";
+    }
+    if separator == "," {
+        out.push('}');
     }
 }
 

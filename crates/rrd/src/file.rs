@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use crate::error::invalid;
 use crate::format::{Layout, Shape, State, read_header};
+use crate::image::check_memory;
 use crate::{Archive, Error, Image, Result, Source, Time};
 
 /// How often opening tries a locked file. The pauses double from 1 ms, to a second in all.
@@ -211,6 +212,20 @@ fn set_lock(file: &File, lock: Option<Lock>) -> io::Result<()> {
     match unsafe { libc::fcntl(file.as_raw_fd(), libc::F_OFD_SETLK, &raw const range) } {
         0 => Ok(()),
         _ => Err(io::Error::last_os_error()),
+    }
+}
+
+impl Rrd {
+    /// Reads the whole file, of up to 2 GiB.
+    pub fn image(&self) -> Result<Image> {
+        check_memory(&self.shape)?;
+        let mut rings = vec![Vec::new(); self.shape.archives.len()];
+        for (index, ring) in rings.iter_mut().enumerate() {
+            self.read_rows(index, 0, self.shape.archives[index].rows, ring)?;
+        }
+        let mut shape = self.shape.clone();
+        shape.raise_version();
+        Ok(Image { shape, state: self.state.clone(), rings })
     }
 }
 

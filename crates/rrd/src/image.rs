@@ -12,7 +12,7 @@ use crate::definition::check_name;
 use crate::error::invalid;
 use crate::format::{Layout, OpenPoint, Shape, Slots, State, encode_shape, encode_state};
 use crate::time::MAX_SECONDS;
-use crate::{Archive, Definition, Error, Function, Result, Rrd, Source, Time, UNKNOWN};
+use crate::{Archive, Definition, Error, Function, Result, Source, Time, UNKNOWN};
 
 /// The most values that an image holds in memory: 2 GiB.
 pub(crate) const MAX_VALUES: u64 = 1 << 28;
@@ -28,20 +28,6 @@ pub struct Image {
     pub(crate) state: State,
     /// Each archive's values in the order of the file; empty while all are unknown.
     pub(crate) rings: Vec<Vec<f64>>,
-}
-
-impl Rrd {
-    /// Reads the whole file, of up to 2 GiB.
-    pub fn image(&self) -> Result<Image> {
-        check_memory(&self.shape)?;
-        let mut rings = vec![Vec::new(); self.shape.archives.len()];
-        for (index, ring) in rings.iter_mut().enumerate() {
-            self.read_rows(index, 0, self.shape.archives[index].rows, ring)?;
-        }
-        let mut shape = self.shape.clone();
-        shape.raise_version();
-        Ok(Image { shape, state: self.state.clone(), rings })
-    }
 }
 
 pub(crate) fn check_memory(shape: &Shape) -> Result<()> {
@@ -228,4 +214,16 @@ pub(crate) fn check_new(shape: &Shape) -> Result<()> {
         }
     }
     Ok(())
+}
+
+impl Definition {
+    /// The file in memory, with every value unknown.
+    pub fn build(&self) -> Result<Image> {
+        Image::blank(self, self.start.unwrap_or_else(|| Time::now().seconds - 10).into())
+    }
+
+    /// Writes the file. One that exists is an error; [`Image::save`] can overwrite.
+    pub fn create(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.build()?.save(path, false)
+    }
 }

@@ -92,6 +92,7 @@ mod prefill;
 pub mod protocol;
 pub mod rpn;
 mod simple;
+mod slots;
 #[cfg(test)]
 mod tests;
 mod time;

@@ -1,9 +1,6 @@
 use std::fmt;
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use crate::error::invalid;
-use crate::{Result, number};
-
 /// The largest time or span in seconds. Sums of a few such numbers cannot overflow.
 pub(crate) const MAX_SECONDS: i64 = 1 << 53;
 
@@ -20,18 +17,6 @@ impl Time {
         Self { seconds: since.as_secs() as i64, micros: since.subsec_micros() }
     }
 
-    /// Reads the time of an update: seconds, `N` for now, or negative seconds before now.
-    pub(crate) fn parse(text: &str) -> Result<Self> {
-        if text == "N" {
-            return Ok(Self::now());
-        }
-        let seconds = number::parse(text).map_err(|error| {
-            invalid!("error while parsing time in get_time_from_reading - {error}")
-        })?;
-        let absolute = if seconds < 0.0 { seconds + Self::now().as_f64() } else { seconds };
-        Self::from_f64(absolute).ok_or_else(|| invalid!("the time '{text}' is out of range"))
-    }
-
     pub(crate) fn from_f64(seconds: f64) -> Option<Self> {
         (0.0..MAX_SECONDS as f64).contains(&seconds).then(|| {
             let whole = seconds as i64;
@@ -39,7 +24,7 @@ impl Time {
         })
     }
 
-    fn as_f64(self) -> f64 {
+    pub(crate) fn as_f64(self) -> f64 {
         self.seconds as f64 + self.fraction()
     }
 

@@ -1,36 +1,10 @@
 //! A store's claims, and the changes to a store that would lose what they hold.
 
-use kube::api::DynamicObject;
-use pollard_config::fields::ByteSize;
-
-use super::Store;
+use crate::store_state::{ClaimState, Store};
 use crate::world::World;
 
 /// The name of the volume in the pods' template. Kubernetes names the claims after it.
 pub const VOLUME: &str = "data";
-
-/// What we need of a PersistentVolumeClaim.
-#[derive(PartialEq)]
-pub struct ClaimState {
-    pub size: Option<ByteSize>,
-    class: String,
-    pub is_bound: bool,
-    is_deleted: bool,
-}
-
-impl ClaimState {
-    pub fn of(claim: DynamicObject) -> Self {
-        let spec = &claim.data["spec"];
-        let status = &claim.data["status"];
-        let size = spec["resources"]["requests"]["storage"].as_str();
-        Self {
-            size: size.and_then(|size| size.parse().ok()),
-            class: spec["storageClassName"].as_str().unwrap_or_default().into(),
-            is_bound: status["phase"] == "Bound",
-            is_deleted: claim.metadata.deletion_timestamp.is_some(),
-        }
-    }
-}
 
 /// The claim of one shard of a store.
 pub struct ShardClaim<'a> {

@@ -11,17 +11,17 @@ mod shards;
 
 use anyhow::{Result, anyhow};
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
-pub use claims::{ClaimState, check};
-pub use objects::{LABEL, Made};
+pub use claims::check;
 use pollard_config::Resource;
-use pollard_config::outputs::rrd::{Claim, Files, Rrd, STORE_PORT, Volume};
+use pollard_config::outputs::rrd::{Rrd, STORE_PORT, Volume};
 use pollard_crds::StoreAccess;
-pub use reconcile::{Observed, reconcile};
+pub use reconcile::reconcile;
 use ring::digest::{SHA256, digest};
 use ring::rand::{SystemRandom, generate};
 use serde::Deserialize;
 use serde_json::Value;
 
+use crate::store_state::Store;
 use crate::world::World;
 
 pub const TOKEN_KEY: &str = "token";
@@ -36,14 +36,6 @@ pub struct Stores {
     pub namespace: String,
     /// The template of their pods, which the chart renders.
     pub pod: Option<Value>,
-}
-
-/// A store that an accepted resource asks for.
-#[derive(Clone, PartialEq)]
-pub struct Store {
-    pub name: String,
-    pub claim: Claim,
-    pub files: Files,
 }
 
 impl Stores {

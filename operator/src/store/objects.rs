@@ -1,51 +1,16 @@
 //! A store's StatefulSet and Service.
 
-use kube::api::DynamicObject;
 use pollard_config::fields::ByteSize;
 use pollard_config::outputs::rrd::{Files, STORE_PORT};
 use serde_json::{Value, json};
 
 use super::claims::VOLUME;
-use super::{Store, Stores, fingerprint};
+use super::{Stores, fingerprint};
+use crate::store_state::{FIXED, LABEL, Store, WHOLE};
 use crate::world::World;
 
-/// On each object of a store, with the store's name.
-pub const LABEL: &str = "pollard.dev/store";
-/// Annotations with a fingerprint: of all that we wrote, of what cannot change, and of the token.
-const WHOLE: &str = "pollard.dev/written";
-const FIXED: &str = "pollard.dev/claims";
+/// An annotation with a fingerprint of the token.
 const TOKEN: &str = "pollard.dev/token";
-
-/// What tells whether a StatefulSet or a Service is as it should be.
-#[derive(PartialEq)]
-pub struct Made {
-    pub uid: Option<String>,
-    whole: Option<String>,
-    fixed: Option<String>,
-    replicas: Value,
-}
-
-impl Made {
-    pub fn of(object: DynamicObject) -> Self {
-        let mut annotations = object.metadata.annotations.unwrap_or_default();
-        Self {
-            uid: object.metadata.uid,
-            whole: annotations.remove(WHOLE),
-            fixed: annotations.remove(FIXED),
-            replicas: object.data["spec"]["replicas"].clone(),
-        }
-    }
-
-    pub fn equals(&self, wanted: &Value) -> bool {
-        self.whole.as_deref() == wanted["metadata"]["annotations"][WHOLE].as_str()
-            && self.replicas == wanted["spec"]["replicas"]
-    }
-
-    /// If not, it must be deleted and made again, which leaves the claims.
-    pub fn can_become(&self, wanted: &Value) -> bool {
-        self.fixed.as_deref() == wanted["metadata"]["annotations"][FIXED].as_str()
-    }
-}
 
 /// The Service and the StatefulSet. `None` while there is no token.
 pub fn of(stores: &Stores, world: &World, store: &Store) -> Option<[Value; 2]> {

@@ -13,31 +13,16 @@ use serde_json::{Value, json};
 use tokio::time::{Instant, sleep};
 use tracing::{info, warn};
 
-use super::claims::ShardClaim;
-use super::shards::{self, Shard};
-use super::{Made, Store, Stores, claims, objects};
+use super::claims::{self, ShardClaim};
+use super::{Stores, objects, shards};
 use crate::mirror::Mirror;
 use crate::publish::Publisher;
+use crate::store_state::{Fault, Made, Observed, Shard, Store};
 use crate::world::{Watched, World};
 
 const TICK: Duration = Duration::from_secs(1);
 /// How often shards that are well are asked, and a write that failed is tried again.
 const SLOW_INTERVAL: Duration = Duration::from_secs(15);
-
-/// How a store is doing.
-#[derive(Clone, Default, PartialEq)]
-pub struct Observed {
-    /// The last answer of each.
-    pub shards: Vec<Shard>,
-    pub fault: Option<Fault>,
-}
-
-/// Why a store does not work, as a condition says it.
-#[derive(Clone, PartialEq)]
-pub struct Fault {
-    pub reason: &'static str,
-    pub message: String,
-}
 
 /// The last write for a store, if it failed.
 struct FailedWrite {

@@ -5,20 +5,13 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, ensure};
 use http::{HeaderMap, Method};
 use pollard_net::{HttpClient, resolve};
-use serde::Deserialize;
 use tokio::net::TcpStream;
 use url::Url;
 
+use crate::store_state::Shard;
+
 const DEADLINE: Duration = Duration::from_secs(10);
 const MAX_ANSWER: usize = 64 << 10;
-
-/// A shard's answer to `GET /status`.
-#[derive(Clone, Default, PartialEq, Deserialize)]
-pub struct Shard {
-    pub files: u64,
-    pub bytes: u64,
-    pub problem: Option<String>,
-}
 
 pub async fn ask(address: &str) -> Result<Shard> {
     tokio::time::timeout(DEADLINE, exchange(address)).await.context("it does not answer")?

@@ -8,21 +8,7 @@ use pollard_rrd::rpn::Column;
 use crate::data::{MAX_VALUES, common_step};
 use crate::report::labels;
 use crate::script::{Element, Shape, Value};
-use crate::{Report, Result, invalid};
-
-/// A textual format.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Export {
-    /// `numbered` names the value tags `v0`, `v1` and so on.
-    Xml {
-        times: bool,
-        numbered: bool,
-    },
-    Json {
-        times: bool,
-    },
-    Separated(char),
-}
+use crate::{Export, Report, Result, invalid};
 
 /// A named list of (kind, text), which tells what else the graph holds.
 type Section = (&'static str, Vec<(&'static str, String)>);

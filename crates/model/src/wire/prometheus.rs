@@ -1,40 +1,9 @@
 //! How any series is called in Prometheus. collectd's are named as its write_prometheus does.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
+pub use crate::labels::{clean_name, write_labels};
 use crate::{DataSource, Kind, Labels, Metric, MetricKind, Naming, Series, Text};
-
-/// Replaces what a metric or label name may not hold with `_`.
-pub fn clean_name(name: &str) -> Cow<'_, str> {
-    let allowed = |c: char| c.is_ascii_alphanumeric() || c == '_';
-    match name.chars().next() {
-        Some(first) if !first.is_ascii_digit() && name.chars().all(allowed) => name.into(),
-        Some(first) if !first.is_ascii_digit() => name.replace(|c| !allowed(c), "_").into(),
-        _ => format!("_{}", name.replace(|c| !allowed(c), "_")).into(),
-    }
-}
-
-/// `{name="value",...}`, or nothing for no labels.
-pub fn write_labels<'a>(out: &mut String, labels: impl Iterator<Item = (&'a str, &'a str)>) {
-    let mut separator = "{";
-    for (name, value) in labels {
-        out.extend([separator, &clean_name(name), "=\""]);
-        for c in value.chars() {
-            match c {
-                '\\' => out.push_str("\\\\"),
-                '"' => out.push_str("\\\""),
-                '\n' => out.push_str("\\n"),
-                _ => out.push(c),
-            }
-        }
-        out.push('"');
-        separator = ",";
-    }
-    if separator == "," {
-        out.push('}');
-    }
-}
 
 /// The `# HELP` and `# TYPE` lines.
 pub fn write_header(out: &mut String, metric: &Metric) {

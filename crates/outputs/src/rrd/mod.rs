@@ -1,13 +1,12 @@
-//! Outputs that keep history in RRD files, and the store that some of them send to.
+//! Outputs that keep history in RRD files.
 
 mod encoder;
-mod files;
+pub mod files;
 pub mod line;
 mod node;
 mod queued_updates;
 mod remote;
 mod rrdcached;
-pub mod store;
 
 use anyhow::{Result, bail};
 pub use encoder::file_name;

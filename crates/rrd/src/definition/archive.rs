@@ -2,7 +2,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use crate::error::invalid;
-use crate::format::Slots;
+use crate::slots::Slots;
 use crate::{Error, Result};
 
 /// The most steps over which a FAILURES archive counts violations.

@@ -5,16 +5,14 @@ mod archive_text;
 mod retention;
 mod source;
 
-use std::path::Path;
-
 pub use archive::{Archive, Function};
 pub(crate) use archive::{MAX_WINDOW, parameter};
 pub use retention::Retention;
 pub use source::{Kind, Source};
 pub(crate) use source::{Origin, check_name};
 
+use crate::Result;
 use crate::error::invalid;
-use crate::{Image, Result, Time};
 
 /// Builds a new file.
 ///
@@ -106,16 +104,6 @@ impl Definition {
         } else {
             Err(invalid!("can't parse argument '{argument}'"))
         }
-    }
-
-    /// The file in memory, with every value unknown.
-    pub fn build(&self) -> Result<Image> {
-        Image::blank(self, self.start.unwrap_or_else(|| Time::now().seconds - 10).into())
-    }
-
-    /// Writes the file. One that exists is an error; [`Image::save`] can overwrite.
-    pub fn create(&self, path: impl AsRef<Path>) -> Result<()> {
-        self.build()?.save(path, false)
     }
 }
 

@@ -7,13 +7,12 @@ mod encode;
 mod layout;
 mod shape;
 
-use std::ops::{Deref, DerefMut};
-
 pub(crate) use decode::read_header;
 pub(crate) use encode::{encode_shape, encode_state};
 pub(crate) use layout::Layout;
 pub(crate) use shape::Shape;
 
+pub(crate) use crate::slots::Slots;
 use crate::{Archive, Function, Time, UNKNOWN};
 
 /// Which of the ten slots of a row in the making holds what.
@@ -37,75 +36,6 @@ pub(crate) mod slot {
     pub const PRIMARY: usize = 8;
     /// Its further rows.
     pub const SECONDARY: usize = 9;
-}
-
-/// Ten slots, each a count (by indexing) or a double (by `get` and `set`).
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Slots([u64; 10]);
-
-impl Slots {
-    pub fn get(&self, slot: usize) -> f64 {
-        f64::from_bits(self.0[slot])
-    }
-
-    pub fn set(&mut self, slot: usize, value: f64) {
-        self.0[slot] = value.to_bits();
-    }
-
-    /// A FAILURES archive keeps one flag a byte from the start of its slots, newest first.
-    pub fn violation(&self, age: usize) -> bool {
-        self.0[age / 8].to_le_bytes()[age % 8] != 0
-    }
-
-    pub fn set_violation(&mut self, age: usize, violated: bool) {
-        let mut bytes = self.0[age / 8].to_le_bytes();
-        bytes[age % 8] = violated.into();
-        self.0[age / 8] = u64::from_le_bytes(bytes);
-    }
-
-    pub fn clear_violations(&mut self) {
-        self.0[..4].fill(0);
-    }
-
-    pub fn violations(&self, window: u64) -> String {
-        (0..window as usize).map(|age| if self.violation(age) { '1' } else { '0' }).collect()
-    }
-
-    /// The state of one source in an archive that has seen no value yet.
-    pub fn fresh(archive: &Archive, open_step: u64) -> Self {
-        let mut slots = Self::default();
-        match archive.function {
-            Function::HwPredict | Function::MhwPredict => {
-                (slot::INTERCEPT..=slot::LAST_SLOPE).for_each(|slot| slots.set(slot, UNKNOWN));
-                slots[slot::GAP..=slot::LAST_GAP].fill(1);
-            }
-            Function::Seasonal | Function::DevSeasonal => {
-                slots.set(slot::SEASONAL, UNKNOWN);
-                slots.set(slot::LAST_SEASONAL, UNKNOWN);
-                slots[slot::SEASONS] = 1;
-            }
-            Function::Failures => {}
-            _ => {
-                slots.set(slot::VALUE, UNKNOWN);
-                slots[slot::UNKNOWN_POINTS] = open_step % archive.steps;
-            }
-        }
-        slots
-    }
-}
-
-impl Deref for Slots {
-    type Target = [u64; 10];
-
-    fn deref(&self) -> &Self::Target {
-        &self.0
-    }
-}
-
-impl DerefMut for Slots {
-    fn deref_mut(&mut self) -> &mut Self::Target {
-        &mut self.0
-    }
 }
 
 /// A source's last reading as it was given: up to 29 bytes, padded with NUL.
@@ -164,4 +94,28 @@ impl State {
 
 fn until_nul(bytes: &[u8]) -> &[u8] {
     &bytes[..bytes.iter().position(|&byte| byte == 0).unwrap_or(bytes.len())]
+}
+
+impl Slots {
+    /// The state of one source in an archive that has seen no value yet.
+    pub fn fresh(archive: &Archive, open_step: u64) -> Self {
+        let mut slots = Self::default();
+        match archive.function {
+            Function::HwPredict | Function::MhwPredict => {
+                (slot::INTERCEPT..=slot::LAST_SLOPE).for_each(|slot| slots.set(slot, UNKNOWN));
+                slots[slot::GAP..=slot::LAST_GAP].fill(1);
+            }
+            Function::Seasonal | Function::DevSeasonal => {
+                slots.set(slot::SEASONAL, UNKNOWN);
+                slots.set(slot::LAST_SEASONAL, UNKNOWN);
+                slots[slot::SEASONS] = 1;
+            }
+            Function::Failures => {}
+            _ => {
+                slots.set(slot::VALUE, UNKNOWN);
+                slots[slot::UNKNOWN_POINTS] = open_step % archive.steps;
+            }
+        }
+        slots
+    }
 }

@@ -2,7 +2,7 @@
 
 use crate::error::invalid;
 use crate::format::{OpenPoint, ReadingText};
-use crate::{Kind, Result, Source, UNKNOWN, number};
+use crate::{Kind, Result, Source, Time, UNKNOWN, number};
 
 /// A reading. Integers and floats convert with `into()`, and `None` is unknown.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -133,4 +133,18 @@ fn leading_integer(text: &str) -> Option<i128> {
         _ => return None,
     };
     Some(if negative { -size } else { size })
+}
+
+impl Time {
+    /// Reads the time of an update: seconds, `N` for now, or negative seconds before now.
+    pub(crate) fn parse(text: &str) -> Result<Self> {
+        if text == "N" {
+            return Ok(Self::now());
+        }
+        let seconds = number::parse(text).map_err(|error| {
+            invalid!("error while parsing time in get_time_from_reading - {error}")
+        })?;
+        let absolute = if seconds < 0.0 { seconds + Self::now().as_f64() } else { seconds };
+        Self::from_f64(absolute).ok_or_else(|| invalid!("the time '{text}' is out of range"))
+    }
 }

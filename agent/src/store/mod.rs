@@ -12,14 +12,13 @@ use anyhow::{Context, Result, anyhow, ensure};
 use pollard_config::outputs::rrd::Files;
 use pollard_config::{Kind, Resource};
 use pollard_net::http_server;
+use pollard_outputs::rrd::files::{self, FileLayout};
 use pollard_rrd::cache;
 use routes::Store;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::{info, warn};
-
-use super::files::{self, FileLayout};
 
 const TOKEN_VARIABLE: &str = "POLLARD_STORE_TOKEN";
 /// Each agent keeps one.

@@ -11,14 +11,13 @@ use http_body_util::{BodyExt, LengthLimitError, Limited};
 use hyper::body::Incoming;
 use percent_encoding::percent_decode_str;
 use pollard_net::http_server::{Body, full, text};
+use pollard_outputs::rrd::files::FileLayout;
+use pollard_outputs::rrd::line::{Line, LineError};
 use pollard_rrd::volume::{Usage, Volume};
 use ring::digest::{Digest, SHA256, digest};
 use serde_json::json;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::task::spawn_blocking;
-
-use crate::rrd::files::FileLayout;
-use crate::rrd::line::{Line, LineError};
 
 const MAX_BODY: usize = 1 << 20;
 const BODY_DEADLINE: Duration = Duration::from_secs(30);
