@@ -19,7 +19,8 @@ ENV RUSTFLAGS="-C target-feature=+crt-static" \
     CARGO_TARGET_X86_64_UNKNOWN_LINUX_GNU_LINKER=x86_64-linux-gnu-gcc \
     CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc
 RUN target="$(cat /cpu)-unknown-linux-gnu" \
- && cargo build --locked --profile dist --target "$target" --bin pollard-agent --bin pollard-operator --bin pollard-rrd \
+ && cargo build --locked --profile dist --target "$target" --workspace --exclude pollard-e2e \
+      --bin pollard-agent --bin pollard-operator --bin pollard-rrd \
  && cd "target/$target/dist" \
  && install -D -t /image/usr/local/bin pollard-agent pollard-operator pollard-rrd
 

@@ -82,8 +82,7 @@ fn execute(command: &str, arguments: &[String]) -> Result<()> {
 fn test(filters: &[String]) -> Result<()> {
     packages::install(&packages::of_tests()?)?;
     packages::unpack_for_guest()?;
-    // With the tests, or all that uses tokio would be built twice: they turn on its paused clock.
-    run(cargo().args(["build", "--all-targets"]))?;
+    run(cargo().arg("build"))?;
     let mut test = cargo();
     test.args(["test", "--no-fail-fast", "--", "--include-ignored"]).args(filters);
     if std::env::var_os("POLLARD_CORPUS").is_none() {

@@ -31,6 +31,7 @@ pub fn build(others: &[&str]) -> Result<PathBuf> {
     // Naming the target keeps the flag from the compiler's own plugins, which cannot be static.
     run(cargo()
         .args(["build", "--profile=dist", "--target", &triple()])
+        .args(["--workspace", "--exclude=pollard-e2e"])
         .args(names.flat_map(|name| ["--bin", name]))
         .env("RUSTFLAGS", "-C target-feature=+crt-static"))?;
     Ok(target().join(triple()).join("dist"))
