@@ -1,4 +1,4 @@
-//! Installs the chart on a real cluster and tries it as a user would. docs/e2e.md is the manual.
+//! Installs the chart on a real cluster and tries it as a user would. docs/e2e.md is the guide.
 
 pub mod cluster;
 pub mod generate;
@@ -7,6 +7,7 @@ pub mod local;
 pub mod paths;
 pub mod process;
 pub mod programs;
+pub mod released;
 pub mod runner;
 pub mod tools;
 pub mod wait;

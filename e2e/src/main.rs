@@ -6,7 +6,7 @@ use pollard_e2e::cluster::{Cluster, Target};
 use pollard_e2e::local::{self, Local};
 use pollard_e2e::programs::Programs;
 use pollard_e2e::tools::Tools;
-use pollard_e2e::{generate, image, paths, runner};
+use pollard_e2e::{generate, image, paths, released, runner};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -66,6 +66,10 @@ impl Source {
     }
 }
 
+fn start_local(tools: &Tools) -> Result<Target> {
+    Ok(Target::Local(Box::new(Local::start(tools)?)))
+}
+
 fn main() -> Result<ExitCode> {
     match Command::parse() {
         Command::E2e { source, kubeconfig, load, filter } => {
@@ -75,11 +79,14 @@ fn main() -> Result<ExitCode> {
             }
             let tools = Tools::build()?;
             let programs = source.programs()?;
+            if selection.needs_release() {
+                released::build()?;
+            }
             let target = match kubeconfig.zip(load) {
                 Some((kubeconfig, load)) => {
                     Target::Named { kubeconfig: kubeconfig.canonicalize()?, load }
                 }
-                None if local::is_supervised() => Target::Local(Box::new(Local::start(&tools)?)),
+                None if local::is_supervised() => start_local(&tools)?,
                 None => return local::supervise(),
             };
             return Ok(selection.run(Some(Cluster::connect(target, tools, programs)?)));
@@ -90,8 +97,7 @@ fn main() -> Result<ExitCode> {
             if !local::is_supervised() {
                 return local::supervise();
             }
-            let cluster =
-                Cluster::connect(Target::Local(Box::new(Local::start(&tools)?)), tools, programs)?;
+            let cluster = Cluster::connect(start_local(&tools)?, tools, programs)?;
             println!(
                 "The cluster is up until you interrupt this command. In another shell:\n\n{}",
                 cluster.usage()

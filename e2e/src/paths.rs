@@ -1,7 +1,9 @@
 //! Where things are kept.
 
-use std::env;
 use std::path::{Path, PathBuf};
+use std::{env, fs, io};
+
+use anyhow::{Context, Result};
 
 /// The root of the checkout.
 pub fn checkout() -> &'static Path {
@@ -19,8 +21,16 @@ pub fn logs() -> PathBuf {
     target().join("e2e-logs")
 }
 
-/// What all checkouts on this machine share: the Go programs and the running cluster.
+/// What all checkouts on this machine share: the Go programs, the last release and the running cluster.
 pub fn cache() -> PathBuf {
     let default = || env::home_dir().unwrap_or_else(env::temp_dir).join(".cache");
     env::var_os("XDG_CACHE_HOME").map_or_else(default, PathBuf::from).join("pollard")
+}
+
+/// Removes a folder with all that it holds, if it is there.
+pub fn remove_folder(folder: &Path) -> Result<()> {
+    match fs::remove_dir_all(folder) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        other => other.with_context(|| format!("cannot remove {}", folder.display())),
+    }
 }

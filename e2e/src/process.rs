@@ -57,21 +57,25 @@ fn describe(command: &Command) -> String {
 }
 
 /// A program in the background, killed when dropped.
-pub struct Daemon(pub Child);
+pub struct Daemon {
+    pub child: Child,
+}
 
 impl Daemon {
     /// Starts it with both output streams appended to `log`.
     pub fn start(command: &mut Command, log: &Path) -> Result<Self> {
         let log = File::options().create(true).append(true).open(log)?;
         let child = command.stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log).spawn();
-        Ok(Self(child.with_context(|| format!("cannot run {:?}", command.get_program()))?))
+        Ok(Self {
+            child: child.with_context(|| format!("cannot run {:?}", command.get_program()))?,
+        })
     }
 }
 
 impl Drop for Daemon {
     fn drop(&mut self) {
-        let _ = self.0.kill();
-        let _ = self.0.wait();
+        let _ = self.child.kill();
+        let _ = self.child.wait();
     }
 }
 

@@ -4,23 +4,24 @@ use crate::image::Image;
 use anyhow::{Context, Result};
 use std::path::{Path, PathBuf};
 
+/// The programs that users get.
+pub const ALL: [&str; 4] = ["pollard-agent", "pollard-operator", "pollard-rrd", "pollardctl"];
 /// The Dockerfile has the same list.
 const IN_IMAGE: [&str; 3] = ["pollard-agent", "pollard-operator", "pollard-rrd"];
 
 /// A folder of built programs.
-pub struct Programs(PathBuf);
+pub struct Programs {
+    folder: PathBuf,
+}
 
 impl Programs {
     pub fn at(folder: &Path) -> Result<Self> {
-        Ok(Self(
-            folder
-                .canonicalize()
-                .with_context(|| format!("no folder of programs at {}", folder.display()))?,
-        ))
+        let missing = || format!("no folder of programs at {}", folder.display());
+        Ok(Self { folder: folder.canonicalize().with_context(missing)? })
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
-        self.0.join(name)
+        self.folder.join(name)
     }
 
     /// The image that the Dockerfile describes.

@@ -16,6 +16,8 @@ pub struct Scenario {
     run: fn(&Cluster) -> Result<()>,
     local_only: bool,
     on_request: bool,
+    needs_corpus: bool,
+    needs_release: bool,
 }
 
 /// The scenario that runs this function, under its name.
@@ -28,7 +30,14 @@ macro_rules! scenario {
 
 impl Scenario {
     pub const fn new(name: &'static str, run: fn(&Cluster) -> Result<()>) -> Self {
-        Self { name, run, local_only: false, on_request: false }
+        Self {
+            name,
+            run,
+            local_only: false,
+            on_request: false,
+            needs_corpus: false,
+            needs_release: false,
+        }
     }
 
     /// It uses [`Cluster::local`], so it is ignored with `--kubeconfig`.
@@ -39,6 +48,16 @@ impl Scenario {
     /// It is a measurement that takes long, and runs only with `--ignored`.
     pub const fn on_request(self) -> Self {
         Self { on_request: true, ..self }
+    }
+
+    /// It reads the public test data, so it is ignored without `POLLARD_CORPUS`.
+    pub const fn needs_corpus(self) -> Self {
+        Self { needs_corpus: true, ..self }
+    }
+
+    /// It installs the last release, which is then built before the cluster starts.
+    pub const fn needs_release(self) -> Self {
+        Self { needs_release: true, ..self }
     }
 }
 
@@ -53,8 +72,11 @@ impl Selection {
         let mut arguments = Arguments::from_iter(["e2e".to_owned()].into_iter().chain(words));
         arguments.test_threads = Some(1);
         let selection = Self { arguments, local };
-        let wanted = |trial: &Trial| !selection.arguments.is_filtered_out(trial);
-        ensure!(selection.trials(None).iter().any(wanted), "no scenario has that name; see --list");
+        let is_named = |(_, trial): &(_, Trial)| !selection.arguments.is_filtered_out(trial);
+        ensure!(
+            selection.trials(None).iter().any(is_named),
+            "no scenario has that name; see --list"
+        );
         Ok(selection)
     }
 
@@ -62,29 +84,42 @@ impl Selection {
         self.arguments.list
     }
 
-    pub fn run(&self, cluster: Option<Cluster>) -> ExitCode {
-        libtest_mimic::run(&self.arguments, self.trials(cluster.map(Arc::new))).exit_code()
+    /// Whether a scenario that will run installs the last release.
+    pub fn needs_release(&self) -> bool {
+        self.trials(None).iter().any(|(scenario, trial)| {
+            scenario.needs_release
+                && !self.arguments.is_filtered_out(trial)
+                && !self.arguments.is_ignored(trial)
+        })
     }
 
-    fn trials(&self, cluster: Option<Arc<Cluster>>) -> Vec<Trial> {
-        let all = AREAS
-            .iter()
-            .flat_map(|(area, scenarios)| scenarios.iter().map(move |scenario| (area, scenario)));
-        let mut all: Vec<_> = all.collect();
-        // A measurement may leave the cluster too crowded for another scenario.
-        all.sort_by_key(|(_, scenario)| scenario.on_request);
-        all.into_iter()
-            .map(|(area, scenario)| {
-                let name = format!("{area}::{}", scenario.name);
+    pub fn run(&self, cluster: Option<Cluster>) -> ExitCode {
+        let trials = self.trials(cluster.map(Arc::new)).into_iter().map(|(_, trial)| trial);
+        libtest_mimic::run(&self.arguments, trials.collect()).exit_code()
+    }
+
+    fn is_ignored(&self, scenario: &Scenario) -> bool {
+        scenario.on_request
+            || scenario.local_only && !self.local
+            || scenario.needs_corpus && std::env::var_os("POLLARD_CORPUS").is_none()
+    }
+
+    fn trials(&self, cluster: Option<Arc<Cluster>>) -> Vec<(&'static Scenario, Trial)> {
+        let mut trials = Vec::new();
+        for (area, scenarios) in AREAS {
+            for scenario in *scenarios {
                 let cluster = cluster.clone();
                 let run = move || {
                     let cluster = cluster.ok_or("there is no cluster")?;
                     run_scenario(&cluster, scenario).map_err(|error| format!("{error:#}").into())
                 };
-                Trial::test(name, run)
-                    .with_ignored_flag(scenario.on_request || scenario.local_only && !self.local)
-            })
-            .collect()
+                let trial = Trial::test(format!("{area}::{}", scenario.name), run);
+                trials.push((scenario, trial.with_ignored_flag(self.is_ignored(scenario))));
+            }
+        }
+        // A measurement may leave the cluster too crowded for another scenario.
+        trials.sort_by_key(|(scenario, _)| scenario.on_request);
+        trials
     }
 }
 

@@ -24,27 +24,26 @@ impl<'a> Broker<'a> {
     pub const PASSWORD: &'static str = "first-password";
 
     pub fn start(cluster: &'a Cluster) -> Result<Self> {
-        let passwords = tempfile::NamedTempFile::new()?;
-        for (user, password) in [("watcher", "watcher"), ("metrics", Self::PASSWORD)] {
-            Command::new("mosquitto_passwd")
-                .arg("-b")
-                .arg(passwords.path())
-                .args([user, password])
-                .run()?;
-        }
-        let host = cluster.start_peer(&Peer {
-            name: NAME,
-            programs: &["mosquitto", "mosquitto_sub", "mosquitto_passwd"],
-            config: &[
-                ("mosquitto.conf", CONFIG),
-                ("passwords", &std::fs::read_to_string(&passwords)?),
-            ],
-            command: &["busybox", "sh", "-c", START],
-            port: Some(1883),
-            ..Peer::default()
-        })?;
+        let host = start_pod(cluster, Self::PASSWORD)?;
         cluster.secret("mqtt", "password", Self::PASSWORD)?;
         Ok(Self { cluster, host })
+    }
+
+    /// Deletes its pod, and with it the record of messages.
+    pub fn stop(&self) -> Result<()> {
+        self.cluster.stop_peer(NAME)
+    }
+
+    /// Starts it after [`Self::stop`]. Agents get in only once the subscriber would miss nothing.
+    pub fn start_again(&self) -> Result<()> {
+        start_pod(self.cluster, "not-yet")?;
+        eventually("the subscriber", || {
+            let publish = "mosquitto_pub -u watcher -P watcher -t watcher -m here";
+            self.cluster.kubectl(&format!("exec -n {PEERS} {NAME} -- {publish}"))?;
+            ensure!(!self.messages()?.is_empty(), "it has heard nothing");
+            Ok(())
+        })?;
+        self.change_password(Self::PASSWORD)
     }
 
     /// The spec of an OutputConfig that publishes here, with more options of `mqtt` such as `qos: 1, prefix: other`.
@@ -92,4 +91,20 @@ impl<'a> Broker<'a> {
             Ok(())
         })
     }
+}
+
+/// Returns the broker's host name. `password` is that of the user `metrics`.
+fn start_pod(cluster: &Cluster, password: &str) -> Result<String> {
+    let passwords = tempfile::NamedTempFile::new()?;
+    for login in [["watcher", "watcher"], ["metrics", password]] {
+        Command::new("mosquitto_passwd").arg("-b").arg(passwords.path()).args(login).run()?;
+    }
+    cluster.start_peer(&Peer {
+        name: NAME,
+        programs: &["mosquitto", "mosquitto_pub", "mosquitto_sub", "mosquitto_passwd"],
+        config: &[("mosquitto.conf", CONFIG), ("passwords", &std::fs::read_to_string(&passwords)?)],
+        command: &["busybox", "sh", "-c", START],
+        port: Some(1883),
+        ..Peer::default()
+    })
 }

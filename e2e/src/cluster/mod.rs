@@ -5,10 +5,12 @@ mod client;
 mod peers;
 mod release;
 mod resources;
+mod store;
 
 pub use broker::Broker;
 pub use client::{Client, items};
 pub use peers::{Forward, Peer};
+pub use store::{Row, Store};
 
 use crate::image::{self, Image};
 use crate::local::{self, Local};
@@ -57,9 +59,14 @@ pub struct Cluster {
 
 impl Cluster {
     pub fn connect(target: Target, tools: Tools, programs: Programs) -> Result<Self> {
-        let (kubeconfig, parent) = match &target {
-            Target::Local(_) => (local::kubeconfig(), local::kubeconfig().with_file_name("")),
-            Target::Named { kubeconfig, .. } => (kubeconfig.clone(), std::env::temp_dir()),
+        let kubeconfig = match &target {
+            Target::Local(_) => local::kubeconfig(),
+            Target::Named { kubeconfig, .. } => kubeconfig.clone(),
+        };
+        // The local cluster's folder is removed however the run ends.
+        let parent = match &target {
+            Target::Local(_) => kubeconfig.with_file_name(""),
+            Target::Named { .. } => std::env::temp_dir(),
         };
         let api = Client::new(&kubeconfig)?;
         let scratch = TempDir::new_in(parent)?;
@@ -130,6 +137,12 @@ impl Cluster {
     /// `kubectl apply` of YAML or JSON documents.
     pub fn apply(&self, documents: &str) -> Result<String> {
         self.command("kubectl").args(["apply", "-f", "-"]).run_with(documents)
+    }
+
+    /// `kubectl apply` of several objects at once.
+    pub fn apply_all(&self, objects: &[Value]) -> Result<()> {
+        self.apply(&json!({"apiVersion": "v1", "kind": "List", "items": objects}).to_string())
+            .map(drop)
     }
 
     /// Creates or replaces a Secret that resources can refer to.

@@ -78,9 +78,8 @@ impl Cluster {
                 json!({"selector": {"peer": name}, "ports": [{"port": port}]}),
             ));
         }
-        let list = json!({"apiVersion": "v1", "kind": "List", "items": objects}).to_string();
         // A new namespace gets its service account a moment later.
-        eventually("the peer to be created", || self.apply(&list))?;
+        eventually("the peer to be created", || self.apply_all(&objects))?;
         eventually(&format!("the peer {name}"), || {
             let status =
                 self.api.get(&format!("/api/v1/namespaces/{PEERS}/pods/{name}"))?["status"].take();

@@ -2,11 +2,16 @@
 
 use super::{Cluster, NAMESPACE, items};
 use crate::process::Run;
+use crate::released;
 use crate::wait::eventually;
 use anyhow::{Context, Result, ensure};
+use pollard_tests::Page;
 use serde_json::{Value, json};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::{MutexGuard, PoisonError};
+
+/// Selects the release's objects that have no namespace.
+const OURS: &str = "-l app.kubernetes.io/part-of=pollard";
 
 impl Cluster {
     /// A copy of the chart, with CRDs generated from the types as they are now.
@@ -18,24 +23,65 @@ impl Cluster {
     /// It costs nothing when the release has these values already.
     pub fn install(&self, values: Value) -> Result<()> {
         if self.installed().take().as_ref() != Some(&values) {
-            // Quick to see a pod start, and slow to give up on one: the machine may be overloaded.
-            let probes = json!({
-                "readinessProbe": {"periodSeconds": 1, "timeoutSeconds": 30, "failureThreshold": 60},
-                "livenessProbe": {"timeoutSeconds": 30, "failureThreshold": 30},
-            });
-            let mut patient = probes.clone();
-            patient["operator"] = probes;
-            patient["updateStrategy"] = json!({"rollingUpdate": {"maxUnavailable": "100%"}});
-            let file = self.scratch.path().join("values.json");
-            std::fs::write(&file, patient.to_string())?;
-            let mut helm = self.command("helm");
-            helm.args(["upgrade", "--install", "--reset-values", "--force-conflicts", "pollard"])
-                .arg(self.chart());
-            helm.arg("--values").arg(file).args(["--values", "-"]).run_with(&values.to_string())?;
+            self.upgrade(&values)?;
         }
         self.wait_for_rollout()?;
         *self.installed() = Some(values);
         Ok(())
+    }
+
+    /// The same, without waiting for any pod.
+    pub fn upgrade(&self, values: &Value) -> Result<()> {
+        self.upgrade_to(&self.chart(), values)
+    }
+
+    /// Removes Pollard and its CRDs, and installs the chart and the programs of the last release.
+    pub fn install_release(&self, mut values: Value) -> Result<()> {
+        let release = released::build()?;
+        self.load_image(&released::image(), &release.programs.image()?)?;
+        self.uninstall()?;
+        self.delete_crds()?;
+        values["image"]["tag"] = released::name().into();
+        self.upgrade_to(&release.chart(), &values)?;
+        self.wait_for_rollout()
+    }
+
+    fn upgrade_to(&self, chart: &Path, values: &Value) -> Result<()> {
+        self.installed().take();
+        // Quick to see a pod start, and slow to give up on one: the machine may be overloaded.
+        let probes = json!({
+            "readinessProbe": {"periodSeconds": 1, "timeoutSeconds": 30, "failureThreshold": 60},
+            "livenessProbe": {"timeoutSeconds": 30, "failureThreshold": 30},
+        });
+        let mut patient = probes.clone();
+        patient["operator"] = probes;
+        patient["updateStrategy"] = json!({"rollingUpdate": {"maxUnavailable": "100%"}});
+        let file = self.scratch.path().join("values.json");
+        std::fs::write(&file, patient.to_string())?;
+        let mut helm = self.command("helm");
+        helm.args(["upgrade", "--install", "--reset-values", "--force-conflicts", "pollard"]);
+        helm.arg(chart).arg("--values").arg(file).args(["--values", "-"]);
+        helm.run_with(&values.to_string()).map(drop)
+    }
+
+    /// Uninstalls the release, and waits until nothing of it is left but the CRDs.
+    pub fn uninstall(&self) -> Result<()> {
+        self.helm("uninstall pollard --ignore-not-found")?;
+        eventually("everything of the release to go", || {
+            let namespaced = format!("all,secrets,leases,roles -n {NAMESPACE}");
+            let mut left = self.kubectl(&format!("get {namespaced} -o name"))?;
+            left +=
+                &self.kubectl(&format!("get clusterroles,clusterrolebindings {OURS} -o name"))?;
+            if !self.kubectl(&format!("get customresourcedefinitions {OURS} -o name"))?.is_empty() {
+                left += &self.kubectl(&format!("get agentreports -n {NAMESPACE} -o name"))?;
+            }
+            ensure!(left.is_empty(), "there is still {left}");
+            Ok(())
+        })
+    }
+
+    pub fn delete_crds(&self) -> Result<()> {
+        self.kubectl(&format!("delete customresourcedefinitions {OURS}")).map(drop)
     }
 
     /// Runs Helm with these words. The next [`Self::install`] assumes nothing about the release.
@@ -53,38 +99,41 @@ impl Cluster {
         eventually("the agents and the operator", || {
             let workloads = format!("/apis/apps/v1/namespaces/{NAMESPACE}");
             let agents = self.api.get(&format!("{workloads}/daemonsets/pollard-agent"))?;
+            let wanted = &agents["status"]["desiredNumberScheduled"];
+            self.check_rollout(
+                "agent",
+                &agents,
+                wanted,
+                ["updatedNumberScheduled", "numberReady"],
+            )?;
             let operator = self.api.get(&format!("{workloads}/deployments/pollard-operator"))?;
-            for (workload, component, wanted, counts) in [
-                (
-                    &agents,
-                    "agent",
-                    &agents["status"]["desiredNumberScheduled"],
-                    ["updatedNumberScheduled", "numberReady"],
-                ),
-                (
-                    &operator,
-                    "operator",
-                    &operator["spec"]["replicas"],
-                    ["updatedReplicas", "readyReplicas"],
-                ),
-            ] {
-                let status = &workload["status"];
-                let wanted = wanted.as_u64().unwrap_or(0);
-                ensure!(
-                    status["observedGeneration"] == workload["metadata"]["generation"],
-                    "{component}: {status}"
-                );
-                ensure!(
-                    counts.iter().all(|count| status[count].as_u64().unwrap_or(0) == wanted),
-                    "{component}: {status}"
-                );
-                ensure!(
-                    self.pods_of(component)?.len() as u64 == wanted,
-                    "an old {component} pod is still there"
-                );
-            }
+            let wanted = &operator["spec"]["replicas"];
+            self.check_rollout(
+                "operator",
+                &operator,
+                wanted,
+                ["updatedReplicas", "readyReplicas"],
+            )?;
             self.api.get("/apis/pollard.dev/v1alpha1/ruleconfigs").map(drop)
         })
+    }
+
+    /// Fails unless these `counts` of the workload's status, and its pods, are all as `wanted`.
+    fn check_rollout(
+        &self,
+        component: &str,
+        workload: &Value,
+        wanted: &Value,
+        counts: [&str; 2],
+    ) -> Result<()> {
+        let status = &workload["status"];
+        let wanted = wanted.as_u64().unwrap_or(0);
+        let is_current = status["observedGeneration"] == workload["metadata"]["generation"];
+        let is_complete = counts.iter().all(|count| status[count].as_u64().unwrap_or(0) == wanted);
+        ensure!(is_current && is_complete, "{component}: {status}");
+        let pods = self.pods_of(component)?.len() as u64;
+        ensure!(pods == wanted, "an old {component} pod is still there");
+        Ok(())
     }
 
     /// The pods of a namespace that a label selector matches.
@@ -92,7 +141,7 @@ impl Cluster {
         self.api.list(&format!("/api/v1/namespaces/{namespace}/pods?labelSelector={selector}"))
     }
 
-    /// The pods of the `agent` or the `operator`.
+    /// The pods of the `agent`, the `operator` or the `store`.
     pub fn pods_of(&self, component: &str) -> Result<Vec<Value>> {
         self.pods(NAMESPACE, &format!("app.kubernetes.io/component={component}"))
     }
@@ -118,12 +167,19 @@ impl Cluster {
             .into())
     }
 
-    /// A page of the agent on a node, such as `/metrics`.
+    /// What the agent on a node serves at a path such as `/metrics`.
     pub fn agent_page(&self, node: &str, path: &str) -> Result<String> {
         self.api.text(&format!(
             "/api/v1/namespaces/{NAMESPACE}/pods/{}:9103/proxy{path}",
             self.agent(node)?
         ))
+    }
+
+    /// One of an output's metrics on a node, such as `queued`.
+    pub fn output_count(&self, node: &str, output: &str, metric: &str) -> Result<u64> {
+        let series = format!("pollard_output_{metric}{{output=\"{output}\"}}");
+        let value = Page::parse(&self.agent_page(node, "/metrics")?).get(&series);
+        Ok(value.with_context(|| format!("{node} has no {series}"))? as u64)
     }
 
     /// Changes whenever an agent's pod is replaced or its container restarts.

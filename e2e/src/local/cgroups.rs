@@ -9,6 +9,7 @@ use std::process::Command;
 
 const ROOT: &str = "/sys/fs/cgroup";
 
+/// A cgroup hierarchy that this process is in.
 struct Hierarchy {
     /// As in /proc/self/cgroup; empty for version 2.
     controllers: String,
@@ -31,7 +32,8 @@ impl Hierarchy {
 fn hierarchies() -> Result<Vec<Hierarchy>> {
     let mounts = fs::read_to_string("/proc/self/mounts")?;
     let find = |line: &str| {
-        let (controllers, path) = line.split_once(':')?.1.split_once(':')?;
+        let (_number, rest) = line.split_once(':')?;
+        let (controllers, path) = rest.split_once(':')?;
         let first = controllers.split(',').next()?;
         let mount_point =
             mounts.lines().find_map(|mount| match mount.split(' ').collect::<Vec<_>>()[..] {

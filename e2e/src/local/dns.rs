@@ -30,7 +30,7 @@ pub fn serve(client: Client) -> Result<()> {
             thread::sleep(Duration::from_millis(500));
             if let Some(current) = hosts(&client).ok().filter(|current| *current != served)
                 && fs::write(&file, &current).is_ok()
-                && kill_process(Pid::from_child(&dnsmasq.0), Signal::HUP).is_ok()
+                && kill_process(Pid::from_child(&dnsmasq.child), Signal::HUP).is_ok()
             {
                 served = current;
             }

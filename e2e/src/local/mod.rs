@@ -122,7 +122,7 @@ impl Local {
             .map(drop)
     }
 
-    /// A page from an address of the cluster, fetched without the API server.
+    /// What a URL in the cluster serves, fetched without the API server.
     pub fn fetch(&self, url: &str) -> Result<String> {
         self.on_network("busybox").args(["wget", "-Y", "off", "-qO-", url]).run()
     }

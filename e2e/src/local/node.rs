@@ -109,7 +109,7 @@ pub fn run_node(name: &str) -> Result<()> {
 
     // Containers' orphans are ours to reap.
     while let Some((pid, status)) = rustix::process::wait(WaitOptions::empty())? {
-        if daemons.iter().any(|daemon| Pid::from_child(&daemon.0) == pid) {
+        if daemons.iter().any(|daemon| Pid::from_child(&daemon.child) == pid) {
             bail!("a daemon of {name} ended with {status:?}");
         }
     }

@@ -7,12 +7,11 @@ use rustix::process::{Signal, geteuid, set_parent_process_death_signal};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use std::os::unix::fs::DirBuilderExt;
 use std::os::unix::process::CommandExt;
-use std::path::Path;
 use std::process::{Command, ExitCode};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
-use std::{env, fs, io, thread};
+use std::{env, fs, thread};
 
 const MARK: &str = "POLLARD_E2E_SUPERVISED";
 
@@ -34,7 +33,7 @@ pub fn supervise() -> Result<ExitCode> {
     }
     // A supervisor that was killed had no chance to do it.
     clean_up()?;
-    remove_folder(&paths::logs())?;
+    paths::remove_folder(&paths::logs())?;
     fs::create_dir_all(paths::logs())?;
     fs::DirBuilder::new().mode(0o700).create(state())?;
 
@@ -52,9 +51,9 @@ fn run_again(interrupted: &AtomicBool) -> Result<ExitCode> {
     without_proxy(command.env(MARK, "1"));
     // SAFETY: the closure makes one system call and allocates nothing.
     unsafe { command.pre_exec(|| Ok(set_parent_process_death_signal(Some(Signal::KILL))?)) };
-    let mut child = process::Daemon(command.spawn().context("cannot run unshare")?);
+    let mut unshare = process::Daemon { child: command.spawn().context("cannot run unshare")? };
     while !interrupted.load(Ordering::Relaxed) {
-        if let Some(status) = child.0.try_wait()? {
+        if let Some(status) = unshare.child.try_wait()? {
             return Ok(if status.success() { ExitCode::SUCCESS } else { ExitCode::FAILURE });
         }
         thread::sleep(Duration::from_millis(100));
@@ -66,13 +65,6 @@ fn clean_up() -> Result<()> {
     // Both fail for as long as the kernel is still ending the cluster's processes.
     crate::wait::eventually("the cluster to end", || {
         cgroups::remove()?;
-        remove_folder(&state())
+        paths::remove_folder(&state())
     })
-}
-
-fn remove_folder(folder: &Path) -> Result<()> {
-    match fs::remove_dir_all(folder) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
-        other => other.with_context(|| format!("cannot remove {}", folder.display())),
-    }
 }

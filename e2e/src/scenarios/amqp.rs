@@ -4,7 +4,7 @@ use pollard_tests::{Pki, http};
 
 use crate::prelude::*;
 
-pub const SCENARIOS: &[Scenario] = &[scenario!(values_reach_rabbitmq_and_faults_are_named)];
+pub const SCENARIOS: &[Scenario] = &[scenario!(values_reach_rabbitmq_and_errors_are_named)];
 
 const CONFIG: &str = "listeners.tcp = none\nlisteners.ssl.default = 5671\n\
     ssl_options.cacertfile = /config/ca.pem\nssl_options.certfile = /config/server.pem\n\
@@ -17,10 +17,17 @@ const START: &str = "busybox mkdir /tmp/bin; busybox --install -s /tmp/bin
         RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS='+S 1 +sbwt none +sbwtdcpu none +sbwtdio none'
     cd /tmp; exec /usr/lib/rabbitmq/lib/*/sbin/rabbitmq-server";
 
+/// How an output connects. `ca` and `password` name Secrets.
+#[derive(Clone, Copy)]
+struct Login {
+    ca: &'static str,
+    server_name: &'static str,
+    password: &'static str,
+}
+
 /// Its certificate is for the name `localhost`.
 fn start_rabbitmq(cluster: &Cluster, pki: &Pki) -> Result<String> {
-    let [ca, certificate, key] =
-        ["ca.pem", "server.pem", "server.key"].map(|file| std::fs::read_to_string(pki.path(file)));
+    let read = |file: &str| std::fs::read_to_string(pki.path(file));
     // Named as programs, so that their libraries come along.
     let mut find = std::process::Command::new("find");
     let erlang = find
@@ -33,16 +40,16 @@ fn start_rabbitmq(cluster: &Cluster, pki: &Pki) -> Result<String> {
         config: &[
             ("rabbitmq.conf", CONFIG),
             ("plugins", "[rabbitmq_management]."),
-            ("ca.pem", &ca?),
-            ("server.pem", &certificate?),
-            ("server.key", &key?),
+            ("ca.pem", &read("ca.pem")?),
+            ("server.pem", &read("server.pem")?),
+            ("server.key", &read("server.key")?),
         ],
         command: &["/bin/sh", "-c", START],
         port: Some(5671),
     })
 }
 
-fn values_reach_rabbitmq_and_faults_are_named(cluster: &Cluster) -> Result<()> {
+fn values_reach_rabbitmq_and_errors_are_named(cluster: &Cluster) -> Result<()> {
     cluster.install(json!({}))?;
     let pki = Pki::generate();
     let stranger = Pki::generate();
@@ -51,26 +58,27 @@ fn values_reach_rabbitmq_and_faults_are_named(cluster: &Cluster) -> Result<()> {
     cluster.secret("other-ca", "it", &std::fs::read_to_string(stranger.path("ca.pem"))?)?;
     cluster.secret("password", "it", "guest")?;
     cluster.secret("other-password", "it", "not-the-password")?;
-    let output = |name: &str, kind: &str, [ca, server, password]: [&str; 3]| {
+    let output = |name: &str, kind: &str, login: Login| {
         let secret = |name| json!({"secretKeyRef": {"name": name, "key": "it"}});
-        let tls = json!({"ca": secret(ca), "serverName": server});
-        let options = json!({"host": host, "port": 5671, "tls": tls, "user": "guest", "password": secret(password)});
+        let tls = json!({"ca": secret(login.ca), "serverName": login.server_name});
+        let options = json!({"host": host, "port": 5671, "tls": tls, "user": "guest", "password": secret(login.password)});
         cluster.configure("OutputConfig", name, &json!({kind: options}).to_string())
     };
+    let good = Login { ca: "ca", server_name: "localhost", password: "password" };
     cluster.configure("PluginConfig", "fast", "{interval: 1s, plugins: {load: {}}}")?;
-    output("good", "amqp", ["ca", "localhost", "password"])?;
+    output("good", "amqp", good)?;
     // MQTT fails in the handshake, before it could notice that this is no broker for it.
-    let faults = [
-        ("amqp", ["other-ca", "localhost", "password"], "wrong CA"),
-        ("mqtt", ["other-ca", "localhost", "password"], "wrong CA"),
-        ("amqp", ["ca", "elsewhere", "password"], "wrong host name"),
-        ("mqtt", ["ca", "elsewhere", "password"], "wrong host name"),
-        ("amqp", ["ca", "localhost", "other-password"], "wrong user name or password"),
+    let mistakes = [
+        ("amqp", Login { ca: "other-ca", ..good }, "wrong CA"),
+        ("mqtt", Login { ca: "other-ca", ..good }, "wrong CA"),
+        ("amqp", Login { server_name: "elsewhere", ..good }, "wrong host name"),
+        ("mqtt", Login { server_name: "elsewhere", ..good }, "wrong host name"),
+        ("amqp", Login { password: "other-password", ..good }, "wrong user name or password"),
     ];
-    for (index, (kind, login, _)) in faults.into_iter().enumerate() {
+    for (index, (kind, login, _)) in mistakes.into_iter().enumerate() {
         output(&format!("bad{index}"), kind, login)?;
     }
-    for (index, (_, _, reason)) in faults.into_iter().enumerate() {
+    for (index, (_, _, reason)) in mistakes.into_iter().enumerate() {
         cluster.wait_condition(&format!("outputconfig/bad{index}"), "Ready", false, reason)?;
     }
     cluster.wait_ready("outputconfig/good")?;

@@ -1,4 +1,4 @@
-//! Applying resources: what takes effect, and how faults are explained.
+//! Applying resources: what takes effect, and how errors are explained.
 
 use std::time::Instant;
 
@@ -7,7 +7,7 @@ use crate::prelude::*;
 pub const SCENARIOS: &[Scenario] = &[
     scenario!(each_change_takes_effect_with_no_restart),
     scenario!(the_schema_refuses_what_it_can_see),
-    scenario!(faults_are_explained_and_spare_other_resources),
+    scenario!(errors_are_explained_and_spare_other_resources),
     scenario!(overridden_fields_are_named),
     scenario!(a_resource_too_large_for_the_bundle_is_refused),
 ];
@@ -102,7 +102,7 @@ fn the_schema_refuses_what_it_can_see(cluster: &Cluster) -> Result<()> {
     cluster.wait_ready("pluginconfig/taken").map(drop)
 }
 
-fn faults_are_explained_and_spare_other_resources(cluster: &Cluster) -> Result<()> {
+fn errors_are_explained_and_spare_other_resources(cluster: &Cluster) -> Result<()> {
     cluster.install(json!({}))?;
     let broker = Broker::start(cluster)?;
     cluster.configure("PluginConfig", "fast", "{interval: 1s, percentages: [memory]}")?;

@@ -34,8 +34,8 @@ fn every_example_is_accepted(cluster: &Cluster) -> Result<()> {
     for (_, resource) in &resources {
         create_missing_secrets(cluster, resource)?;
     }
-    let objects: Vec<_> = resources.iter().map(|(_, object)| object).collect();
-    cluster.apply(&json!({"apiVersion": "v1", "kind": "List", "items": objects}).to_string())?;
+    let objects: Vec<_> = resources.iter().map(|(_, object)| object.clone()).collect();
+    cluster.apply_all(&objects)?;
     for (position, (file, object)) in resources.iter().enumerate() {
         let name = format!("{}/example-{position}", object["kind"].as_str().unwrap_or_default());
         cluster

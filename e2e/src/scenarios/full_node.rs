@@ -102,17 +102,19 @@ fn cpu_and_memory(cluster: &Cluster) -> Result<()> {
 
     let print_memory = |when: &str| {
         let script = "grep -E 'VmRSS|RssAnon' status; ls fd | wc -l";
-        let [resident, heap, files] = numbers(local, node, "pollard-agent", script)?[..] else {
+        let [resident_kib, heap_kib, files] = numbers(local, node, "pollard-agent", script)?[..]
+        else {
             bail!("cannot read the agent's memory")
         };
         let page = pollard_tests::Page::parse(&scrape(local, &format!("{ours}/metrics/cadvisor"))?);
         let mut working_sets = page.named("container_memory_working_set_bytes");
-        let own =
-            working_sets.find(|it| it.0.contains("container=\"agent\"")).context("no agent")?.1;
-        let [resident, heap, own] =
-            [resident * 1024.0, heap * 1024.0, own].map(|bytes| bytes / 1e6);
+        let agent = working_sets.find(|(series, _)| series.contains("container=\"agent\""));
+        let (_, working_set) = agent.context("no agent")?;
+        let resident = resident_kib * 1024.0 / 1e6;
+        let heap = heap_kib * 1024.0 / 1e6;
+        let working_set = working_set / 1e6;
         println!(
-            "{when}: {resident:.1} MB resident, {heap:.1} MB of it anonymous; {files} open files; a working set of {own:.1} MB"
+            "{when}: {resident:.1} MB resident, {heap:.1} MB of it anonymous; {files} open files; a working set of {working_set:.1} MB"
         );
         Ok(())
     };

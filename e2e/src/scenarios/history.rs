@@ -2,6 +2,9 @@
 
 use std::time::UNIX_EPOCH;
 
+use pollard_tests::Page;
+
+use crate::cluster::Store;
 use crate::prelude::*;
 
 pub const SCENARIOS: &[Scenario] = &[
@@ -10,8 +13,6 @@ pub const SCENARIOS: &[Scenario] = &[
 ];
 
 const OUTPUT: &str = "outputconfig/kept";
-const STORE: &str = "pollard-store-kept";
-const OF_STORE: &str = "-n pollard -l pollard.dev/store=pollard-store-kept";
 /// One series, whose rate differs from second to second. With such a heartbeat a busy machine
 /// makes no gap, and a missing value shows as a repeated one.
 const OPTIONS: &str = "include: [contextswitch], heartBeat: 10m, cacheTimeout: 2s";
@@ -30,7 +31,7 @@ fn each_node_keeps_its_own_history(cluster: &Cluster) -> Result<()> {
     for node in &nodes {
         let file = format!("/var/lib/pollard/rrd/local/{node}/{FILE}");
         eventually("history on the node", || {
-            ensure!(rates(cluster, &cluster.agent(node)?, &file)?.len() > 1);
+            ensure!(cluster.rrd_rows(&cluster.agent(node)?, &file)?.len() > 1);
             Ok(())
         })?;
     }
@@ -40,75 +41,53 @@ fn each_node_keeps_its_own_history(cluster: &Cluster) -> Result<()> {
 fn a_store_loses_nothing_to_restarts_or_changes(cluster: &Cluster) -> Result<()> {
     cluster.install(json!({}))?;
     let nodes = cluster.nodes()?;
+    let store = Store::of(cluster, "kept");
+    let Store { name, selector, .. } = &store;
     let configure = |claim: &str| {
-        let volume = format!("{{claim: {{storageClassName: history, {claim}}}}}");
+        let volume = format!("{{claim: {{storageClassName: kept, {claim}}}}}");
         cluster.configure("OutputConfig", "kept", &format!("rrd: {{volume: {volume}, {OPTIONS}}}"))
     };
     cluster.configure("PluginConfig", "fast", "{interval: 1s, plugins: {contextswitch: {}}}")?;
     configure("size: 64Mi")?;
     cluster.wait_condition(OUTPUT, "Ready", false, "has no volume yet")?;
-    provide_volumes(cluster, &nodes)?;
+    store.provide_volumes()?;
     cluster.wait_ready(OUTPUT)?;
     wait_for_files(cluster, OUTPUT, nodes.len())?;
 
     // It stays away long enough for a hole to show.
     cluster.kubectl(&format!("cordon {}", nodes.join(" ")))?;
-    let outage = cluster.kubectl(&format!("delete pod -n {NAMESPACE} {STORE}-0")).and_then(|_| {
+    let outage = cluster.kubectl(&format!("delete pod -n {NAMESPACE} {name}-0")).and_then(|_| {
         eventually("values to wait for the store", || {
-            ensure!(count(&cluster.agent_page(&nodes[0], "/metrics")?, "queued")? >= 5);
+            ensure!(cluster.output_count(&nodes[0], "kept", "queued")? >= 5);
             Ok(())
         })
     });
     cluster.kubectl(&format!("uncordon {}", nodes.join(" ")))?;
     outage?;
-    wait_for_every_value(cluster, &nodes)?;
+    wait_for_every_value(cluster, &store)?;
 
     // That takes a new StatefulSet, and each node stays with the shard that has its history.
     configure("size: 128Mi, shards: 2")?;
     eventually("two claims of the new size", || {
         let sizes = "-o=jsonpath={.items[*].spec.resources.requests.storage}";
-        let sizes = cluster.kubectl(&format!("get pvc {OF_STORE} {sizes}"))?;
+        let sizes = cluster.kubectl(&format!("get pvc {selector} {sizes}"))?;
         ensure!(sizes == "128Mi 128Mi", "they have {sizes}");
         Ok(())
     })?;
     cluster.wait_ready(OUTPUT)?;
-    wait_for_every_value(cluster, &nodes)?;
+    wait_for_every_value(cluster, &store)?;
 
     cluster.kubectl(&format!("delete {OUTPUT}"))?;
     eventually("the store to go", || {
         let left =
-            cluster.kubectl(&format!("get statefulsets,services,pods {OF_STORE} -o name"))?;
+            cluster.kubectl(&format!("get statefulsets,services,pods {selector} -o name"))?;
         ensure!(left.is_empty(), "there is still {left}");
         Ok(())
     })?;
     // Only claims that were kept can be the reason.
     configure("size: 128Mi")?;
-    cluster.wait_condition(OUTPUT, "Accepted", false, &format!("in the claim data-{STORE}-1"))?;
-    cluster.kubectl(&format!("delete {OUTPUT}"))?;
-    cluster.kubectl(&format!("delete pvc,pv,storageclasses {OF_STORE} --wait=false")).map(drop)
-}
-
-/// A volume on each node, of a class that lets claims grow.
-fn provide_volumes(cluster: &Cluster, nodes: &[String]) -> Result<()> {
-    let metadata = |name: &str| json!({"name": name, "labels": {"pollard.dev/store": STORE}});
-    let mut objects = vec![json!({
-        "apiVersion": "storage.k8s.io/v1", "kind": "StorageClass", "metadata": metadata("history"),
-        "provisioner": "kubernetes.io/no-provisioner", "allowVolumeExpansion": true,
-    })];
-    for node in nodes {
-        cluster.local()?.on_node(node, "mkdir")?.args(["-p", "/var/lib/history"]).run()?;
-        let here = json!({"key": "kubernetes.io/hostname", "operator": "In", "values": [node]});
-        let spec = json!({
-            "storageClassName": "history", "capacity": {"storage": "1Gi"},
-            "accessModes": ["ReadWriteOnce"], "local": {"path": "/var/lib/history"},
-            "nodeAffinity": {"required": {"nodeSelectorTerms": [{"matchExpressions": [here]}]}},
-        });
-        let metadata = metadata(&format!("history-{node}"));
-        objects.push(json!({"apiVersion": "v1", "kind": "PersistentVolume", "metadata": metadata, "spec": spec}));
-    }
-    cluster.apply(&json!({"apiVersion": "v1", "kind": "List", "items": objects}).to_string())?;
-    // Kubernetes looks at waiting claims every 15 seconds, and at once when one changes.
-    cluster.kubectl(&format!("annotate pvc {OF_STORE} e2e=provided")).map(drop)
+    cluster.wait_condition(OUTPUT, "Accepted", false, &format!("in the claim data-{name}-1"))?;
+    store.remove()
 }
 
 fn wait_for_files(cluster: &Cluster, output: &str, files: usize) -> Result<()> {
@@ -121,53 +100,33 @@ fn wait_for_files(cluster: &Cluster, output: &str, files: usize) -> Result<()> {
 }
 
 /// Waits until the first shard has all that each node has collected so far, and some more.
-fn wait_for_every_value(cluster: &Cluster, nodes: &[String]) -> Result<()> {
-    for node in nodes {
+fn wait_for_every_value(cluster: &Cluster, store: &Store) -> Result<()> {
+    for node in &cluster.nodes()? {
         let collected = collected(cluster, node)?;
-        let rates = eventually("new values in the store", || {
-            let rates = rates(cluster, &format!("{STORE}-0"), &format!("/data/rrd/{node}/{FILE}"))?;
-            ensure!(
-                rates.last().is_some_and(|(time, _)| *time > collected.1),
-                "there are {rates:?}"
-            );
-            Ok(rates)
+        let collected_by = UNIX_EPOCH.elapsed()?.as_secs() + 1;
+        let rows = eventually("new values in the store", || {
+            let rows = store.rows(node, FILE)?;
+            ensure!(rows.last().is_some_and(|row| row.time > collected_by), "there are {rows:?}");
+            Ok(rows)
         })?;
-        let until_then: Vec<_> =
-            rates.iter().filter(|row| row.0 <= collected.1).map(|row| row.1).collect();
+        let until_then = rows.iter().filter(|row| row.time <= collected_by);
+        let rates: Vec<_> = until_then.map(|row| row.value).collect();
         // The first value gives no rate, and two rates may be equal by chance.
-        let stored = until_then.chunk_by(|a, b| a == b).count() + 2;
+        let stored = rates.chunk_by(|a, b| a == b).count() + 2;
         ensure!(
-            stored >= collected.0 && until_then.iter().all(|rate| *rate >= 0.0),
-            "{node} collected {} values, and the store has {rates:?}",
-            collected.0
+            stored as f64 >= collected && rates.iter().all(|rate| *rate >= 0.0),
+            "{node} collected {collected} values, and the store has {rows:?}"
         );
     }
     Ok(())
 }
 
-/// How many values the node's output has been given, and a second by which it had them.
-fn collected(cluster: &Cluster, node: &str) -> Result<(usize, u64)> {
-    let page = cluster.agent_page(node, "/metrics")?;
-    let values = count(&page, "sent_total")? + count(&page, "queued")?;
-    Ok((values, UNIX_EPOCH.elapsed()?.as_secs() + 1))
-}
-
-fn count(page: &str, name: &str) -> Result<usize> {
-    let series = format!("pollard_output_{name}{{output=\"kept\"}} ");
-    let value = page.lines().find_map(|line| line.strip_prefix(&series)?.parse().ok());
-    value.with_context(|| format!("there is no {series}"))
-}
-
-/// The times and rates in a pod's file, from the first that is known to the last.
-fn rates(cluster: &Cluster, pod: &str, file: &str) -> Result<Vec<(u64, f64)>> {
-    let fetch = format!("pollard-rrd fetch {file} AVERAGE --start=-30min");
-    let printed = cluster.kubectl(&format!("exec -n {NAMESPACE} {pod} -- {fetch}"))?;
-    let row = |line: &str| {
-        let (time, rate) = line.split_once(": ")?;
-        Some((time.trim().parse().ok()?, rate.parse::<f64>().ok()?))
+/// How many values the node's output has been given. One scrape has both counts of one moment.
+fn collected(cluster: &Cluster, node: &str) -> Result<f64> {
+    let page = Page::parse(&cluster.agent_page(node, "/metrics")?);
+    let count = |metric: &str| {
+        let series = format!("pollard_output_{metric}{{output=\"kept\"}}");
+        page.get(&series).with_context(|| format!("there is no {series}"))
     };
-    let mut rows: Vec<_> =
-        printed.lines().filter_map(row).skip_while(|row| row.1.is_nan()).collect();
-    rows.truncate(rows.iter().rposition(|row| !row.1.is_nan()).map_or(0, |last| last + 1));
-    Ok(rows)
+    Ok(count("sent_total")? + count("queued")?)
 }

@@ -1,48 +1,56 @@
 //! What `pollardctl import` prints, on the API server.
 
-use std::path::PathBuf;
+use std::fs;
+use std::path::{Path, PathBuf};
 
 use crate::paths;
 use crate::prelude::*;
 
-pub const SCENARIOS: &[Scenario] =
-    &[scenario!(every_import_passes_validation), scenario!(an_imported_configuration_delivers)];
+pub const SCENARIOS: &[Scenario] = &[
+    scenario!(every_imported_example_passes_validation),
+    scenario!(every_import_of_the_corpus_passes_validation).needs_corpus(),
+    scenario!(an_imported_configuration_delivers),
+];
 
-fn import(cluster: &Cluster, file: &std::path::Path) -> Result<String> {
+fn import(cluster: &Cluster, file: &Path) -> Result<String> {
     cluster.command("pollardctl").args(["import", "collectd"]).arg(file).run()
 }
 
-/// They name programs and servers, so they are only tried, and nothing is stored.
-fn every_import_passes_validation(cluster: &Cluster) -> Result<()> {
-    cluster.install(json!({}))?;
-    let in_folder = |folder: PathBuf| -> Result<Vec<_>> {
-        Ok(std::fs::read_dir(folder)?.flatten().map(|entry| entry.path()).collect())
-    };
+fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
+    let listing = fs::read_dir(folder).with_context(|| folder.display().to_string())?;
+    listing.map(|entry| Ok(entry?.path())).collect()
+}
+
+fn every_imported_example_passes_validation(cluster: &Cluster) -> Result<()> {
     let mut texts = pollard_tests::collectd_examples();
-    let mut files = in_folder(paths::checkout().join("tests/tests/cli/import/configurations"))?;
+    let mut files = entries(&paths::checkout().join("tests/tests/cli/import/configurations"))?;
     files.push("/usr/share/doc/collectd-core/examples/collectd.conf".into());
-    if std::env::var_os("POLLARD_CORPUS").is_some() {
-        let folders = in_folder(pollard_tests::corpus("collectd-conf"))?;
-        files.extend(folders.iter().map(|folder| folder.join("collectd.conf")));
-    }
     for file in files {
-        texts.push(
-            std::fs::read_to_string(file)?.replace("@PORT@", "1883").replace("@DIR@", "/none"),
-        );
+        texts.push(fs::read_to_string(file)?.replace("@PORT@", "1883").replace("@DIR@", "/none"));
     }
+    validate_imports(cluster, &texts, 40)
+}
+
+fn every_import_of_the_corpus_passes_validation(cluster: &Cluster) -> Result<()> {
+    let folders = entries(&pollard_tests::corpus("collectd-conf"))?;
+    let texts = folders.iter().map(|folder| fs::read_to_string(folder.join("collectd.conf")));
+    validate_imports(cluster, &texts.collect::<Result<Vec<_>, _>>()?, 7)
+}
+
+/// The imports name programs and servers, so they are only tried, and nothing is stored.
+fn validate_imports(cluster: &Cluster, configurations: &[String], at_least: usize) -> Result<()> {
+    cluster.install(json!({}))?;
     let file = tempfile::NamedTempFile::new()?;
     let mut imports = Vec::new();
-    for text in texts {
-        std::fs::write(&file, text)?;
-        // Which of them may be refused is the import's own tests' concern.
+    for text in configurations {
+        fs::write(&file, text)?;
+        // The import's own tests say which of them may be refused.
         imports.extend(import(cluster, file.path()).ok());
     }
-    ensure!(imports.len() >= 40, "only {} were imported", imports.len());
+    ensure!(imports.len() >= at_least, "only {} were imported", imports.len());
     let mut create = cluster.command("kubectl");
-    create
-        .args(["create", "--dry-run=server", "-f", "-"])
-        .run_with(&imports.join("---\n"))
-        .map(drop)
+    create.args(["create", "--dry-run=server", "-f", "-"]);
+    create.run_with(&imports.join("---\n")).map(drop)
 }
 
 fn an_imported_configuration_delivers(cluster: &Cluster) -> Result<()> {
@@ -56,7 +64,7 @@ fn an_imported_configuration_delivers(cluster: &Cluster) -> Result<()> {
         output["mqtt"]["host"],
         Broker::PASSWORD
     );
-    std::fs::write(&file, text)?;
+    fs::write(&file, text)?;
     cluster.apply(&import(cluster, file.path())?)?;
     cluster.kubectl(&format!("label -n {NAMESPACE} secret/collectd e2e=true"))?;
     cluster.wait_ready("outputconfig/collectd-mqtt-main")?;

@@ -1,5 +1,7 @@
 //! The chart and the manifests: install, test, upgrade, uninstall.
 
+use pollard_tests::Page;
+
 use crate::generate;
 use crate::prelude::*;
 
@@ -19,9 +21,7 @@ fn agents_serve_their_nodes_figures(cluster: &Cluster) -> Result<()> {
     ensure!(nodes.len() >= 2, "the scenarios need two nodes with agents, and there are {nodes:?}");
     for node in &nodes {
         let page = cluster.agent_page(node, "/metrics")?;
-        let figure = page
-            .lines()
-            .find_map(|line| line.strip_prefix("node_memory_MemTotal_bytes ")?.parse::<f64>().ok());
+        let figure = Page::parse(&page).get("node_memory_MemTotal_bytes");
         let capacity =
             cluster.api.get(&format!("/api/v1/nodes/{node}"))?["status"]["capacity"]["memory"]
                 .take();
@@ -181,33 +181,16 @@ fn uninstall_leaves_no_workload(cluster: &Cluster) -> Result<()> {
     cluster.install(json!({}))?;
     cluster.configure("PluginConfig", "kept", "interval: 5s")?;
     cluster.wait_ready("pluginconfig/kept")?;
-    uninstall(cluster)?;
+    cluster.uninstall()?;
     // The resource is the user's, and goes without an operator when they say so.
     cluster.kubectl("delete pluginconfig kept --timeout=60s").map(drop)
-}
-
-fn uninstall(cluster: &Cluster) -> Result<()> {
-    cluster.helm("uninstall pollard --ignore-not-found")?;
-    wait_until_nothing_is_left(cluster)
-}
-
-fn wait_until_nothing_is_left(cluster: &Cluster) -> Result<()> {
-    eventually("everything of the release to go", || {
-        let left = cluster.kubectl(&format!(
-            "get all,secrets,leases,roles,agentreports -n {NAMESPACE} -o name"
-        ))? + &cluster.kubectl(
-            "get clusterroles,clusterrolebindings -l app.kubernetes.io/part-of=pollard -o name",
-        )?;
-        ensure!(left.is_empty(), "there is still {left}");
-        Ok(())
-    })
 }
 
 fn manifests_are_current_and_install(cluster: &Cluster) -> Result<()> {
     generate::manifests(true)?;
     cluster.install(json!({}))?;
-    uninstall(cluster)?;
-    cluster.kubectl("delete customresourcedefinitions -l app.kubernetes.io/part-of=pollard")?;
+    cluster.uninstall()?;
+    cluster.delete_crds()?;
 
     let works = (|| {
         cluster.kubectl("apply -k manifests")?;

@@ -49,10 +49,14 @@ fn burner_in(page: &str) -> Page {
     page
 }
 
+fn is_of_app(series: &str) -> bool {
+    series.contains("container=\"app\"")
+}
+
 fn of_app(page: &Page, name: &str) -> Result<f64> {
-    let found: Vec<_> = page.named(name).filter(|it| it.0.contains("container=\"app\"")).collect();
-    ensure!(found.len() == 1, "{name} is {found:?}");
-    Ok(found[0].1)
+    let found: Vec<_> = page.named(name).filter(|(series, _)| is_of_app(series)).collect();
+    let [(_, value)] = found[..] else { bail!("{name} is {found:?}") };
+    Ok(value)
 }
 
 fn agrees_with_the_kubelet(cluster: &Cluster) -> Result<()> {
@@ -88,7 +92,7 @@ fn agrees_with_the_kubelet(cluster: &Cluster) -> Result<()> {
     ensure!((48.0..54.0).contains(&working_set), "the working set is {working_set} MiB");
 
     let mut compared = 0;
-    for (series, ours) in after.series.iter().filter(|it| it.0.contains("container=\"app\"")) {
+    for (series, ours) in after.series.iter().filter(|(series, _)| is_of_app(series)) {
         let (name, _) = series.split_once('{').unwrap_or_default();
         // Pressure depends on the kubelet's version and on the cgroups'.
         if name.contains("pressure") || name.contains("_fs_") || name == "container_last_seen" {
@@ -111,7 +115,8 @@ fn agrees_with_the_kubelet(cluster: &Cluster) -> Result<()> {
     // The kubelet gives the network to the sandbox, and we give it to the pod.
     let sent = |page: &Page| {
         let mut all = page.named("container_network_transmit_bytes_total");
-        all.find(|it| it.0.contains("interface=\"eth0\"")).map(|it| it.1).context("no eth0")
+        let eth0 = all.find(|(series, _)| series.contains("interface=\"eth0\""));
+        eth0.map(|(_, bytes)| bytes).context("no eth0")
     };
     let theirs = sent(&kubelets)?;
     ensure!(theirs > 0.0 && (theirs..theirs + 2000.0).contains(&sent(&after)?), "{after:#?}");
@@ -143,8 +148,8 @@ fn series_follow_the_container(cluster: &Cluster) -> Result<()> {
         let pod = cluster.api.get(&format!("/api/v1/namespaces/{PEERS}/pods/burner"))?;
         let status = items(&pod["status"]["containerStatuses"]).first().context("no status")?;
         ensure!(status["restartCount"] == 1, "{status}");
-        let id =
-            status["containerID"].as_str().and_then(|id| id.split_once("://")).context("no ID")?.1;
+        let (_runtime, id) =
+            status["containerID"].as_str().and_then(|id| id.split_once("://")).context("no ID")?;
         let page = ours()?;
         of_app(&page, "container_memory_rss")?;
         let labels = format!(r#"label_team="shop",name="{id}""#);

@@ -103,8 +103,9 @@ fn dashboard_and_rules_find_their_series(cluster: &Cluster) -> Result<()> {
     let local = cluster.local()?;
     let folder = tempfile::tempdir()?;
     super::pods::start_burner(cluster, &cluster.nodes()?[0])?;
-    cluster.configure("OutputConfig", "broker", &Broker::start(cluster)?.output("qos: 1"))?;
-    cluster.stop_peer("mosquitto")?;
+    let broker = Broker::start(cluster)?;
+    cluster.configure("OutputConfig", "broker", &broker.output("qos: 1"))?;
+    broker.stop()?;
 
     let mut jobs = Vec::new();
     for monitor in render(cluster, "monitors.yaml")? {

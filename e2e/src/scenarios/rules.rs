@@ -1,5 +1,7 @@
 //! Thresholds as Events, and RuleConfigs that contradict each other.
 
+use pollard_tests::Page;
+
 use crate::paths;
 use crate::prelude::*;
 
@@ -40,8 +42,8 @@ fn a_warning_and_its_recovery_show_on_the_node_and_the_pod(cluster: &Cluster) ->
     cluster.wait_ready("ruleconfig/cpu-per-namespace")?;
     eventually("the namespace's CPU on /metrics", || {
         let page = cluster.agent_page(&cluster.nodes()?[0], "/metrics")?;
-        let name = format!("container_cpu_usage_seconds:rate_sum{{namespace=\"{NAMESPACE}\"}} ");
-        let cores = page.lines().find_map(|line| line.strip_prefix(&name)?.parse::<f64>().ok());
+        let series = format!("container_cpu_usage_seconds:rate_sum{{namespace=\"{NAMESPACE}\"}}");
+        let cores = Page::parse(&page).get(&series);
         ensure!(cores > Some(0.0), "it is {cores:?}");
         Ok(())
     })?;

@@ -55,8 +55,7 @@ fn five_thousand_nodes(cluster: &Cluster) -> Result<()> {
     })?;
     measure(&format!("{RESOURCES} resources, from apply to Ready"), &|| {
         cluster.secret("mqtt", "password", "simulated")?;
-        let list = json!({"apiVersion": "v1", "kind": "List", "items": (1..RESOURCES).map(resource).collect::<Vec<_>>()});
-        cluster.apply(&list.to_string())?;
+        cluster.apply_all(&Vec::from_iter((1..RESOURCES).map(resource)))?;
         wait_all_ready(cluster)
     })?;
 
@@ -111,16 +110,12 @@ fn five_thousand_nodes(cluster: &Cluster) -> Result<()> {
 /// Each pool gets two PluginConfigs and two OutputConfigs.
 fn resource(number: usize) -> Value {
     let password = json!({"secretKeyRef": {"name": "mqtt", "key": "password"}});
-    let (kind, mut spec) = if (number / POOLS).is_multiple_of(2) {
-        (
-            "PluginConfig",
-            json!({"plugins": {"df": {"fsTypes": ["ext4", "xfs"], "mountPoints": [format!("/data-{number}")]}}}),
-        )
+    let is_input = (number / POOLS).is_multiple_of(2);
+    let kind = if is_input { "PluginConfig" } else { "OutputConfig" };
+    let mut spec = if is_input {
+        json!({"plugins": {"df": {"fsTypes": ["ext4", "xfs"], "mountPoints": [format!("/data-{number}")]}}})
     } else {
-        (
-            "OutputConfig",
-            json!({"mqtt": {"host": format!("broker-{number}.invalid"), "user": "u", "password": password}}),
-        )
+        json!({"mqtt": {"host": format!("broker-{number}.invalid"), "user": "u", "password": password}})
     };
     spec["nodeSelector"] = json!({"matchLabels": {"pool": (number % POOLS).to_string()}});
     json!({"apiVersion": "pollard.dev/v1alpha1", "kind": kind, "metadata": {"name": format!("r{number}")}, "spec": spec})
@@ -175,6 +170,7 @@ fn operator_peak(cluster: &Cluster) -> Result<f64> {
     Ok(kib.context("no VmHWM")? * 1024.0)
 }
 
+/// What the audit log shows of one step.
 struct Requests {
     /// By account, verb, resource and status code.
     counts: BTreeMap<String, usize>,

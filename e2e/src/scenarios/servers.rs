@@ -1,13 +1,13 @@
-//! The guard on the agents' pages, and what a status says of a wrong CA or password.
+//! The guard on the agents' endpoints, and what a status says of a wrong CA or password.
 
 use pollard_tests::Pki;
 
 use crate::prelude::*;
 
-pub const SCENARIOS: &[Scenario] = &[scenario!(guarded_agents_stay_ready_and_faults_are_named)];
+pub const SCENARIOS: &[Scenario] = &[scenario!(guarded_agents_stay_ready_and_errors_are_named)];
 
-/// Each agent is its own peer, on loopback.
-fn guarded_agents_stay_ready_and_faults_are_named(cluster: &Cluster) -> Result<()> {
+/// Each agent is its own server, on loopback.
+fn guarded_agents_stay_ready_and_errors_are_named(cluster: &Cluster) -> Result<()> {
     cluster.install(json!({}))?;
     let pki = Pki::generate();
     let node = cluster.nodes()?.remove(0);
@@ -23,7 +23,7 @@ fn guarded_agents_stay_ready_and_faults_are_named(cluster: &Cluster) -> Result<(
     cluster.kubectl(&format!("delete pod -n {NAMESPACE} {}", cluster.agent(&node)?))?;
     cluster.wait_for_rollout()?;
     ensure!(cluster.agent_page(&node, "/readyz")? == "ok\n");
-    ensure!(cluster.agent_page(&node, "/metrics").is_err(), "the page is served without TLS");
+    ensure!(cluster.agent_page(&node, "/metrics").is_err(), "/metrics is served without TLS");
 
     let listener = format!("{{securityLevel: sign, authFile: {}}}", secret("users", "u: right")?);
     let inputs =

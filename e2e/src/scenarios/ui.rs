@@ -1,7 +1,8 @@
-//! `pollardctl ui`, and the page behind it.
+//! `pollardctl ui`, and the web UI behind it.
 
-use std::io::{Read, Write};
-use std::net::{SocketAddr, TcpStream};
+use std::net::SocketAddr;
+
+use pollard_tests::http;
 
 use crate::prelude::*;
 use crate::process::Daemon;
@@ -9,13 +10,13 @@ use crate::process::Daemon;
 pub const SCENARIOS: &[Scenario] = &[scenario!(pollardctl_ui_shows_a_node_and_its_pods)];
 
 /// A running `pollardctl ui`.
-pub(super) struct Ui {
+struct Ui {
     address: SocketAddr,
     _pollardctl: Daemon,
 }
 
 impl Ui {
-    pub fn start(cluster: &Cluster, argument: &str) -> Result<Self> {
+    fn start(cluster: &Cluster, argument: &str) -> Result<Self> {
         let log = tempfile::NamedTempFile::new()?;
         let pollardctl =
             Daemon::start(cluster.command("pollardctl").args(["ui", argument]), log.path())?;
@@ -27,13 +28,9 @@ impl Ui {
         Ok(Self { address, _pollardctl: pollardctl })
     }
 
-    pub fn wait_for(&self, path: &str, text: &str) -> Result<()> {
+    fn wait_for(&self, path: &str, text: &str) -> Result<()> {
         eventually(&format!("{text} at {path}"), || {
-            let mut stream = TcpStream::connect(self.address)?;
-            let mut answer = String::new();
-            stream.set_read_timeout(Some(std::time::Duration::from_secs(30)))?;
-            write!(stream, "GET {path} HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n")?;
-            stream.read_to_string(&mut answer)?;
+            let (_, answer) = http::try_get(self.address.port(), path).context("no answer")?;
             ensure!(
                 answer.contains(text),
                 "{}",
