@@ -24,6 +24,7 @@ const USAGE: &str = "usage: cargo xtask <command> [arguments]
   bench [NAME...]    measure Pollard beside its peers
   soak [--minutes N] run the agent through faults; it must stay flat and lose nothing
   fuzz [TARGET...]   fuzz each parser for two minutes, under a memory cap
+  guard COMMAND      verify or record what the last release offers and stores
   generate           rewrite the references in docs/, the CRDs and the manifests
   manifests          rewrite only the CRDs and the manifests; --check changes nothing";
 
@@ -59,6 +60,11 @@ fn execute(command: &str, arguments: &[String]) -> Result<()> {
             packages::install(&packages::of_tests()?)?;
             let programs = release::build(&["pollard-soak"])?;
             run(Command::new(programs.join("pollard-soak")).args(arguments))
+        }
+        "guard" => {
+            packages::install(&packages::of_tests()?)?;
+            run(cargo().arg("build"))?;
+            run(Command::new(cargo::target().join("debug/pollard-guard")).args(arguments))
         }
         "fuzz" => fuzz::run_targets(arguments),
         "dist" => {
