@@ -222,233 +222,6 @@ spec:
             description: One destination for values. Set exactly one output.
             type: object
             properties:
-              mqtt:
-                type: object
-                properties:
-                  host:
-                    type: string
-                    description: 'The broker''s name or address. Default: "localhost".'
-                  port:
-                    type: integer
-                    minimum: 1
-                    maximum: 65535
-                    description: By default 1883, or 8883 with TLS; over WebSocket 80 or 443.
-                  user:
-                    type: string
-                    description: The user name.
-                    maxLength: 8192
-                  password:
-                    type: object
-                    minProperties: 1
-                    maxProperties: 1
-                    properties:
-                      secretKeyRef:
-                        description: A key of a Secret in the operator's namespace.
-                        type: object
-                        required:
-                        - name
-                        - key
-                        properties:
-                          name:
-                            type: string
-                          key:
-                            type: string
-                    description: The user's password.
-                    required:
-                    - secretKeyRef
-                  clientId:
-                    type: string
-                    description: 'The start of the client id. The names of the node and of the output are added, since clients with equal ids evict each other. One that holds `{node}` gets only that filled in. Default: "pollard".'
-                    minLength: 1
-                    maxLength: 512
-                  exactClientId:
-                    type: boolean
-                    description: 'Adds nothing to `clientId`. Only one node may then use it. Default: false.'
-                  version:
-                    type: string
-                    enum:
-                    - v3.1.1
-                    - v5
-                    description: 'The protocol''s version. Default: "v3.1.1".'
-                  tls:
-                    type: object
-                    properties:
-                      ca:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The authorities to trust in place of the public ones, as PEM.
-                        required:
-                        - secretKeyRef
-                      certificate:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: A client certificate and its chain, as PEM.
-                        required:
-                        - secretKeyRef
-                      key:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The client certificate's key, as PEM.
-                        required:
-                        - secretKeyRef
-                      serverName:
-                        type: string
-                        description: The name that the server's certificate must have, if not the host's.
-                      insecureSkipVerify:
-                        type: boolean
-                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
-                      requireTls13:
-                        type: boolean
-                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
-                    description: TLS; `{}` trusts the public authorities.
-                  alpn:
-                    type: array
-                    items:
-                      type: string
-                      minLength: 1
-                      maxLength: 63
-                    description: Application protocols to offer in the TLS handshake.
-                  webSocketPath:
-                    type: string
-                    description: Connects over WebSocket, to this path, such as `/mqtt`.
-                    pattern: ^/[!-~]*$
-                  keepAlive:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'The longest silence before a ping; 1s to 18h. Default: "1m".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  timeout:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'How long the broker may take to answer or to read. Default: "15s".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  qos:
-                    type: integer
-                    minimum: 0
-                    maximum: 2
-                    description: 'With 0, values in transit are lost when the connection is; 1 and 2 wait for the broker. Default: 0.'
-                  retain:
-                    type: boolean
-                    description: 'Asks the broker to keep each topic''s last value. Default: false.'
-                  prefix:
-                    type: string
-                    description: '`{prefix}` in topics. Default: "collectd".'
-                    maxLength: 1024
-                  topic:
-                    type: string
-                    description: By default `{prefix}/{host}/{fullPlugin}/{fullType}`, or `{prefix}/{host}` for batches. Also `{node}`, `{plugin}`, `{pluginInstance}`, `{type}`, `{typeInstance}` and `{labels.NAME}`. What is empty or absent is `_`.
-                    minLength: 1
-                    maxLength: 1024
-                  format:
-                    description: 'The payload. `collectd`: `time:value`, a message for each sample. `json`: collectd''s JSON object, a message for each sample. `jsonBatch`: An array of those objects for each cycle. Default: "collectd".'
-                    type: string
-                    enum:
-                    - collectd
-                    - json
-                    - jsonBatch
-                  trailingNul:
-                    type: boolean
-                    description: 'Ends each payload in a NUL byte, as collectd does. Default: false.'
-                  notifications:
-                    type: boolean
-                    description: 'Publishes notifications too, as JSON. Default: true.'
-                  notificationTopic:
-                    type: string
-                    description: 'Their topic, written as `topic` is. Default: "{prefix}/{host}/notifications".'
-                    minLength: 1
-                    maxLength: 1024
-                  statusTopic:
-                    type: string
-                    description: Keeps `online` or, by last will, `offline` in this topic, such as `{prefix}/{host}/status`.
-                    minLength: 1
-                    maxLength: 1024
-                  maxInflight:
-                    type: integer
-                    minimum: 1
-                    maximum: 4096
-                    description: The most messages that await their acknowledgement. By default 1000, or 20 at QoS 2.
-                  maxPacketSize:
-                    x-kubernetes-int-or-string: true
-                    description: 'The largest packet that the broker takes, 256 bytes or more. Batches are split to fit. Default: "128Ki".'
-                  queue:
-                    type: object
-                    properties:
-                      memory:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
-                      spool:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
-                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
-                  naming:
-                    type: string
-                    enum:
-                    - collectd
-                    - prometheus
-                    - shh
-                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
-                  include:
-                    type: array
-                    items:
-                      type: string
-                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
-                  exclude:
-                    type: array
-                    items:
-                      type: string
-                    description: Leaves out these series, written as for `include`.
-                  storeRates:
-                    type: boolean
-                    description: 'Sends running totals as rates per second. Default: true.'
-                  labels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: Labels to add to every series.
-                  nodeLabels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
-                description: Publishes to an MQTT broker.
-                nullable: true
               amqp:
                 type: object
                 properties:
@@ -911,582 +684,21 @@ spec:
                     description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
                 description: Publishes to an AMQP 1.0 broker or router.
                 nullable: true
-              prometheus:
-                type: object
-                properties:
-                  port:
-                    type: integer
-                    minimum: 1
-                    maximum: 65535
-                    description: Serves the pages on this further port, and leaves the agent's own port as it is.
-                  host:
-                    type: string
-                    description: With `port`, the address to listen on. The default is all IPv4 addresses.
-                  tls:
-                    type: object
-                    properties:
-                      certificate:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The server's certificate and its chain, as PEM.
-                        required:
-                        - secretKeyRef
-                      key:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: Its key, as PEM.
-                        required:
-                        - secretKeyRef
-                      clientCa:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: Lets in only clients with a certificate from these authorities, as PEM.
-                        required:
-                        - secretKeyRef
-                    required:
-                    - certificate
-                    - key
-                    description: Serves TLS.
-                  bearerToken:
-                    type: object
-                    minProperties: 1
-                    maxProperties: 1
-                    properties:
-                      secretKeyRef:
-                        description: A key of a Secret in the operator's namespace.
-                        type: object
-                        required:
-                        - name
-                        - key
-                        properties:
-                          name:
-                            type: string
-                          key:
-                            type: string
-                    description: 'Lets in those who send `Authorization: Bearer` with this token.'
-                    required:
-                    - secretKeyRef
-                  user:
-                    type: string
-                    description: Lets in this user, by basic authentication.
-                  password:
-                    type: object
-                    minProperties: 1
-                    maxProperties: 1
-                    properties:
-                      secretKeyRef:
-                        description: A key of a Secret in the operator's namespace.
-                        type: object
-                        required:
-                        - name
-                        - key
-                        properties:
-                          name:
-                            type: string
-                          key:
-                            type: string
-                    description: The user's password.
-                    required:
-                    - secretKeyRef
-                  naming:
-                    type: string
-                    enum:
-                    - collectd
-                    - prometheus
-                    - shh
-                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "prometheus".'
-                  include:
-                    type: array
-                    items:
-                      type: string
-                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
-                  exclude:
-                    type: array
-                    items:
-                      type: string
-                    description: Leaves out these series, written as for `include`.
-                  labels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: Labels to add to every series.
-                  nodeLabels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
-                description: Shapes and guards the agent's pages. The probes /healthz and /readyz stay open.
-                nullable: true
-              remoteWrite:
-                type: object
-                properties:
-                  url:
-                    type: string
-                    description: The whole http or https URL to post to.
-                    maxLength: 4096
-                  user:
-                    type: string
-                    description: The user for basic authentication.
-                  password:
-                    type: object
-                    minProperties: 1
-                    maxProperties: 1
-                    properties:
-                      secretKeyRef:
-                        description: A key of a Secret in the operator's namespace.
-                        type: object
-                        required:
-                        - name
-                        - key
-                        properties:
-                          name:
-                            type: string
-                          key:
-                            type: string
-                    description: The user's password.
-                    required:
-                    - secretKeyRef
-                  bearerToken:
-                    type: object
-                    minProperties: 1
-                    maxProperties: 1
-                    properties:
-                      secretKeyRef:
-                        description: A key of a Secret in the operator's namespace.
-                        type: object
-                        required:
-                        - name
-                        - key
-                        properties:
-                          name:
-                            type: string
-                          key:
-                            type: string
-                    description: 'Sent as `Authorization: Bearer`.'
-                    required:
-                    - secretKeyRef
-                  headers:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: Further request headers.
-                  secretHeaders:
-                    type: object
-                    additionalProperties:
-                      type: object
-                      minProperties: 1
-                      maxProperties: 1
-                      properties:
-                        secretKeyRef:
-                          description: A key of a Secret in the operator's namespace.
-                          type: object
-                          required:
-                          - name
-                          - key
-                          properties:
-                            name:
-                              type: string
-                            key:
-                              type: string
-                      required:
-                      - secretKeyRef
-                    description: Further request headers whose values are secret.
-                  tls:
-                    type: object
-                    properties:
-                      ca:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The authorities to trust in place of the public ones, as PEM.
-                        required:
-                        - secretKeyRef
-                      certificate:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: A client certificate and its chain, as PEM.
-                        required:
-                        - secretKeyRef
-                      key:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The client certificate's key, as PEM.
-                        required:
-                        - secretKeyRef
-                      serverName:
-                        type: string
-                        description: The name that the server's certificate must have, if not the host's.
-                      insecureSkipVerify:
-                        type: boolean
-                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
-                      requireTls13:
-                        type: boolean
-                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
-                    description: TLS; `{}` trusts the public authorities.
-                  timeout:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'How long one request may take. Default: "30s".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  retryStatuses:
-                    type: array
-                    items:
-                      type: integer
-                      minimum: 400
-                      maximum: 599
-                    description: Statuses after which values are kept and sent again, beyond those that the protocol names.
-                  queue:
-                    type: object
-                    properties:
-                      memory:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
-                      spool:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
-                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
-                  batchSize:
-                    type: integer
-                    minimum: 1
-                    maximum: 65535
-                    description: 'The most samples in one request. Default: 2000.'
-                  staleMarkers:
-                    type: boolean
-                    description: 'Tells the receiver when a series has ended. Default: true.'
-                  naming:
-                    type: string
-                    enum:
-                    - collectd
-                    - prometheus
-                    - shh
-                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "prometheus".'
-                  include:
-                    type: array
-                    items:
-                      type: string
-                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
-                  exclude:
-                    type: array
-                    items:
-                      type: string
-                    description: Leaves out these series, written as for `include`.
-                  storeRates:
-                    type: boolean
-                    description: 'Sends running totals as rates per second. Default: false.'
-                  labels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: Labels to add to every series.
-                  nodeLabels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
-                description: Sends by Prometheus remote write 1.0, to a `url` such as `http://prometheus:9090/api/v1/write`.
-                nullable: true
-              otlp:
-                type: object
-                properties:
-                  url:
-                    type: string
-                    description: The whole http or https URL to post to.
-                    maxLength: 4096
-                  user:
-                    type: string
-                    description: The user for basic authentication.
-                  password:
-                    type: object
-                    minProperties: 1
-                    maxProperties: 1
-                    properties:
-                      secretKeyRef:
-                        description: A key of a Secret in the operator's namespace.
-                        type: object
-                        required:
-                        - name
-                        - key
-                        properties:
-                          name:
-                            type: string
-                          key:
-                            type: string
-                    description: The user's password.
-                    required:
-                    - secretKeyRef
-                  bearerToken:
-                    type: object
-                    minProperties: 1
-                    maxProperties: 1
-                    properties:
-                      secretKeyRef:
-                        description: A key of a Secret in the operator's namespace.
-                        type: object
-                        required:
-                        - name
-                        - key
-                        properties:
-                          name:
-                            type: string
-                          key:
-                            type: string
-                    description: 'Sent as `Authorization: Bearer`.'
-                    required:
-                    - secretKeyRef
-                  headers:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: Further request headers.
-                  secretHeaders:
-                    type: object
-                    additionalProperties:
-                      type: object
-                      minProperties: 1
-                      maxProperties: 1
-                      properties:
-                        secretKeyRef:
-                          description: A key of a Secret in the operator's namespace.
-                          type: object
-                          required:
-                          - name
-                          - key
-                          properties:
-                            name:
-                              type: string
-                            key:
-                              type: string
-                      required:
-                      - secretKeyRef
-                    description: Further request headers whose values are secret.
-                  tls:
-                    type: object
-                    properties:
-                      ca:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The authorities to trust in place of the public ones, as PEM.
-                        required:
-                        - secretKeyRef
-                      certificate:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: A client certificate and its chain, as PEM.
-                        required:
-                        - secretKeyRef
-                      key:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The client certificate's key, as PEM.
-                        required:
-                        - secretKeyRef
-                      serverName:
-                        type: string
-                        description: The name that the server's certificate must have, if not the host's.
-                      insecureSkipVerify:
-                        type: boolean
-                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
-                      requireTls13:
-                        type: boolean
-                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
-                    description: TLS; `{}` trusts the public authorities.
-                  timeout:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'How long one request may take. Default: "30s".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  retryStatuses:
-                    type: array
-                    items:
-                      type: integer
-                      minimum: 400
-                      maximum: 599
-                    description: Statuses after which values are kept and sent again, beyond those that the protocol names.
-                  queue:
-                    type: object
-                    properties:
-                      memory:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
-                      spool:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
-                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
-                  batchSize:
-                    type: integer
-                    minimum: 1
-                    maximum: 65535
-                    description: 'The most samples in one request. Default: 2000.'
-                  gzip:
-                    type: boolean
-                    description: 'Compresses requests. Default: true.'
-                  naming:
-                    type: string
-                    enum:
-                    - collectd
-                    - prometheus
-                    - shh
-                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "prometheus".'
-                  include:
-                    type: array
-                    items:
-                      type: string
-                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
-                  exclude:
-                    type: array
-                    items:
-                      type: string
-                    description: Leaves out these series, written as for `include`.
-                  storeRates:
-                    type: boolean
-                    description: 'Sends running totals as rates per second. Default: false.'
-                  labels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: Labels to add to every series.
-                  nodeLabels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
-                description: Sends OpenTelemetry metrics over HTTP, to a `url` such as `http://collector:4318/v1/metrics`.
-                nullable: true
-              network:
+              mqtt:
                 type: object
                 properties:
                   host:
                     type: string
-                    description: 'A server''s name or address, or a multicast group such as 239.192.74.66. Default: "localhost".'
+                    description: 'The broker''s name or address. Default: "localhost".'
                   port:
                     type: integer
                     minimum: 1
                     maximum: 65535
-                    description: 'Its UDP port. Default: 25826.'
-                  securityLevel:
+                    description: By default 1883, or 8883 with TLS; over WebSocket 80 or 443.
+                  user:
                     type: string
-                    enum:
-                    - none
-                    - sign
-                    - encrypt
-                    description: 'Signs datagrams with HMAC-SHA-256, or encrypts them with AES-256. Default: "none".'
-                  username:
-                    type: string
-                    description: The user under whom the server finds the password; at most 64 bytes.
+                    description: The user name.
+                    maxLength: 8192
                   password:
                     type: object
                     minProperties: 1
@@ -1503,216 +715,160 @@ spec:
                             type: string
                           key:
                             type: string
-                    description: The shared secret.
+                    description: The user's password.
                     required:
                     - secretKeyRef
-                  forward:
-                    type: boolean
-                    description: 'Also sends what the network plugin has received. Default: false.'
-                  maxPacketSize:
-                    type: integer
-                    minimum: 1024
-                    maximum: 65535
-                    description: 'The most bytes in a datagram. The receiver must take that many. Default: 1452.'
-                  timeToLive:
-                    type: integer
-                    minimum: 1
-                    maximum: 255
-                    description: The most hops. The kernel's default is 1 for multicast.
-                  interface:
+                  clientId:
                     type: string
-                    description: The interface to send from.
+                    description: 'The start of the client id. The names of the node and of the output are added, since clients with equal ids evict each other. One that holds `{node}` gets only that filled in. Default: "pollard".'
                     minLength: 1
-                    maxLength: 15
-                  bindAddress:
+                    maxLength: 512
+                  exactClientId:
+                    type: boolean
+                    description: 'Adds nothing to `clientId`. Only one node may then use it. Default: false.'
+                  version:
                     type: string
-                    description: The address to send from.
-                  resolveInterval:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'How often the host''s name is looked up again; with 0, only after an error. Default: "1m".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  queue:
+                    enum:
+                    - v3.1.1
+                    - v5
+                    description: 'The protocol''s version. Default: "v3.1.1".'
+                  tls:
                     type: object
                     properties:
-                      memory:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
-                      spool:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
-                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
-                  naming:
-                    type: string
-                    enum:
-                    - collectd
-                    - prometheus
-                    - shh
-                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
-                  include:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  alpn:
                     type: array
                     items:
                       type: string
-                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
-                  exclude:
-                    type: array
-                    items:
-                      type: string
-                    description: Leaves out these series, written as for `include`.
-                description: Sends values and notifications in collectd's binary protocol.
-                nullable: true
-              graphite:
-                type: object
-                properties:
-                  host:
+                      minLength: 1
+                      maxLength: 63
+                    description: Application protocols to offer in the TLS handshake.
+                  webSocketPath:
                     type: string
-                    description: 'The server''s name or address. Default: "localhost".'
-                  port:
+                    description: Connects over WebSocket, to this path, such as `/mqtt`.
+                    pattern: ^/[!-~]*$
+                  keepAlive:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'The longest silence before a ping; 1s to 18h. Default: "1m".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long the broker may take to answer or to read. Default: "15s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  qos:
                     type: integer
-                    minimum: 1
-                    maximum: 65535
-                    description: 'Its port for plain text. Default: 2003.'
-                  protocol:
-                    type: string
-                    enum:
-                    - tcp
-                    - udp
-                    description: 'The transport. Default: "tcp".'
+                    minimum: 0
+                    maximum: 2
+                    description: 'With 0, values in transit are lost when the connection is; 1 and 2 wait for the broker. Default: 0.'
+                  retain:
+                    type: boolean
+                    description: 'Asks the broker to keep each topic''s last value. Default: false.'
                   prefix:
                     type: string
-                    description: Comes before the host, or with `useTags` before the name. No dot is added.
+                    description: '`{prefix}` in topics. Default: "collectd".'
                     maxLength: 1024
-                  postfix:
+                  topic:
                     type: string
-                    description: Follows the host, or with `useTags` the name.
-                    maxLength: 1024
-                  escapeCharacter:
-                    type: string
+                    description: By default `{prefix}/{host}/{fullPlugin}/{fullType}`, or `{prefix}/{host}` for batches. Also `{node}`, `{plugin}`, `{pluginInstance}`, `{type}`, `{typeInstance}` and `{labels.NAME}`. What is empty or absent is `_`.
                     minLength: 1
-                    maxLength: 1
-                    description: 'Stands for dots, blanks and other characters that a path may not hold. Default: "_".'
-                    pattern: ^[!-~]$
-                  separateInstances:
-                    type: boolean
-                    description: 'Writes `cpu.0.cpu.idle` for `cpu-0.cpu-idle`. Default: false.'
-                  alwaysAppendDs:
-                    type: boolean
-                    description: 'Appends the data source''s name even if it is the only one. Default: false.'
-                  preserveSeparator:
-                    type: boolean
-                    description: 'Leaves the dots in hosts and instances. Default: false.'
-                  dropDuplicateFields:
-                    type: boolean
-                    description: 'Writes `load.shortterm` for `load.load.shortterm`. Default: false.'
-                  useTags:
-                    type: boolean
-                    description: 'Sends the host, the instances and labels as tags, for Graphite 1.1 and later. Default: false.'
-                  reverseHost:
-                    type: boolean
-                    description: 'Writes `com.example.web` for `web.example.com`. Default: false.'
-                  source:
-                    type: string
-                    description: 'With `naming: shh`, what follows the prefix: by default `{host}`. It may be empty.'
                     maxLength: 1024
-                  tls:
-                    type: object
-                    properties:
-                      ca:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The authorities to trust in place of the public ones, as PEM.
-                        required:
-                        - secretKeyRef
-                      certificate:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: A client certificate and its chain, as PEM.
-                        required:
-                        - secretKeyRef
-                      key:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The client certificate's key, as PEM.
-                        required:
-                        - secretKeyRef
-                      serverName:
-                        type: string
-                        description: The name that the server's certificate must have, if not the host's.
-                      insecureSkipVerify:
-                        type: boolean
-                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
-                      requireTls13:
-                        type: boolean
-                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
-                    description: TLS; `{}` trusts the public authorities.
-                  timeout:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'How long the server may take to accept a connection or to read. Default: "15s".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  reconnectInterval:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'Connects anew after this long, for a load balancer''s sake; 0 for never. Default: "0s".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  maxPacketSize:
-                    type: integer
-                    minimum: 1024
-                    maximum: 65535
-                    description: 'The most bytes in a datagram. The receiver must take that many. Default: 1452.'
-                  timeToLive:
+                  format:
+                    description: 'The payload. `collectd`: `time:value`, a message for each sample. `json`: collectd''s JSON object, a message for each sample. `jsonBatch`: An array of those objects for each cycle. Default: "collectd".'
+                    type: string
+                    enum:
+                    - collectd
+                    - json
+                    - jsonBatch
+                  trailingNul:
+                    type: boolean
+                    description: 'Ends each payload in a NUL byte, as collectd does. Default: false.'
+                  notifications:
+                    type: boolean
+                    description: 'Publishes notifications too, as JSON. Default: true.'
+                  notificationTopic:
+                    type: string
+                    description: 'Their topic, written as `topic` is. Default: "{prefix}/{host}/notifications".'
+                    minLength: 1
+                    maxLength: 1024
+                  statusTopic:
+                    type: string
+                    description: Keeps `online` or, by last will, `offline` in this topic, such as `{prefix}/{host}/status`.
+                    minLength: 1
+                    maxLength: 1024
+                  maxInflight:
                     type: integer
                     minimum: 1
-                    maximum: 255
-                    description: The most hops. The kernel's default is 1 for multicast.
-                  interface:
-                    type: string
-                    description: The interface to send from.
-                    minLength: 1
-                    maxLength: 15
-                  bindAddress:
-                    type: string
-                    description: The address to send from.
-                  resolveInterval:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'How often the host''s name is looked up again; with 0, only after an error. Default: "1m".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    maximum: 4096
+                    description: The most messages that await their acknowledgement. By default 1000, or 20 at QoS 2.
+                  maxPacketSize:
+                    x-kubernetes-int-or-string: true
+                    description: 'The largest packet that the broker takes, 256 bytes or more. Batches are split to fit. Default: "128Ki".'
                   queue:
                     type: object
                     properties:
@@ -1753,7 +909,7 @@ spec:
                     additionalProperties:
                       type: string
                     description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
-                description: 'Sends to Graphite''s carbon, as collectd''s write_graphite or, with `naming: shh`, as shh does.'
+                description: Publishes to an MQTT broker.
                 nullable: true
               http:
                 type: object
@@ -2194,393 +1350,6 @@ spec:
                     description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
                 description: Posts InfluxDB's line protocol, to a `url` such as `http://influxdb:8086/write?db=metrics` or `http://influxdb:8086/api/v2/write?org=mine&bucket=metrics`.
                 nullable: true
-              influxdbUdp:
-                type: object
-                properties:
-                  host:
-                    type: string
-                    description: 'The server''s name or address. Default: "localhost".'
-                  port:
-                    type: integer
-                    minimum: 1
-                    maximum: 65535
-                    description: 'Its UDP port. Default: 8089.'
-                  precision:
-                    type: string
-                    enum:
-                    - ns
-                    - us
-                    - ms
-                    - s
-                    description: 'The unit of timestamps. It must be the `precision` of the server''s UDP listener. Default: "ms".'
-                  integers:
-                    type: boolean
-                    description: 'Sends totals as integer fields; otherwise every field is a float. Default: true.'
-                  maxPacketSize:
-                    type: integer
-                    minimum: 1024
-                    maximum: 65535
-                    description: 'The most bytes in a datagram. The receiver must take that many. Default: 1452.'
-                  timeToLive:
-                    type: integer
-                    minimum: 1
-                    maximum: 255
-                    description: The most hops. The kernel's default is 1 for multicast.
-                  interface:
-                    type: string
-                    description: The interface to send from.
-                    minLength: 1
-                    maxLength: 15
-                  bindAddress:
-                    type: string
-                    description: The address to send from.
-                  resolveInterval:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'How often the host''s name is looked up again; with 0, only after an error. Default: "1m".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  queue:
-                    type: object
-                    properties:
-                      memory:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
-                      spool:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
-                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
-                  naming:
-                    type: string
-                    enum:
-                    - collectd
-                    - prometheus
-                    - shh
-                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
-                  include:
-                    type: array
-                    items:
-                      type: string
-                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
-                  exclude:
-                    type: array
-                    items:
-                      type: string
-                    description: Leaves out these series, written as for `include`.
-                  storeRates:
-                    type: boolean
-                    description: 'Sends running totals as rates per second. Default: false.'
-                  labels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: Labels to add to every series.
-                  nodeLabels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
-                description: Sends InfluxDB's line protocol over UDP, as collectd's write_influxdb_udp does.
-                nullable: true
-              tsdb:
-                type: object
-                properties:
-                  host:
-                    type: string
-                    description: 'The server''s name or address. Default: "localhost".'
-                  port:
-                    type: integer
-                    minimum: 1
-                    maximum: 65535
-                    description: 'Its port. Default: 4242.'
-                  hostTags:
-                    type: string
-                    description: Tags for every line, such as `status=production rack=7`.
-                    maxLength: 1024
-                  alwaysAppendDs:
-                    type: boolean
-                    description: 'Appends the data source''s name even if it is the only one. Default: false.'
-                  tls:
-                    type: object
-                    properties:
-                      ca:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The authorities to trust in place of the public ones, as PEM.
-                        required:
-                        - secretKeyRef
-                      certificate:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: A client certificate and its chain, as PEM.
-                        required:
-                        - secretKeyRef
-                      key:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The client certificate's key, as PEM.
-                        required:
-                        - secretKeyRef
-                      serverName:
-                        type: string
-                        description: The name that the server's certificate must have, if not the host's.
-                      insecureSkipVerify:
-                        type: boolean
-                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
-                      requireTls13:
-                        type: boolean
-                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
-                    description: TLS; `{}` trusts the public authorities.
-                  timeout:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'How long the server may take to accept a connection or to read. Default: "15s".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  reconnectInterval:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'Connects anew after this long, for a load balancer''s sake; 0 for never. Default: "0s".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  queue:
-                    type: object
-                    properties:
-                      memory:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
-                      spool:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
-                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
-                  naming:
-                    type: string
-                    enum:
-                    - collectd
-                    - prometheus
-                    - shh
-                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
-                  include:
-                    type: array
-                    items:
-                      type: string
-                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
-                  exclude:
-                    type: array
-                    items:
-                      type: string
-                    description: Leaves out these series, written as for `include`.
-                  storeRates:
-                    type: boolean
-                    description: 'Sends running totals as rates per second. Default: false.'
-                  labels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: Labels to add to every series.
-                  nodeLabels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
-                description: Sends to OpenTSDB, as collectd's write_tsdb does.
-                nullable: true
-              statsd:
-                type: object
-                properties:
-                  host:
-                    type: string
-                    description: 'The server''s name or address. Default: "localhost".'
-                  port:
-                    type: integer
-                    minimum: 1
-                    maximum: 65535
-                    description: 'Its port. Default: 8125.'
-                  protocol:
-                    type: string
-                    enum:
-                    - tcp
-                    - udp
-                    description: 'The transport. Default: "udp".'
-                  prefix:
-                    type: string
-                    description: 'Comes before each name, with a dot. It may hold `{host}`, `{node}` and `{labels.NAME}`. Default: "{host}".'
-                    maxLength: 1024
-                  tls:
-                    type: object
-                    properties:
-                      ca:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The authorities to trust in place of the public ones, as PEM.
-                        required:
-                        - secretKeyRef
-                      certificate:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: A client certificate and its chain, as PEM.
-                        required:
-                        - secretKeyRef
-                      key:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The client certificate's key, as PEM.
-                        required:
-                        - secretKeyRef
-                      serverName:
-                        type: string
-                        description: The name that the server's certificate must have, if not the host's.
-                      insecureSkipVerify:
-                        type: boolean
-                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
-                      requireTls13:
-                        type: boolean
-                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
-                    description: TLS; `{}` trusts the public authorities.
-                  timeout:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'How long the server may take to accept a connection or to read. Default: "15s".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  reconnectInterval:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'Connects anew after this long, for a load balancer''s sake; 0 for never. Default: "0s".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  maxPacketSize:
-                    type: integer
-                    minimum: 1024
-                    maximum: 65535
-                    description: 'The most bytes in a datagram. The receiver must take that many. Default: 1452.'
-                  timeToLive:
-                    type: integer
-                    minimum: 1
-                    maximum: 255
-                    description: The most hops. The kernel's default is 1 for multicast.
-                  interface:
-                    type: string
-                    description: The interface to send from.
-                    minLength: 1
-                    maxLength: 15
-                  bindAddress:
-                    type: string
-                    description: The address to send from.
-                  resolveInterval:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'How often the host''s name is looked up again; with 0, only after an error. Default: "1m".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  queue:
-                    type: object
-                    properties:
-                      memory:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
-                      spool:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
-                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
-                  naming:
-                    type: string
-                    enum:
-                    - collectd
-                    - prometheus
-                    - shh
-                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "shh".'
-                  include:
-                    type: array
-                    items:
-                      type: string
-                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
-                  exclude:
-                    type: array
-                    items:
-                      type: string
-                    description: Leaves out these series, written as for `include`.
-                  storeRates:
-                    type: boolean
-                    description: 'Sends running totals as rates per second. Default: false.'
-                  labels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: Labels to add to every series.
-                  nodeLabels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
-                description: 'Sends to a statsd server: levels as gauges, and what was added to totals as counters.'
-                nullable: true
               librato:
                 type: object
                 properties:
@@ -2794,6 +1563,1130 @@ spec:
                     description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
                 description: Posts Librato's JSON, as shh does. The API token is the `password`.
                 nullable: true
+              otlp:
+                type: object
+                properties:
+                  url:
+                    type: string
+                    description: The whole http or https URL to post to.
+                    maxLength: 4096
+                  user:
+                    type: string
+                    description: The user for basic authentication.
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The user's password.
+                    required:
+                    - secretKeyRef
+                  bearerToken:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: 'Sent as `Authorization: Bearer`.'
+                    required:
+                    - secretKeyRef
+                  headers:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Further request headers.
+                  secretHeaders:
+                    type: object
+                    additionalProperties:
+                      type: object
+                      minProperties: 1
+                      maxProperties: 1
+                      properties:
+                        secretKeyRef:
+                          description: A key of a Secret in the operator's namespace.
+                          type: object
+                          required:
+                          - name
+                          - key
+                          properties:
+                            name:
+                              type: string
+                            key:
+                              type: string
+                      required:
+                      - secretKeyRef
+                    description: Further request headers whose values are secret.
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long one request may take. Default: "30s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  retryStatuses:
+                    type: array
+                    items:
+                      type: integer
+                      minimum: 400
+                      maximum: 599
+                    description: Statuses after which values are kept and sent again, beyond those that the protocol names.
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  batchSize:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'The most samples in one request. Default: 2000.'
+                  gzip:
+                    type: boolean
+                    description: 'Compresses requests. Default: true.'
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "prometheus".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Sends OpenTelemetry metrics over HTTP, to a `url` such as `http://collector:4318/v1/metrics`.
+                nullable: true
+              remoteWrite:
+                type: object
+                properties:
+                  url:
+                    type: string
+                    description: The whole http or https URL to post to.
+                    maxLength: 4096
+                  user:
+                    type: string
+                    description: The user for basic authentication.
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The user's password.
+                    required:
+                    - secretKeyRef
+                  bearerToken:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: 'Sent as `Authorization: Bearer`.'
+                    required:
+                    - secretKeyRef
+                  headers:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Further request headers.
+                  secretHeaders:
+                    type: object
+                    additionalProperties:
+                      type: object
+                      minProperties: 1
+                      maxProperties: 1
+                      properties:
+                        secretKeyRef:
+                          description: A key of a Secret in the operator's namespace.
+                          type: object
+                          required:
+                          - name
+                          - key
+                          properties:
+                            name:
+                              type: string
+                            key:
+                              type: string
+                      required:
+                      - secretKeyRef
+                    description: Further request headers whose values are secret.
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long one request may take. Default: "30s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  retryStatuses:
+                    type: array
+                    items:
+                      type: integer
+                      minimum: 400
+                      maximum: 599
+                    description: Statuses after which values are kept and sent again, beyond those that the protocol names.
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  batchSize:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'The most samples in one request. Default: 2000.'
+                  staleMarkers:
+                    type: boolean
+                    description: 'Tells the receiver when a series has ended. Default: true.'
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "prometheus".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Sends by Prometheus remote write 1.0, to a `url` such as `http://prometheus:9090/api/v1/write`.
+                nullable: true
+              graphite:
+                type: object
+                properties:
+                  host:
+                    type: string
+                    description: 'The server''s name or address. Default: "localhost".'
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'Its port for plain text. Default: 2003.'
+                  protocol:
+                    type: string
+                    enum:
+                    - tcp
+                    - udp
+                    description: 'The transport. Default: "tcp".'
+                  prefix:
+                    type: string
+                    description: Comes before the host, or with `useTags` before the name. No dot is added.
+                    maxLength: 1024
+                  postfix:
+                    type: string
+                    description: Follows the host, or with `useTags` the name.
+                    maxLength: 1024
+                  escapeCharacter:
+                    type: string
+                    minLength: 1
+                    maxLength: 1
+                    description: 'Stands for dots, blanks and other characters that a path may not hold. Default: "_".'
+                    pattern: ^[!-~]$
+                  separateInstances:
+                    type: boolean
+                    description: 'Writes `cpu.0.cpu.idle` for `cpu-0.cpu-idle`. Default: false.'
+                  alwaysAppendDs:
+                    type: boolean
+                    description: 'Appends the data source''s name even if it is the only one. Default: false.'
+                  preserveSeparator:
+                    type: boolean
+                    description: 'Leaves the dots in hosts and instances. Default: false.'
+                  dropDuplicateFields:
+                    type: boolean
+                    description: 'Writes `load.shortterm` for `load.load.shortterm`. Default: false.'
+                  useTags:
+                    type: boolean
+                    description: 'Sends the host, the instances and labels as tags, for Graphite 1.1 and later. Default: false.'
+                  reverseHost:
+                    type: boolean
+                    description: 'Writes `com.example.web` for `web.example.com`. Default: false.'
+                  source:
+                    type: string
+                    description: 'With `naming: shh`, what follows the prefix: by default `{host}`. It may be empty.'
+                    maxLength: 1024
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long the server may take to accept a connection or to read. Default: "15s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  reconnectInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'Connects anew after this long, for a load balancer''s sake; 0 for never. Default: "0s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  maxPacketSize:
+                    type: integer
+                    minimum: 1024
+                    maximum: 65535
+                    description: 'The most bytes in a datagram. The receiver must take that many. Default: 1452.'
+                  timeToLive:
+                    type: integer
+                    minimum: 1
+                    maximum: 255
+                    description: The most hops. The kernel's default is 1 for multicast.
+                  interface:
+                    type: string
+                    description: The interface to send from.
+                    minLength: 1
+                    maxLength: 15
+                  bindAddress:
+                    type: string
+                    description: The address to send from.
+                  resolveInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How often the host''s name is looked up again; with 0, only after an error. Default: "1m".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: true.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: 'Sends to Graphite''s carbon, as collectd''s write_graphite or, with `naming: shh`, as shh does.'
+                nullable: true
+              influxdbUdp:
+                type: object
+                properties:
+                  host:
+                    type: string
+                    description: 'The server''s name or address. Default: "localhost".'
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'Its UDP port. Default: 8089.'
+                  precision:
+                    type: string
+                    enum:
+                    - ns
+                    - us
+                    - ms
+                    - s
+                    description: 'The unit of timestamps. It must be the `precision` of the server''s UDP listener. Default: "ms".'
+                  integers:
+                    type: boolean
+                    description: 'Sends totals as integer fields; otherwise every field is a float. Default: true.'
+                  maxPacketSize:
+                    type: integer
+                    minimum: 1024
+                    maximum: 65535
+                    description: 'The most bytes in a datagram. The receiver must take that many. Default: 1452.'
+                  timeToLive:
+                    type: integer
+                    minimum: 1
+                    maximum: 255
+                    description: The most hops. The kernel's default is 1 for multicast.
+                  interface:
+                    type: string
+                    description: The interface to send from.
+                    minLength: 1
+                    maxLength: 15
+                  bindAddress:
+                    type: string
+                    description: The address to send from.
+                  resolveInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How often the host''s name is looked up again; with 0, only after an error. Default: "1m".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Sends InfluxDB's line protocol over UDP, as collectd's write_influxdb_udp does.
+                nullable: true
+              network:
+                type: object
+                properties:
+                  host:
+                    type: string
+                    description: 'A server''s name or address, or a multicast group such as 239.192.74.66. Default: "localhost".'
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'Its UDP port. Default: 25826.'
+                  securityLevel:
+                    type: string
+                    enum:
+                    - none
+                    - sign
+                    - encrypt
+                    description: 'Signs datagrams with HMAC-SHA-256, or encrypts them with AES-256. Default: "none".'
+                  username:
+                    type: string
+                    description: The user under whom the server finds the password; at most 64 bytes.
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The shared secret.
+                    required:
+                    - secretKeyRef
+                  forward:
+                    type: boolean
+                    description: 'Also sends what the network plugin has received. Default: false.'
+                  maxPacketSize:
+                    type: integer
+                    minimum: 1024
+                    maximum: 65535
+                    description: 'The most bytes in a datagram. The receiver must take that many. Default: 1452.'
+                  timeToLive:
+                    type: integer
+                    minimum: 1
+                    maximum: 255
+                    description: The most hops. The kernel's default is 1 for multicast.
+                  interface:
+                    type: string
+                    description: The interface to send from.
+                    minLength: 1
+                    maxLength: 15
+                  bindAddress:
+                    type: string
+                    description: The address to send from.
+                  resolveInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How often the host''s name is looked up again; with 0, only after an error. Default: "1m".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                description: Sends values and notifications in collectd's binary protocol.
+                nullable: true
+              statsd:
+                type: object
+                properties:
+                  host:
+                    type: string
+                    description: 'The server''s name or address. Default: "localhost".'
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'Its port. Default: 8125.'
+                  protocol:
+                    type: string
+                    enum:
+                    - tcp
+                    - udp
+                    description: 'The transport. Default: "udp".'
+                  prefix:
+                    type: string
+                    description: 'Comes before each name, with a dot. It may hold `{host}`, `{node}` and `{labels.NAME}`. Default: "{host}".'
+                    maxLength: 1024
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long the server may take to accept a connection or to read. Default: "15s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  reconnectInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'Connects anew after this long, for a load balancer''s sake; 0 for never. Default: "0s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  maxPacketSize:
+                    type: integer
+                    minimum: 1024
+                    maximum: 65535
+                    description: 'The most bytes in a datagram. The receiver must take that many. Default: 1452.'
+                  timeToLive:
+                    type: integer
+                    minimum: 1
+                    maximum: 255
+                    description: The most hops. The kernel's default is 1 for multicast.
+                  interface:
+                    type: string
+                    description: The interface to send from.
+                    minLength: 1
+                    maxLength: 15
+                  bindAddress:
+                    type: string
+                    description: The address to send from.
+                  resolveInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How often the host''s name is looked up again; with 0, only after an error. Default: "1m".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "shh".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: 'Sends to a statsd server: levels as gauges, and what was added to totals as counters.'
+                nullable: true
+              tsdb:
+                type: object
+                properties:
+                  host:
+                    type: string
+                    description: 'The server''s name or address. Default: "localhost".'
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'Its port. Default: 4242.'
+                  hostTags:
+                    type: string
+                    description: Tags for every line, such as `status=production rack=7`.
+                    maxLength: 1024
+                  alwaysAppendDs:
+                    type: boolean
+                    description: 'Appends the data source''s name even if it is the only one. Default: false.'
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long the server may take to accept a connection or to read. Default: "15s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  reconnectInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'Connects anew after this long, for a load balancer''s sake; 0 for never. Default: "0s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Sends to OpenTSDB, as collectd's write_tsdb does.
+                nullable: true
+              csv:
+                type: object
+                properties:
+                  dataDir:
+                    type: string
+                    description: An allowed path of the host, or `stdout` or `stderr` for PUTVAL lines. The default is `csv/<this resource's name>` in the state directory.
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                description: Appends to a CSV file for each series and day. Old files are not removed.
+                nullable: true
               l2met:
                 type: object
                 properties:
@@ -2849,44 +2742,6 @@ spec:
                       type: string
                     description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
                 description: Prints l2met lines to the agent's standard output, as shh does.
-                nullable: true
-              csv:
-                type: object
-                properties:
-                  dataDir:
-                    type: string
-                    description: An allowed path of the host, or `stdout` or `stderr` for PUTVAL lines. The default is `csv/<this resource's name>` in the state directory.
-                  queue:
-                    type: object
-                    properties:
-                      memory:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
-                      spool:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
-                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
-                  naming:
-                    type: string
-                    enum:
-                    - collectd
-                    - prometheus
-                    - shh
-                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
-                  include:
-                    type: array
-                    items:
-                      type: string
-                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
-                  exclude:
-                    type: array
-                    items:
-                      type: string
-                    description: Leaves out these series, written as for `include`.
-                  storeRates:
-                    type: boolean
-                    description: 'Sends running totals as rates per second. Default: false.'
-                description: Appends to a CSV file for each series and day. Old files are not removed.
                 nullable: true
               log:
                 type: object
@@ -2951,6 +2806,7 @@ spec:
                         properties: {}
                         description: On each node.
                       claim:
+                        description: On persistent volumes, in a store that the operator runs.
                         type: object
                         properties:
                           size:
@@ -2968,8 +2824,8 @@ spec:
                             maximum: 256
                         required:
                         - size
-                        description: On persistent volumes, in a store that the operator runs.
                       store:
+                        description: In a store that you run with `pollard-agent store`.
                         type: object
                         properties:
                           addresses:
@@ -3002,7 +2858,6 @@ spec:
                         required:
                         - addresses
                         - token
-                        description: In a store that you run with `pollard-agent store`.
                     minProperties: 1
                     maxProperties: 1
                   dataDir:
@@ -3163,103 +3018,6 @@ spec:
                       type: string
                     description: Leaves out these series, written as for `include`.
                 description: Sends to rrdcached or `pollard-rrd cached`.
-                nullable: true
-              cirgonus:
-                type: object
-                properties:
-                  listen:
-                    type: string
-                    description: 'The address and port; `:8000` is every IPv4 address. Any but loopback needs a password. Default: "127.0.0.1:8000".'
-                  username:
-                    type: string
-                    description: 'The user name for basic authentication. Default: "cirgonus".'
-                    pattern: ^[^:]*$
-                  password:
-                    type: object
-                    minProperties: 1
-                    maxProperties: 1
-                    properties:
-                      secretKeyRef:
-                        description: A key of a Secret in the operator's namespace.
-                        type: object
-                        required:
-                        - name
-                        - key
-                        properties:
-                          name:
-                            type: string
-                          key:
-                            type: string
-                    description: Without it, no credentials are asked for.
-                    required:
-                    - secretKeyRef
-                  pollInterval:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'How often the metrics are read. Default: "1s".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  timeout:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'How long a command or a polled URL may take. Default: "10s".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  metrics:
-                    type: object
-                    additionalProperties:
-                      type: object
-                      properties:
-                        type:
-                          type: string
-                          enum:
-                          - load_average
-                          - cpu_usage
-                          - mem_usage
-                          - net_usage
-                          - io_usage
-                          - fs_usage
-                          - command
-                          - json_poll
-                          - record
-                          description: What is read. By default the metric's name.
-                        device:
-                          type: string
-                          description: For net_usage the interface, and for io_usage the disk.
-                        path:
-                          type: string
-                          description: 'For fs_usage: the mount point.'
-                        command:
-                          type: array
-                          items:
-                            type: string
-                          description: 'For command: a program that prints JSON, and its arguments.'
-                        url:
-                          type: string
-                          description: 'For json_poll: where to GET JSON.'
-                        user:
-                          type: string
-                          description: 'For json_poll: the user, for basic authentication.'
-                        password:
-                          type: object
-                          minProperties: 1
-                          maxProperties: 1
-                          properties:
-                            secretKeyRef:
-                              description: A key of a Secret in the operator's namespace.
-                              type: object
-                              required:
-                              - name
-                              - key
-                              properties:
-                                name:
-                                  type: string
-                                key:
-                                  type: string
-                          description: 'For json_poll: the user''s password.'
-                          required:
-                          - secretKeyRef
-                        record:
-                          type: string
-                          description: 'For record: the name that a PUT gives. By default the metric''s name.'
-                    description: The metrics by name. By default load_average, cpu_usage and mem_usage.
-                description: Serves named metrics as JSON, as cirgonus does.
                 nullable: true
               alertmanager:
                 type: object
@@ -3442,6 +3200,249 @@ spec:
                     description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
                 description: Sends notifications, and no values, to one Prometheus Alertmanager. /api/v2/alerts is added to a `url` that does not end in it.
                 nullable: true
+              cirgonus:
+                type: object
+                properties:
+                  listen:
+                    type: string
+                    description: 'The address and port; `:8000` is every IPv4 address. Any but loopback needs a password. Default: "127.0.0.1:8000".'
+                  username:
+                    type: string
+                    description: 'The user name for basic authentication. Default: "cirgonus".'
+                    pattern: ^[^:]*$
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: Without it, no credentials are asked for.
+                    required:
+                    - secretKeyRef
+                  pollInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How often the metrics are read. Default: "1s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long a command or a polled URL may take. Default: "10s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  metrics:
+                    type: object
+                    additionalProperties:
+                      type: object
+                      properties:
+                        type:
+                          type: string
+                          enum:
+                          - load_average
+                          - cpu_usage
+                          - mem_usage
+                          - net_usage
+                          - io_usage
+                          - fs_usage
+                          - command
+                          - json_poll
+                          - record
+                          description: What is read. By default the metric's name.
+                        device:
+                          type: string
+                          description: For net_usage the interface, and for io_usage the disk.
+                        path:
+                          type: string
+                          description: 'For fs_usage: the mount point.'
+                        command:
+                          type: array
+                          items:
+                            type: string
+                          description: 'For command: a program that prints JSON, and its arguments.'
+                        url:
+                          type: string
+                          description: 'For json_poll: where to GET JSON.'
+                        user:
+                          type: string
+                          description: 'For json_poll: the user, for basic authentication.'
+                        password:
+                          type: object
+                          minProperties: 1
+                          maxProperties: 1
+                          properties:
+                            secretKeyRef:
+                              description: A key of a Secret in the operator's namespace.
+                              type: object
+                              required:
+                              - name
+                              - key
+                              properties:
+                                name:
+                                  type: string
+                                key:
+                                  type: string
+                          description: 'For json_poll: the user''s password.'
+                          required:
+                          - secretKeyRef
+                        record:
+                          type: string
+                          description: 'For record: the name that a PUT gives. By default the metric''s name.'
+                      description: One metric to serve.
+                    description: The metrics by name. By default load_average, cpu_usage and mem_usage.
+                description: Serves named metrics as JSON, as cirgonus does.
+                nullable: true
+              prometheus:
+                type: object
+                properties:
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: Serves the pages on this further port, and leaves the agent's own port as it is.
+                  host:
+                    type: string
+                    description: With `port`, the address to listen on. The default is all IPv4 addresses.
+                  tls:
+                    type: object
+                    properties:
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The server's certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: Its key, as PEM.
+                        required:
+                        - secretKeyRef
+                      clientCa:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: Lets in only clients with a certificate from these authorities, as PEM.
+                        required:
+                        - secretKeyRef
+                    required:
+                    - certificate
+                    - key
+                    description: Serves TLS.
+                  bearerToken:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: 'Lets in those who send `Authorization: Bearer` with this token.'
+                    required:
+                    - secretKeyRef
+                  user:
+                    type: string
+                    description: Lets in this user, by basic authentication.
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The user's password.
+                    required:
+                    - secretKeyRef
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "prometheus".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Shapes and guards the agent's pages. The probes /healthz and /readyz stay open.
+                nullable: true
               nodeSelector:
                 type: object
                 properties:
@@ -3453,6 +3454,7 @@ spec:
                   matchExpressions:
                     type: array
                     items:
+                      description: A condition on one label.
                       type: object
                       properties:
                         key:
@@ -3483,8 +3485,8 @@ spec:
                 type: integer
                 description: 'Where two resources disagree, the higher priority wins; at equal priority, the name that sorts later. Default: 0.'
             x-kubernetes-validations:
-            - rule: '[has(self.mqtt), has(self.amqp), has(self.amqp1), has(self.prometheus), has(self.remoteWrite), has(self.otlp), has(self.network), has(self.graphite), has(self.http), has(self.influxdb), has(self.influxdbUdp), has(self.tsdb), has(self.statsd), has(self.librato), has(self.l2met), has(self.csv), has(self.log), has(self.rrd), has(self.rrdcached), has(self.cirgonus), has(self.alertmanager)].exists_one(present, present)'
-              message: set exactly one of mqtt, amqp, amqp1, prometheus, remoteWrite, otlp, network, graphite, http, influxdb, influxdbUdp, tsdb, statsd, librato, l2met, csv, log, rrd, rrdcached, cirgonus, alertmanager
+            - rule: '[has(self.amqp), has(self.amqp1), has(self.mqtt), has(self.http), has(self.influxdb), has(self.librato), has(self.otlp), has(self.remoteWrite), has(self.graphite), has(self.influxdbUdp), has(self.network), has(self.statsd), has(self.tsdb), has(self.csv), has(self.l2met), has(self.log), has(self.rrd), has(self.rrdcached), has(self.alertmanager), has(self.cirgonus), has(self.prometheus)].exists_one(present, present)'
+              message: set exactly one of amqp, amqp1, mqtt, http, influxdb, librato, otlp, remoteWrite, graphite, influxdbUdp, network, statsd, tsdb, csv, l2met, log, rrd, rrdcached, alertmanager, cirgonus, prometheus
           status:
             type: object
             properties:
@@ -3704,12 +3706,12 @@ spec:
                   type: string
                   enum:
                   - cpu
-                  - df
-                  - fhcount
+                  - hugepages
                   - memory
                   - swap
+                  - df
                   - battery
-                  - hugepages
+                  - fhcount
                   - cgroups
               plugins:
                 description: The inputs to run. Where no PluginConfig has this field, the default ones run.
@@ -3756,6 +3758,208 @@ spec:
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: Time that the processors spend in each state.
+                    nullable: true
+                  cpufreq:
+                    type: object
+                    description: Frequency, governor and thermal throttling of the processors.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  irq:
+                    type: object
+                    properties:
+                      irqs:
+                        type: array
+                        items:
+                          type: string
+                        description: The interrupts to report, by name (`"7"`, `NMI`) or /regex/. Without it, all.
+                      ignoreSelected:
+                        type: boolean
+                        description: 'Reports all but the selected interrupts. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Interrupts. /metrics has a series for each interrupt on each processor.
+                    nullable: true
+                  load:
+                    type: object
+                    properties:
+                      reportRelative:
+                        type: boolean
+                        description: 'Divided by the number of processors. `node_load1` stays, beside `node_load_relative`. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: The load average over 1, 5 and 15 minutes.
+                    nullable: true
+                  schedstat:
+                    type: object
+                    description: Time that tasks have run on each processor, and waited for it.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  softirqs:
+                    type: object
+                    description: Software interrupts, by kind and processor.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  buddyinfo:
+                    type: object
+                    properties:
+                      zones:
+                        type: array
+                        items:
+                          type: string
+                        description: The zones to report, by name (`Normal`) or /regex/. Without it, all.
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Free blocks of memory by size, which show how fragmented it is.
+                    nullable: true
+                  hugepages:
+                    type: object
+                    properties:
+                      reportPerNodeHP:
+                        type: boolean
+                        description: 'Those of each NUMA node. Default: true.'
+                      reportRootHP:
+                        type: boolean
+                        description: 'Those of the whole machine. Default: true.'
+                      valuesPages:
+                        type: boolean
+                        description: 'Amounts in pages. Default: true.'
+                      valuesBytes:
+                        type: boolean
+                        description: 'Amounts in bytes. Default: false.'
+                      valuesPercentage:
+                        type: boolean
+                        description: 'Amounts as percentages of the pool. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Huge pages that are free and in use, by size.
+                    nullable: true
+                  memory:
+                    type: object
+                    properties:
+                      valuesAbsolute:
+                        type: boolean
+                        description: 'Amounts in bytes. Default: true.'
+                      valuesPercentage:
+                        type: boolean
+                        description: 'Amounts as percentages of all memory. Default: false.'
+                      full:
+                        type: boolean
+                        description: 'In shh''s naming, every field of /proc/meminfo in place of the main ones. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Use of physical memory.
+                    nullable: true
+                  numa:
+                    type: object
+                    description: Memory and allocations of each NUMA node.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  swap:
+                    type: object
+                    properties:
+                      reportByDevice:
+                        type: boolean
+                        description: 'Each swap device on its own, in place of their sum. Default: false.'
+                      reportBytes:
+                        type: boolean
+                        description: 'Traffic in bytes, in place of pages. Default: false.'
+                      reportIO:
+                        type: boolean
+                        description: 'Traffic to and from swap. Default: true.'
+                      valuesAbsolute:
+                        type: boolean
+                        description: 'Amounts in bytes. Default: true.'
+                      valuesPercentage:
+                        type: boolean
+                        description: 'Amounts as percentages of the swap space. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Use of swap space, and the traffic to and from it.
+                    nullable: true
+                  vmem:
+                    type: object
+                    properties:
+                      verbose:
+                        type: boolean
+                        description: 'Also what happens to pages (allocation, activation, reclaim), and every `node_vmstat_` field. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Pages by use, paging and page faults.
+                    nullable: true
+                  btrfs:
+                    type: object
+                    description: Allocation and commits of Btrfs file systems.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     nullable: true
                   df:
                     type: object
@@ -3825,113 +4029,9 @@ spec:
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: Operations, bytes and time of the host's disks and partitions.
                     nullable: true
-                  fhcount:
+                  fibrechannel:
                     type: object
-                    properties:
-                      valuesAbsolute:
-                        type: boolean
-                        description: 'Numbers of handles. Default: true.'
-                      valuesPercentage:
-                        type: boolean
-                        description: 'Handles as percentages of the limit. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: File handles in use, and their limit.
-                    nullable: true
-                  interface:
-                    type: object
-                    properties:
-                      interfaces:
-                        type: array
-                        items:
-                          type: string
-                        description: The interfaces to report, by name or /regex/. Without it, all.
-                      ignoreSelected:
-                        type: boolean
-                        description: 'Reports all but the selected interfaces. Default: false.'
-                      reportInactive:
-                        type: boolean
-                        description: 'false leaves out interfaces that have never had a packet. Default: true.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Traffic and errors of the host's network interfaces.
-                    nullable: true
-                  load:
-                    type: object
-                    properties:
-                      reportRelative:
-                        type: boolean
-                        description: 'Divided by the number of processors. `node_load1` stays, beside `node_load_relative`. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: The load average over 1, 5 and 15 minutes.
-                    nullable: true
-                  memory:
-                    type: object
-                    properties:
-                      valuesAbsolute:
-                        type: boolean
-                        description: 'Amounts in bytes. Default: true.'
-                      valuesPercentage:
-                        type: boolean
-                        description: 'Amounts as percentages of all memory. Default: false.'
-                      full:
-                        type: boolean
-                        description: 'In shh''s naming, every field of /proc/meminfo in place of the main ones. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Use of physical memory.
-                    nullable: true
-                  swap:
-                    type: object
-                    properties:
-                      reportByDevice:
-                        type: boolean
-                        description: 'Each swap device on its own, in place of their sum. Default: false.'
-                      reportBytes:
-                        type: boolean
-                        description: 'Traffic in bytes, in place of pages. Default: false.'
-                      reportIO:
-                        type: boolean
-                        description: 'Traffic to and from swap. Default: true.'
-                      valuesAbsolute:
-                        type: boolean
-                        description: 'Amounts in bytes. Default: true.'
-                      valuesPercentage:
-                        type: boolean
-                        description: 'Amounts as percentages of the swap space. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Use of swap space, and the traffic to and from it.
-                    nullable: true
-                  uptime:
-                    type: object
-                    description: Time since the machine started.
+                    description: Traffic and errors of Fibre Channel adapters.
                     properties:
                       enabled:
                         type: boolean
@@ -3940,112 +4040,6 @@ spec:
                         x-kubernetes-preserve-unknown-fields: true
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  vmem:
-                    type: object
-                    properties:
-                      verbose:
-                        type: boolean
-                        description: 'Also what happens to pages (allocation, activation, reclaim), and every `node_vmstat_` field. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Pages by use, paging and page faults.
-                    nullable: true
-                  battery:
-                    type: object
-                    properties:
-                      valuesPercentage:
-                        type: boolean
-                        description: 'The charge as a percentage, in place of watt-hours. Default: false.'
-                      reportDegraded:
-                        type: boolean
-                        description: 'Splits the capacity as designed into charged, discharged and degraded. Default: false.'
-                      queryStateFS:
-                        type: boolean
-                        description: 'Takes collectd''s series from StateFS in /run/state, in place of /sys. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Batteries, and on /metrics every power supply.
-                    nullable: true
-                  buddyinfo:
-                    type: object
-                    properties:
-                      zones:
-                        type: array
-                        items:
-                          type: string
-                        description: The zones to report, by name (`Normal`) or /regex/. Without it, all.
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Free blocks of memory by size, which show how fragmented it is.
-                    nullable: true
-                  conntrack:
-                    type: object
-                    properties:
-                      oldFiles:
-                        type: boolean
-                        description: 'Reads /proc/sys/net/ipv4/netfilter, which only old kernels have. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Connections that the firewall tracks, and their limit.
-                    nullable: true
-                  ethstat:
-                    type: object
-                    properties:
-                      interfaces:
-                        type: array
-                        items:
-                          type: string
-                        description: The interfaces to ask, by name or /regex/.
-                      maps:
-                        type: array
-                        items:
-                          type: object
-                          properties:
-                            name:
-                              description: The driver's name for the counter.
-                              type: string
-                            type:
-                              description: A type with one data source, such as `if_rx_errors`.
-                              type: string
-                            typeInstance:
-                              description: The type instance.
-                              type: string
-                          required:
-                          - name
-                          - type
-                        description: Types for counters. One that has none is a `derive`, under the driver's name for it.
-                      mappedOnly:
-                        type: boolean
-                        description: 'Reports only the counters in `maps`. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: The counters of network drivers that `ethtool -S` shows. In a cluster it needs hostNetwork.
                     nullable: true
                   filecount:
                     type: object
@@ -4053,6 +4047,7 @@ spec:
                       directories:
                         type: array
                         items:
+                          description: One directory, and which of its files count.
                           type: object
                           properties:
                             path:
@@ -4104,53 +4099,6 @@ spec:
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: The number and size of the files in directories.
                     nullable: true
-                  hugepages:
-                    type: object
-                    properties:
-                      reportPerNodeHP:
-                        type: boolean
-                        description: 'Those of each NUMA node. Default: true.'
-                      reportRootHP:
-                        type: boolean
-                        description: 'Those of the whole machine. Default: true.'
-                      valuesPages:
-                        type: boolean
-                        description: 'Amounts in pages. Default: true.'
-                      valuesBytes:
-                        type: boolean
-                        description: 'Amounts in bytes. Default: false.'
-                      valuesPercentage:
-                        type: boolean
-                        description: 'Amounts as percentages of the pool. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Huge pages that are free and in use, by size.
-                    nullable: true
-                  irq:
-                    type: object
-                    properties:
-                      irqs:
-                        type: array
-                        items:
-                          type: string
-                        description: The interrupts to report, by name (`"7"`, `NMI`) or /regex/. Without it, all.
-                      ignoreSelected:
-                        type: boolean
-                        description: 'Reports all but the selected interrupts. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Interrupts. /metrics has a series for each interrupt on each processor.
-                    nullable: true
                   md:
                     type: object
                     properties:
@@ -4170,26 +4118,6 @@ spec:
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: Software RAID arrays.
-                    nullable: true
-                  netclass:
-                    type: object
-                    properties:
-                      interfaces:
-                        type: array
-                        items:
-                          type: string
-                        description: The interfaces to report, by name or /regex/. Without it, all.
-                      ignoreSelected:
-                        type: boolean
-                        description: 'Reports all but the selected interfaces. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: State, speed, MTU and addresses of the network interfaces.
                     nullable: true
                   nfs:
                     type: object
@@ -4212,12 +4140,468 @@ spec:
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: Calls of the NFS client and server.
                     nullable: true
+                  nvme:
+                    type: object
+                    description: Model, firmware and state of NVMe controllers.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  xfs:
+                    type: object
+                    description: Operations of XFS file systems.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  zfs_arc:
+                    type: object
+                    description: ZFS's cache, and on /metrics its pools and datasets too.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  arp:
+                    type: object
+                    description: Entries of the ARP table, by interface.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  bonding:
+                    type: object
+                    description: Members of each bonded interface, and how many of them are up.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  conntrack:
+                    type: object
+                    properties:
+                      oldFiles:
+                        type: boolean
+                        description: 'Reads /proc/sys/net/ipv4/netfilter, which only old kernels have. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Connections that the firewall tracks, and their limit.
+                    nullable: true
+                  ethstat:
+                    type: object
+                    properties:
+                      interfaces:
+                        type: array
+                        items:
+                          type: string
+                        description: The interfaces to ask, by name or /regex/.
+                      maps:
+                        type: array
+                        items:
+                          description: The type to report one of a driver's counters as.
+                          type: object
+                          properties:
+                            name:
+                              description: The driver's name for the counter.
+                              type: string
+                            type:
+                              description: A type with one data source, such as `if_rx_errors`.
+                              type: string
+                            typeInstance:
+                              description: The type instance.
+                              type: string
+                          required:
+                          - name
+                          - type
+                        description: Types for counters. One that has none is a `derive`, under the driver's name for it.
+                      mappedOnly:
+                        type: boolean
+                        description: 'Reports only the counters in `maps`. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: The counters of network drivers that `ethtool -S` shows. In a cluster it needs hostNetwork.
+                    nullable: true
+                  infiniband:
+                    type: object
+                    description: State, traffic and errors of InfiniBand and RoCE ports.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  interface:
+                    type: object
+                    properties:
+                      interfaces:
+                        type: array
+                        items:
+                          type: string
+                        description: The interfaces to report, by name or /regex/. Without it, all.
+                      ignoreSelected:
+                        type: boolean
+                        description: 'Reports all but the selected interfaces. Default: false.'
+                      reportInactive:
+                        type: boolean
+                        description: 'false leaves out interfaces that have never had a packet. Default: true.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Traffic and errors of the host's network interfaces.
+                    nullable: true
+                  ipvs:
+                    type: object
+                    description: IP Virtual Server, which kube-proxy can use. collectd's series need CAP_NET_ADMIN.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  netclass:
+                    type: object
+                    properties:
+                      interfaces:
+                        type: array
+                        items:
+                          type: string
+                        description: The interfaces to report, by name or /regex/. Without it, all.
+                      ignoreSelected:
+                        type: boolean
+                        description: 'Reports all but the selected interfaces. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: State, speed, MTU and addresses of the network interfaces.
+                    nullable: true
+                  protocols:
+                    type: object
+                    properties:
+                      values:
+                        type: array
+                        items:
+                          type: string
+                        description: The counters to report, such as `Tcp:RetransSegs`, or a /regex/. Without it, all, though /metrics then has only those that node_exporter has.
+                      ignoreSelected:
+                        type: boolean
+                        description: 'Reports all but the selected counters. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Counters of IP, ICMP, TCP and UDP.
+                    nullable: true
+                  sockstat:
+                    type: object
+                    properties:
+                      protocols:
+                        type: array
+                        items:
+                          type: string
+                        description: The lines of /proc/net/sockstat and sockstat6 to report, by name or /regex/. Without it, all, though shh's naming then has only TCP, UDP, TCP6 and UDP6.
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Sockets in use and their memory, by protocol.
+                    nullable: true
+                  softnet:
+                    type: object
+                    description: Packets that each processor has handled or dropped.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  tcpconns:
+                    type: object
+                    properties:
+                      listeningPorts:
+                        type: boolean
+                        description: Every local port that something listens on. By default, only if nothing else is chosen.
+                      localPorts:
+                        type: array
+                        items:
+                          type: integer
+                          minimum: 1
+                          maximum: 65535
+                        description: Connections to these ports of this machine.
+                      remotePorts:
+                        type: array
+                        items:
+                          type: integer
+                          minimum: 1
+                          maximum: 65535
+                        description: Connections to these ports of other machines.
+                      allPortsSummary:
+                        type: boolean
+                        description: 'The sum over all ports. `node_tcp_connection_states` is there without this. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: TCP connections by state, for chosen ports or for all.
+                    nullable: true
+                  udp_queues:
+                    type: object
+                    description: Bytes that wait in UDP sockets.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  battery:
+                    type: object
+                    properties:
+                      valuesPercentage:
+                        type: boolean
+                        description: 'The charge as a percentage, in place of watt-hours. Default: false.'
+                      reportDegraded:
+                        type: boolean
+                        description: 'Splits the capacity as designed into charged, discharged and degraded. Default: false.'
+                      queryStateFS:
+                        type: boolean
+                        description: 'Takes collectd''s series from StateFS in /run/state, in place of /sys. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Batteries, and on /metrics every power supply.
+                    nullable: true
+                  dmi:
+                    type: object
+                    description: The machine's make, model and firmware.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  edac:
+                    type: object
+                    description: Corrected and uncorrected memory errors.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  rapl:
+                    type: object
+                    description: Energy that the processors have used. Only root may read it.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  sensors:
+                    type: object
+                    properties:
+                      sensors:
+                        type: array
+                        items:
+                          type: string
+                        description: The sensors to report, such as `it8712-isa-0290/voltage-in1`, or a /regex/. Without it, all.
+                      ignoreSelected:
+                        type: boolean
+                        description: 'Reports all but the selected sensors. Default: false.'
+                      useLabels:
+                        type: boolean
+                        description: 'Names collectd''s series by the driver''s label (`Core 0`) in place of the sensor (`temp2`). Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Temperatures, fans, voltages and power, from the kernel's hwmon drivers.
+                    nullable: true
+                  thermal:
+                    type: object
+                    properties:
+                      devices:
+                        type: array
+                        items:
+                          type: string
+                        description: The zones and devices to report, by name (`thermal_zone0`) or /regex/. Without it, all.
+                      ignoreSelected:
+                        type: boolean
+                        description: 'Reports all but the selected ones. Default: false.'
+                      forceUseProcfs:
+                        type: boolean
+                        description: 'Reads /proc/acpi/thermal_zone, which only old kernels have, in place of /sys. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Thermal zones and cooling devices.
+                    nullable: true
+                  watchdog:
+                    type: object
+                    description: Hardware and software watchdog timers.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  entropy:
+                    type: object
+                    description: Entropy in the kernel's pool.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  fhcount:
+                    type: object
+                    properties:
+                      valuesAbsolute:
+                        type: boolean
+                        description: 'Numbers of handles. Default: true.'
+                      valuesPercentage:
+                        type: boolean
+                        description: 'Handles as percentages of the limit. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: File handles in use, and their limit.
+                    nullable: true
+                  ipc:
+                    type: object
+                    description: System V semaphores, message queues and shared memory. In a cluster it needs hostIPC.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  os:
+                    type: object
+                    description: The host's distribution, from its os-release file.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  pressure:
+                    type: object
+                    description: Time that tasks have waited for processors, memory and I/O.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
                   processes:
                     type: object
                     properties:
                       processes:
                         type: array
                         items:
+                          description: The processes of one name.
                           type: object
                           properties:
                             name:
@@ -4243,6 +4627,7 @@ spec:
                       processMatches:
                         type: array
                         items:
+                          description: The processes that a regular expression selects.
                           type: object
                           properties:
                             name:
@@ -4293,98 +4678,6 @@ spec:
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: Processes by state, the rate of forks, and what chosen groups of processes use.
                     nullable: true
-                  protocols:
-                    type: object
-                    properties:
-                      values:
-                        type: array
-                        items:
-                          type: string
-                        description: The counters to report, such as `Tcp:RetransSegs`, or a /regex/. Without it, all, though /metrics then has only those that node_exporter has.
-                      ignoreSelected:
-                        type: boolean
-                        description: 'Reports all but the selected counters. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Counters of IP, ICMP, TCP and UDP.
-                    nullable: true
-                  sensors:
-                    type: object
-                    properties:
-                      sensors:
-                        type: array
-                        items:
-                          type: string
-                        description: The sensors to report, such as `it8712-isa-0290/voltage-in1`, or a /regex/. Without it, all.
-                      ignoreSelected:
-                        type: boolean
-                        description: 'Reports all but the selected sensors. Default: false.'
-                      useLabels:
-                        type: boolean
-                        description: 'Names collectd''s series by the driver''s label (`Core 0`) in place of the sensor (`temp2`). Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Temperatures, fans, voltages and power, from the kernel's hwmon drivers.
-                    nullable: true
-                  sockstat:
-                    type: object
-                    properties:
-                      protocols:
-                        type: array
-                        items:
-                          type: string
-                        description: The lines of /proc/net/sockstat and sockstat6 to report, by name or /regex/. Without it, all, though shh's naming then has only TCP, UDP, TCP6 and UDP6.
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Sockets in use and their memory, by protocol.
-                    nullable: true
-                  tcpconns:
-                    type: object
-                    properties:
-                      listeningPorts:
-                        type: boolean
-                        description: Every local port that something listens on. By default, only if nothing else is chosen.
-                      localPorts:
-                        type: array
-                        items:
-                          type: integer
-                          minimum: 1
-                          maximum: 65535
-                        description: Connections to these ports of this machine.
-                      remotePorts:
-                        type: array
-                        items:
-                          type: integer
-                          minimum: 1
-                          maximum: 65535
-                        description: Connections to these ports of other machines.
-                      allPortsSummary:
-                        type: boolean
-                        description: 'The sum over all ports. `node_tcp_connection_states` is there without this. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: TCP connections by state, for chosen ports or for all.
-                    nullable: true
                   textfile:
                     type: object
                     properties:
@@ -4401,257 +4694,6 @@ spec:
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: Metrics that other programs write into `*.prom` files, in Prometheus's text format.
-                    nullable: true
-                  thermal:
-                    type: object
-                    properties:
-                      devices:
-                        type: array
-                        items:
-                          type: string
-                        description: The zones and devices to report, by name (`thermal_zone0`) or /regex/. Without it, all.
-                      ignoreSelected:
-                        type: boolean
-                        description: 'Reports all but the selected ones. Default: false.'
-                      forceUseProcfs:
-                        type: boolean
-                        description: 'Reads /proc/acpi/thermal_zone, which only old kernels have, in place of /sys. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Thermal zones and cooling devices.
-                    nullable: true
-                  arp:
-                    type: object
-                    description: Entries of the ARP table, by interface.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  bonding:
-                    type: object
-                    description: Members of each bonded interface, and how many of them are up.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  btrfs:
-                    type: object
-                    description: Allocation and commits of Btrfs file systems.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  cpufreq:
-                    type: object
-                    description: Frequency, governor and thermal throttling of the processors.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  dmi:
-                    type: object
-                    description: The machine's make, model and firmware.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  edac:
-                    type: object
-                    description: Corrected and uncorrected memory errors.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  entropy:
-                    type: object
-                    description: Entropy in the kernel's pool.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  fibrechannel:
-                    type: object
-                    description: Traffic and errors of Fibre Channel adapters.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  infiniband:
-                    type: object
-                    description: State, traffic and errors of InfiniBand and RoCE ports.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  ipc:
-                    type: object
-                    description: System V semaphores, message queues and shared memory. In a cluster it needs hostIPC.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  ipvs:
-                    type: object
-                    description: IP Virtual Server, which kube-proxy can use. collectd's series need CAP_NET_ADMIN.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  numa:
-                    type: object
-                    description: Memory and allocations of each NUMA node.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  nvme:
-                    type: object
-                    description: Model, firmware and state of NVMe controllers.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  os:
-                    type: object
-                    description: The host's distribution, from its os-release file.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  pressure:
-                    type: object
-                    description: Time that tasks have waited for processors, memory and I/O.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  rapl:
-                    type: object
-                    description: Energy that the processors have used. Only root may read it.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  schedstat:
-                    type: object
-                    description: Time that tasks have run on each processor, and waited for it.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  softirqs:
-                    type: object
-                    description: Software interrupts, by kind and processor.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  softnet:
-                    type: object
-                    description: Packets that each processor has handled or dropped.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     nullable: true
                   time:
                     type: object
@@ -4677,9 +4719,9 @@ spec:
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     nullable: true
-                  udp_queues:
+                  uname:
                     type: object
-                    description: Bytes that wait in UDP sockets.
+                    description: The kernel's name and release.
                     properties:
                       enabled:
                         type: boolean
@@ -4689,9 +4731,9 @@ spec:
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     nullable: true
-                  uname:
+                  uptime:
                     type: object
-                    description: The kernel's name and release.
+                    description: Time since the machine started.
                     properties:
                       enabled:
                         type: boolean
@@ -4713,48 +4755,13 @@ spec:
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     nullable: true
-                  watchdog:
-                    type: object
-                    description: Hardware and software watchdog timers.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  xfs:
-                    type: object
-                    description: Operations of XFS file systems.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  zfs_arc:
-                    type: object
-                    description: ZFS's cache, and on /metrics its pools and datasets too.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
                   cgroups:
                     type: object
                     properties:
                       levels:
                         type: array
                         items:
+                          description: A level of Kubernetes's cgroups.
                           type: string
                           enum:
                           - container
@@ -4780,6 +4787,7 @@ spec:
                       resources:
                         type: array
                         items:
+                          description: A resource whose use is reported.
                           type: string
                           enum:
                           - cpu
@@ -4817,12 +4825,218 @@ spec:
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: What pods, containers and other cgroups use. cAdvisor's names are at /metrics/cadvisor.
                     nullable: true
+                  memcached:
+                    type: object
+                    properties:
+                      instances:
+                        type: array
+                        items:
+                          description: One memcached server.
+                          type: object
+                          properties:
+                            name:
+                              description: The plugin instance.
+                              type: string
+                            host:
+                              description: The host in identifiers, if not this node.
+                              type: string
+                            address:
+                              description: The server's name or address. Without it, `host`, or else 127.0.0.1.
+                              type: string
+                            port:
+                              description: 'Its TCP port. Default: 11211.'
+                              type: integer
+                              minimum: 0
+                              maximum: 65535
+                            socket:
+                              description: 'In place of address and port: a Unix socket of the host. Its path must be allowed.'
+                              type: string
+                        description: 'The servers. Without it, the one at 127.0.0.1:11211. Default: [{"name":"","host":null,"address":null,"port":11211,"socket":null}].'
+                        minItems: 1
+                        maxItems: 256
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Items, memory, commands and traffic of memcached servers.
+                    nullable: true
+                  redis:
+                    type: object
+                    properties:
+                      nodes:
+                        type: array
+                        items:
+                          description: One Redis or Valkey server.
+                          type: object
+                          properties:
+                            name:
+                              description: 'The plugin instance. Default: "default".'
+                              type: string
+                            host:
+                              description: 'The server''s name or address. Default: "localhost".'
+                              type: string
+                            port:
+                              description: 'Its TCP port. Default: 6379.'
+                              type: integer
+                              minimum: 0
+                              maximum: 65535
+                            socket:
+                              description: 'In place of host and port: a Unix socket of the host. Its path must be allowed.'
+                              type: string
+                            user:
+                              description: A user of the server's access control list.
+                              type: string
+                            password:
+                              description: Its password, or the server's.
+                              type: object
+                              properties:
+                                secretKeyRef:
+                                  description: A key of a Secret in the operator's namespace.
+                                  type: object
+                                  properties:
+                                    name:
+                                      type: string
+                                    key:
+                                      type: string
+                                  required:
+                                  - name
+                                  - key
+                              minProperties: 1
+                              maxProperties: 1
+                              required:
+                              - secretKeyRef
+                            tls:
+                              description: Connects with TLS.
+                              type: object
+                              properties:
+                                ca:
+                                  description: The authorities to trust in place of the public ones, as PEM.
+                                  type: object
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                      required:
+                                      - name
+                                      - key
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  required:
+                                  - secretKeyRef
+                                certificate:
+                                  description: A client certificate and its chain, as PEM.
+                                  type: object
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                      required:
+                                      - name
+                                      - key
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  required:
+                                  - secretKeyRef
+                                key:
+                                  description: The client certificate's key, as PEM.
+                                  type: object
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                      required:
+                                      - name
+                                      - key
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  required:
+                                  - secretKeyRef
+                                serverName:
+                                  description: The name that the server's certificate must have, if not the host's.
+                                  type: string
+                                insecureSkipVerify:
+                                  description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                                  type: boolean
+                                requireTls13:
+                                  description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                                  type: boolean
+                            timeout:
+                              description: 'How long each answer may take. Default: "2s".'
+                              x-kubernetes-preserve-unknown-fields: true
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                            reportCommandStats:
+                              description: 'Also the calls and processor time of each command. Default: false.'
+                              type: boolean
+                            reportCpuUsage:
+                              description: 'Also the server''s processor time. Default: true.'
+                              type: boolean
+                            queries:
+                              description: Commands that only read, and answer with one number.
+                              type: array
+                              items:
+                                description: A command whose reply becomes a value.
+                                type: object
+                                properties:
+                                  query:
+                                    description: The command, such as `LLEN jobs`. Blanks separate its words.
+                                    type: string
+                                  type:
+                                    description: A type with one data source, if not `gauge`.
+                                    type: string
+                                  instance:
+                                    description: The type instance. Without it, the command with `_` for each special character.
+                                    type: string
+                                  database:
+                                    description: 'The number of the database. Default: 0.'
+                                    type: integer
+                                    minimum: 0
+                                required:
+                                - query
+                              maxItems: 256
+                            info:
+                              description: 'In shh''s naming: the keys to report from each section of INFO, such as `keyspace: [db0.keys]`. Without it, those that shh reports.'
+                              type: object
+                              additionalProperties:
+                                type: array
+                                items:
+                                  type: string
+                        description: 'The servers. Without it, the one at localhost:6379. Default: [{"name":"default","host":"localhost","port":6379,"socket":null,"user":null,"password":null,"tls":null,"timeout":"2s","reportCommandStats":false,"reportCpuUsage":true,"queries":[],"info":null}].'
+                        minItems: 1
+                        maxItems: 256
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Clients, memory, commands and keys of Redis or Valkey servers.
+                    nullable: true
                   apache:
                     type: object
                     properties:
                       instances:
                         type: array
                         items:
+                          description: One server's status page.
                           type: object
                           properties:
                             name:
@@ -4965,36 +5179,13 @@ spec:
                     - instances
                     description: Requests, bytes and workers of Apache or lighttpd, from mod_status with `?auto`.
                     nullable: true
-                  chrony:
-                    type: object
-                    properties:
-                      host:
-                        type: string
-                        description: 'Where chronyd runs. Default: "localhost".'
-                      port:
-                        type: integer
-                        minimum: 0
-                        maximum: 65535
-                        description: 'Its `cmdport`. Default: 323.'
-                      timeout:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: 'How long each answer may take. Default: "2s".'
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: The state of the clock and of each of its sources, from chronyd.
-                    nullable: true
                   curl:
                     type: object
                     properties:
                       pages:
                         type: array
                         items:
+                          description: One web page.
                           type: object
                           properties:
                             name:
@@ -5143,6 +5334,7 @@ spec:
                               description: Figures of the exchange to report.
                               type: array
                               items:
+                                description: A measurement of the request itself.
                                 type: string
                                 enum:
                                 - totalTime
@@ -5241,6 +5433,7 @@ spec:
                       urls:
                         type: array
                         items:
+                          description: One JSON document.
                           type: object
                           properties:
                             url:
@@ -5389,6 +5582,7 @@ spec:
                               description: Figures of the exchange to report.
                               type: array
                               items:
+                                description: A measurement of the request itself.
                                 type: string
                                 enum:
                                 - totalTime
@@ -5401,6 +5595,7 @@ spec:
                               description: The numbers to take.
                               type: array
                               items:
+                                description: The numbers at one path of the document.
                                 type: object
                                 properties:
                                   path:
@@ -5433,307 +5628,6 @@ spec:
                     required:
                     - urls
                     description: Numbers from JSON documents, by their paths.
-                    nullable: true
-                  exec:
-                    type: object
-                    properties:
-                      programs:
-                        type: array
-                        items:
-                          type: object
-                          properties:
-                            command:
-                              description: The executable and its arguments.
-                              type: array
-                              items:
-                                type: string
-                              minItems: 1
-                            user:
-                              description: '`user` or `user:group`, never root. Only an agent that is root can change user; without this it takes `nobody`.'
-                              type: string
-                            timeout:
-                              description: 'It is ended after this long without a line: five intervals, and at least 1m, if not set. A notification program must end in this time, or in 30s.'
-                              x-kubernetes-preserve-unknown-fields: true
-                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                          required:
-                          - command
-                        description: Programs that print PUTVAL and PUTNOTIF lines. One that ends is run again next interval.
-                        maxItems: 64
-                      notificationPrograms:
-                        type: array
-                        items:
-                          type: object
-                          properties:
-                            command:
-                              description: The executable and its arguments.
-                              type: array
-                              items:
-                                type: string
-                              minItems: 1
-                            user:
-                              description: '`user` or `user:group`, never root. Only an agent that is root can change user; without this it takes `nobody`.'
-                              type: string
-                            timeout:
-                              description: 'It is ended after this long without a line: five intervals, and at least 1m, if not set. A notification program must end in this time, or in 30s.'
-                              x-kubernetes-preserve-unknown-fields: true
-                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                          required:
-                          - command
-                        description: Programs that are run for each notification, and read it from standard input.
-                        maxItems: 16
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Runs programs, which must be allowed. They get no shell and none of the agent's environment.
-                    nullable: true
-                  folsom:
-                    type: object
-                    properties:
-                      url:
-                        type: string
-                        description: An http or https URL. Redirects are followed within its server.
-                      user:
-                        type: string
-                        description: For basic authentication.
-                      password:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: For basic authentication.
-                        required:
-                        - secretKeyRef
-                      bearerToken:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: 'Sent as `Authorization: Bearer`.'
-                        required:
-                        - secretKeyRef
-                      headers:
-                        type: array
-                        items:
-                          type: string
-                        description: 'More headers, each as `Name: value`.'
-                      tls:
-                        type: object
-                        properties:
-                          ca:
-                            type: object
-                            minProperties: 1
-                            maxProperties: 1
-                            properties:
-                              secretKeyRef:
-                                description: A key of a Secret in the operator's namespace.
-                                type: object
-                                required:
-                                - name
-                                - key
-                                properties:
-                                  name:
-                                    type: string
-                                  key:
-                                    type: string
-                            description: The authorities to trust in place of the public ones, as PEM.
-                            required:
-                            - secretKeyRef
-                          certificate:
-                            type: object
-                            minProperties: 1
-                            maxProperties: 1
-                            properties:
-                              secretKeyRef:
-                                description: A key of a Secret in the operator's namespace.
-                                type: object
-                                required:
-                                - name
-                                - key
-                                properties:
-                                  name:
-                                    type: string
-                                  key:
-                                    type: string
-                            description: A client certificate and its chain, as PEM.
-                            required:
-                            - secretKeyRef
-                          key:
-                            type: object
-                            minProperties: 1
-                            maxProperties: 1
-                            properties:
-                              secretKeyRef:
-                                description: A key of a Secret in the operator's namespace.
-                                type: object
-                                required:
-                                - name
-                                - key
-                                properties:
-                                  name:
-                                    type: string
-                                  key:
-                                    type: string
-                            description: The client certificate's key, as PEM.
-                            required:
-                            - secretKeyRef
-                          serverName:
-                            type: string
-                            description: The name that the server's certificate must have, if not the host's.
-                          insecureSkipVerify:
-                            type: boolean
-                            description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
-                          requireTls13:
-                            type: boolean
-                            description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
-                        description: For an https URL.
-                      timeout:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How long an answer may take. Without it, the interval, but at least 5s.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: An Erlang node's memory, statistics, tables and metrics. `url` is the base of Folsom's API.
-                    nullable: true
-                  listen:
-                    type: object
-                    properties:
-                      network:
-                        type: string
-                        enum:
-                        - unix
-                        - unixpacket
-                        - tcp
-                        - tcp4
-                        - tcp6
-                        description: 'The kind of socket. Default: "unix".'
-                      address:
-                        type: string
-                        description: 'A path, which must be allowed, or `address:port`. `:port` is loopback. Default: "#shh".'
-                        minLength: 1
-                      socketPerms:
-                        type: string
-                        description: 'The mode of a Unix socket, in octal. Default: "0770".'
-                        pattern: ^0?[0-7]{3}$
-                      socketGroup:
-                        type: string
-                        description: The group of a Unix socket, as a name or a number.
-                      timeout:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: A connection is closed after this long without a line. Without it, the interval.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                      meta:
-                        type: boolean
-                        description: 'Also the numbers of connections, values and bad lines. Default: true.'
-                      maxSeries:
-                        type: integer
-                        minimum: 1
-                        description: 'The most series at a time. Lines for further ones are skipped and counted. Default: 50000.'
-                        maximum: 1000000
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Takes shh's lines, `<time> <name> <value> [<kind> [<unit>]]`, on a socket.
-                    nullable: true
-                  memcached:
-                    type: object
-                    properties:
-                      instances:
-                        type: array
-                        items:
-                          type: object
-                          properties:
-                            name:
-                              description: The plugin instance.
-                              type: string
-                            host:
-                              description: The host in identifiers, if not this node.
-                              type: string
-                            address:
-                              description: The server's name or address. Without it, `host`, or else 127.0.0.1.
-                              type: string
-                            port:
-                              description: 'Its TCP port. Default: 11211.'
-                              type: integer
-                              minimum: 0
-                              maximum: 65535
-                            socket:
-                              description: 'In place of address and port: a Unix socket of the host. Its path must be allowed.'
-                              type: string
-                        description: 'The servers. Without it, the one at 127.0.0.1:11211. Default: [{"name":"","host":null,"address":null,"port":11211,"socket":null}].'
-                        minItems: 1
-                        maxItems: 256
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Items, memory, commands and traffic of memcached servers.
-                    nullable: true
-                  nagios3stats:
-                    type: object
-                    properties:
-                      command:
-                        type: array
-                        items:
-                          type: string
-                        description: 'The program and its first arguments; `-m -d` and the names follow. Default: ["nagios3stats"].'
-                        minItems: 1
-                      user:
-                        type: string
-                        description: '`user` or `user:group`, as for `exec`.'
-                      metricNames:
-                        type: array
-                        items:
-                          type: string
-                          pattern: ^[A-Za-z0-9]+$
-                        description: 'The MRTG variables to report. Default: ["NUMSERVICES","NUMHOSTS","AVGACTSVCLAT","AVGACTHSTLAT","NUMHSTACTCHK5M","NUMSVCACTCHK5M","NUMHSTACTCHK1M","NUMSVCACTCHK1M"].'
-                        minItems: 1
-                        maxItems: 256
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Figures of Nagios, from its statistics program, which must be allowed.
                     nullable: true
                   nginx:
                     type: object
@@ -5870,113 +5764,13 @@ spec:
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: Connections and requests of nginx, from its stub_status page.
                     nullable: true
-                  ntpdate:
-                    type: object
-                    properties:
-                      servers:
-                        type: array
-                        items:
-                          type: string
-                        description: Their names or addresses. Public servers expect an interval of a minute or more.
-                        minItems: 1
-                        maxItems: 16
-                      port:
-                        type: integer
-                        minimum: 0
-                        maximum: 65535
-                        description: Their UDP port, if not 123.
-                      timeout:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How long an answer may take, if not 2s.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    required:
-                    - servers
-                    description: The clock's offset from time servers, and the delay to them, by SNTP.
-                    nullable: true
-                  self:
-                    type: object
-                    properties:
-                      full:
-                        type: boolean
-                        description: 'Also the heap''s reserve, the stack, and the samples that wait in outputs. Default: false.'
-                      meta:
-                        type: boolean
-                        description: 'Also how long each input''s last reading took. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: The agent's own memory and tasks, under the names of shh's `self` poller.
-                    nullable: true
-                  ping:
-                    type: object
-                    properties:
-                      hosts:
-                        type: array
-                        items:
-                          type: string
-                        description: Their names or addresses.
-                        maxItems: 256
-                      pingInterval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: 'The time between two packets to a host; 100ms or more. Default: "1s".'
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                      timeout:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: 'A packet is lost after this long. Default: "900ms".'
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                      ttl:
-                        type: integer
-                        minimum: 1
-                        maximum: 255
-                        description: 'The packets'' time to live. Default: 255.'
-                      size:
-                        type: integer
-                        minimum: 0
-                        maximum: 65507
-                        description: 'The bytes of data in each packet. Default: 56.'
-                      sourceAddress:
-                        type: string
-                        description: The address to send from.
-                      addressFamily:
-                        type: string
-                        enum:
-                        - any
-                        - ipv4
-                        - ipv6
-                        description: 'Which of a name''s addresses are used. Default: "any".'
-                      device:
-                        type: string
-                        description: The interface to send through.
-                      maxMissed:
-                        type: integer
-                        minimum: 1
-                        description: Looks a name up again after this many lost packets in a row.
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Round-trip time and loss to other hosts, by ICMP echo. The agent's group must be in the node's net.ipv4.ping_group_range, or it needs CAP_NET_RAW.
-                    nullable: true
                   prometheus:
                     type: object
                     properties:
                       targets:
                         type: array
                         items:
+                          description: One exporter to scrape.
                           type: object
                           properties:
                             name:
@@ -6144,160 +5938,183 @@ spec:
                     - targets
                     description: Scrapes exporters, so that their metrics reach every output.
                     nullable: true
-                  redis:
+                  chrony:
                     type: object
                     properties:
-                      nodes:
+                      host:
+                        type: string
+                        description: 'Where chronyd runs. Default: "localhost".'
+                      port:
+                        type: integer
+                        minimum: 0
+                        maximum: 65535
+                        description: 'Its `cmdport`. Default: 323.'
+                      timeout:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: 'How long each answer may take. Default: "2s".'
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: The state of the clock and of each of its sources, from chronyd.
+                    nullable: true
+                  folsom:
+                    type: object
+                    properties:
+                      url:
+                        type: string
+                        description: An http or https URL. Redirects are followed within its server.
+                      user:
+                        type: string
+                        description: For basic authentication.
+                      password:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: For basic authentication.
+                        required:
+                        - secretKeyRef
+                      bearerToken:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: 'Sent as `Authorization: Bearer`.'
+                        required:
+                        - secretKeyRef
+                      headers:
                         type: array
                         items:
-                          type: object
-                          properties:
-                            name:
-                              description: 'The plugin instance. Default: "default".'
-                              type: string
-                            host:
-                              description: 'The server''s name or address. Default: "localhost".'
-                              type: string
-                            port:
-                              description: 'Its TCP port. Default: 6379.'
-                              type: integer
-                              minimum: 0
-                              maximum: 65535
-                            socket:
-                              description: 'In place of host and port: a Unix socket of the host. Its path must be allowed.'
-                              type: string
-                            user:
-                              description: A user of the server's access control list.
-                              type: string
-                            password:
-                              description: Its password, or the server's.
-                              type: object
-                              properties:
-                                secretKeyRef:
-                                  description: A key of a Secret in the operator's namespace.
-                                  type: object
-                                  properties:
-                                    name:
-                                      type: string
-                                    key:
-                                      type: string
-                                  required:
-                                  - name
-                                  - key
-                              minProperties: 1
-                              maxProperties: 1
-                              required:
-                              - secretKeyRef
-                            tls:
-                              description: Connects with TLS.
-                              type: object
-                              properties:
-                                ca:
-                                  description: The authorities to trust in place of the public ones, as PEM.
-                                  type: object
-                                  properties:
-                                    secretKeyRef:
-                                      description: A key of a Secret in the operator's namespace.
-                                      type: object
-                                      properties:
-                                        name:
-                                          type: string
-                                        key:
-                                          type: string
-                                      required:
-                                      - name
-                                      - key
-                                  minProperties: 1
-                                  maxProperties: 1
-                                  required:
-                                  - secretKeyRef
-                                certificate:
-                                  description: A client certificate and its chain, as PEM.
-                                  type: object
-                                  properties:
-                                    secretKeyRef:
-                                      description: A key of a Secret in the operator's namespace.
-                                      type: object
-                                      properties:
-                                        name:
-                                          type: string
-                                        key:
-                                          type: string
-                                      required:
-                                      - name
-                                      - key
-                                  minProperties: 1
-                                  maxProperties: 1
-                                  required:
-                                  - secretKeyRef
-                                key:
-                                  description: The client certificate's key, as PEM.
-                                  type: object
-                                  properties:
-                                    secretKeyRef:
-                                      description: A key of a Secret in the operator's namespace.
-                                      type: object
-                                      properties:
-                                        name:
-                                          type: string
-                                        key:
-                                          type: string
-                                      required:
-                                      - name
-                                      - key
-                                  minProperties: 1
-                                  maxProperties: 1
-                                  required:
-                                  - secretKeyRef
-                                serverName:
-                                  description: The name that the server's certificate must have, if not the host's.
-                                  type: string
-                                insecureSkipVerify:
-                                  description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
-                                  type: boolean
-                                requireTls13:
-                                  description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
-                                  type: boolean
-                            timeout:
-                              description: 'How long each answer may take. Default: "2s".'
-                              x-kubernetes-preserve-unknown-fields: true
-                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                            reportCommandStats:
-                              description: 'Also the calls and processor time of each command. Default: false.'
-                              type: boolean
-                            reportCpuUsage:
-                              description: 'Also the server''s processor time. Default: true.'
-                              type: boolean
-                            queries:
-                              description: Commands that only read, and answer with one number.
-                              type: array
-                              items:
+                          type: string
+                        description: 'More headers, each as `Name: value`.'
+                      tls:
+                        type: object
+                        properties:
+                          ca:
+                            type: object
+                            minProperties: 1
+                            maxProperties: 1
+                            properties:
+                              secretKeyRef:
+                                description: A key of a Secret in the operator's namespace.
                                 type: object
-                                properties:
-                                  query:
-                                    description: The command, such as `LLEN jobs`. Blanks separate its words.
-                                    type: string
-                                  type:
-                                    description: A type with one data source, if not `gauge`.
-                                    type: string
-                                  instance:
-                                    description: The type instance. Without it, the command with `_` for each special character.
-                                    type: string
-                                  database:
-                                    description: 'The number of the database. Default: 0.'
-                                    type: integer
-                                    minimum: 0
                                 required:
-                                - query
-                              maxItems: 256
-                            info:
-                              description: 'In shh''s naming: the keys to report from each section of INFO, such as `keyspace: [db0.keys]`. Without it, those that shh reports.'
-                              type: object
-                              additionalProperties:
-                                type: array
-                                items:
-                                  type: string
-                        description: 'The servers. Without it, the one at localhost:6379. Default: [{"name":"default","host":"localhost","port":6379,"socket":null,"user":null,"password":null,"tls":null,"timeout":"2s","reportCommandStats":false,"reportCpuUsage":true,"queries":[],"info":null}].'
+                                - name
+                                - key
+                                properties:
+                                  name:
+                                    type: string
+                                  key:
+                                    type: string
+                            description: The authorities to trust in place of the public ones, as PEM.
+                            required:
+                            - secretKeyRef
+                          certificate:
+                            type: object
+                            minProperties: 1
+                            maxProperties: 1
+                            properties:
+                              secretKeyRef:
+                                description: A key of a Secret in the operator's namespace.
+                                type: object
+                                required:
+                                - name
+                                - key
+                                properties:
+                                  name:
+                                    type: string
+                                  key:
+                                    type: string
+                            description: A client certificate and its chain, as PEM.
+                            required:
+                            - secretKeyRef
+                          key:
+                            type: object
+                            minProperties: 1
+                            maxProperties: 1
+                            properties:
+                              secretKeyRef:
+                                description: A key of a Secret in the operator's namespace.
+                                type: object
+                                required:
+                                - name
+                                - key
+                                properties:
+                                  name:
+                                    type: string
+                                  key:
+                                    type: string
+                            description: The client certificate's key, as PEM.
+                            required:
+                            - secretKeyRef
+                          serverName:
+                            type: string
+                            description: The name that the server's certificate must have, if not the host's.
+                          insecureSkipVerify:
+                            type: boolean
+                            description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                          requireTls13:
+                            type: boolean
+                            description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                        description: For an https URL.
+                      timeout:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How long an answer may take. Without it, the interval, but at least 5s.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: An Erlang node's memory, statistics, tables and metrics. `url` is the base of Folsom's API.
+                    nullable: true
+                  nagios3stats:
+                    type: object
+                    properties:
+                      command:
+                        type: array
+                        items:
+                          type: string
+                        description: 'The program and its first arguments; `-m -d` and the names follow. Default: ["nagios3stats"].'
+                        minItems: 1
+                      user:
+                        type: string
+                        description: '`user` or `user:group`, as for `exec`.'
+                      metricNames:
+                        type: array
+                        items:
+                          type: string
+                          pattern: ^[A-Za-z0-9]+$
+                        description: 'The MRTG variables to report. Default: ["NUMSERVICES","NUMHOSTS","AVGACTSVCLAT","AVGACTHSTLAT","NUMHSTACTCHK5M","NUMSVCACTCHK5M","NUMHSTACTCHK1M","NUMSVCACTCHK1M"].'
                         minItems: 1
                         maxItems: 256
                       enabled:
@@ -6307,7 +6124,55 @@ spec:
                         x-kubernetes-preserve-unknown-fields: true
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Clients, memory, commands and keys of Redis or Valkey servers.
+                    description: Figures of Nagios, from its statistics program, which must be allowed.
+                    nullable: true
+                  ntpdate:
+                    type: object
+                    properties:
+                      servers:
+                        type: array
+                        items:
+                          type: string
+                        description: Their names or addresses. Public servers expect an interval of a minute or more.
+                        minItems: 1
+                        maxItems: 16
+                      port:
+                        type: integer
+                        minimum: 0
+                        maximum: 65535
+                        description: Their UDP port, if not 123.
+                      timeout:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How long an answer may take, if not 2s.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    required:
+                    - servers
+                    description: The clock's offset from time servers, and the delay to them, by SNTP.
+                    nullable: true
+                  self:
+                    type: object
+                    properties:
+                      full:
+                        type: boolean
+                        description: 'Also the heap''s reserve, the stack, and the samples that wait in outputs. Default: false.'
+                      meta:
+                        type: boolean
+                        description: 'Also how long each input''s last reading took. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: The agent's own memory and tasks, under the names of shh's `self` poller.
                     nullable: true
                   splunksearchpeers:
                     type: object
@@ -6444,64 +6309,6 @@ spec:
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: The state of a Splunk search head's peers. `url` is that of `/services/search/distributed/peers?count=-1`.
                     nullable: true
-                  statsd:
-                    type: object
-                    properties:
-                      host:
-                        type: string
-                        description: 'The address to listen on. `0.0.0.0` or `::` lets in anyone who can reach the node. Default: "127.0.0.1".'
-                      port:
-                        type: integer
-                        minimum: 1
-                        maximum: 65535
-                        description: 'The UDP port. Default: 8125.'
-                      deleteCounters:
-                        type: boolean
-                        description: 'Forgets a counter that had no event in an interval. Default: false.'
-                      deleteTimers:
-                        type: boolean
-                        description: 'Forgets a timer that had no event in an interval. Default: false.'
-                      deleteGauges:
-                        type: boolean
-                        description: 'Forgets a gauge that had no event in an interval. Default: false.'
-                      deleteSets:
-                        type: boolean
-                        description: 'Forgets a set that had no event in an interval. Default: false.'
-                      counterSum:
-                        type: boolean
-                        description: 'Also each counter''s change in the interval. Default: false.'
-                      timerPercentiles:
-                        type: array
-                        items:
-                          type: number
-                        description: Also these percentiles of each timer. They are named by the nearest whole number.
-                        maxItems: 16
-                      timerLower:
-                        type: boolean
-                        description: 'Also each timer''s shortest time. Default: false.'
-                      timerUpper:
-                        type: boolean
-                        description: 'Also each timer''s longest time. Default: false.'
-                      timerSum:
-                        type: boolean
-                        description: 'Also the sum of each timer''s times. Default: false.'
-                      timerCount:
-                        type: boolean
-                        description: 'Also the number of each timer''s events. Default: false.'
-                      maxNames:
-                        type: integer
-                        minimum: 1
-                        description: 'The most names that are kept. Events for further ones are skipped and counted. Default: 10000.'
-                        maximum: 1000000
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Takes statsd's counters, timers, gauges and sets over UDP, and reports them each interval.
-                    nullable: true
                   syslogngstats:
                     type: object
                     properties:
@@ -6517,12 +6324,66 @@ spec:
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: The counters of syslog-ng.
                     nullable: true
+                  ping:
+                    type: object
+                    properties:
+                      hosts:
+                        type: array
+                        items:
+                          type: string
+                        description: Their names or addresses.
+                        maxItems: 256
+                      pingInterval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: 'The time between two packets to a host; 100ms or more. Default: "1s".'
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                      timeout:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: 'A packet is lost after this long. Default: "900ms".'
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                      ttl:
+                        type: integer
+                        minimum: 1
+                        maximum: 255
+                        description: 'The packets'' time to live. Default: 255.'
+                      size:
+                        type: integer
+                        minimum: 0
+                        maximum: 65507
+                        description: 'The bytes of data in each packet. Default: 56.'
+                      sourceAddress:
+                        type: string
+                        description: The address to send from.
+                      addressFamily:
+                        type: string
+                        enum:
+                        - any
+                        - ipv4
+                        - ipv6
+                        description: 'Which of a name''s addresses are used. Default: "any".'
+                      device:
+                        type: string
+                        description: The interface to send through.
+                      maxMissed:
+                        type: integer
+                        minimum: 1
+                        description: Looks a name up again after this many lost packets in a row.
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Round-trip time and loss to other hosts, by ICMP echo. The agent's group must be in the node's net.ipv4.ping_group_range, or it needs CAP_NET_RAW.
+                    nullable: true
                   table:
                     type: object
                     properties:
                       tables:
                         type: array
                         items:
+                          description: One file of columns.
                           type: object
                           properties:
                             path:
@@ -6542,6 +6403,7 @@ spec:
                               description: What each row gives.
                               type: array
                               items:
+                                description: The values to take from each row.
                                 type: object
                                 properties:
                                   type:
@@ -6592,6 +6454,7 @@ spec:
                       files:
                         type: array
                         items:
+                          description: One log file.
                           type: object
                           properties:
                             path:
@@ -6699,6 +6562,7 @@ spec:
                       metrics:
                         type: array
                         items:
+                          description: A value to take from each row.
                           type: object
                           properties:
                             name:
@@ -6724,6 +6588,7 @@ spec:
                       files:
                         type: array
                         items:
+                          description: One CSV file.
                           type: object
                           properties:
                             path:
@@ -6772,6 +6637,441 @@ spec:
                     - metrics
                     - files
                     description: A value from each row that is added to CSV files. The paths must be allowed.
+                    nullable: true
+                  exec:
+                    type: object
+                    properties:
+                      programs:
+                        type: array
+                        items:
+                          description: One program to run.
+                          type: object
+                          properties:
+                            command:
+                              description: The executable and its arguments.
+                              type: array
+                              items:
+                                type: string
+                              minItems: 1
+                            user:
+                              description: '`user` or `user:group`, never root. Only an agent that is root can change user; without this it takes `nobody`.'
+                              type: string
+                            timeout:
+                              description: 'It is ended after this long without a line: five intervals, and at least 1m, if not set. A notification program must end in this time, or in 30s.'
+                              x-kubernetes-preserve-unknown-fields: true
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                          required:
+                          - command
+                        description: Programs that print PUTVAL and PUTNOTIF lines. One that ends is run again next interval.
+                        maxItems: 64
+                      notificationPrograms:
+                        type: array
+                        items:
+                          description: One program to run.
+                          type: object
+                          properties:
+                            command:
+                              description: The executable and its arguments.
+                              type: array
+                              items:
+                                type: string
+                              minItems: 1
+                            user:
+                              description: '`user` or `user:group`, never root. Only an agent that is root can change user; without this it takes `nobody`.'
+                              type: string
+                            timeout:
+                              description: 'It is ended after this long without a line: five intervals, and at least 1m, if not set. A notification program must end in this time, or in 30s.'
+                              x-kubernetes-preserve-unknown-fields: true
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                          required:
+                          - command
+                        description: Programs that are run for each notification, and read it from standard input.
+                        maxItems: 16
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Runs programs, which must be allowed. They get no shell and none of the agent's environment.
+                    nullable: true
+                  listen:
+                    type: object
+                    properties:
+                      network:
+                        type: string
+                        enum:
+                        - unix
+                        - unixpacket
+                        - tcp
+                        - tcp4
+                        - tcp6
+                        description: 'The kind of socket. Default: "unix".'
+                      address:
+                        type: string
+                        description: 'A path, which must be allowed, or `address:port`. `:port` is loopback. Default: "#shh".'
+                        minLength: 1
+                      socketPerms:
+                        type: string
+                        description: 'The mode of a Unix socket, in octal. Default: "0770".'
+                        pattern: ^0?[0-7]{3}$
+                      socketGroup:
+                        type: string
+                        description: The group of a Unix socket, as a name or a number.
+                      timeout:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: A connection is closed after this long without a line. Without it, the interval.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                      meta:
+                        type: boolean
+                        description: 'Also the numbers of connections, values and bad lines. Default: true.'
+                      maxSeries:
+                        type: integer
+                        minimum: 1
+                        description: 'The most series at a time. Lines for further ones are skipped and counted. Default: 50000.'
+                        maximum: 1000000
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Takes shh's lines, `<time> <name> <value> [<kind> [<unit>]]`, on a socket.
+                    nullable: true
+                  network:
+                    type: object
+                    properties:
+                      listeners:
+                        type: array
+                        items:
+                          description: One UDP address to listen on.
+                          type: object
+                          properties:
+                            host:
+                              description: 'An address of this node, `0.0.0.0` or `::` for all, or a multicast group to join. Default: "127.0.0.1".'
+                              type: string
+                            port:
+                              description: 'The UDP port. Default: 25826.'
+                              type: integer
+                              minimum: 1
+                              maximum: 65535
+                            securityLevel:
+                              description: 'With `sign`, only signed and encrypted datagrams are accepted; with `encrypt`, only encrypted ones. Default: "none".'
+                              type: string
+                              enum:
+                              - none
+                              - sign
+                              - encrypt
+                            authFile:
+                              description: 'A line `user: password` for each sender.'
+                              type: object
+                              properties:
+                                secretKeyRef:
+                                  description: A key of a Secret in the operator's namespace.
+                                  type: object
+                                  properties:
+                                    name:
+                                      type: string
+                                    key:
+                                      type: string
+                                  required:
+                                  - name
+                                  - key
+                              minProperties: 1
+                              maxProperties: 1
+                              required:
+                              - secretKeyRef
+                            interface:
+                              description: Accepts only what arrives on this interface.
+                              type: string
+                              minLength: 1
+                              maxLength: 15
+                        description: 'Where to listen. Default: [{"host":"127.0.0.1","port":25826,"securityLevel":"none","authFile":null,"interface":null}].'
+                        minItems: 1
+                        maxItems: 32
+                      maxSeries:
+                        type: integer
+                        minimum: 1
+                        description: 'The most series that it creates. Values of further ones are counted and skipped. Default: 100000.'
+                      reportStats:
+                        type: boolean
+                        description: 'Reports the traffic of this plugin and of the network outputs. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Receives values and notifications in collectd's binary protocol.
+                    nullable: true
+                  statsd:
+                    type: object
+                    properties:
+                      host:
+                        type: string
+                        description: 'The address to listen on. `0.0.0.0` or `::` lets in anyone who can reach the node. Default: "127.0.0.1".'
+                      port:
+                        type: integer
+                        minimum: 1
+                        maximum: 65535
+                        description: 'The UDP port. Default: 8125.'
+                      deleteCounters:
+                        type: boolean
+                        description: 'Forgets a counter that had no event in an interval. Default: false.'
+                      deleteTimers:
+                        type: boolean
+                        description: 'Forgets a timer that had no event in an interval. Default: false.'
+                      deleteGauges:
+                        type: boolean
+                        description: 'Forgets a gauge that had no event in an interval. Default: false.'
+                      deleteSets:
+                        type: boolean
+                        description: 'Forgets a set that had no event in an interval. Default: false.'
+                      counterSum:
+                        type: boolean
+                        description: 'Also each counter''s change in the interval. Default: false.'
+                      timerPercentiles:
+                        type: array
+                        items:
+                          type: number
+                        description: Also these percentiles of each timer. They are named by the nearest whole number.
+                        maxItems: 16
+                      timerLower:
+                        type: boolean
+                        description: 'Also each timer''s shortest time. Default: false.'
+                      timerUpper:
+                        type: boolean
+                        description: 'Also each timer''s longest time. Default: false.'
+                      timerSum:
+                        type: boolean
+                        description: 'Also the sum of each timer''s times. Default: false.'
+                      timerCount:
+                        type: boolean
+                        description: 'Also the number of each timer''s events. Default: false.'
+                      maxNames:
+                        type: integer
+                        minimum: 1
+                        description: 'The most names that are kept. Events for further ones are skipped and counted. Default: 10000.'
+                        maximum: 1000000
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Takes statsd's counters, timers, gauges and sets over UDP, and reports them each interval.
+                    nullable: true
+                  unixsock:
+                    type: object
+                    properties:
+                      socketFile:
+                        type: string
+                        description: The socket to create, beside that of `--socket`. With neither, /var/run/collectd-unixsock.
+                      socketGroup:
+                        type: string
+                        description: The socket's group, by name or number. By default `collectd`, if the agent may use that.
+                      socketPerms:
+                        type: string
+                        description: 'The socket''s permissions, in octal. Default: "0770".'
+                        pattern: ^0?[0-7]{3}$
+                      deleteSocket:
+                        type: boolean
+                        description: 'Replaces a socket on which another program still listens. A dead one is always replaced. Default: false.'
+                      maxSeries:
+                        type: integer
+                        minimum: 1
+                        description: 'The most series that PUTVAL may have made at a time. Default: 100000.'
+                        maximum: 10000000
+                      maxConnections:
+                        type: integer
+                        minimum: 1
+                        description: 'The most clients at a time, on each socket. Default: 128.'
+                        maximum: 10000
+                      idleTimeout:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: 'A client that is silent, or does not read, for this long is disconnected. Default: "1h".'
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: collectd's plain-text commands on a Unix socket, for pollardctl, collectdctl and collectd-nagios.
+                    nullable: true
+                  amqp:
+                    type: object
+                    properties:
+                      subscriptions:
+                        type: object
+                        additionalProperties:
+                          type: object
+                          properties:
+                            host:
+                              type: string
+                              description: The broker's name or address; by default localhost.
+                            hosts:
+                              type: array
+                              items:
+                                type: string
+                              description: In place of `host`, the members of a cluster. They are tried in a random order.
+                              maxItems: 16
+                            port:
+                              type: integer
+                              minimum: 1
+                              maximum: 65535
+                              description: By default 5672, or 5671 with TLS.
+                            user:
+                              type: string
+                              description: Without one, AMQP 0-9-1 logs in as guest, and AMQP 1.0 anonymously.
+                              minLength: 1
+                              maxLength: 255
+                            password:
+                              type: object
+                              minProperties: 1
+                              maxProperties: 1
+                              properties:
+                                secretKeyRef:
+                                  description: A key of a Secret in the operator's namespace.
+                                  type: object
+                                  required:
+                                  - name
+                                  - key
+                                  properties:
+                                    name:
+                                      type: string
+                                    key:
+                                      type: string
+                              description: The user's password.
+                              required:
+                              - secretKeyRef
+                            tls:
+                              type: object
+                              properties:
+                                ca:
+                                  type: object
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      required:
+                                      - name
+                                      - key
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                  description: The authorities to trust in place of the public ones, as PEM.
+                                  required:
+                                  - secretKeyRef
+                                certificate:
+                                  type: object
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      required:
+                                      - name
+                                      - key
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                  description: A client certificate and its chain, as PEM.
+                                  required:
+                                  - secretKeyRef
+                                key:
+                                  type: object
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      required:
+                                      - name
+                                      - key
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                  description: The client certificate's key, as PEM.
+                                  required:
+                                  - secretKeyRef
+                                serverName:
+                                  type: string
+                                  description: The name that the server's certificate must have, if not the host's.
+                                insecureSkipVerify:
+                                  type: boolean
+                                  description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                                requireTls13:
+                                  type: boolean
+                                  description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                              description: TLS; `{}` trusts the public authorities.
+                            heartbeat:
+                              x-kubernetes-preserve-unknown-fields: true
+                              description: 'A broker that is silent for twice this long counts as gone; 1s to 1h. Default: "30s".'
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                            connectionRetryDelay:
+                              x-kubernetes-preserve-unknown-fields: true
+                              description: 'The least time between two attempts to connect. Failures add a back-off of their own. Default: "0s".'
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                            timeout:
+                              x-kubernetes-preserve-unknown-fields: true
+                              description: 'How long the broker may take to answer or to confirm. Default: "15s".'
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                            vhost:
+                              type: string
+                              description: 'The virtual host. Default: "/".'
+                            exchange:
+                              type: string
+                              description: 'The exchange. Empty means the default one, which routes by the name of a queue. Default: "amq.fanout".'
+                            exchangeType:
+                              type: string
+                              description: Creates the exchange with this type, such as fanout, direct or topic, if it is missing.
+                              minLength: 1
+                            exchangeDurable:
+                              type: boolean
+                              description: 'The exchange that is created outlives a restart of the broker. Default: false.'
+                            queue:
+                              type: string
+                              description: The queue, which is created if it is missing. By default the broker makes up a name.
+                              minLength: 1
+                            queueDurable:
+                              type: boolean
+                              description: 'The queue outlives a restart of the broker. Default: false.'
+                            queueAutoDelete:
+                              type: boolean
+                              description: 'The queue goes when its last subscriber does. Default: true.'
+                            routingKey:
+                              type: string
+                              description: 'Binds the queue to the exchange with this key, such as `collectd.*.cpu.#`. Default: "#".'
+                          description: An AMQP 0-9-1 broker, and the queue to consume.
+                        description: Each under a name of your choice, as collectd's Subscribe blocks are.
+                      maxSeries:
+                        type: integer
+                        minimum: 1
+                        description: 'The most series that they create together. Values of further ones are counted and skipped. Default: 100000.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: 'Takes values and notifications from brokers. Select one node for it: each that runs it gets every message, unless they share a queue.'
                     nullable: true
                   mqtt:
                     type: object
@@ -6932,6 +7232,7 @@ spec:
                             cleanSession:
                               type: boolean
                               description: 'With false, the broker keeps the messages of QoS 1 and 2 while the agent is away. Default: true.'
+                          description: An MQTT broker, and the topics to subscribe to.
                         description: Each under a name of your choice, as collectd's Subscribe blocks are.
                       maxSeries:
                         type: integer
@@ -6945,279 +7246,6 @@ spec:
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: 'Takes values and notifications from brokers. Select one node for it: each that runs it gets every message, unless they share a queue.'
-                    nullable: true
-                  amqp:
-                    type: object
-                    properties:
-                      subscriptions:
-                        type: object
-                        additionalProperties:
-                          type: object
-                          properties:
-                            host:
-                              type: string
-                              description: The broker's name or address; by default localhost.
-                            hosts:
-                              type: array
-                              items:
-                                type: string
-                              description: In place of `host`, the members of a cluster. They are tried in a random order.
-                              maxItems: 16
-                            port:
-                              type: integer
-                              minimum: 1
-                              maximum: 65535
-                              description: By default 5672, or 5671 with TLS.
-                            user:
-                              type: string
-                              description: Without one, AMQP 0-9-1 logs in as guest, and AMQP 1.0 anonymously.
-                              minLength: 1
-                              maxLength: 255
-                            password:
-                              type: object
-                              minProperties: 1
-                              maxProperties: 1
-                              properties:
-                                secretKeyRef:
-                                  description: A key of a Secret in the operator's namespace.
-                                  type: object
-                                  required:
-                                  - name
-                                  - key
-                                  properties:
-                                    name:
-                                      type: string
-                                    key:
-                                      type: string
-                              description: The user's password.
-                              required:
-                              - secretKeyRef
-                            tls:
-                              type: object
-                              properties:
-                                ca:
-                                  type: object
-                                  minProperties: 1
-                                  maxProperties: 1
-                                  properties:
-                                    secretKeyRef:
-                                      description: A key of a Secret in the operator's namespace.
-                                      type: object
-                                      required:
-                                      - name
-                                      - key
-                                      properties:
-                                        name:
-                                          type: string
-                                        key:
-                                          type: string
-                                  description: The authorities to trust in place of the public ones, as PEM.
-                                  required:
-                                  - secretKeyRef
-                                certificate:
-                                  type: object
-                                  minProperties: 1
-                                  maxProperties: 1
-                                  properties:
-                                    secretKeyRef:
-                                      description: A key of a Secret in the operator's namespace.
-                                      type: object
-                                      required:
-                                      - name
-                                      - key
-                                      properties:
-                                        name:
-                                          type: string
-                                        key:
-                                          type: string
-                                  description: A client certificate and its chain, as PEM.
-                                  required:
-                                  - secretKeyRef
-                                key:
-                                  type: object
-                                  minProperties: 1
-                                  maxProperties: 1
-                                  properties:
-                                    secretKeyRef:
-                                      description: A key of a Secret in the operator's namespace.
-                                      type: object
-                                      required:
-                                      - name
-                                      - key
-                                      properties:
-                                        name:
-                                          type: string
-                                        key:
-                                          type: string
-                                  description: The client certificate's key, as PEM.
-                                  required:
-                                  - secretKeyRef
-                                serverName:
-                                  type: string
-                                  description: The name that the server's certificate must have, if not the host's.
-                                insecureSkipVerify:
-                                  type: boolean
-                                  description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
-                                requireTls13:
-                                  type: boolean
-                                  description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
-                              description: TLS; `{}` trusts the public authorities.
-                            heartbeat:
-                              x-kubernetes-preserve-unknown-fields: true
-                              description: 'A broker that is silent for twice this long counts as gone; 1s to 1h. Default: "30s".'
-                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                            connectionRetryDelay:
-                              x-kubernetes-preserve-unknown-fields: true
-                              description: 'The least time between two attempts to connect. Failures add a back-off of their own. Default: "0s".'
-                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                            timeout:
-                              x-kubernetes-preserve-unknown-fields: true
-                              description: 'How long the broker may take to answer or to confirm. Default: "15s".'
-                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                            vhost:
-                              type: string
-                              description: 'The virtual host. Default: "/".'
-                            exchange:
-                              type: string
-                              description: 'The exchange. Empty means the default one, which routes by the name of a queue. Default: "amq.fanout".'
-                            exchangeType:
-                              type: string
-                              description: Creates the exchange with this type, such as fanout, direct or topic, if it is missing.
-                              minLength: 1
-                            exchangeDurable:
-                              type: boolean
-                              description: 'The exchange that is created outlives a restart of the broker. Default: false.'
-                            queue:
-                              type: string
-                              description: The queue, which is created if it is missing. By default the broker makes up a name.
-                              minLength: 1
-                            queueDurable:
-                              type: boolean
-                              description: 'The queue outlives a restart of the broker. Default: false.'
-                            queueAutoDelete:
-                              type: boolean
-                              description: 'The queue goes when its last subscriber does. Default: true.'
-                            routingKey:
-                              type: string
-                              description: 'Binds the queue to the exchange with this key, such as `collectd.*.cpu.#`. Default: "#".'
-                        description: Each under a name of your choice, as collectd's Subscribe blocks are.
-                      maxSeries:
-                        type: integer
-                        minimum: 1
-                        description: 'The most series that they create together. Values of further ones are counted and skipped. Default: 100000.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: 'Takes values and notifications from brokers. Select one node for it: each that runs it gets every message, unless they share a queue.'
-                    nullable: true
-                  network:
-                    type: object
-                    properties:
-                      listeners:
-                        type: array
-                        items:
-                          type: object
-                          properties:
-                            host:
-                              description: 'An address of this node, `0.0.0.0` or `::` for all, or a multicast group to join. Default: "127.0.0.1".'
-                              type: string
-                            port:
-                              description: 'The UDP port. Default: 25826.'
-                              type: integer
-                              minimum: 1
-                              maximum: 65535
-                            securityLevel:
-                              description: 'With `sign`, only signed and encrypted datagrams are accepted; with `encrypt`, only encrypted ones. Default: "none".'
-                              type: string
-                              enum:
-                              - none
-                              - sign
-                              - encrypt
-                            authFile:
-                              description: 'A line `user: password` for each sender.'
-                              type: object
-                              properties:
-                                secretKeyRef:
-                                  description: A key of a Secret in the operator's namespace.
-                                  type: object
-                                  properties:
-                                    name:
-                                      type: string
-                                    key:
-                                      type: string
-                                  required:
-                                  - name
-                                  - key
-                              minProperties: 1
-                              maxProperties: 1
-                              required:
-                              - secretKeyRef
-                            interface:
-                              description: Accepts only what arrives on this interface.
-                              type: string
-                              minLength: 1
-                              maxLength: 15
-                        description: 'Where to listen. Default: [{"host":"127.0.0.1","port":25826,"securityLevel":"none","authFile":null,"interface":null}].'
-                        minItems: 1
-                        maxItems: 32
-                      maxSeries:
-                        type: integer
-                        minimum: 1
-                        description: 'The most series that it creates. Values of further ones are counted and skipped. Default: 100000.'
-                      reportStats:
-                        type: boolean
-                        description: 'Reports the traffic of this plugin and of the network outputs. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Receives values and notifications in collectd's binary protocol.
-                    nullable: true
-                  unixsock:
-                    type: object
-                    properties:
-                      socketFile:
-                        type: string
-                        description: The socket to create, beside that of `--socket`. With neither, /var/run/collectd-unixsock.
-                      socketGroup:
-                        type: string
-                        description: The socket's group, by name or number. By default `collectd`, if the agent may use that.
-                      socketPerms:
-                        type: string
-                        description: 'The socket''s permissions, in octal. Default: "0770".'
-                        pattern: ^0?[0-7]{3}$
-                      deleteSocket:
-                        type: boolean
-                        description: 'Replaces a socket on which another program still listens. A dead one is always replaced. Default: false.'
-                      maxSeries:
-                        type: integer
-                        minimum: 1
-                        description: 'The most series that PUTVAL may have made at a time. Default: 100000.'
-                        maximum: 10000000
-                      maxConnections:
-                        type: integer
-                        minimum: 1
-                        description: 'The most clients at a time, on each socket. Default: 128.'
-                        maximum: 10000
-                      idleTimeout:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: 'A client that is silent, or does not read, for this long is disconnected. Default: "1h".'
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: collectd's plain-text commands on a Unix socket, for pollardctl, collectdctl and collectd-nagios.
                     nullable: true
               nodeSelector:
                 type: object
@@ -7230,6 +7258,7 @@ spec:
                   matchExpressions:
                     type: array
                     items:
+                      description: A condition on one label.
                       type: object
                       properties:
                         key:
@@ -7523,6 +7552,7 @@ spec:
               rename:
                 type: array
                 items:
+                  description: A change to the names or labels of some series.
                   type: object
                   properties:
                     from:
@@ -7611,6 +7641,7 @@ spec:
                       description: Each rule whose matches all hold has its targets run.
                       type: array
                       items:
+                        description: Targets that run for a value if all of the matches hold.
                         type: object
                         properties:
                           name:
@@ -7621,6 +7652,7 @@ spec:
                             description: All must hold. With none, the rule applies to every value.
                             type: array
                             items:
+                              description: A condition. Set exactly one.
                               type: object
                               properties:
                                 regex:
@@ -7698,6 +7730,7 @@ spec:
                                       description: 'Holds unless all the expressions match. Default: false.'
                                       type: boolean
                                 value:
+                                  description: The value, or for a running total its rate, is in a range.
                                   type: object
                                   properties:
                                     min:
@@ -7720,8 +7753,8 @@ spec:
                                       enum:
                                       - all
                                       - any
-                                  description: The value, or for a running total its rate, is in a range.
                                 timediff:
+                                  description: The value's time is far from this node's.
                                   type: object
                                   properties:
                                     future:
@@ -7732,7 +7765,6 @@ spec:
                                       description: 'Holds for a value that is this far behind, or further. Zero is no limit. Default: "0s".'
                                       x-kubernetes-preserve-unknown-fields: true
                                       pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                                  description: The value's time is far from this node's.
                                 emptyCounter:
                                   description: The value has running totals, and all are zero.
                                   type: object
@@ -7741,6 +7773,7 @@ spec:
                                 hashed:
                                   type: array
                                   items:
+                                    description: One share of the hosts, by a hash of their names.
                                     type: object
                                     properties:
                                       match:
@@ -7762,9 +7795,11 @@ spec:
                             description: Run in order.
                             type: array
                             items:
+                              description: An action. Set exactly one.
                               type: object
                               properties:
                                 write:
+                                  description: Hands the value on, and goes on. With no options it goes everywhere.
                                   type: object
                                   properties:
                                     outputs:
@@ -7779,7 +7814,6 @@ spec:
                                       description: 'Hands it to the aggregations. Default: false.'
                                       type: boolean
                                   nullable: true
-                                  description: Hands the value on, and goes on. With no options it goes everywhere.
                                 stop:
                                   description: Ends the value's way.
                                   type: object
@@ -7791,6 +7825,7 @@ spec:
                                   nullable: true
                                   properties: {}
                                 jump:
+                                  description: Runs another chain, and goes on.
                                   type: object
                                   properties:
                                     chain:
@@ -7798,7 +7833,6 @@ spec:
                                       type: string
                                   required:
                                   - chain
-                                  description: Runs another chain, and goes on.
                                 set:
                                   description: Sets fields and labels.
                                   type: object
@@ -7834,6 +7868,7 @@ spec:
                                 replace:
                                   type: array
                                   items:
+                                    description: One replacement in a field or a label.
                                     type: object
                                     properties:
                                       field:
@@ -7861,6 +7896,7 @@ spec:
                                     - regex
                                   description: Replaces parts of fields and labels, one entry after the other.
                                 scale:
+                                  description: Multiplies the value, then adds to it. Of a running total, the rate is changed.
                                   type: object
                                   properties:
                                     factor:
@@ -7874,8 +7910,8 @@ spec:
                                       type: array
                                       items:
                                         type: string
-                                  description: Multiplies the value, then adds to it. Of a running total, the rate is changed.
                                 notification:
+                                  description: Makes a notification.
                                   type: object
                                   properties:
                                     message:
@@ -7892,7 +7928,6 @@ spec:
                                       - okay
                                   required:
                                   - message
-                                  description: Makes a notification.
                               minProperties: 1
                               maxProperties: 1
                             minItems: 1
@@ -7904,9 +7939,11 @@ spec:
                       description: Run for a value that reaches the chain's end. If the post-cache chain has no such list, a value that was neither stopped nor written is written everywhere.
                       type: array
                       items:
+                        description: An action. Set exactly one.
                         type: object
                         properties:
                           write:
+                            description: Hands the value on, and goes on. With no options it goes everywhere.
                             type: object
                             properties:
                               outputs:
@@ -7921,7 +7958,6 @@ spec:
                                 description: 'Hands it to the aggregations. Default: false.'
                                 type: boolean
                             nullable: true
-                            description: Hands the value on, and goes on. With no options it goes everywhere.
                           stop:
                             description: Ends the value's way.
                             type: object
@@ -7933,6 +7969,7 @@ spec:
                             nullable: true
                             properties: {}
                           jump:
+                            description: Runs another chain, and goes on.
                             type: object
                             properties:
                               chain:
@@ -7940,7 +7977,6 @@ spec:
                                 type: string
                             required:
                             - chain
-                            description: Runs another chain, and goes on.
                           set:
                             description: Sets fields and labels.
                             type: object
@@ -7976,6 +8012,7 @@ spec:
                           replace:
                             type: array
                             items:
+                              description: One replacement in a field or a label.
                               type: object
                               properties:
                                 field:
@@ -8003,6 +8040,7 @@ spec:
                               - regex
                             description: Replaces parts of fields and labels, one entry after the other.
                           scale:
+                            description: Multiplies the value, then adds to it. Of a running total, the rate is changed.
                             type: object
                             properties:
                               factor:
@@ -8016,8 +8054,8 @@ spec:
                                 type: array
                                 items:
                                   type: string
-                            description: Multiplies the value, then adds to it. Of a running total, the rate is changed.
                           notification:
+                            description: Makes a notification.
                             type: object
                             properties:
                               message:
@@ -8034,7 +8072,6 @@ spec:
                                 - okay
                             required:
                             - message
-                            description: Makes a notification.
                         minProperties: 1
                         maxProperties: 1
                       maxItems: 100
@@ -8169,6 +8206,7 @@ spec:
                       description: Makes a result for each value of these fields.
                       type: array
                       items:
+                        description: A field of the identifier to group by.
                         type: string
                         enum:
                         - host
@@ -8228,6 +8266,7 @@ spec:
                   matchExpressions:
                     type: array
                     items:
+                      description: A condition on one label.
                       type: object
                       properties:
                         key:

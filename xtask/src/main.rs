@@ -47,6 +47,7 @@ fn execute(command: &str, arguments: &[String]) -> Result<()> {
         "test" => test(arguments),
         "e2e" | "cluster" => {
             packages::install(&[root().join("e2e/packages.txt")])?;
+            packages::unpack_for_guest()?;
             e2e(command, arguments)
         }
         "image" | "load" | "manifests" => e2e(command, arguments),
@@ -103,6 +104,10 @@ fn e2e(command: &str, arguments: &[String]) -> Result<()> {
         |flags: &[&str]| arguments.iter().any(|it| flags.iter().any(|flag| it.starts_with(flag)));
     let mut e2e = cargo();
     e2e.args(["run", "--quiet", "--bin", "pollard-e2e", "--", command]).args(arguments);
+    // The test pods run the guest's busybox; installing it would rebuild this machine's initramfs.
+    let mut path = packages::cache().join("guest/bin:").into_os_string();
+    path.extend(std::env::var_os("PATH"));
+    e2e.env("PATH", path);
     if ["e2e", "cluster", "image"].contains(&command) && std::env::var_os(PROGRAMS).is_none() {
         let programs = match () {
             () if has(&["--programs", "--list", "--help"]) => cargo::target(),

@@ -136,7 +136,7 @@ fn remove_folder(folder: &Path) -> Result<()> {
 }
 
 /// What all checkouts on this machine share.
-fn cache() -> PathBuf {
+pub fn cache() -> PathBuf {
     let default = || env::home_dir().unwrap_or_else(env::temp_dir).join(".cache");
     env::var_os("XDG_CACHE_HOME").map_or_else(default, PathBuf::from).join("pollard")
 }

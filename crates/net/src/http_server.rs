@@ -24,8 +24,8 @@ use pollard_config::fields::TlsServer;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::{AbortHandle, JoinSet};
 use tokio_rustls::TlsAcceptor;
-use tracing::debug;
 
+use crate::accept::accept;
 use crate::stream::{Stream, within};
 use crate::tls::acceptor;
 
@@ -91,6 +91,12 @@ impl ServerTls {
     }
 }
 
+struct OpenConnection {
+    task: AbortHandle,
+    /// Whether it has sent a request.
+    has_asked: Arc<AtomicBool>,
+}
+
 /// Serves until it is dropped, which also closes its connections.
 pub async fn serve<H, F>(listener: TcpListener, limits: Limits, handle: H)
 where
@@ -111,25 +117,14 @@ pub async fn serve_with_tls<H, F>(
     F: Future<Output = Response<Body>> + Send + 'static,
 {
     let mut tasks = JoinSet::new();
-    let mut open: Vec<(AbortHandle, Arc<AtomicBool>)> = Vec::new();
+    let mut open: Vec<OpenConnection> = Vec::new();
     loop {
-        let stream = match listener.accept().await {
-            Ok((stream, _)) => stream,
-            Err(error) => {
-                // Out of descriptors, most likely; trying again at once would only spin.
-                debug!("cannot accept a connection: {error}");
-                tokio::time::sleep(Duration::from_millis(100)).await;
-                continue;
-            }
-        };
+        let stream = accept(|| listener.accept()).await;
         while tasks.try_join_next().is_some() {}
-        open.retain(|(task, _)| !task.is_finished());
+        open.retain(|connection| !connection.task.is_finished());
         if open.len() >= limits.connections {
-            open.remove(
-                open.iter().position(|(_, has_asked)| !has_asked.load(Relaxed)).unwrap_or(0),
-            )
-            .0
-            .abort();
+            let silent = open.iter().position(|connection| !connection.has_asked.load(Relaxed));
+            open.remove(silent.unwrap_or(0)).task.abort();
         }
         let _ = stream.set_nodelay(true);
         let handle = handle.clone();
@@ -156,7 +151,7 @@ pub async fn serve_with_tls<H, F>(
                 .serve_connection(TokioIo::new(stream), service);
             anyhow::Ok(served.await?)
         };
-        open.push((tasks.spawn(connection), has_asked));
+        open.push(OpenConnection { task: tasks.spawn(connection), has_asked });
     }
 }
 

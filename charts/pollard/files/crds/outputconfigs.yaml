@@ -68,233 +68,6 @@ spec:
             description: One destination for values. Set exactly one output.
             type: object
             properties:
-              mqtt:
-                type: object
-                properties:
-                  host:
-                    type: string
-                    description: 'The broker''s name or address. Default: "localhost".'
-                  port:
-                    type: integer
-                    minimum: 1
-                    maximum: 65535
-                    description: By default 1883, or 8883 with TLS; over WebSocket 80 or 443.
-                  user:
-                    type: string
-                    description: The user name.
-                    maxLength: 8192
-                  password:
-                    type: object
-                    minProperties: 1
-                    maxProperties: 1
-                    properties:
-                      secretKeyRef:
-                        description: A key of a Secret in the operator's namespace.
-                        type: object
-                        required:
-                        - name
-                        - key
-                        properties:
-                          name:
-                            type: string
-                          key:
-                            type: string
-                    description: The user's password.
-                    required:
-                    - secretKeyRef
-                  clientId:
-                    type: string
-                    description: 'The start of the client id. The names of the node and of the output are added, since clients with equal ids evict each other. One that holds `{node}` gets only that filled in. Default: "pollard".'
-                    minLength: 1
-                    maxLength: 512
-                  exactClientId:
-                    type: boolean
-                    description: 'Adds nothing to `clientId`. Only one node may then use it. Default: false.'
-                  version:
-                    type: string
-                    enum:
-                    - v3.1.1
-                    - v5
-                    description: 'The protocol''s version. Default: "v3.1.1".'
-                  tls:
-                    type: object
-                    properties:
-                      ca:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The authorities to trust in place of the public ones, as PEM.
-                        required:
-                        - secretKeyRef
-                      certificate:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: A client certificate and its chain, as PEM.
-                        required:
-                        - secretKeyRef
-                      key:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The client certificate's key, as PEM.
-                        required:
-                        - secretKeyRef
-                      serverName:
-                        type: string
-                        description: The name that the server's certificate must have, if not the host's.
-                      insecureSkipVerify:
-                        type: boolean
-                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
-                      requireTls13:
-                        type: boolean
-                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
-                    description: TLS; `{}` trusts the public authorities.
-                  alpn:
-                    type: array
-                    items:
-                      type: string
-                      minLength: 1
-                      maxLength: 63
-                    description: Application protocols to offer in the TLS handshake.
-                  webSocketPath:
-                    type: string
-                    description: Connects over WebSocket, to this path, such as `/mqtt`.
-                    pattern: ^/[!-~]*$
-                  keepAlive:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'The longest silence before a ping; 1s to 18h. Default: "1m".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  timeout:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'How long the broker may take to answer or to read. Default: "15s".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  qos:
-                    type: integer
-                    minimum: 0
-                    maximum: 2
-                    description: 'With 0, values in transit are lost when the connection is; 1 and 2 wait for the broker. Default: 0.'
-                  retain:
-                    type: boolean
-                    description: 'Asks the broker to keep each topic''s last value. Default: false.'
-                  prefix:
-                    type: string
-                    description: '`{prefix}` in topics. Default: "collectd".'
-                    maxLength: 1024
-                  topic:
-                    type: string
-                    description: By default `{prefix}/{host}/{fullPlugin}/{fullType}`, or `{prefix}/{host}` for batches. Also `{node}`, `{plugin}`, `{pluginInstance}`, `{type}`, `{typeInstance}` and `{labels.NAME}`. What is empty or absent is `_`.
-                    minLength: 1
-                    maxLength: 1024
-                  format:
-                    description: 'The payload. `collectd`: `time:value`, a message for each sample. `json`: collectd''s JSON object, a message for each sample. `jsonBatch`: An array of those objects for each cycle. Default: "collectd".'
-                    type: string
-                    enum:
-                    - collectd
-                    - json
-                    - jsonBatch
-                  trailingNul:
-                    type: boolean
-                    description: 'Ends each payload in a NUL byte, as collectd does. Default: false.'
-                  notifications:
-                    type: boolean
-                    description: 'Publishes notifications too, as JSON. Default: true.'
-                  notificationTopic:
-                    type: string
-                    description: 'Their topic, written as `topic` is. Default: "{prefix}/{host}/notifications".'
-                    minLength: 1
-                    maxLength: 1024
-                  statusTopic:
-                    type: string
-                    description: Keeps `online` or, by last will, `offline` in this topic, such as `{prefix}/{host}/status`.
-                    minLength: 1
-                    maxLength: 1024
-                  maxInflight:
-                    type: integer
-                    minimum: 1
-                    maximum: 4096
-                    description: The most messages that await their acknowledgement. By default 1000, or 20 at QoS 2.
-                  maxPacketSize:
-                    x-kubernetes-int-or-string: true
-                    description: 'The largest packet that the broker takes, 256 bytes or more. Batches are split to fit. Default: "128Ki".'
-                  queue:
-                    type: object
-                    properties:
-                      memory:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
-                      spool:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
-                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
-                  naming:
-                    type: string
-                    enum:
-                    - collectd
-                    - prometheus
-                    - shh
-                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
-                  include:
-                    type: array
-                    items:
-                      type: string
-                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
-                  exclude:
-                    type: array
-                    items:
-                      type: string
-                    description: Leaves out these series, written as for `include`.
-                  storeRates:
-                    type: boolean
-                    description: 'Sends running totals as rates per second. Default: true.'
-                  labels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: Labels to add to every series.
-                  nodeLabels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
-                description: Publishes to an MQTT broker.
-                nullable: true
               amqp:
                 type: object
                 properties:
@@ -757,582 +530,21 @@ spec:
                     description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
                 description: Publishes to an AMQP 1.0 broker or router.
                 nullable: true
-              prometheus:
-                type: object
-                properties:
-                  port:
-                    type: integer
-                    minimum: 1
-                    maximum: 65535
-                    description: Serves the pages on this further port, and leaves the agent's own port as it is.
-                  host:
-                    type: string
-                    description: With `port`, the address to listen on. The default is all IPv4 addresses.
-                  tls:
-                    type: object
-                    properties:
-                      certificate:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The server's certificate and its chain, as PEM.
-                        required:
-                        - secretKeyRef
-                      key:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: Its key, as PEM.
-                        required:
-                        - secretKeyRef
-                      clientCa:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: Lets in only clients with a certificate from these authorities, as PEM.
-                        required:
-                        - secretKeyRef
-                    required:
-                    - certificate
-                    - key
-                    description: Serves TLS.
-                  bearerToken:
-                    type: object
-                    minProperties: 1
-                    maxProperties: 1
-                    properties:
-                      secretKeyRef:
-                        description: A key of a Secret in the operator's namespace.
-                        type: object
-                        required:
-                        - name
-                        - key
-                        properties:
-                          name:
-                            type: string
-                          key:
-                            type: string
-                    description: 'Lets in those who send `Authorization: Bearer` with this token.'
-                    required:
-                    - secretKeyRef
-                  user:
-                    type: string
-                    description: Lets in this user, by basic authentication.
-                  password:
-                    type: object
-                    minProperties: 1
-                    maxProperties: 1
-                    properties:
-                      secretKeyRef:
-                        description: A key of a Secret in the operator's namespace.
-                        type: object
-                        required:
-                        - name
-                        - key
-                        properties:
-                          name:
-                            type: string
-                          key:
-                            type: string
-                    description: The user's password.
-                    required:
-                    - secretKeyRef
-                  naming:
-                    type: string
-                    enum:
-                    - collectd
-                    - prometheus
-                    - shh
-                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "prometheus".'
-                  include:
-                    type: array
-                    items:
-                      type: string
-                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
-                  exclude:
-                    type: array
-                    items:
-                      type: string
-                    description: Leaves out these series, written as for `include`.
-                  labels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: Labels to add to every series.
-                  nodeLabels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
-                description: Shapes and guards the agent's pages. The probes /healthz and /readyz stay open.
-                nullable: true
-              remoteWrite:
-                type: object
-                properties:
-                  url:
-                    type: string
-                    description: The whole http or https URL to post to.
-                    maxLength: 4096
-                  user:
-                    type: string
-                    description: The user for basic authentication.
-                  password:
-                    type: object
-                    minProperties: 1
-                    maxProperties: 1
-                    properties:
-                      secretKeyRef:
-                        description: A key of a Secret in the operator's namespace.
-                        type: object
-                        required:
-                        - name
-                        - key
-                        properties:
-                          name:
-                            type: string
-                          key:
-                            type: string
-                    description: The user's password.
-                    required:
-                    - secretKeyRef
-                  bearerToken:
-                    type: object
-                    minProperties: 1
-                    maxProperties: 1
-                    properties:
-                      secretKeyRef:
-                        description: A key of a Secret in the operator's namespace.
-                        type: object
-                        required:
-                        - name
-                        - key
-                        properties:
-                          name:
-                            type: string
-                          key:
-                            type: string
-                    description: 'Sent as `Authorization: Bearer`.'
-                    required:
-                    - secretKeyRef
-                  headers:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: Further request headers.
-                  secretHeaders:
-                    type: object
-                    additionalProperties:
-                      type: object
-                      minProperties: 1
-                      maxProperties: 1
-                      properties:
-                        secretKeyRef:
-                          description: A key of a Secret in the operator's namespace.
-                          type: object
-                          required:
-                          - name
-                          - key
-                          properties:
-                            name:
-                              type: string
-                            key:
-                              type: string
-                      required:
-                      - secretKeyRef
-                    description: Further request headers whose values are secret.
-                  tls:
-                    type: object
-                    properties:
-                      ca:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The authorities to trust in place of the public ones, as PEM.
-                        required:
-                        - secretKeyRef
-                      certificate:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: A client certificate and its chain, as PEM.
-                        required:
-                        - secretKeyRef
-                      key:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The client certificate's key, as PEM.
-                        required:
-                        - secretKeyRef
-                      serverName:
-                        type: string
-                        description: The name that the server's certificate must have, if not the host's.
-                      insecureSkipVerify:
-                        type: boolean
-                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
-                      requireTls13:
-                        type: boolean
-                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
-                    description: TLS; `{}` trusts the public authorities.
-                  timeout:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'How long one request may take. Default: "30s".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  retryStatuses:
-                    type: array
-                    items:
-                      type: integer
-                      minimum: 400
-                      maximum: 599
-                    description: Statuses after which values are kept and sent again, beyond those that the protocol names.
-                  queue:
-                    type: object
-                    properties:
-                      memory:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
-                      spool:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
-                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
-                  batchSize:
-                    type: integer
-                    minimum: 1
-                    maximum: 65535
-                    description: 'The most samples in one request. Default: 2000.'
-                  staleMarkers:
-                    type: boolean
-                    description: 'Tells the receiver when a series has ended. Default: true.'
-                  naming:
-                    type: string
-                    enum:
-                    - collectd
-                    - prometheus
-                    - shh
-                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "prometheus".'
-                  include:
-                    type: array
-                    items:
-                      type: string
-                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
-                  exclude:
-                    type: array
-                    items:
-                      type: string
-                    description: Leaves out these series, written as for `include`.
-                  storeRates:
-                    type: boolean
-                    description: 'Sends running totals as rates per second. Default: false.'
-                  labels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: Labels to add to every series.
-                  nodeLabels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
-                description: Sends by Prometheus remote write 1.0, to a `url` such as `http://prometheus:9090/api/v1/write`.
-                nullable: true
-              otlp:
-                type: object
-                properties:
-                  url:
-                    type: string
-                    description: The whole http or https URL to post to.
-                    maxLength: 4096
-                  user:
-                    type: string
-                    description: The user for basic authentication.
-                  password:
-                    type: object
-                    minProperties: 1
-                    maxProperties: 1
-                    properties:
-                      secretKeyRef:
-                        description: A key of a Secret in the operator's namespace.
-                        type: object
-                        required:
-                        - name
-                        - key
-                        properties:
-                          name:
-                            type: string
-                          key:
-                            type: string
-                    description: The user's password.
-                    required:
-                    - secretKeyRef
-                  bearerToken:
-                    type: object
-                    minProperties: 1
-                    maxProperties: 1
-                    properties:
-                      secretKeyRef:
-                        description: A key of a Secret in the operator's namespace.
-                        type: object
-                        required:
-                        - name
-                        - key
-                        properties:
-                          name:
-                            type: string
-                          key:
-                            type: string
-                    description: 'Sent as `Authorization: Bearer`.'
-                    required:
-                    - secretKeyRef
-                  headers:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: Further request headers.
-                  secretHeaders:
-                    type: object
-                    additionalProperties:
-                      type: object
-                      minProperties: 1
-                      maxProperties: 1
-                      properties:
-                        secretKeyRef:
-                          description: A key of a Secret in the operator's namespace.
-                          type: object
-                          required:
-                          - name
-                          - key
-                          properties:
-                            name:
-                              type: string
-                            key:
-                              type: string
-                      required:
-                      - secretKeyRef
-                    description: Further request headers whose values are secret.
-                  tls:
-                    type: object
-                    properties:
-                      ca:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The authorities to trust in place of the public ones, as PEM.
-                        required:
-                        - secretKeyRef
-                      certificate:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: A client certificate and its chain, as PEM.
-                        required:
-                        - secretKeyRef
-                      key:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The client certificate's key, as PEM.
-                        required:
-                        - secretKeyRef
-                      serverName:
-                        type: string
-                        description: The name that the server's certificate must have, if not the host's.
-                      insecureSkipVerify:
-                        type: boolean
-                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
-                      requireTls13:
-                        type: boolean
-                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
-                    description: TLS; `{}` trusts the public authorities.
-                  timeout:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'How long one request may take. Default: "30s".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  retryStatuses:
-                    type: array
-                    items:
-                      type: integer
-                      minimum: 400
-                      maximum: 599
-                    description: Statuses after which values are kept and sent again, beyond those that the protocol names.
-                  queue:
-                    type: object
-                    properties:
-                      memory:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
-                      spool:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
-                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
-                  batchSize:
-                    type: integer
-                    minimum: 1
-                    maximum: 65535
-                    description: 'The most samples in one request. Default: 2000.'
-                  gzip:
-                    type: boolean
-                    description: 'Compresses requests. Default: true.'
-                  naming:
-                    type: string
-                    enum:
-                    - collectd
-                    - prometheus
-                    - shh
-                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "prometheus".'
-                  include:
-                    type: array
-                    items:
-                      type: string
-                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
-                  exclude:
-                    type: array
-                    items:
-                      type: string
-                    description: Leaves out these series, written as for `include`.
-                  storeRates:
-                    type: boolean
-                    description: 'Sends running totals as rates per second. Default: false.'
-                  labels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: Labels to add to every series.
-                  nodeLabels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
-                description: Sends OpenTelemetry metrics over HTTP, to a `url` such as `http://collector:4318/v1/metrics`.
-                nullable: true
-              network:
+              mqtt:
                 type: object
                 properties:
                   host:
                     type: string
-                    description: 'A server''s name or address, or a multicast group such as 239.192.74.66. Default: "localhost".'
+                    description: 'The broker''s name or address. Default: "localhost".'
                   port:
                     type: integer
                     minimum: 1
                     maximum: 65535
-                    description: 'Its UDP port. Default: 25826.'
-                  securityLevel:
+                    description: By default 1883, or 8883 with TLS; over WebSocket 80 or 443.
+                  user:
                     type: string
-                    enum:
-                    - none
-                    - sign
-                    - encrypt
-                    description: 'Signs datagrams with HMAC-SHA-256, or encrypts them with AES-256. Default: "none".'
-                  username:
-                    type: string
-                    description: The user under whom the server finds the password; at most 64 bytes.
+                    description: The user name.
+                    maxLength: 8192
                   password:
                     type: object
                     minProperties: 1
@@ -1349,216 +561,160 @@ spec:
                             type: string
                           key:
                             type: string
-                    description: The shared secret.
+                    description: The user's password.
                     required:
                     - secretKeyRef
-                  forward:
-                    type: boolean
-                    description: 'Also sends what the network plugin has received. Default: false.'
-                  maxPacketSize:
-                    type: integer
-                    minimum: 1024
-                    maximum: 65535
-                    description: 'The most bytes in a datagram. The receiver must take that many. Default: 1452.'
-                  timeToLive:
-                    type: integer
-                    minimum: 1
-                    maximum: 255
-                    description: The most hops. The kernel's default is 1 for multicast.
-                  interface:
+                  clientId:
                     type: string
-                    description: The interface to send from.
+                    description: 'The start of the client id. The names of the node and of the output are added, since clients with equal ids evict each other. One that holds `{node}` gets only that filled in. Default: "pollard".'
                     minLength: 1
-                    maxLength: 15
-                  bindAddress:
+                    maxLength: 512
+                  exactClientId:
+                    type: boolean
+                    description: 'Adds nothing to `clientId`. Only one node may then use it. Default: false.'
+                  version:
                     type: string
-                    description: The address to send from.
-                  resolveInterval:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'How often the host''s name is looked up again; with 0, only after an error. Default: "1m".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  queue:
+                    enum:
+                    - v3.1.1
+                    - v5
+                    description: 'The protocol''s version. Default: "v3.1.1".'
+                  tls:
                     type: object
                     properties:
-                      memory:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
-                      spool:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
-                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
-                  naming:
-                    type: string
-                    enum:
-                    - collectd
-                    - prometheus
-                    - shh
-                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
-                  include:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  alpn:
                     type: array
                     items:
                       type: string
-                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
-                  exclude:
-                    type: array
-                    items:
-                      type: string
-                    description: Leaves out these series, written as for `include`.
-                description: Sends values and notifications in collectd's binary protocol.
-                nullable: true
-              graphite:
-                type: object
-                properties:
-                  host:
+                      minLength: 1
+                      maxLength: 63
+                    description: Application protocols to offer in the TLS handshake.
+                  webSocketPath:
                     type: string
-                    description: 'The server''s name or address. Default: "localhost".'
-                  port:
+                    description: Connects over WebSocket, to this path, such as `/mqtt`.
+                    pattern: ^/[!-~]*$
+                  keepAlive:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'The longest silence before a ping; 1s to 18h. Default: "1m".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long the broker may take to answer or to read. Default: "15s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  qos:
                     type: integer
-                    minimum: 1
-                    maximum: 65535
-                    description: 'Its port for plain text. Default: 2003.'
-                  protocol:
-                    type: string
-                    enum:
-                    - tcp
-                    - udp
-                    description: 'The transport. Default: "tcp".'
+                    minimum: 0
+                    maximum: 2
+                    description: 'With 0, values in transit are lost when the connection is; 1 and 2 wait for the broker. Default: 0.'
+                  retain:
+                    type: boolean
+                    description: 'Asks the broker to keep each topic''s last value. Default: false.'
                   prefix:
                     type: string
-                    description: Comes before the host, or with `useTags` before the name. No dot is added.
+                    description: '`{prefix}` in topics. Default: "collectd".'
                     maxLength: 1024
-                  postfix:
+                  topic:
                     type: string
-                    description: Follows the host, or with `useTags` the name.
-                    maxLength: 1024
-                  escapeCharacter:
-                    type: string
+                    description: By default `{prefix}/{host}/{fullPlugin}/{fullType}`, or `{prefix}/{host}` for batches. Also `{node}`, `{plugin}`, `{pluginInstance}`, `{type}`, `{typeInstance}` and `{labels.NAME}`. What is empty or absent is `_`.
                     minLength: 1
-                    maxLength: 1
-                    description: 'Stands for dots, blanks and other characters that a path may not hold. Default: "_".'
-                    pattern: ^[!-~]$
-                  separateInstances:
-                    type: boolean
-                    description: 'Writes `cpu.0.cpu.idle` for `cpu-0.cpu-idle`. Default: false.'
-                  alwaysAppendDs:
-                    type: boolean
-                    description: 'Appends the data source''s name even if it is the only one. Default: false.'
-                  preserveSeparator:
-                    type: boolean
-                    description: 'Leaves the dots in hosts and instances. Default: false.'
-                  dropDuplicateFields:
-                    type: boolean
-                    description: 'Writes `load.shortterm` for `load.load.shortterm`. Default: false.'
-                  useTags:
-                    type: boolean
-                    description: 'Sends the host, the instances and labels as tags, for Graphite 1.1 and later. Default: false.'
-                  reverseHost:
-                    type: boolean
-                    description: 'Writes `com.example.web` for `web.example.com`. Default: false.'
-                  source:
-                    type: string
-                    description: 'With `naming: shh`, what follows the prefix: by default `{host}`. It may be empty.'
                     maxLength: 1024
-                  tls:
-                    type: object
-                    properties:
-                      ca:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The authorities to trust in place of the public ones, as PEM.
-                        required:
-                        - secretKeyRef
-                      certificate:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: A client certificate and its chain, as PEM.
-                        required:
-                        - secretKeyRef
-                      key:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The client certificate's key, as PEM.
-                        required:
-                        - secretKeyRef
-                      serverName:
-                        type: string
-                        description: The name that the server's certificate must have, if not the host's.
-                      insecureSkipVerify:
-                        type: boolean
-                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
-                      requireTls13:
-                        type: boolean
-                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
-                    description: TLS; `{}` trusts the public authorities.
-                  timeout:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'How long the server may take to accept a connection or to read. Default: "15s".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  reconnectInterval:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'Connects anew after this long, for a load balancer''s sake; 0 for never. Default: "0s".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  maxPacketSize:
-                    type: integer
-                    minimum: 1024
-                    maximum: 65535
-                    description: 'The most bytes in a datagram. The receiver must take that many. Default: 1452.'
-                  timeToLive:
+                  format:
+                    description: 'The payload. `collectd`: `time:value`, a message for each sample. `json`: collectd''s JSON object, a message for each sample. `jsonBatch`: An array of those objects for each cycle. Default: "collectd".'
+                    type: string
+                    enum:
+                    - collectd
+                    - json
+                    - jsonBatch
+                  trailingNul:
+                    type: boolean
+                    description: 'Ends each payload in a NUL byte, as collectd does. Default: false.'
+                  notifications:
+                    type: boolean
+                    description: 'Publishes notifications too, as JSON. Default: true.'
+                  notificationTopic:
+                    type: string
+                    description: 'Their topic, written as `topic` is. Default: "{prefix}/{host}/notifications".'
+                    minLength: 1
+                    maxLength: 1024
+                  statusTopic:
+                    type: string
+                    description: Keeps `online` or, by last will, `offline` in this topic, such as `{prefix}/{host}/status`.
+                    minLength: 1
+                    maxLength: 1024
+                  maxInflight:
                     type: integer
                     minimum: 1
-                    maximum: 255
-                    description: The most hops. The kernel's default is 1 for multicast.
-                  interface:
-                    type: string
-                    description: The interface to send from.
-                    minLength: 1
-                    maxLength: 15
-                  bindAddress:
-                    type: string
-                    description: The address to send from.
-                  resolveInterval:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'How often the host''s name is looked up again; with 0, only after an error. Default: "1m".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    maximum: 4096
+                    description: The most messages that await their acknowledgement. By default 1000, or 20 at QoS 2.
+                  maxPacketSize:
+                    x-kubernetes-int-or-string: true
+                    description: 'The largest packet that the broker takes, 256 bytes or more. Batches are split to fit. Default: "128Ki".'
                   queue:
                     type: object
                     properties:
@@ -1599,7 +755,7 @@ spec:
                     additionalProperties:
                       type: string
                     description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
-                description: 'Sends to Graphite''s carbon, as collectd''s write_graphite or, with `naming: shh`, as shh does.'
+                description: Publishes to an MQTT broker.
                 nullable: true
               http:
                 type: object
@@ -2040,393 +1196,6 @@ spec:
                     description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
                 description: Posts InfluxDB's line protocol, to a `url` such as `http://influxdb:8086/write?db=metrics` or `http://influxdb:8086/api/v2/write?org=mine&bucket=metrics`.
                 nullable: true
-              influxdbUdp:
-                type: object
-                properties:
-                  host:
-                    type: string
-                    description: 'The server''s name or address. Default: "localhost".'
-                  port:
-                    type: integer
-                    minimum: 1
-                    maximum: 65535
-                    description: 'Its UDP port. Default: 8089.'
-                  precision:
-                    type: string
-                    enum:
-                    - ns
-                    - us
-                    - ms
-                    - s
-                    description: 'The unit of timestamps. It must be the `precision` of the server''s UDP listener. Default: "ms".'
-                  integers:
-                    type: boolean
-                    description: 'Sends totals as integer fields; otherwise every field is a float. Default: true.'
-                  maxPacketSize:
-                    type: integer
-                    minimum: 1024
-                    maximum: 65535
-                    description: 'The most bytes in a datagram. The receiver must take that many. Default: 1452.'
-                  timeToLive:
-                    type: integer
-                    minimum: 1
-                    maximum: 255
-                    description: The most hops. The kernel's default is 1 for multicast.
-                  interface:
-                    type: string
-                    description: The interface to send from.
-                    minLength: 1
-                    maxLength: 15
-                  bindAddress:
-                    type: string
-                    description: The address to send from.
-                  resolveInterval:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'How often the host''s name is looked up again; with 0, only after an error. Default: "1m".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  queue:
-                    type: object
-                    properties:
-                      memory:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
-                      spool:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
-                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
-                  naming:
-                    type: string
-                    enum:
-                    - collectd
-                    - prometheus
-                    - shh
-                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
-                  include:
-                    type: array
-                    items:
-                      type: string
-                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
-                  exclude:
-                    type: array
-                    items:
-                      type: string
-                    description: Leaves out these series, written as for `include`.
-                  storeRates:
-                    type: boolean
-                    description: 'Sends running totals as rates per second. Default: false.'
-                  labels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: Labels to add to every series.
-                  nodeLabels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
-                description: Sends InfluxDB's line protocol over UDP, as collectd's write_influxdb_udp does.
-                nullable: true
-              tsdb:
-                type: object
-                properties:
-                  host:
-                    type: string
-                    description: 'The server''s name or address. Default: "localhost".'
-                  port:
-                    type: integer
-                    minimum: 1
-                    maximum: 65535
-                    description: 'Its port. Default: 4242.'
-                  hostTags:
-                    type: string
-                    description: Tags for every line, such as `status=production rack=7`.
-                    maxLength: 1024
-                  alwaysAppendDs:
-                    type: boolean
-                    description: 'Appends the data source''s name even if it is the only one. Default: false.'
-                  tls:
-                    type: object
-                    properties:
-                      ca:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The authorities to trust in place of the public ones, as PEM.
-                        required:
-                        - secretKeyRef
-                      certificate:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: A client certificate and its chain, as PEM.
-                        required:
-                        - secretKeyRef
-                      key:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The client certificate's key, as PEM.
-                        required:
-                        - secretKeyRef
-                      serverName:
-                        type: string
-                        description: The name that the server's certificate must have, if not the host's.
-                      insecureSkipVerify:
-                        type: boolean
-                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
-                      requireTls13:
-                        type: boolean
-                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
-                    description: TLS; `{}` trusts the public authorities.
-                  timeout:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'How long the server may take to accept a connection or to read. Default: "15s".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  reconnectInterval:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'Connects anew after this long, for a load balancer''s sake; 0 for never. Default: "0s".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  queue:
-                    type: object
-                    properties:
-                      memory:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
-                      spool:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
-                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
-                  naming:
-                    type: string
-                    enum:
-                    - collectd
-                    - prometheus
-                    - shh
-                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
-                  include:
-                    type: array
-                    items:
-                      type: string
-                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
-                  exclude:
-                    type: array
-                    items:
-                      type: string
-                    description: Leaves out these series, written as for `include`.
-                  storeRates:
-                    type: boolean
-                    description: 'Sends running totals as rates per second. Default: false.'
-                  labels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: Labels to add to every series.
-                  nodeLabels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
-                description: Sends to OpenTSDB, as collectd's write_tsdb does.
-                nullable: true
-              statsd:
-                type: object
-                properties:
-                  host:
-                    type: string
-                    description: 'The server''s name or address. Default: "localhost".'
-                  port:
-                    type: integer
-                    minimum: 1
-                    maximum: 65535
-                    description: 'Its port. Default: 8125.'
-                  protocol:
-                    type: string
-                    enum:
-                    - tcp
-                    - udp
-                    description: 'The transport. Default: "udp".'
-                  prefix:
-                    type: string
-                    description: 'Comes before each name, with a dot. It may hold `{host}`, `{node}` and `{labels.NAME}`. Default: "{host}".'
-                    maxLength: 1024
-                  tls:
-                    type: object
-                    properties:
-                      ca:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The authorities to trust in place of the public ones, as PEM.
-                        required:
-                        - secretKeyRef
-                      certificate:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: A client certificate and its chain, as PEM.
-                        required:
-                        - secretKeyRef
-                      key:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: The client certificate's key, as PEM.
-                        required:
-                        - secretKeyRef
-                      serverName:
-                        type: string
-                        description: The name that the server's certificate must have, if not the host's.
-                      insecureSkipVerify:
-                        type: boolean
-                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
-                      requireTls13:
-                        type: boolean
-                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
-                    description: TLS; `{}` trusts the public authorities.
-                  timeout:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'How long the server may take to accept a connection or to read. Default: "15s".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  reconnectInterval:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'Connects anew after this long, for a load balancer''s sake; 0 for never. Default: "0s".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  maxPacketSize:
-                    type: integer
-                    minimum: 1024
-                    maximum: 65535
-                    description: 'The most bytes in a datagram. The receiver must take that many. Default: 1452.'
-                  timeToLive:
-                    type: integer
-                    minimum: 1
-                    maximum: 255
-                    description: The most hops. The kernel's default is 1 for multicast.
-                  interface:
-                    type: string
-                    description: The interface to send from.
-                    minLength: 1
-                    maxLength: 15
-                  bindAddress:
-                    type: string
-                    description: The address to send from.
-                  resolveInterval:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'How often the host''s name is looked up again; with 0, only after an error. Default: "1m".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  queue:
-                    type: object
-                    properties:
-                      memory:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
-                      spool:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
-                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
-                  naming:
-                    type: string
-                    enum:
-                    - collectd
-                    - prometheus
-                    - shh
-                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "shh".'
-                  include:
-                    type: array
-                    items:
-                      type: string
-                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
-                  exclude:
-                    type: array
-                    items:
-                      type: string
-                    description: Leaves out these series, written as for `include`.
-                  storeRates:
-                    type: boolean
-                    description: 'Sends running totals as rates per second. Default: false.'
-                  labels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: Labels to add to every series.
-                  nodeLabels:
-                    type: object
-                    additionalProperties:
-                      type: string
-                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
-                description: 'Sends to a statsd server: levels as gauges, and what was added to totals as counters.'
-                nullable: true
               librato:
                 type: object
                 properties:
@@ -2640,6 +1409,1130 @@ spec:
                     description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
                 description: Posts Librato's JSON, as shh does. The API token is the `password`.
                 nullable: true
+              otlp:
+                type: object
+                properties:
+                  url:
+                    type: string
+                    description: The whole http or https URL to post to.
+                    maxLength: 4096
+                  user:
+                    type: string
+                    description: The user for basic authentication.
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The user's password.
+                    required:
+                    - secretKeyRef
+                  bearerToken:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: 'Sent as `Authorization: Bearer`.'
+                    required:
+                    - secretKeyRef
+                  headers:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Further request headers.
+                  secretHeaders:
+                    type: object
+                    additionalProperties:
+                      type: object
+                      minProperties: 1
+                      maxProperties: 1
+                      properties:
+                        secretKeyRef:
+                          description: A key of a Secret in the operator's namespace.
+                          type: object
+                          required:
+                          - name
+                          - key
+                          properties:
+                            name:
+                              type: string
+                            key:
+                              type: string
+                      required:
+                      - secretKeyRef
+                    description: Further request headers whose values are secret.
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long one request may take. Default: "30s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  retryStatuses:
+                    type: array
+                    items:
+                      type: integer
+                      minimum: 400
+                      maximum: 599
+                    description: Statuses after which values are kept and sent again, beyond those that the protocol names.
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  batchSize:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'The most samples in one request. Default: 2000.'
+                  gzip:
+                    type: boolean
+                    description: 'Compresses requests. Default: true.'
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "prometheus".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Sends OpenTelemetry metrics over HTTP, to a `url` such as `http://collector:4318/v1/metrics`.
+                nullable: true
+              remoteWrite:
+                type: object
+                properties:
+                  url:
+                    type: string
+                    description: The whole http or https URL to post to.
+                    maxLength: 4096
+                  user:
+                    type: string
+                    description: The user for basic authentication.
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The user's password.
+                    required:
+                    - secretKeyRef
+                  bearerToken:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: 'Sent as `Authorization: Bearer`.'
+                    required:
+                    - secretKeyRef
+                  headers:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Further request headers.
+                  secretHeaders:
+                    type: object
+                    additionalProperties:
+                      type: object
+                      minProperties: 1
+                      maxProperties: 1
+                      properties:
+                        secretKeyRef:
+                          description: A key of a Secret in the operator's namespace.
+                          type: object
+                          required:
+                          - name
+                          - key
+                          properties:
+                            name:
+                              type: string
+                            key:
+                              type: string
+                      required:
+                      - secretKeyRef
+                    description: Further request headers whose values are secret.
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long one request may take. Default: "30s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  retryStatuses:
+                    type: array
+                    items:
+                      type: integer
+                      minimum: 400
+                      maximum: 599
+                    description: Statuses after which values are kept and sent again, beyond those that the protocol names.
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  batchSize:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'The most samples in one request. Default: 2000.'
+                  staleMarkers:
+                    type: boolean
+                    description: 'Tells the receiver when a series has ended. Default: true.'
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "prometheus".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Sends by Prometheus remote write 1.0, to a `url` such as `http://prometheus:9090/api/v1/write`.
+                nullable: true
+              graphite:
+                type: object
+                properties:
+                  host:
+                    type: string
+                    description: 'The server''s name or address. Default: "localhost".'
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'Its port for plain text. Default: 2003.'
+                  protocol:
+                    type: string
+                    enum:
+                    - tcp
+                    - udp
+                    description: 'The transport. Default: "tcp".'
+                  prefix:
+                    type: string
+                    description: Comes before the host, or with `useTags` before the name. No dot is added.
+                    maxLength: 1024
+                  postfix:
+                    type: string
+                    description: Follows the host, or with `useTags` the name.
+                    maxLength: 1024
+                  escapeCharacter:
+                    type: string
+                    minLength: 1
+                    maxLength: 1
+                    description: 'Stands for dots, blanks and other characters that a path may not hold. Default: "_".'
+                    pattern: ^[!-~]$
+                  separateInstances:
+                    type: boolean
+                    description: 'Writes `cpu.0.cpu.idle` for `cpu-0.cpu-idle`. Default: false.'
+                  alwaysAppendDs:
+                    type: boolean
+                    description: 'Appends the data source''s name even if it is the only one. Default: false.'
+                  preserveSeparator:
+                    type: boolean
+                    description: 'Leaves the dots in hosts and instances. Default: false.'
+                  dropDuplicateFields:
+                    type: boolean
+                    description: 'Writes `load.shortterm` for `load.load.shortterm`. Default: false.'
+                  useTags:
+                    type: boolean
+                    description: 'Sends the host, the instances and labels as tags, for Graphite 1.1 and later. Default: false.'
+                  reverseHost:
+                    type: boolean
+                    description: 'Writes `com.example.web` for `web.example.com`. Default: false.'
+                  source:
+                    type: string
+                    description: 'With `naming: shh`, what follows the prefix: by default `{host}`. It may be empty.'
+                    maxLength: 1024
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long the server may take to accept a connection or to read. Default: "15s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  reconnectInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'Connects anew after this long, for a load balancer''s sake; 0 for never. Default: "0s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  maxPacketSize:
+                    type: integer
+                    minimum: 1024
+                    maximum: 65535
+                    description: 'The most bytes in a datagram. The receiver must take that many. Default: 1452.'
+                  timeToLive:
+                    type: integer
+                    minimum: 1
+                    maximum: 255
+                    description: The most hops. The kernel's default is 1 for multicast.
+                  interface:
+                    type: string
+                    description: The interface to send from.
+                    minLength: 1
+                    maxLength: 15
+                  bindAddress:
+                    type: string
+                    description: The address to send from.
+                  resolveInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How often the host''s name is looked up again; with 0, only after an error. Default: "1m".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: true.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: 'Sends to Graphite''s carbon, as collectd''s write_graphite or, with `naming: shh`, as shh does.'
+                nullable: true
+              influxdbUdp:
+                type: object
+                properties:
+                  host:
+                    type: string
+                    description: 'The server''s name or address. Default: "localhost".'
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'Its UDP port. Default: 8089.'
+                  precision:
+                    type: string
+                    enum:
+                    - ns
+                    - us
+                    - ms
+                    - s
+                    description: 'The unit of timestamps. It must be the `precision` of the server''s UDP listener. Default: "ms".'
+                  integers:
+                    type: boolean
+                    description: 'Sends totals as integer fields; otherwise every field is a float. Default: true.'
+                  maxPacketSize:
+                    type: integer
+                    minimum: 1024
+                    maximum: 65535
+                    description: 'The most bytes in a datagram. The receiver must take that many. Default: 1452.'
+                  timeToLive:
+                    type: integer
+                    minimum: 1
+                    maximum: 255
+                    description: The most hops. The kernel's default is 1 for multicast.
+                  interface:
+                    type: string
+                    description: The interface to send from.
+                    minLength: 1
+                    maxLength: 15
+                  bindAddress:
+                    type: string
+                    description: The address to send from.
+                  resolveInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How often the host''s name is looked up again; with 0, only after an error. Default: "1m".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Sends InfluxDB's line protocol over UDP, as collectd's write_influxdb_udp does.
+                nullable: true
+              network:
+                type: object
+                properties:
+                  host:
+                    type: string
+                    description: 'A server''s name or address, or a multicast group such as 239.192.74.66. Default: "localhost".'
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'Its UDP port. Default: 25826.'
+                  securityLevel:
+                    type: string
+                    enum:
+                    - none
+                    - sign
+                    - encrypt
+                    description: 'Signs datagrams with HMAC-SHA-256, or encrypts them with AES-256. Default: "none".'
+                  username:
+                    type: string
+                    description: The user under whom the server finds the password; at most 64 bytes.
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The shared secret.
+                    required:
+                    - secretKeyRef
+                  forward:
+                    type: boolean
+                    description: 'Also sends what the network plugin has received. Default: false.'
+                  maxPacketSize:
+                    type: integer
+                    minimum: 1024
+                    maximum: 65535
+                    description: 'The most bytes in a datagram. The receiver must take that many. Default: 1452.'
+                  timeToLive:
+                    type: integer
+                    minimum: 1
+                    maximum: 255
+                    description: The most hops. The kernel's default is 1 for multicast.
+                  interface:
+                    type: string
+                    description: The interface to send from.
+                    minLength: 1
+                    maxLength: 15
+                  bindAddress:
+                    type: string
+                    description: The address to send from.
+                  resolveInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How often the host''s name is looked up again; with 0, only after an error. Default: "1m".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                description: Sends values and notifications in collectd's binary protocol.
+                nullable: true
+              statsd:
+                type: object
+                properties:
+                  host:
+                    type: string
+                    description: 'The server''s name or address. Default: "localhost".'
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'Its port. Default: 8125.'
+                  protocol:
+                    type: string
+                    enum:
+                    - tcp
+                    - udp
+                    description: 'The transport. Default: "udp".'
+                  prefix:
+                    type: string
+                    description: 'Comes before each name, with a dot. It may hold `{host}`, `{node}` and `{labels.NAME}`. Default: "{host}".'
+                    maxLength: 1024
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long the server may take to accept a connection or to read. Default: "15s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  reconnectInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'Connects anew after this long, for a load balancer''s sake; 0 for never. Default: "0s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  maxPacketSize:
+                    type: integer
+                    minimum: 1024
+                    maximum: 65535
+                    description: 'The most bytes in a datagram. The receiver must take that many. Default: 1452.'
+                  timeToLive:
+                    type: integer
+                    minimum: 1
+                    maximum: 255
+                    description: The most hops. The kernel's default is 1 for multicast.
+                  interface:
+                    type: string
+                    description: The interface to send from.
+                    minLength: 1
+                    maxLength: 15
+                  bindAddress:
+                    type: string
+                    description: The address to send from.
+                  resolveInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How often the host''s name is looked up again; with 0, only after an error. Default: "1m".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "shh".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: 'Sends to a statsd server: levels as gauges, and what was added to totals as counters.'
+                nullable: true
+              tsdb:
+                type: object
+                properties:
+                  host:
+                    type: string
+                    description: 'The server''s name or address. Default: "localhost".'
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: 'Its port. Default: 4242.'
+                  hostTags:
+                    type: string
+                    description: Tags for every line, such as `status=production rack=7`.
+                    maxLength: 1024
+                  alwaysAppendDs:
+                    type: boolean
+                    description: 'Appends the data source''s name even if it is the only one. Default: false.'
+                  tls:
+                    type: object
+                    properties:
+                      ca:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The authorities to trust in place of the public ones, as PEM.
+                        required:
+                        - secretKeyRef
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: A client certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The client certificate's key, as PEM.
+                        required:
+                        - secretKeyRef
+                      serverName:
+                        type: string
+                        description: The name that the server's certificate must have, if not the host's.
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                      requireTls13:
+                        type: boolean
+                        description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                    description: TLS; `{}` trusts the public authorities.
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long the server may take to accept a connection or to read. Default: "15s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  reconnectInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'Connects anew after this long, for a load balancer''s sake; 0 for never. Default: "0s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Sends to OpenTSDB, as collectd's write_tsdb does.
+                nullable: true
+              csv:
+                type: object
+                properties:
+                  dataDir:
+                    type: string
+                    description: An allowed path of the host, or `stdout` or `stderr` for PUTVAL lines. The default is `csv/<this resource's name>` in the state directory.
+                  queue:
+                    type: object
+                    properties:
+                      memory:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
+                      spool:
+                        x-kubernetes-int-or-string: true
+                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
+                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  storeRates:
+                    type: boolean
+                    description: 'Sends running totals as rates per second. Default: false.'
+                description: Appends to a CSV file for each series and day. Old files are not removed.
+                nullable: true
               l2met:
                 type: object
                 properties:
@@ -2695,44 +2588,6 @@ spec:
                       type: string
                     description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
                 description: Prints l2met lines to the agent's standard output, as shh does.
-                nullable: true
-              csv:
-                type: object
-                properties:
-                  dataDir:
-                    type: string
-                    description: An allowed path of the host, or `stdout` or `stderr` for PUTVAL lines. The default is `csv/<this resource's name>` in the state directory.
-                  queue:
-                    type: object
-                    properties:
-                      memory:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits in memory; 64Ki or more. Default: "8Mi".'
-                      spool:
-                        x-kubernetes-int-or-string: true
-                        description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
-                    description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
-                  naming:
-                    type: string
-                    enum:
-                    - collectd
-                    - prometheus
-                    - shh
-                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "collectd".'
-                  include:
-                    type: array
-                    items:
-                      type: string
-                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
-                  exclude:
-                    type: array
-                    items:
-                      type: string
-                    description: Leaves out these series, written as for `include`.
-                  storeRates:
-                    type: boolean
-                    description: 'Sends running totals as rates per second. Default: false.'
-                description: Appends to a CSV file for each series and day. Old files are not removed.
                 nullable: true
               log:
                 type: object
@@ -2797,6 +2652,7 @@ spec:
                         properties: {}
                         description: On each node.
                       claim:
+                        description: On persistent volumes, in a store that the operator runs.
                         type: object
                         properties:
                           size:
@@ -2814,8 +2670,8 @@ spec:
                             maximum: 256
                         required:
                         - size
-                        description: On persistent volumes, in a store that the operator runs.
                       store:
+                        description: In a store that you run with `pollard-agent store`.
                         type: object
                         properties:
                           addresses:
@@ -2848,7 +2704,6 @@ spec:
                         required:
                         - addresses
                         - token
-                        description: In a store that you run with `pollard-agent store`.
                     minProperties: 1
                     maxProperties: 1
                   dataDir:
@@ -3009,103 +2864,6 @@ spec:
                       type: string
                     description: Leaves out these series, written as for `include`.
                 description: Sends to rrdcached or `pollard-rrd cached`.
-                nullable: true
-              cirgonus:
-                type: object
-                properties:
-                  listen:
-                    type: string
-                    description: 'The address and port; `:8000` is every IPv4 address. Any but loopback needs a password. Default: "127.0.0.1:8000".'
-                  username:
-                    type: string
-                    description: 'The user name for basic authentication. Default: "cirgonus".'
-                    pattern: ^[^:]*$
-                  password:
-                    type: object
-                    minProperties: 1
-                    maxProperties: 1
-                    properties:
-                      secretKeyRef:
-                        description: A key of a Secret in the operator's namespace.
-                        type: object
-                        required:
-                        - name
-                        - key
-                        properties:
-                          name:
-                            type: string
-                          key:
-                            type: string
-                    description: Without it, no credentials are asked for.
-                    required:
-                    - secretKeyRef
-                  pollInterval:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'How often the metrics are read. Default: "1s".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  timeout:
-                    x-kubernetes-preserve-unknown-fields: true
-                    description: 'How long a command or a polled URL may take. Default: "10s".'
-                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                  metrics:
-                    type: object
-                    additionalProperties:
-                      type: object
-                      properties:
-                        type:
-                          type: string
-                          enum:
-                          - load_average
-                          - cpu_usage
-                          - mem_usage
-                          - net_usage
-                          - io_usage
-                          - fs_usage
-                          - command
-                          - json_poll
-                          - record
-                          description: What is read. By default the metric's name.
-                        device:
-                          type: string
-                          description: For net_usage the interface, and for io_usage the disk.
-                        path:
-                          type: string
-                          description: 'For fs_usage: the mount point.'
-                        command:
-                          type: array
-                          items:
-                            type: string
-                          description: 'For command: a program that prints JSON, and its arguments.'
-                        url:
-                          type: string
-                          description: 'For json_poll: where to GET JSON.'
-                        user:
-                          type: string
-                          description: 'For json_poll: the user, for basic authentication.'
-                        password:
-                          type: object
-                          minProperties: 1
-                          maxProperties: 1
-                          properties:
-                            secretKeyRef:
-                              description: A key of a Secret in the operator's namespace.
-                              type: object
-                              required:
-                              - name
-                              - key
-                              properties:
-                                name:
-                                  type: string
-                                key:
-                                  type: string
-                          description: 'For json_poll: the user''s password.'
-                          required:
-                          - secretKeyRef
-                        record:
-                          type: string
-                          description: 'For record: the name that a PUT gives. By default the metric''s name.'
-                    description: The metrics by name. By default load_average, cpu_usage and mem_usage.
-                description: Serves named metrics as JSON, as cirgonus does.
                 nullable: true
               alertmanager:
                 type: object
@@ -3288,6 +3046,249 @@ spec:
                     description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
                 description: Sends notifications, and no values, to one Prometheus Alertmanager. /api/v2/alerts is added to a `url` that does not end in it.
                 nullable: true
+              cirgonus:
+                type: object
+                properties:
+                  listen:
+                    type: string
+                    description: 'The address and port; `:8000` is every IPv4 address. Any but loopback needs a password. Default: "127.0.0.1:8000".'
+                  username:
+                    type: string
+                    description: 'The user name for basic authentication. Default: "cirgonus".'
+                    pattern: ^[^:]*$
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: Without it, no credentials are asked for.
+                    required:
+                    - secretKeyRef
+                  pollInterval:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How often the metrics are read. Default: "1s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  timeout:
+                    x-kubernetes-preserve-unknown-fields: true
+                    description: 'How long a command or a polled URL may take. Default: "10s".'
+                    pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                  metrics:
+                    type: object
+                    additionalProperties:
+                      type: object
+                      properties:
+                        type:
+                          type: string
+                          enum:
+                          - load_average
+                          - cpu_usage
+                          - mem_usage
+                          - net_usage
+                          - io_usage
+                          - fs_usage
+                          - command
+                          - json_poll
+                          - record
+                          description: What is read. By default the metric's name.
+                        device:
+                          type: string
+                          description: For net_usage the interface, and for io_usage the disk.
+                        path:
+                          type: string
+                          description: 'For fs_usage: the mount point.'
+                        command:
+                          type: array
+                          items:
+                            type: string
+                          description: 'For command: a program that prints JSON, and its arguments.'
+                        url:
+                          type: string
+                          description: 'For json_poll: where to GET JSON.'
+                        user:
+                          type: string
+                          description: 'For json_poll: the user, for basic authentication.'
+                        password:
+                          type: object
+                          minProperties: 1
+                          maxProperties: 1
+                          properties:
+                            secretKeyRef:
+                              description: A key of a Secret in the operator's namespace.
+                              type: object
+                              required:
+                              - name
+                              - key
+                              properties:
+                                name:
+                                  type: string
+                                key:
+                                  type: string
+                          description: 'For json_poll: the user''s password.'
+                          required:
+                          - secretKeyRef
+                        record:
+                          type: string
+                          description: 'For record: the name that a PUT gives. By default the metric''s name.'
+                      description: One metric to serve.
+                    description: The metrics by name. By default load_average, cpu_usage and mem_usage.
+                description: Serves named metrics as JSON, as cirgonus does.
+                nullable: true
+              prometheus:
+                type: object
+                properties:
+                  port:
+                    type: integer
+                    minimum: 1
+                    maximum: 65535
+                    description: Serves the pages on this further port, and leaves the agent's own port as it is.
+                  host:
+                    type: string
+                    description: With `port`, the address to listen on. The default is all IPv4 addresses.
+                  tls:
+                    type: object
+                    properties:
+                      certificate:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: The server's certificate and its chain, as PEM.
+                        required:
+                        - secretKeyRef
+                      key:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: Its key, as PEM.
+                        required:
+                        - secretKeyRef
+                      clientCa:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: Lets in only clients with a certificate from these authorities, as PEM.
+                        required:
+                        - secretKeyRef
+                    required:
+                    - certificate
+                    - key
+                    description: Serves TLS.
+                  bearerToken:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: 'Lets in those who send `Authorization: Bearer` with this token.'
+                    required:
+                    - secretKeyRef
+                  user:
+                    type: string
+                    description: Lets in this user, by basic authentication.
+                  password:
+                    type: object
+                    minProperties: 1
+                    maxProperties: 1
+                    properties:
+                      secretKeyRef:
+                        description: A key of a Secret in the operator's namespace.
+                        type: object
+                        required:
+                        - name
+                        - key
+                        properties:
+                          name:
+                            type: string
+                          key:
+                            type: string
+                    description: The user's password.
+                    required:
+                    - secretKeyRef
+                  naming:
+                    type: string
+                    enum:
+                    - collectd
+                    - prometheus
+                    - shh
+                    description: 'Whose names the series get: collectd''s, node_exporter''s and cAdvisor''s, or shh''s. Default: "prometheus".'
+                  include:
+                    type: array
+                    items:
+                      type: string
+                    description: Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the identifier without its host (`df-root/df_complex-used`), and on the metric's name.
+                  exclude:
+                    type: array
+                    items:
+                      type: string
+                    description: Leaves out these series, written as for `include`.
+                  labels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: Labels to add to every series.
+                  nodeLabels:
+                    type: object
+                    additionalProperties:
+                      type: string
+                    description: 'Labels of the node to add to every series: the name to give each, and the node''s label.'
+                description: Shapes and guards the agent's pages. The probes /healthz and /readyz stay open.
+                nullable: true
               nodeSelector:
                 type: object
                 properties:
@@ -3299,6 +3300,7 @@ spec:
                   matchExpressions:
                     type: array
                     items:
+                      description: A condition on one label.
                       type: object
                       properties:
                         key:
@@ -3329,8 +3331,8 @@ spec:
                 type: integer
                 description: 'Where two resources disagree, the higher priority wins; at equal priority, the name that sorts later. Default: 0.'
             x-kubernetes-validations:
-            - rule: '[has(self.mqtt), has(self.amqp), has(self.amqp1), has(self.prometheus), has(self.remoteWrite), has(self.otlp), has(self.network), has(self.graphite), has(self.http), has(self.influxdb), has(self.influxdbUdp), has(self.tsdb), has(self.statsd), has(self.librato), has(self.l2met), has(self.csv), has(self.log), has(self.rrd), has(self.rrdcached), has(self.cirgonus), has(self.alertmanager)].exists_one(present, present)'
-              message: set exactly one of mqtt, amqp, amqp1, prometheus, remoteWrite, otlp, network, graphite, http, influxdb, influxdbUdp, tsdb, statsd, librato, l2met, csv, log, rrd, rrdcached, cirgonus, alertmanager
+            - rule: '[has(self.amqp), has(self.amqp1), has(self.mqtt), has(self.http), has(self.influxdb), has(self.librato), has(self.otlp), has(self.remoteWrite), has(self.graphite), has(self.influxdbUdp), has(self.network), has(self.statsd), has(self.tsdb), has(self.csv), has(self.l2met), has(self.log), has(self.rrd), has(self.rrdcached), has(self.alertmanager), has(self.cirgonus), has(self.prometheus)].exists_one(present, present)'
+              message: set exactly one of amqp, amqp1, mqtt, http, influxdb, librato, otlp, remoteWrite, graphite, influxdbUdp, network, statsd, tsdb, csv, l2met, log, rrd, rrdcached, alertmanager, cirgonus, prometheus
           status:
             type: object
             properties:

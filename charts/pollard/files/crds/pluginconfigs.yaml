@@ -102,12 +102,12 @@ spec:
                   type: string
                   enum:
                   - cpu
-                  - df
-                  - fhcount
+                  - hugepages
                   - memory
                   - swap
+                  - df
                   - battery
-                  - hugepages
+                  - fhcount
                   - cgroups
               plugins:
                 description: The inputs to run. Where no PluginConfig has this field, the default ones run.
@@ -154,6 +154,208 @@ spec:
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: Time that the processors spend in each state.
+                    nullable: true
+                  cpufreq:
+                    type: object
+                    description: Frequency, governor and thermal throttling of the processors.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  irq:
+                    type: object
+                    properties:
+                      irqs:
+                        type: array
+                        items:
+                          type: string
+                        description: The interrupts to report, by name (`"7"`, `NMI`) or /regex/. Without it, all.
+                      ignoreSelected:
+                        type: boolean
+                        description: 'Reports all but the selected interrupts. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Interrupts. /metrics has a series for each interrupt on each processor.
+                    nullable: true
+                  load:
+                    type: object
+                    properties:
+                      reportRelative:
+                        type: boolean
+                        description: 'Divided by the number of processors. `node_load1` stays, beside `node_load_relative`. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: The load average over 1, 5 and 15 minutes.
+                    nullable: true
+                  schedstat:
+                    type: object
+                    description: Time that tasks have run on each processor, and waited for it.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  softirqs:
+                    type: object
+                    description: Software interrupts, by kind and processor.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  buddyinfo:
+                    type: object
+                    properties:
+                      zones:
+                        type: array
+                        items:
+                          type: string
+                        description: The zones to report, by name (`Normal`) or /regex/. Without it, all.
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Free blocks of memory by size, which show how fragmented it is.
+                    nullable: true
+                  hugepages:
+                    type: object
+                    properties:
+                      reportPerNodeHP:
+                        type: boolean
+                        description: 'Those of each NUMA node. Default: true.'
+                      reportRootHP:
+                        type: boolean
+                        description: 'Those of the whole machine. Default: true.'
+                      valuesPages:
+                        type: boolean
+                        description: 'Amounts in pages. Default: true.'
+                      valuesBytes:
+                        type: boolean
+                        description: 'Amounts in bytes. Default: false.'
+                      valuesPercentage:
+                        type: boolean
+                        description: 'Amounts as percentages of the pool. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Huge pages that are free and in use, by size.
+                    nullable: true
+                  memory:
+                    type: object
+                    properties:
+                      valuesAbsolute:
+                        type: boolean
+                        description: 'Amounts in bytes. Default: true.'
+                      valuesPercentage:
+                        type: boolean
+                        description: 'Amounts as percentages of all memory. Default: false.'
+                      full:
+                        type: boolean
+                        description: 'In shh''s naming, every field of /proc/meminfo in place of the main ones. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Use of physical memory.
+                    nullable: true
+                  numa:
+                    type: object
+                    description: Memory and allocations of each NUMA node.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  swap:
+                    type: object
+                    properties:
+                      reportByDevice:
+                        type: boolean
+                        description: 'Each swap device on its own, in place of their sum. Default: false.'
+                      reportBytes:
+                        type: boolean
+                        description: 'Traffic in bytes, in place of pages. Default: false.'
+                      reportIO:
+                        type: boolean
+                        description: 'Traffic to and from swap. Default: true.'
+                      valuesAbsolute:
+                        type: boolean
+                        description: 'Amounts in bytes. Default: true.'
+                      valuesPercentage:
+                        type: boolean
+                        description: 'Amounts as percentages of the swap space. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Use of swap space, and the traffic to and from it.
+                    nullable: true
+                  vmem:
+                    type: object
+                    properties:
+                      verbose:
+                        type: boolean
+                        description: 'Also what happens to pages (allocation, activation, reclaim), and every `node_vmstat_` field. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Pages by use, paging and page faults.
+                    nullable: true
+                  btrfs:
+                    type: object
+                    description: Allocation and commits of Btrfs file systems.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     nullable: true
                   df:
                     type: object
@@ -223,113 +425,9 @@ spec:
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: Operations, bytes and time of the host's disks and partitions.
                     nullable: true
-                  fhcount:
+                  fibrechannel:
                     type: object
-                    properties:
-                      valuesAbsolute:
-                        type: boolean
-                        description: 'Numbers of handles. Default: true.'
-                      valuesPercentage:
-                        type: boolean
-                        description: 'Handles as percentages of the limit. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: File handles in use, and their limit.
-                    nullable: true
-                  interface:
-                    type: object
-                    properties:
-                      interfaces:
-                        type: array
-                        items:
-                          type: string
-                        description: The interfaces to report, by name or /regex/. Without it, all.
-                      ignoreSelected:
-                        type: boolean
-                        description: 'Reports all but the selected interfaces. Default: false.'
-                      reportInactive:
-                        type: boolean
-                        description: 'false leaves out interfaces that have never had a packet. Default: true.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Traffic and errors of the host's network interfaces.
-                    nullable: true
-                  load:
-                    type: object
-                    properties:
-                      reportRelative:
-                        type: boolean
-                        description: 'Divided by the number of processors. `node_load1` stays, beside `node_load_relative`. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: The load average over 1, 5 and 15 minutes.
-                    nullable: true
-                  memory:
-                    type: object
-                    properties:
-                      valuesAbsolute:
-                        type: boolean
-                        description: 'Amounts in bytes. Default: true.'
-                      valuesPercentage:
-                        type: boolean
-                        description: 'Amounts as percentages of all memory. Default: false.'
-                      full:
-                        type: boolean
-                        description: 'In shh''s naming, every field of /proc/meminfo in place of the main ones. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Use of physical memory.
-                    nullable: true
-                  swap:
-                    type: object
-                    properties:
-                      reportByDevice:
-                        type: boolean
-                        description: 'Each swap device on its own, in place of their sum. Default: false.'
-                      reportBytes:
-                        type: boolean
-                        description: 'Traffic in bytes, in place of pages. Default: false.'
-                      reportIO:
-                        type: boolean
-                        description: 'Traffic to and from swap. Default: true.'
-                      valuesAbsolute:
-                        type: boolean
-                        description: 'Amounts in bytes. Default: true.'
-                      valuesPercentage:
-                        type: boolean
-                        description: 'Amounts as percentages of the swap space. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Use of swap space, and the traffic to and from it.
-                    nullable: true
-                  uptime:
-                    type: object
-                    description: Time since the machine started.
+                    description: Traffic and errors of Fibre Channel adapters.
                     properties:
                       enabled:
                         type: boolean
@@ -338,112 +436,6 @@ spec:
                         x-kubernetes-preserve-unknown-fields: true
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  vmem:
-                    type: object
-                    properties:
-                      verbose:
-                        type: boolean
-                        description: 'Also what happens to pages (allocation, activation, reclaim), and every `node_vmstat_` field. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Pages by use, paging and page faults.
-                    nullable: true
-                  battery:
-                    type: object
-                    properties:
-                      valuesPercentage:
-                        type: boolean
-                        description: 'The charge as a percentage, in place of watt-hours. Default: false.'
-                      reportDegraded:
-                        type: boolean
-                        description: 'Splits the capacity as designed into charged, discharged and degraded. Default: false.'
-                      queryStateFS:
-                        type: boolean
-                        description: 'Takes collectd''s series from StateFS in /run/state, in place of /sys. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Batteries, and on /metrics every power supply.
-                    nullable: true
-                  buddyinfo:
-                    type: object
-                    properties:
-                      zones:
-                        type: array
-                        items:
-                          type: string
-                        description: The zones to report, by name (`Normal`) or /regex/. Without it, all.
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Free blocks of memory by size, which show how fragmented it is.
-                    nullable: true
-                  conntrack:
-                    type: object
-                    properties:
-                      oldFiles:
-                        type: boolean
-                        description: 'Reads /proc/sys/net/ipv4/netfilter, which only old kernels have. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Connections that the firewall tracks, and their limit.
-                    nullable: true
-                  ethstat:
-                    type: object
-                    properties:
-                      interfaces:
-                        type: array
-                        items:
-                          type: string
-                        description: The interfaces to ask, by name or /regex/.
-                      maps:
-                        type: array
-                        items:
-                          type: object
-                          properties:
-                            name:
-                              description: The driver's name for the counter.
-                              type: string
-                            type:
-                              description: A type with one data source, such as `if_rx_errors`.
-                              type: string
-                            typeInstance:
-                              description: The type instance.
-                              type: string
-                          required:
-                          - name
-                          - type
-                        description: Types for counters. One that has none is a `derive`, under the driver's name for it.
-                      mappedOnly:
-                        type: boolean
-                        description: 'Reports only the counters in `maps`. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: The counters of network drivers that `ethtool -S` shows. In a cluster it needs hostNetwork.
                     nullable: true
                   filecount:
                     type: object
@@ -451,6 +443,7 @@ spec:
                       directories:
                         type: array
                         items:
+                          description: One directory, and which of its files count.
                           type: object
                           properties:
                             path:
@@ -502,53 +495,6 @@ spec:
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: The number and size of the files in directories.
                     nullable: true
-                  hugepages:
-                    type: object
-                    properties:
-                      reportPerNodeHP:
-                        type: boolean
-                        description: 'Those of each NUMA node. Default: true.'
-                      reportRootHP:
-                        type: boolean
-                        description: 'Those of the whole machine. Default: true.'
-                      valuesPages:
-                        type: boolean
-                        description: 'Amounts in pages. Default: true.'
-                      valuesBytes:
-                        type: boolean
-                        description: 'Amounts in bytes. Default: false.'
-                      valuesPercentage:
-                        type: boolean
-                        description: 'Amounts as percentages of the pool. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Huge pages that are free and in use, by size.
-                    nullable: true
-                  irq:
-                    type: object
-                    properties:
-                      irqs:
-                        type: array
-                        items:
-                          type: string
-                        description: The interrupts to report, by name (`"7"`, `NMI`) or /regex/. Without it, all.
-                      ignoreSelected:
-                        type: boolean
-                        description: 'Reports all but the selected interrupts. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Interrupts. /metrics has a series for each interrupt on each processor.
-                    nullable: true
                   md:
                     type: object
                     properties:
@@ -568,26 +514,6 @@ spec:
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: Software RAID arrays.
-                    nullable: true
-                  netclass:
-                    type: object
-                    properties:
-                      interfaces:
-                        type: array
-                        items:
-                          type: string
-                        description: The interfaces to report, by name or /regex/. Without it, all.
-                      ignoreSelected:
-                        type: boolean
-                        description: 'Reports all but the selected interfaces. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: State, speed, MTU and addresses of the network interfaces.
                     nullable: true
                   nfs:
                     type: object
@@ -610,12 +536,468 @@ spec:
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: Calls of the NFS client and server.
                     nullable: true
+                  nvme:
+                    type: object
+                    description: Model, firmware and state of NVMe controllers.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  xfs:
+                    type: object
+                    description: Operations of XFS file systems.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  zfs_arc:
+                    type: object
+                    description: ZFS's cache, and on /metrics its pools and datasets too.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  arp:
+                    type: object
+                    description: Entries of the ARP table, by interface.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  bonding:
+                    type: object
+                    description: Members of each bonded interface, and how many of them are up.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  conntrack:
+                    type: object
+                    properties:
+                      oldFiles:
+                        type: boolean
+                        description: 'Reads /proc/sys/net/ipv4/netfilter, which only old kernels have. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Connections that the firewall tracks, and their limit.
+                    nullable: true
+                  ethstat:
+                    type: object
+                    properties:
+                      interfaces:
+                        type: array
+                        items:
+                          type: string
+                        description: The interfaces to ask, by name or /regex/.
+                      maps:
+                        type: array
+                        items:
+                          description: The type to report one of a driver's counters as.
+                          type: object
+                          properties:
+                            name:
+                              description: The driver's name for the counter.
+                              type: string
+                            type:
+                              description: A type with one data source, such as `if_rx_errors`.
+                              type: string
+                            typeInstance:
+                              description: The type instance.
+                              type: string
+                          required:
+                          - name
+                          - type
+                        description: Types for counters. One that has none is a `derive`, under the driver's name for it.
+                      mappedOnly:
+                        type: boolean
+                        description: 'Reports only the counters in `maps`. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: The counters of network drivers that `ethtool -S` shows. In a cluster it needs hostNetwork.
+                    nullable: true
+                  infiniband:
+                    type: object
+                    description: State, traffic and errors of InfiniBand and RoCE ports.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  interface:
+                    type: object
+                    properties:
+                      interfaces:
+                        type: array
+                        items:
+                          type: string
+                        description: The interfaces to report, by name or /regex/. Without it, all.
+                      ignoreSelected:
+                        type: boolean
+                        description: 'Reports all but the selected interfaces. Default: false.'
+                      reportInactive:
+                        type: boolean
+                        description: 'false leaves out interfaces that have never had a packet. Default: true.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Traffic and errors of the host's network interfaces.
+                    nullable: true
+                  ipvs:
+                    type: object
+                    description: IP Virtual Server, which kube-proxy can use. collectd's series need CAP_NET_ADMIN.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  netclass:
+                    type: object
+                    properties:
+                      interfaces:
+                        type: array
+                        items:
+                          type: string
+                        description: The interfaces to report, by name or /regex/. Without it, all.
+                      ignoreSelected:
+                        type: boolean
+                        description: 'Reports all but the selected interfaces. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: State, speed, MTU and addresses of the network interfaces.
+                    nullable: true
+                  protocols:
+                    type: object
+                    properties:
+                      values:
+                        type: array
+                        items:
+                          type: string
+                        description: The counters to report, such as `Tcp:RetransSegs`, or a /regex/. Without it, all, though /metrics then has only those that node_exporter has.
+                      ignoreSelected:
+                        type: boolean
+                        description: 'Reports all but the selected counters. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Counters of IP, ICMP, TCP and UDP.
+                    nullable: true
+                  sockstat:
+                    type: object
+                    properties:
+                      protocols:
+                        type: array
+                        items:
+                          type: string
+                        description: The lines of /proc/net/sockstat and sockstat6 to report, by name or /regex/. Without it, all, though shh's naming then has only TCP, UDP, TCP6 and UDP6.
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Sockets in use and their memory, by protocol.
+                    nullable: true
+                  softnet:
+                    type: object
+                    description: Packets that each processor has handled or dropped.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  tcpconns:
+                    type: object
+                    properties:
+                      listeningPorts:
+                        type: boolean
+                        description: Every local port that something listens on. By default, only if nothing else is chosen.
+                      localPorts:
+                        type: array
+                        items:
+                          type: integer
+                          minimum: 1
+                          maximum: 65535
+                        description: Connections to these ports of this machine.
+                      remotePorts:
+                        type: array
+                        items:
+                          type: integer
+                          minimum: 1
+                          maximum: 65535
+                        description: Connections to these ports of other machines.
+                      allPortsSummary:
+                        type: boolean
+                        description: 'The sum over all ports. `node_tcp_connection_states` is there without this. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: TCP connections by state, for chosen ports or for all.
+                    nullable: true
+                  udp_queues:
+                    type: object
+                    description: Bytes that wait in UDP sockets.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  battery:
+                    type: object
+                    properties:
+                      valuesPercentage:
+                        type: boolean
+                        description: 'The charge as a percentage, in place of watt-hours. Default: false.'
+                      reportDegraded:
+                        type: boolean
+                        description: 'Splits the capacity as designed into charged, discharged and degraded. Default: false.'
+                      queryStateFS:
+                        type: boolean
+                        description: 'Takes collectd''s series from StateFS in /run/state, in place of /sys. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Batteries, and on /metrics every power supply.
+                    nullable: true
+                  dmi:
+                    type: object
+                    description: The machine's make, model and firmware.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  edac:
+                    type: object
+                    description: Corrected and uncorrected memory errors.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  rapl:
+                    type: object
+                    description: Energy that the processors have used. Only root may read it.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  sensors:
+                    type: object
+                    properties:
+                      sensors:
+                        type: array
+                        items:
+                          type: string
+                        description: The sensors to report, such as `it8712-isa-0290/voltage-in1`, or a /regex/. Without it, all.
+                      ignoreSelected:
+                        type: boolean
+                        description: 'Reports all but the selected sensors. Default: false.'
+                      useLabels:
+                        type: boolean
+                        description: 'Names collectd''s series by the driver''s label (`Core 0`) in place of the sensor (`temp2`). Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Temperatures, fans, voltages and power, from the kernel's hwmon drivers.
+                    nullable: true
+                  thermal:
+                    type: object
+                    properties:
+                      devices:
+                        type: array
+                        items:
+                          type: string
+                        description: The zones and devices to report, by name (`thermal_zone0`) or /regex/. Without it, all.
+                      ignoreSelected:
+                        type: boolean
+                        description: 'Reports all but the selected ones. Default: false.'
+                      forceUseProcfs:
+                        type: boolean
+                        description: 'Reads /proc/acpi/thermal_zone, which only old kernels have, in place of /sys. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Thermal zones and cooling devices.
+                    nullable: true
+                  watchdog:
+                    type: object
+                    description: Hardware and software watchdog timers.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  entropy:
+                    type: object
+                    description: Entropy in the kernel's pool.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  fhcount:
+                    type: object
+                    properties:
+                      valuesAbsolute:
+                        type: boolean
+                        description: 'Numbers of handles. Default: true.'
+                      valuesPercentage:
+                        type: boolean
+                        description: 'Handles as percentages of the limit. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: File handles in use, and their limit.
+                    nullable: true
+                  ipc:
+                    type: object
+                    description: System V semaphores, message queues and shared memory. In a cluster it needs hostIPC.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  os:
+                    type: object
+                    description: The host's distribution, from its os-release file.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  pressure:
+                    type: object
+                    description: Time that tasks have waited for processors, memory and I/O.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
                   processes:
                     type: object
                     properties:
                       processes:
                         type: array
                         items:
+                          description: The processes of one name.
                           type: object
                           properties:
                             name:
@@ -641,6 +1023,7 @@ spec:
                       processMatches:
                         type: array
                         items:
+                          description: The processes that a regular expression selects.
                           type: object
                           properties:
                             name:
@@ -691,98 +1074,6 @@ spec:
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: Processes by state, the rate of forks, and what chosen groups of processes use.
                     nullable: true
-                  protocols:
-                    type: object
-                    properties:
-                      values:
-                        type: array
-                        items:
-                          type: string
-                        description: The counters to report, such as `Tcp:RetransSegs`, or a /regex/. Without it, all, though /metrics then has only those that node_exporter has.
-                      ignoreSelected:
-                        type: boolean
-                        description: 'Reports all but the selected counters. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Counters of IP, ICMP, TCP and UDP.
-                    nullable: true
-                  sensors:
-                    type: object
-                    properties:
-                      sensors:
-                        type: array
-                        items:
-                          type: string
-                        description: The sensors to report, such as `it8712-isa-0290/voltage-in1`, or a /regex/. Without it, all.
-                      ignoreSelected:
-                        type: boolean
-                        description: 'Reports all but the selected sensors. Default: false.'
-                      useLabels:
-                        type: boolean
-                        description: 'Names collectd''s series by the driver''s label (`Core 0`) in place of the sensor (`temp2`). Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Temperatures, fans, voltages and power, from the kernel's hwmon drivers.
-                    nullable: true
-                  sockstat:
-                    type: object
-                    properties:
-                      protocols:
-                        type: array
-                        items:
-                          type: string
-                        description: The lines of /proc/net/sockstat and sockstat6 to report, by name or /regex/. Without it, all, though shh's naming then has only TCP, UDP, TCP6 and UDP6.
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Sockets in use and their memory, by protocol.
-                    nullable: true
-                  tcpconns:
-                    type: object
-                    properties:
-                      listeningPorts:
-                        type: boolean
-                        description: Every local port that something listens on. By default, only if nothing else is chosen.
-                      localPorts:
-                        type: array
-                        items:
-                          type: integer
-                          minimum: 1
-                          maximum: 65535
-                        description: Connections to these ports of this machine.
-                      remotePorts:
-                        type: array
-                        items:
-                          type: integer
-                          minimum: 1
-                          maximum: 65535
-                        description: Connections to these ports of other machines.
-                      allPortsSummary:
-                        type: boolean
-                        description: 'The sum over all ports. `node_tcp_connection_states` is there without this. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: TCP connections by state, for chosen ports or for all.
-                    nullable: true
                   textfile:
                     type: object
                     properties:
@@ -799,257 +1090,6 @@ spec:
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: Metrics that other programs write into `*.prom` files, in Prometheus's text format.
-                    nullable: true
-                  thermal:
-                    type: object
-                    properties:
-                      devices:
-                        type: array
-                        items:
-                          type: string
-                        description: The zones and devices to report, by name (`thermal_zone0`) or /regex/. Without it, all.
-                      ignoreSelected:
-                        type: boolean
-                        description: 'Reports all but the selected ones. Default: false.'
-                      forceUseProcfs:
-                        type: boolean
-                        description: 'Reads /proc/acpi/thermal_zone, which only old kernels have, in place of /sys. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Thermal zones and cooling devices.
-                    nullable: true
-                  arp:
-                    type: object
-                    description: Entries of the ARP table, by interface.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  bonding:
-                    type: object
-                    description: Members of each bonded interface, and how many of them are up.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  btrfs:
-                    type: object
-                    description: Allocation and commits of Btrfs file systems.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  cpufreq:
-                    type: object
-                    description: Frequency, governor and thermal throttling of the processors.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  dmi:
-                    type: object
-                    description: The machine's make, model and firmware.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  edac:
-                    type: object
-                    description: Corrected and uncorrected memory errors.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  entropy:
-                    type: object
-                    description: Entropy in the kernel's pool.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  fibrechannel:
-                    type: object
-                    description: Traffic and errors of Fibre Channel adapters.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  infiniband:
-                    type: object
-                    description: State, traffic and errors of InfiniBand and RoCE ports.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  ipc:
-                    type: object
-                    description: System V semaphores, message queues and shared memory. In a cluster it needs hostIPC.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  ipvs:
-                    type: object
-                    description: IP Virtual Server, which kube-proxy can use. collectd's series need CAP_NET_ADMIN.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  numa:
-                    type: object
-                    description: Memory and allocations of each NUMA node.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  nvme:
-                    type: object
-                    description: Model, firmware and state of NVMe controllers.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  os:
-                    type: object
-                    description: The host's distribution, from its os-release file.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  pressure:
-                    type: object
-                    description: Time that tasks have waited for processors, memory and I/O.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  rapl:
-                    type: object
-                    description: Energy that the processors have used. Only root may read it.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  schedstat:
-                    type: object
-                    description: Time that tasks have run on each processor, and waited for it.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  softirqs:
-                    type: object
-                    description: Software interrupts, by kind and processor.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  softnet:
-                    type: object
-                    description: Packets that each processor has handled or dropped.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     nullable: true
                   time:
                     type: object
@@ -1075,9 +1115,9 @@ spec:
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     nullable: true
-                  udp_queues:
+                  uname:
                     type: object
-                    description: Bytes that wait in UDP sockets.
+                    description: The kernel's name and release.
                     properties:
                       enabled:
                         type: boolean
@@ -1087,9 +1127,9 @@ spec:
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     nullable: true
-                  uname:
+                  uptime:
                     type: object
-                    description: The kernel's name and release.
+                    description: Time since the machine started.
                     properties:
                       enabled:
                         type: boolean
@@ -1111,48 +1151,13 @@ spec:
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     nullable: true
-                  watchdog:
-                    type: object
-                    description: Hardware and software watchdog timers.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  xfs:
-                    type: object
-                    description: Operations of XFS file systems.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
-                  zfs_arc:
-                    type: object
-                    description: ZFS's cache, and on /metrics its pools and datasets too.
-                    properties:
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    nullable: true
                   cgroups:
                     type: object
                     properties:
                       levels:
                         type: array
                         items:
+                          description: A level of Kubernetes's cgroups.
                           type: string
                           enum:
                           - container
@@ -1178,6 +1183,7 @@ spec:
                       resources:
                         type: array
                         items:
+                          description: A resource whose use is reported.
                           type: string
                           enum:
                           - cpu
@@ -1215,12 +1221,218 @@ spec:
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: What pods, containers and other cgroups use. cAdvisor's names are at /metrics/cadvisor.
                     nullable: true
+                  memcached:
+                    type: object
+                    properties:
+                      instances:
+                        type: array
+                        items:
+                          description: One memcached server.
+                          type: object
+                          properties:
+                            name:
+                              description: The plugin instance.
+                              type: string
+                            host:
+                              description: The host in identifiers, if not this node.
+                              type: string
+                            address:
+                              description: The server's name or address. Without it, `host`, or else 127.0.0.1.
+                              type: string
+                            port:
+                              description: 'Its TCP port. Default: 11211.'
+                              type: integer
+                              minimum: 0
+                              maximum: 65535
+                            socket:
+                              description: 'In place of address and port: a Unix socket of the host. Its path must be allowed.'
+                              type: string
+                        description: 'The servers. Without it, the one at 127.0.0.1:11211. Default: [{"name":"","host":null,"address":null,"port":11211,"socket":null}].'
+                        minItems: 1
+                        maxItems: 256
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Items, memory, commands and traffic of memcached servers.
+                    nullable: true
+                  redis:
+                    type: object
+                    properties:
+                      nodes:
+                        type: array
+                        items:
+                          description: One Redis or Valkey server.
+                          type: object
+                          properties:
+                            name:
+                              description: 'The plugin instance. Default: "default".'
+                              type: string
+                            host:
+                              description: 'The server''s name or address. Default: "localhost".'
+                              type: string
+                            port:
+                              description: 'Its TCP port. Default: 6379.'
+                              type: integer
+                              minimum: 0
+                              maximum: 65535
+                            socket:
+                              description: 'In place of host and port: a Unix socket of the host. Its path must be allowed.'
+                              type: string
+                            user:
+                              description: A user of the server's access control list.
+                              type: string
+                            password:
+                              description: Its password, or the server's.
+                              type: object
+                              properties:
+                                secretKeyRef:
+                                  description: A key of a Secret in the operator's namespace.
+                                  type: object
+                                  properties:
+                                    name:
+                                      type: string
+                                    key:
+                                      type: string
+                                  required:
+                                  - name
+                                  - key
+                              minProperties: 1
+                              maxProperties: 1
+                              required:
+                              - secretKeyRef
+                            tls:
+                              description: Connects with TLS.
+                              type: object
+                              properties:
+                                ca:
+                                  description: The authorities to trust in place of the public ones, as PEM.
+                                  type: object
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                      required:
+                                      - name
+                                      - key
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  required:
+                                  - secretKeyRef
+                                certificate:
+                                  description: A client certificate and its chain, as PEM.
+                                  type: object
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                      required:
+                                      - name
+                                      - key
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  required:
+                                  - secretKeyRef
+                                key:
+                                  description: The client certificate's key, as PEM.
+                                  type: object
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                      required:
+                                      - name
+                                      - key
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  required:
+                                  - secretKeyRef
+                                serverName:
+                                  description: The name that the server's certificate must have, if not the host's.
+                                  type: string
+                                insecureSkipVerify:
+                                  description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                                  type: boolean
+                                requireTls13:
+                                  description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                                  type: boolean
+                            timeout:
+                              description: 'How long each answer may take. Default: "2s".'
+                              x-kubernetes-preserve-unknown-fields: true
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                            reportCommandStats:
+                              description: 'Also the calls and processor time of each command. Default: false.'
+                              type: boolean
+                            reportCpuUsage:
+                              description: 'Also the server''s processor time. Default: true.'
+                              type: boolean
+                            queries:
+                              description: Commands that only read, and answer with one number.
+                              type: array
+                              items:
+                                description: A command whose reply becomes a value.
+                                type: object
+                                properties:
+                                  query:
+                                    description: The command, such as `LLEN jobs`. Blanks separate its words.
+                                    type: string
+                                  type:
+                                    description: A type with one data source, if not `gauge`.
+                                    type: string
+                                  instance:
+                                    description: The type instance. Without it, the command with `_` for each special character.
+                                    type: string
+                                  database:
+                                    description: 'The number of the database. Default: 0.'
+                                    type: integer
+                                    minimum: 0
+                                required:
+                                - query
+                              maxItems: 256
+                            info:
+                              description: 'In shh''s naming: the keys to report from each section of INFO, such as `keyspace: [db0.keys]`. Without it, those that shh reports.'
+                              type: object
+                              additionalProperties:
+                                type: array
+                                items:
+                                  type: string
+                        description: 'The servers. Without it, the one at localhost:6379. Default: [{"name":"default","host":"localhost","port":6379,"socket":null,"user":null,"password":null,"tls":null,"timeout":"2s","reportCommandStats":false,"reportCpuUsage":true,"queries":[],"info":null}].'
+                        minItems: 1
+                        maxItems: 256
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Clients, memory, commands and keys of Redis or Valkey servers.
+                    nullable: true
                   apache:
                     type: object
                     properties:
                       instances:
                         type: array
                         items:
+                          description: One server's status page.
                           type: object
                           properties:
                             name:
@@ -1363,36 +1575,13 @@ spec:
                     - instances
                     description: Requests, bytes and workers of Apache or lighttpd, from mod_status with `?auto`.
                     nullable: true
-                  chrony:
-                    type: object
-                    properties:
-                      host:
-                        type: string
-                        description: 'Where chronyd runs. Default: "localhost".'
-                      port:
-                        type: integer
-                        minimum: 0
-                        maximum: 65535
-                        description: 'Its `cmdport`. Default: 323.'
-                      timeout:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: 'How long each answer may take. Default: "2s".'
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: The state of the clock and of each of its sources, from chronyd.
-                    nullable: true
                   curl:
                     type: object
                     properties:
                       pages:
                         type: array
                         items:
+                          description: One web page.
                           type: object
                           properties:
                             name:
@@ -1541,6 +1730,7 @@ spec:
                               description: Figures of the exchange to report.
                               type: array
                               items:
+                                description: A measurement of the request itself.
                                 type: string
                                 enum:
                                 - totalTime
@@ -1639,6 +1829,7 @@ spec:
                       urls:
                         type: array
                         items:
+                          description: One JSON document.
                           type: object
                           properties:
                             url:
@@ -1787,6 +1978,7 @@ spec:
                               description: Figures of the exchange to report.
                               type: array
                               items:
+                                description: A measurement of the request itself.
                                 type: string
                                 enum:
                                 - totalTime
@@ -1799,6 +1991,7 @@ spec:
                               description: The numbers to take.
                               type: array
                               items:
+                                description: The numbers at one path of the document.
                                 type: object
                                 properties:
                                   path:
@@ -1831,307 +2024,6 @@ spec:
                     required:
                     - urls
                     description: Numbers from JSON documents, by their paths.
-                    nullable: true
-                  exec:
-                    type: object
-                    properties:
-                      programs:
-                        type: array
-                        items:
-                          type: object
-                          properties:
-                            command:
-                              description: The executable and its arguments.
-                              type: array
-                              items:
-                                type: string
-                              minItems: 1
-                            user:
-                              description: '`user` or `user:group`, never root. Only an agent that is root can change user; without this it takes `nobody`.'
-                              type: string
-                            timeout:
-                              description: 'It is ended after this long without a line: five intervals, and at least 1m, if not set. A notification program must end in this time, or in 30s.'
-                              x-kubernetes-preserve-unknown-fields: true
-                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                          required:
-                          - command
-                        description: Programs that print PUTVAL and PUTNOTIF lines. One that ends is run again next interval.
-                        maxItems: 64
-                      notificationPrograms:
-                        type: array
-                        items:
-                          type: object
-                          properties:
-                            command:
-                              description: The executable and its arguments.
-                              type: array
-                              items:
-                                type: string
-                              minItems: 1
-                            user:
-                              description: '`user` or `user:group`, never root. Only an agent that is root can change user; without this it takes `nobody`.'
-                              type: string
-                            timeout:
-                              description: 'It is ended after this long without a line: five intervals, and at least 1m, if not set. A notification program must end in this time, or in 30s.'
-                              x-kubernetes-preserve-unknown-fields: true
-                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                          required:
-                          - command
-                        description: Programs that are run for each notification, and read it from standard input.
-                        maxItems: 16
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Runs programs, which must be allowed. They get no shell and none of the agent's environment.
-                    nullable: true
-                  folsom:
-                    type: object
-                    properties:
-                      url:
-                        type: string
-                        description: An http or https URL. Redirects are followed within its server.
-                      user:
-                        type: string
-                        description: For basic authentication.
-                      password:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: For basic authentication.
-                        required:
-                        - secretKeyRef
-                      bearerToken:
-                        type: object
-                        minProperties: 1
-                        maxProperties: 1
-                        properties:
-                          secretKeyRef:
-                            description: A key of a Secret in the operator's namespace.
-                            type: object
-                            required:
-                            - name
-                            - key
-                            properties:
-                              name:
-                                type: string
-                              key:
-                                type: string
-                        description: 'Sent as `Authorization: Bearer`.'
-                        required:
-                        - secretKeyRef
-                      headers:
-                        type: array
-                        items:
-                          type: string
-                        description: 'More headers, each as `Name: value`.'
-                      tls:
-                        type: object
-                        properties:
-                          ca:
-                            type: object
-                            minProperties: 1
-                            maxProperties: 1
-                            properties:
-                              secretKeyRef:
-                                description: A key of a Secret in the operator's namespace.
-                                type: object
-                                required:
-                                - name
-                                - key
-                                properties:
-                                  name:
-                                    type: string
-                                  key:
-                                    type: string
-                            description: The authorities to trust in place of the public ones, as PEM.
-                            required:
-                            - secretKeyRef
-                          certificate:
-                            type: object
-                            minProperties: 1
-                            maxProperties: 1
-                            properties:
-                              secretKeyRef:
-                                description: A key of a Secret in the operator's namespace.
-                                type: object
-                                required:
-                                - name
-                                - key
-                                properties:
-                                  name:
-                                    type: string
-                                  key:
-                                    type: string
-                            description: A client certificate and its chain, as PEM.
-                            required:
-                            - secretKeyRef
-                          key:
-                            type: object
-                            minProperties: 1
-                            maxProperties: 1
-                            properties:
-                              secretKeyRef:
-                                description: A key of a Secret in the operator's namespace.
-                                type: object
-                                required:
-                                - name
-                                - key
-                                properties:
-                                  name:
-                                    type: string
-                                  key:
-                                    type: string
-                            description: The client certificate's key, as PEM.
-                            required:
-                            - secretKeyRef
-                          serverName:
-                            type: string
-                            description: The name that the server's certificate must have, if not the host's.
-                          insecureSkipVerify:
-                            type: boolean
-                            description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
-                          requireTls13:
-                            type: boolean
-                            description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
-                        description: For an https URL.
-                      timeout:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How long an answer may take. Without it, the interval, but at least 5s.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: An Erlang node's memory, statistics, tables and metrics. `url` is the base of Folsom's API.
-                    nullable: true
-                  listen:
-                    type: object
-                    properties:
-                      network:
-                        type: string
-                        enum:
-                        - unix
-                        - unixpacket
-                        - tcp
-                        - tcp4
-                        - tcp6
-                        description: 'The kind of socket. Default: "unix".'
-                      address:
-                        type: string
-                        description: 'A path, which must be allowed, or `address:port`. `:port` is loopback. Default: "#shh".'
-                        minLength: 1
-                      socketPerms:
-                        type: string
-                        description: 'The mode of a Unix socket, in octal. Default: "0770".'
-                        pattern: ^0?[0-7]{3}$
-                      socketGroup:
-                        type: string
-                        description: The group of a Unix socket, as a name or a number.
-                      timeout:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: A connection is closed after this long without a line. Without it, the interval.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                      meta:
-                        type: boolean
-                        description: 'Also the numbers of connections, values and bad lines. Default: true.'
-                      maxSeries:
-                        type: integer
-                        minimum: 1
-                        description: 'The most series at a time. Lines for further ones are skipped and counted. Default: 50000.'
-                        maximum: 1000000
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Takes shh's lines, `<time> <name> <value> [<kind> [<unit>]]`, on a socket.
-                    nullable: true
-                  memcached:
-                    type: object
-                    properties:
-                      instances:
-                        type: array
-                        items:
-                          type: object
-                          properties:
-                            name:
-                              description: The plugin instance.
-                              type: string
-                            host:
-                              description: The host in identifiers, if not this node.
-                              type: string
-                            address:
-                              description: The server's name or address. Without it, `host`, or else 127.0.0.1.
-                              type: string
-                            port:
-                              description: 'Its TCP port. Default: 11211.'
-                              type: integer
-                              minimum: 0
-                              maximum: 65535
-                            socket:
-                              description: 'In place of address and port: a Unix socket of the host. Its path must be allowed.'
-                              type: string
-                        description: 'The servers. Without it, the one at 127.0.0.1:11211. Default: [{"name":"","host":null,"address":null,"port":11211,"socket":null}].'
-                        minItems: 1
-                        maxItems: 256
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Items, memory, commands and traffic of memcached servers.
-                    nullable: true
-                  nagios3stats:
-                    type: object
-                    properties:
-                      command:
-                        type: array
-                        items:
-                          type: string
-                        description: 'The program and its first arguments; `-m -d` and the names follow. Default: ["nagios3stats"].'
-                        minItems: 1
-                      user:
-                        type: string
-                        description: '`user` or `user:group`, as for `exec`.'
-                      metricNames:
-                        type: array
-                        items:
-                          type: string
-                          pattern: ^[A-Za-z0-9]+$
-                        description: 'The MRTG variables to report. Default: ["NUMSERVICES","NUMHOSTS","AVGACTSVCLAT","AVGACTHSTLAT","NUMHSTACTCHK5M","NUMSVCACTCHK5M","NUMHSTACTCHK1M","NUMSVCACTCHK1M"].'
-                        minItems: 1
-                        maxItems: 256
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Figures of Nagios, from its statistics program, which must be allowed.
                     nullable: true
                   nginx:
                     type: object
@@ -2268,113 +2160,13 @@ spec:
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: Connections and requests of nginx, from its stub_status page.
                     nullable: true
-                  ntpdate:
-                    type: object
-                    properties:
-                      servers:
-                        type: array
-                        items:
-                          type: string
-                        description: Their names or addresses. Public servers expect an interval of a minute or more.
-                        minItems: 1
-                        maxItems: 16
-                      port:
-                        type: integer
-                        minimum: 0
-                        maximum: 65535
-                        description: Their UDP port, if not 123.
-                      timeout:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How long an answer may take, if not 2s.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    required:
-                    - servers
-                    description: The clock's offset from time servers, and the delay to them, by SNTP.
-                    nullable: true
-                  self:
-                    type: object
-                    properties:
-                      full:
-                        type: boolean
-                        description: 'Also the heap''s reserve, the stack, and the samples that wait in outputs. Default: false.'
-                      meta:
-                        type: boolean
-                        description: 'Also how long each input''s last reading took. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: The agent's own memory and tasks, under the names of shh's `self` poller.
-                    nullable: true
-                  ping:
-                    type: object
-                    properties:
-                      hosts:
-                        type: array
-                        items:
-                          type: string
-                        description: Their names or addresses.
-                        maxItems: 256
-                      pingInterval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: 'The time between two packets to a host; 100ms or more. Default: "1s".'
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                      timeout:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: 'A packet is lost after this long. Default: "900ms".'
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                      ttl:
-                        type: integer
-                        minimum: 1
-                        maximum: 255
-                        description: 'The packets'' time to live. Default: 255.'
-                      size:
-                        type: integer
-                        minimum: 0
-                        maximum: 65507
-                        description: 'The bytes of data in each packet. Default: 56.'
-                      sourceAddress:
-                        type: string
-                        description: The address to send from.
-                      addressFamily:
-                        type: string
-                        enum:
-                        - any
-                        - ipv4
-                        - ipv6
-                        description: 'Which of a name''s addresses are used. Default: "any".'
-                      device:
-                        type: string
-                        description: The interface to send through.
-                      maxMissed:
-                        type: integer
-                        minimum: 1
-                        description: Looks a name up again after this many lost packets in a row.
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Round-trip time and loss to other hosts, by ICMP echo. The agent's group must be in the node's net.ipv4.ping_group_range, or it needs CAP_NET_RAW.
-                    nullable: true
                   prometheus:
                     type: object
                     properties:
                       targets:
                         type: array
                         items:
+                          description: One exporter to scrape.
                           type: object
                           properties:
                             name:
@@ -2542,160 +2334,183 @@ spec:
                     - targets
                     description: Scrapes exporters, so that their metrics reach every output.
                     nullable: true
-                  redis:
+                  chrony:
                     type: object
                     properties:
-                      nodes:
+                      host:
+                        type: string
+                        description: 'Where chronyd runs. Default: "localhost".'
+                      port:
+                        type: integer
+                        minimum: 0
+                        maximum: 65535
+                        description: 'Its `cmdport`. Default: 323.'
+                      timeout:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: 'How long each answer may take. Default: "2s".'
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: The state of the clock and of each of its sources, from chronyd.
+                    nullable: true
+                  folsom:
+                    type: object
+                    properties:
+                      url:
+                        type: string
+                        description: An http or https URL. Redirects are followed within its server.
+                      user:
+                        type: string
+                        description: For basic authentication.
+                      password:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: For basic authentication.
+                        required:
+                        - secretKeyRef
+                      bearerToken:
+                        type: object
+                        minProperties: 1
+                        maxProperties: 1
+                        properties:
+                          secretKeyRef:
+                            description: A key of a Secret in the operator's namespace.
+                            type: object
+                            required:
+                            - name
+                            - key
+                            properties:
+                              name:
+                                type: string
+                              key:
+                                type: string
+                        description: 'Sent as `Authorization: Bearer`.'
+                        required:
+                        - secretKeyRef
+                      headers:
                         type: array
                         items:
-                          type: object
-                          properties:
-                            name:
-                              description: 'The plugin instance. Default: "default".'
-                              type: string
-                            host:
-                              description: 'The server''s name or address. Default: "localhost".'
-                              type: string
-                            port:
-                              description: 'Its TCP port. Default: 6379.'
-                              type: integer
-                              minimum: 0
-                              maximum: 65535
-                            socket:
-                              description: 'In place of host and port: a Unix socket of the host. Its path must be allowed.'
-                              type: string
-                            user:
-                              description: A user of the server's access control list.
-                              type: string
-                            password:
-                              description: Its password, or the server's.
-                              type: object
-                              properties:
-                                secretKeyRef:
-                                  description: A key of a Secret in the operator's namespace.
-                                  type: object
-                                  properties:
-                                    name:
-                                      type: string
-                                    key:
-                                      type: string
-                                  required:
-                                  - name
-                                  - key
-                              minProperties: 1
-                              maxProperties: 1
-                              required:
-                              - secretKeyRef
-                            tls:
-                              description: Connects with TLS.
-                              type: object
-                              properties:
-                                ca:
-                                  description: The authorities to trust in place of the public ones, as PEM.
-                                  type: object
-                                  properties:
-                                    secretKeyRef:
-                                      description: A key of a Secret in the operator's namespace.
-                                      type: object
-                                      properties:
-                                        name:
-                                          type: string
-                                        key:
-                                          type: string
-                                      required:
-                                      - name
-                                      - key
-                                  minProperties: 1
-                                  maxProperties: 1
-                                  required:
-                                  - secretKeyRef
-                                certificate:
-                                  description: A client certificate and its chain, as PEM.
-                                  type: object
-                                  properties:
-                                    secretKeyRef:
-                                      description: A key of a Secret in the operator's namespace.
-                                      type: object
-                                      properties:
-                                        name:
-                                          type: string
-                                        key:
-                                          type: string
-                                      required:
-                                      - name
-                                      - key
-                                  minProperties: 1
-                                  maxProperties: 1
-                                  required:
-                                  - secretKeyRef
-                                key:
-                                  description: The client certificate's key, as PEM.
-                                  type: object
-                                  properties:
-                                    secretKeyRef:
-                                      description: A key of a Secret in the operator's namespace.
-                                      type: object
-                                      properties:
-                                        name:
-                                          type: string
-                                        key:
-                                          type: string
-                                      required:
-                                      - name
-                                      - key
-                                  minProperties: 1
-                                  maxProperties: 1
-                                  required:
-                                  - secretKeyRef
-                                serverName:
-                                  description: The name that the server's certificate must have, if not the host's.
-                                  type: string
-                                insecureSkipVerify:
-                                  description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
-                                  type: boolean
-                                requireTls13:
-                                  description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
-                                  type: boolean
-                            timeout:
-                              description: 'How long each answer may take. Default: "2s".'
-                              x-kubernetes-preserve-unknown-fields: true
-                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                            reportCommandStats:
-                              description: 'Also the calls and processor time of each command. Default: false.'
-                              type: boolean
-                            reportCpuUsage:
-                              description: 'Also the server''s processor time. Default: true.'
-                              type: boolean
-                            queries:
-                              description: Commands that only read, and answer with one number.
-                              type: array
-                              items:
+                          type: string
+                        description: 'More headers, each as `Name: value`.'
+                      tls:
+                        type: object
+                        properties:
+                          ca:
+                            type: object
+                            minProperties: 1
+                            maxProperties: 1
+                            properties:
+                              secretKeyRef:
+                                description: A key of a Secret in the operator's namespace.
                                 type: object
-                                properties:
-                                  query:
-                                    description: The command, such as `LLEN jobs`. Blanks separate its words.
-                                    type: string
-                                  type:
-                                    description: A type with one data source, if not `gauge`.
-                                    type: string
-                                  instance:
-                                    description: The type instance. Without it, the command with `_` for each special character.
-                                    type: string
-                                  database:
-                                    description: 'The number of the database. Default: 0.'
-                                    type: integer
-                                    minimum: 0
                                 required:
-                                - query
-                              maxItems: 256
-                            info:
-                              description: 'In shh''s naming: the keys to report from each section of INFO, such as `keyspace: [db0.keys]`. Without it, those that shh reports.'
-                              type: object
-                              additionalProperties:
-                                type: array
-                                items:
-                                  type: string
-                        description: 'The servers. Without it, the one at localhost:6379. Default: [{"name":"default","host":"localhost","port":6379,"socket":null,"user":null,"password":null,"tls":null,"timeout":"2s","reportCommandStats":false,"reportCpuUsage":true,"queries":[],"info":null}].'
+                                - name
+                                - key
+                                properties:
+                                  name:
+                                    type: string
+                                  key:
+                                    type: string
+                            description: The authorities to trust in place of the public ones, as PEM.
+                            required:
+                            - secretKeyRef
+                          certificate:
+                            type: object
+                            minProperties: 1
+                            maxProperties: 1
+                            properties:
+                              secretKeyRef:
+                                description: A key of a Secret in the operator's namespace.
+                                type: object
+                                required:
+                                - name
+                                - key
+                                properties:
+                                  name:
+                                    type: string
+                                  key:
+                                    type: string
+                            description: A client certificate and its chain, as PEM.
+                            required:
+                            - secretKeyRef
+                          key:
+                            type: object
+                            minProperties: 1
+                            maxProperties: 1
+                            properties:
+                              secretKeyRef:
+                                description: A key of a Secret in the operator's namespace.
+                                type: object
+                                required:
+                                - name
+                                - key
+                                properties:
+                                  name:
+                                    type: string
+                                  key:
+                                    type: string
+                            description: The client certificate's key, as PEM.
+                            required:
+                            - secretKeyRef
+                          serverName:
+                            type: string
+                            description: The name that the server's certificate must have, if not the host's.
+                          insecureSkipVerify:
+                            type: boolean
+                            description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                          requireTls13:
+                            type: boolean
+                            description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                        description: For an https URL.
+                      timeout:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How long an answer may take. Without it, the interval, but at least 5s.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: An Erlang node's memory, statistics, tables and metrics. `url` is the base of Folsom's API.
+                    nullable: true
+                  nagios3stats:
+                    type: object
+                    properties:
+                      command:
+                        type: array
+                        items:
+                          type: string
+                        description: 'The program and its first arguments; `-m -d` and the names follow. Default: ["nagios3stats"].'
+                        minItems: 1
+                      user:
+                        type: string
+                        description: '`user` or `user:group`, as for `exec`.'
+                      metricNames:
+                        type: array
+                        items:
+                          type: string
+                          pattern: ^[A-Za-z0-9]+$
+                        description: 'The MRTG variables to report. Default: ["NUMSERVICES","NUMHOSTS","AVGACTSVCLAT","AVGACTHSTLAT","NUMHSTACTCHK5M","NUMSVCACTCHK5M","NUMHSTACTCHK1M","NUMSVCACTCHK1M"].'
                         minItems: 1
                         maxItems: 256
                       enabled:
@@ -2705,7 +2520,55 @@ spec:
                         x-kubernetes-preserve-unknown-fields: true
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Clients, memory, commands and keys of Redis or Valkey servers.
+                    description: Figures of Nagios, from its statistics program, which must be allowed.
+                    nullable: true
+                  ntpdate:
+                    type: object
+                    properties:
+                      servers:
+                        type: array
+                        items:
+                          type: string
+                        description: Their names or addresses. Public servers expect an interval of a minute or more.
+                        minItems: 1
+                        maxItems: 16
+                      port:
+                        type: integer
+                        minimum: 0
+                        maximum: 65535
+                        description: Their UDP port, if not 123.
+                      timeout:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How long an answer may take, if not 2s.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    required:
+                    - servers
+                    description: The clock's offset from time servers, and the delay to them, by SNTP.
+                    nullable: true
+                  self:
+                    type: object
+                    properties:
+                      full:
+                        type: boolean
+                        description: 'Also the heap''s reserve, the stack, and the samples that wait in outputs. Default: false.'
+                      meta:
+                        type: boolean
+                        description: 'Also how long each input''s last reading took. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: The agent's own memory and tasks, under the names of shh's `self` poller.
                     nullable: true
                   splunksearchpeers:
                     type: object
@@ -2842,64 +2705,6 @@ spec:
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: The state of a Splunk search head's peers. `url` is that of `/services/search/distributed/peers?count=-1`.
                     nullable: true
-                  statsd:
-                    type: object
-                    properties:
-                      host:
-                        type: string
-                        description: 'The address to listen on. `0.0.0.0` or `::` lets in anyone who can reach the node. Default: "127.0.0.1".'
-                      port:
-                        type: integer
-                        minimum: 1
-                        maximum: 65535
-                        description: 'The UDP port. Default: 8125.'
-                      deleteCounters:
-                        type: boolean
-                        description: 'Forgets a counter that had no event in an interval. Default: false.'
-                      deleteTimers:
-                        type: boolean
-                        description: 'Forgets a timer that had no event in an interval. Default: false.'
-                      deleteGauges:
-                        type: boolean
-                        description: 'Forgets a gauge that had no event in an interval. Default: false.'
-                      deleteSets:
-                        type: boolean
-                        description: 'Forgets a set that had no event in an interval. Default: false.'
-                      counterSum:
-                        type: boolean
-                        description: 'Also each counter''s change in the interval. Default: false.'
-                      timerPercentiles:
-                        type: array
-                        items:
-                          type: number
-                        description: Also these percentiles of each timer. They are named by the nearest whole number.
-                        maxItems: 16
-                      timerLower:
-                        type: boolean
-                        description: 'Also each timer''s shortest time. Default: false.'
-                      timerUpper:
-                        type: boolean
-                        description: 'Also each timer''s longest time. Default: false.'
-                      timerSum:
-                        type: boolean
-                        description: 'Also the sum of each timer''s times. Default: false.'
-                      timerCount:
-                        type: boolean
-                        description: 'Also the number of each timer''s events. Default: false.'
-                      maxNames:
-                        type: integer
-                        minimum: 1
-                        description: 'The most names that are kept. Events for further ones are skipped and counted. Default: 10000.'
-                        maximum: 1000000
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Takes statsd's counters, timers, gauges and sets over UDP, and reports them each interval.
-                    nullable: true
                   syslogngstats:
                     type: object
                     properties:
@@ -2915,12 +2720,66 @@ spec:
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: The counters of syslog-ng.
                     nullable: true
+                  ping:
+                    type: object
+                    properties:
+                      hosts:
+                        type: array
+                        items:
+                          type: string
+                        description: Their names or addresses.
+                        maxItems: 256
+                      pingInterval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: 'The time between two packets to a host; 100ms or more. Default: "1s".'
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                      timeout:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: 'A packet is lost after this long. Default: "900ms".'
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                      ttl:
+                        type: integer
+                        minimum: 1
+                        maximum: 255
+                        description: 'The packets'' time to live. Default: 255.'
+                      size:
+                        type: integer
+                        minimum: 0
+                        maximum: 65507
+                        description: 'The bytes of data in each packet. Default: 56.'
+                      sourceAddress:
+                        type: string
+                        description: The address to send from.
+                      addressFamily:
+                        type: string
+                        enum:
+                        - any
+                        - ipv4
+                        - ipv6
+                        description: 'Which of a name''s addresses are used. Default: "any".'
+                      device:
+                        type: string
+                        description: The interface to send through.
+                      maxMissed:
+                        type: integer
+                        minimum: 1
+                        description: Looks a name up again after this many lost packets in a row.
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Round-trip time and loss to other hosts, by ICMP echo. The agent's group must be in the node's net.ipv4.ping_group_range, or it needs CAP_NET_RAW.
+                    nullable: true
                   table:
                     type: object
                     properties:
                       tables:
                         type: array
                         items:
+                          description: One file of columns.
                           type: object
                           properties:
                             path:
@@ -2940,6 +2799,7 @@ spec:
                               description: What each row gives.
                               type: array
                               items:
+                                description: The values to take from each row.
                                 type: object
                                 properties:
                                   type:
@@ -2990,6 +2850,7 @@ spec:
                       files:
                         type: array
                         items:
+                          description: One log file.
                           type: object
                           properties:
                             path:
@@ -3097,6 +2958,7 @@ spec:
                       metrics:
                         type: array
                         items:
+                          description: A value to take from each row.
                           type: object
                           properties:
                             name:
@@ -3122,6 +2984,7 @@ spec:
                       files:
                         type: array
                         items:
+                          description: One CSV file.
                           type: object
                           properties:
                             path:
@@ -3170,6 +3033,441 @@ spec:
                     - metrics
                     - files
                     description: A value from each row that is added to CSV files. The paths must be allowed.
+                    nullable: true
+                  exec:
+                    type: object
+                    properties:
+                      programs:
+                        type: array
+                        items:
+                          description: One program to run.
+                          type: object
+                          properties:
+                            command:
+                              description: The executable and its arguments.
+                              type: array
+                              items:
+                                type: string
+                              minItems: 1
+                            user:
+                              description: '`user` or `user:group`, never root. Only an agent that is root can change user; without this it takes `nobody`.'
+                              type: string
+                            timeout:
+                              description: 'It is ended after this long without a line: five intervals, and at least 1m, if not set. A notification program must end in this time, or in 30s.'
+                              x-kubernetes-preserve-unknown-fields: true
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                          required:
+                          - command
+                        description: Programs that print PUTVAL and PUTNOTIF lines. One that ends is run again next interval.
+                        maxItems: 64
+                      notificationPrograms:
+                        type: array
+                        items:
+                          description: One program to run.
+                          type: object
+                          properties:
+                            command:
+                              description: The executable and its arguments.
+                              type: array
+                              items:
+                                type: string
+                              minItems: 1
+                            user:
+                              description: '`user` or `user:group`, never root. Only an agent that is root can change user; without this it takes `nobody`.'
+                              type: string
+                            timeout:
+                              description: 'It is ended after this long without a line: five intervals, and at least 1m, if not set. A notification program must end in this time, or in 30s.'
+                              x-kubernetes-preserve-unknown-fields: true
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                          required:
+                          - command
+                        description: Programs that are run for each notification, and read it from standard input.
+                        maxItems: 16
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Runs programs, which must be allowed. They get no shell and none of the agent's environment.
+                    nullable: true
+                  listen:
+                    type: object
+                    properties:
+                      network:
+                        type: string
+                        enum:
+                        - unix
+                        - unixpacket
+                        - tcp
+                        - tcp4
+                        - tcp6
+                        description: 'The kind of socket. Default: "unix".'
+                      address:
+                        type: string
+                        description: 'A path, which must be allowed, or `address:port`. `:port` is loopback. Default: "#shh".'
+                        minLength: 1
+                      socketPerms:
+                        type: string
+                        description: 'The mode of a Unix socket, in octal. Default: "0770".'
+                        pattern: ^0?[0-7]{3}$
+                      socketGroup:
+                        type: string
+                        description: The group of a Unix socket, as a name or a number.
+                      timeout:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: A connection is closed after this long without a line. Without it, the interval.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                      meta:
+                        type: boolean
+                        description: 'Also the numbers of connections, values and bad lines. Default: true.'
+                      maxSeries:
+                        type: integer
+                        minimum: 1
+                        description: 'The most series at a time. Lines for further ones are skipped and counted. Default: 50000.'
+                        maximum: 1000000
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Takes shh's lines, `<time> <name> <value> [<kind> [<unit>]]`, on a socket.
+                    nullable: true
+                  network:
+                    type: object
+                    properties:
+                      listeners:
+                        type: array
+                        items:
+                          description: One UDP address to listen on.
+                          type: object
+                          properties:
+                            host:
+                              description: 'An address of this node, `0.0.0.0` or `::` for all, or a multicast group to join. Default: "127.0.0.1".'
+                              type: string
+                            port:
+                              description: 'The UDP port. Default: 25826.'
+                              type: integer
+                              minimum: 1
+                              maximum: 65535
+                            securityLevel:
+                              description: 'With `sign`, only signed and encrypted datagrams are accepted; with `encrypt`, only encrypted ones. Default: "none".'
+                              type: string
+                              enum:
+                              - none
+                              - sign
+                              - encrypt
+                            authFile:
+                              description: 'A line `user: password` for each sender.'
+                              type: object
+                              properties:
+                                secretKeyRef:
+                                  description: A key of a Secret in the operator's namespace.
+                                  type: object
+                                  properties:
+                                    name:
+                                      type: string
+                                    key:
+                                      type: string
+                                  required:
+                                  - name
+                                  - key
+                              minProperties: 1
+                              maxProperties: 1
+                              required:
+                              - secretKeyRef
+                            interface:
+                              description: Accepts only what arrives on this interface.
+                              type: string
+                              minLength: 1
+                              maxLength: 15
+                        description: 'Where to listen. Default: [{"host":"127.0.0.1","port":25826,"securityLevel":"none","authFile":null,"interface":null}].'
+                        minItems: 1
+                        maxItems: 32
+                      maxSeries:
+                        type: integer
+                        minimum: 1
+                        description: 'The most series that it creates. Values of further ones are counted and skipped. Default: 100000.'
+                      reportStats:
+                        type: boolean
+                        description: 'Reports the traffic of this plugin and of the network outputs. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Receives values and notifications in collectd's binary protocol.
+                    nullable: true
+                  statsd:
+                    type: object
+                    properties:
+                      host:
+                        type: string
+                        description: 'The address to listen on. `0.0.0.0` or `::` lets in anyone who can reach the node. Default: "127.0.0.1".'
+                      port:
+                        type: integer
+                        minimum: 1
+                        maximum: 65535
+                        description: 'The UDP port. Default: 8125.'
+                      deleteCounters:
+                        type: boolean
+                        description: 'Forgets a counter that had no event in an interval. Default: false.'
+                      deleteTimers:
+                        type: boolean
+                        description: 'Forgets a timer that had no event in an interval. Default: false.'
+                      deleteGauges:
+                        type: boolean
+                        description: 'Forgets a gauge that had no event in an interval. Default: false.'
+                      deleteSets:
+                        type: boolean
+                        description: 'Forgets a set that had no event in an interval. Default: false.'
+                      counterSum:
+                        type: boolean
+                        description: 'Also each counter''s change in the interval. Default: false.'
+                      timerPercentiles:
+                        type: array
+                        items:
+                          type: number
+                        description: Also these percentiles of each timer. They are named by the nearest whole number.
+                        maxItems: 16
+                      timerLower:
+                        type: boolean
+                        description: 'Also each timer''s shortest time. Default: false.'
+                      timerUpper:
+                        type: boolean
+                        description: 'Also each timer''s longest time. Default: false.'
+                      timerSum:
+                        type: boolean
+                        description: 'Also the sum of each timer''s times. Default: false.'
+                      timerCount:
+                        type: boolean
+                        description: 'Also the number of each timer''s events. Default: false.'
+                      maxNames:
+                        type: integer
+                        minimum: 1
+                        description: 'The most names that are kept. Events for further ones are skipped and counted. Default: 10000.'
+                        maximum: 1000000
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Takes statsd's counters, timers, gauges and sets over UDP, and reports them each interval.
+                    nullable: true
+                  unixsock:
+                    type: object
+                    properties:
+                      socketFile:
+                        type: string
+                        description: The socket to create, beside that of `--socket`. With neither, /var/run/collectd-unixsock.
+                      socketGroup:
+                        type: string
+                        description: The socket's group, by name or number. By default `collectd`, if the agent may use that.
+                      socketPerms:
+                        type: string
+                        description: 'The socket''s permissions, in octal. Default: "0770".'
+                        pattern: ^0?[0-7]{3}$
+                      deleteSocket:
+                        type: boolean
+                        description: 'Replaces a socket on which another program still listens. A dead one is always replaced. Default: false.'
+                      maxSeries:
+                        type: integer
+                        minimum: 1
+                        description: 'The most series that PUTVAL may have made at a time. Default: 100000.'
+                        maximum: 10000000
+                      maxConnections:
+                        type: integer
+                        minimum: 1
+                        description: 'The most clients at a time, on each socket. Default: 128.'
+                        maximum: 10000
+                      idleTimeout:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: 'A client that is silent, or does not read, for this long is disconnected. Default: "1h".'
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: collectd's plain-text commands on a Unix socket, for pollardctl, collectdctl and collectd-nagios.
+                    nullable: true
+                  amqp:
+                    type: object
+                    properties:
+                      subscriptions:
+                        type: object
+                        additionalProperties:
+                          type: object
+                          properties:
+                            host:
+                              type: string
+                              description: The broker's name or address; by default localhost.
+                            hosts:
+                              type: array
+                              items:
+                                type: string
+                              description: In place of `host`, the members of a cluster. They are tried in a random order.
+                              maxItems: 16
+                            port:
+                              type: integer
+                              minimum: 1
+                              maximum: 65535
+                              description: By default 5672, or 5671 with TLS.
+                            user:
+                              type: string
+                              description: Without one, AMQP 0-9-1 logs in as guest, and AMQP 1.0 anonymously.
+                              minLength: 1
+                              maxLength: 255
+                            password:
+                              type: object
+                              minProperties: 1
+                              maxProperties: 1
+                              properties:
+                                secretKeyRef:
+                                  description: A key of a Secret in the operator's namespace.
+                                  type: object
+                                  required:
+                                  - name
+                                  - key
+                                  properties:
+                                    name:
+                                      type: string
+                                    key:
+                                      type: string
+                              description: The user's password.
+                              required:
+                              - secretKeyRef
+                            tls:
+                              type: object
+                              properties:
+                                ca:
+                                  type: object
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      required:
+                                      - name
+                                      - key
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                  description: The authorities to trust in place of the public ones, as PEM.
+                                  required:
+                                  - secretKeyRef
+                                certificate:
+                                  type: object
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      required:
+                                      - name
+                                      - key
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                  description: A client certificate and its chain, as PEM.
+                                  required:
+                                  - secretKeyRef
+                                key:
+                                  type: object
+                                  minProperties: 1
+                                  maxProperties: 1
+                                  properties:
+                                    secretKeyRef:
+                                      description: A key of a Secret in the operator's namespace.
+                                      type: object
+                                      required:
+                                      - name
+                                      - key
+                                      properties:
+                                        name:
+                                          type: string
+                                        key:
+                                          type: string
+                                  description: The client certificate's key, as PEM.
+                                  required:
+                                  - secretKeyRef
+                                serverName:
+                                  type: string
+                                  description: The name that the server's certificate must have, if not the host's.
+                                insecureSkipVerify:
+                                  type: boolean
+                                  description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                                requireTls13:
+                                  type: boolean
+                                  description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                              description: TLS; `{}` trusts the public authorities.
+                            heartbeat:
+                              x-kubernetes-preserve-unknown-fields: true
+                              description: 'A broker that is silent for twice this long counts as gone; 1s to 1h. Default: "30s".'
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                            connectionRetryDelay:
+                              x-kubernetes-preserve-unknown-fields: true
+                              description: 'The least time between two attempts to connect. Failures add a back-off of their own. Default: "0s".'
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                            timeout:
+                              x-kubernetes-preserve-unknown-fields: true
+                              description: 'How long the broker may take to answer or to confirm. Default: "15s".'
+                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                            vhost:
+                              type: string
+                              description: 'The virtual host. Default: "/".'
+                            exchange:
+                              type: string
+                              description: 'The exchange. Empty means the default one, which routes by the name of a queue. Default: "amq.fanout".'
+                            exchangeType:
+                              type: string
+                              description: Creates the exchange with this type, such as fanout, direct or topic, if it is missing.
+                              minLength: 1
+                            exchangeDurable:
+                              type: boolean
+                              description: 'The exchange that is created outlives a restart of the broker. Default: false.'
+                            queue:
+                              type: string
+                              description: The queue, which is created if it is missing. By default the broker makes up a name.
+                              minLength: 1
+                            queueDurable:
+                              type: boolean
+                              description: 'The queue outlives a restart of the broker. Default: false.'
+                            queueAutoDelete:
+                              type: boolean
+                              description: 'The queue goes when its last subscriber does. Default: true.'
+                            routingKey:
+                              type: string
+                              description: 'Binds the queue to the exchange with this key, such as `collectd.*.cpu.#`. Default: "#".'
+                          description: An AMQP 0-9-1 broker, and the queue to consume.
+                        description: Each under a name of your choice, as collectd's Subscribe blocks are.
+                      maxSeries:
+                        type: integer
+                        minimum: 1
+                        description: 'The most series that they create together. Values of further ones are counted and skipped. Default: 100000.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: 'Takes values and notifications from brokers. Select one node for it: each that runs it gets every message, unless they share a queue.'
                     nullable: true
                   mqtt:
                     type: object
@@ -3330,6 +3628,7 @@ spec:
                             cleanSession:
                               type: boolean
                               description: 'With false, the broker keeps the messages of QoS 1 and 2 while the agent is away. Default: true.'
+                          description: An MQTT broker, and the topics to subscribe to.
                         description: Each under a name of your choice, as collectd's Subscribe blocks are.
                       maxSeries:
                         type: integer
@@ -3343,279 +3642,6 @@ spec:
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: 'Takes values and notifications from brokers. Select one node for it: each that runs it gets every message, unless they share a queue.'
-                    nullable: true
-                  amqp:
-                    type: object
-                    properties:
-                      subscriptions:
-                        type: object
-                        additionalProperties:
-                          type: object
-                          properties:
-                            host:
-                              type: string
-                              description: The broker's name or address; by default localhost.
-                            hosts:
-                              type: array
-                              items:
-                                type: string
-                              description: In place of `host`, the members of a cluster. They are tried in a random order.
-                              maxItems: 16
-                            port:
-                              type: integer
-                              minimum: 1
-                              maximum: 65535
-                              description: By default 5672, or 5671 with TLS.
-                            user:
-                              type: string
-                              description: Without one, AMQP 0-9-1 logs in as guest, and AMQP 1.0 anonymously.
-                              minLength: 1
-                              maxLength: 255
-                            password:
-                              type: object
-                              minProperties: 1
-                              maxProperties: 1
-                              properties:
-                                secretKeyRef:
-                                  description: A key of a Secret in the operator's namespace.
-                                  type: object
-                                  required:
-                                  - name
-                                  - key
-                                  properties:
-                                    name:
-                                      type: string
-                                    key:
-                                      type: string
-                              description: The user's password.
-                              required:
-                              - secretKeyRef
-                            tls:
-                              type: object
-                              properties:
-                                ca:
-                                  type: object
-                                  minProperties: 1
-                                  maxProperties: 1
-                                  properties:
-                                    secretKeyRef:
-                                      description: A key of a Secret in the operator's namespace.
-                                      type: object
-                                      required:
-                                      - name
-                                      - key
-                                      properties:
-                                        name:
-                                          type: string
-                                        key:
-                                          type: string
-                                  description: The authorities to trust in place of the public ones, as PEM.
-                                  required:
-                                  - secretKeyRef
-                                certificate:
-                                  type: object
-                                  minProperties: 1
-                                  maxProperties: 1
-                                  properties:
-                                    secretKeyRef:
-                                      description: A key of a Secret in the operator's namespace.
-                                      type: object
-                                      required:
-                                      - name
-                                      - key
-                                      properties:
-                                        name:
-                                          type: string
-                                        key:
-                                          type: string
-                                  description: A client certificate and its chain, as PEM.
-                                  required:
-                                  - secretKeyRef
-                                key:
-                                  type: object
-                                  minProperties: 1
-                                  maxProperties: 1
-                                  properties:
-                                    secretKeyRef:
-                                      description: A key of a Secret in the operator's namespace.
-                                      type: object
-                                      required:
-                                      - name
-                                      - key
-                                      properties:
-                                        name:
-                                          type: string
-                                        key:
-                                          type: string
-                                  description: The client certificate's key, as PEM.
-                                  required:
-                                  - secretKeyRef
-                                serverName:
-                                  type: string
-                                  description: The name that the server's certificate must have, if not the host's.
-                                insecureSkipVerify:
-                                  type: boolean
-                                  description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
-                                requireTls13:
-                                  type: boolean
-                                  description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
-                              description: TLS; `{}` trusts the public authorities.
-                            heartbeat:
-                              x-kubernetes-preserve-unknown-fields: true
-                              description: 'A broker that is silent for twice this long counts as gone; 1s to 1h. Default: "30s".'
-                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                            connectionRetryDelay:
-                              x-kubernetes-preserve-unknown-fields: true
-                              description: 'The least time between two attempts to connect. Failures add a back-off of their own. Default: "0s".'
-                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                            timeout:
-                              x-kubernetes-preserve-unknown-fields: true
-                              description: 'How long the broker may take to answer or to confirm. Default: "15s".'
-                              pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                            vhost:
-                              type: string
-                              description: 'The virtual host. Default: "/".'
-                            exchange:
-                              type: string
-                              description: 'The exchange. Empty means the default one, which routes by the name of a queue. Default: "amq.fanout".'
-                            exchangeType:
-                              type: string
-                              description: Creates the exchange with this type, such as fanout, direct or topic, if it is missing.
-                              minLength: 1
-                            exchangeDurable:
-                              type: boolean
-                              description: 'The exchange that is created outlives a restart of the broker. Default: false.'
-                            queue:
-                              type: string
-                              description: The queue, which is created if it is missing. By default the broker makes up a name.
-                              minLength: 1
-                            queueDurable:
-                              type: boolean
-                              description: 'The queue outlives a restart of the broker. Default: false.'
-                            queueAutoDelete:
-                              type: boolean
-                              description: 'The queue goes when its last subscriber does. Default: true.'
-                            routingKey:
-                              type: string
-                              description: 'Binds the queue to the exchange with this key, such as `collectd.*.cpu.#`. Default: "#".'
-                        description: Each under a name of your choice, as collectd's Subscribe blocks are.
-                      maxSeries:
-                        type: integer
-                        minimum: 1
-                        description: 'The most series that they create together. Values of further ones are counted and skipped. Default: 100000.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: 'Takes values and notifications from brokers. Select one node for it: each that runs it gets every message, unless they share a queue.'
-                    nullable: true
-                  network:
-                    type: object
-                    properties:
-                      listeners:
-                        type: array
-                        items:
-                          type: object
-                          properties:
-                            host:
-                              description: 'An address of this node, `0.0.0.0` or `::` for all, or a multicast group to join. Default: "127.0.0.1".'
-                              type: string
-                            port:
-                              description: 'The UDP port. Default: 25826.'
-                              type: integer
-                              minimum: 1
-                              maximum: 65535
-                            securityLevel:
-                              description: 'With `sign`, only signed and encrypted datagrams are accepted; with `encrypt`, only encrypted ones. Default: "none".'
-                              type: string
-                              enum:
-                              - none
-                              - sign
-                              - encrypt
-                            authFile:
-                              description: 'A line `user: password` for each sender.'
-                              type: object
-                              properties:
-                                secretKeyRef:
-                                  description: A key of a Secret in the operator's namespace.
-                                  type: object
-                                  properties:
-                                    name:
-                                      type: string
-                                    key:
-                                      type: string
-                                  required:
-                                  - name
-                                  - key
-                              minProperties: 1
-                              maxProperties: 1
-                              required:
-                              - secretKeyRef
-                            interface:
-                              description: Accepts only what arrives on this interface.
-                              type: string
-                              minLength: 1
-                              maxLength: 15
-                        description: 'Where to listen. Default: [{"host":"127.0.0.1","port":25826,"securityLevel":"none","authFile":null,"interface":null}].'
-                        minItems: 1
-                        maxItems: 32
-                      maxSeries:
-                        type: integer
-                        minimum: 1
-                        description: 'The most series that it creates. Values of further ones are counted and skipped. Default: 100000.'
-                      reportStats:
-                        type: boolean
-                        description: 'Reports the traffic of this plugin and of the network outputs. Default: false.'
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: Receives values and notifications in collectd's binary protocol.
-                    nullable: true
-                  unixsock:
-                    type: object
-                    properties:
-                      socketFile:
-                        type: string
-                        description: The socket to create, beside that of `--socket`. With neither, /var/run/collectd-unixsock.
-                      socketGroup:
-                        type: string
-                        description: The socket's group, by name or number. By default `collectd`, if the agent may use that.
-                      socketPerms:
-                        type: string
-                        description: 'The socket''s permissions, in octal. Default: "0770".'
-                        pattern: ^0?[0-7]{3}$
-                      deleteSocket:
-                        type: boolean
-                        description: 'Replaces a socket on which another program still listens. A dead one is always replaced. Default: false.'
-                      maxSeries:
-                        type: integer
-                        minimum: 1
-                        description: 'The most series that PUTVAL may have made at a time. Default: 100000.'
-                        maximum: 10000000
-                      maxConnections:
-                        type: integer
-                        minimum: 1
-                        description: 'The most clients at a time, on each socket. Default: 128.'
-                        maximum: 10000
-                      idleTimeout:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: 'A client that is silent, or does not read, for this long is disconnected. Default: "1h".'
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                      enabled:
-                        type: boolean
-                        description: false turns off a plugin that a lower priority turned on.
-                      interval:
-                        x-kubernetes-preserve-unknown-fields: true
-                        description: How often this plugin is read, in place of `spec.interval`.
-                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: collectd's plain-text commands on a Unix socket, for pollardctl, collectdctl and collectd-nagios.
                     nullable: true
               nodeSelector:
                 type: object
@@ -3628,6 +3654,7 @@ spec:
                   matchExpressions:
                     type: array
                     items:
+                      description: A condition on one label.
                       type: object
                       properties:
                         key:

@@ -146,6 +146,7 @@ spec:
               rename:
                 type: array
                 items:
+                  description: A change to the names or labels of some series.
                   type: object
                   properties:
                     from:
@@ -234,6 +235,7 @@ spec:
                       description: Each rule whose matches all hold has its targets run.
                       type: array
                       items:
+                        description: Targets that run for a value if all of the matches hold.
                         type: object
                         properties:
                           name:
@@ -244,6 +246,7 @@ spec:
                             description: All must hold. With none, the rule applies to every value.
                             type: array
                             items:
+                              description: A condition. Set exactly one.
                               type: object
                               properties:
                                 regex:
@@ -321,6 +324,7 @@ spec:
                                       description: 'Holds unless all the expressions match. Default: false.'
                                       type: boolean
                                 value:
+                                  description: The value, or for a running total its rate, is in a range.
                                   type: object
                                   properties:
                                     min:
@@ -343,8 +347,8 @@ spec:
                                       enum:
                                       - all
                                       - any
-                                  description: The value, or for a running total its rate, is in a range.
                                 timediff:
+                                  description: The value's time is far from this node's.
                                   type: object
                                   properties:
                                     future:
@@ -355,7 +359,6 @@ spec:
                                       description: 'Holds for a value that is this far behind, or further. Zero is no limit. Default: "0s".'
                                       x-kubernetes-preserve-unknown-fields: true
                                       pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                                  description: The value's time is far from this node's.
                                 emptyCounter:
                                   description: The value has running totals, and all are zero.
                                   type: object
@@ -364,6 +367,7 @@ spec:
                                 hashed:
                                   type: array
                                   items:
+                                    description: One share of the hosts, by a hash of their names.
                                     type: object
                                     properties:
                                       match:
@@ -385,9 +389,11 @@ spec:
                             description: Run in order.
                             type: array
                             items:
+                              description: An action. Set exactly one.
                               type: object
                               properties:
                                 write:
+                                  description: Hands the value on, and goes on. With no options it goes everywhere.
                                   type: object
                                   properties:
                                     outputs:
@@ -402,7 +408,6 @@ spec:
                                       description: 'Hands it to the aggregations. Default: false.'
                                       type: boolean
                                   nullable: true
-                                  description: Hands the value on, and goes on. With no options it goes everywhere.
                                 stop:
                                   description: Ends the value's way.
                                   type: object
@@ -414,6 +419,7 @@ spec:
                                   nullable: true
                                   properties: {}
                                 jump:
+                                  description: Runs another chain, and goes on.
                                   type: object
                                   properties:
                                     chain:
@@ -421,7 +427,6 @@ spec:
                                       type: string
                                   required:
                                   - chain
-                                  description: Runs another chain, and goes on.
                                 set:
                                   description: Sets fields and labels.
                                   type: object
@@ -457,6 +462,7 @@ spec:
                                 replace:
                                   type: array
                                   items:
+                                    description: One replacement in a field or a label.
                                     type: object
                                     properties:
                                       field:
@@ -484,6 +490,7 @@ spec:
                                     - regex
                                   description: Replaces parts of fields and labels, one entry after the other.
                                 scale:
+                                  description: Multiplies the value, then adds to it. Of a running total, the rate is changed.
                                   type: object
                                   properties:
                                     factor:
@@ -497,8 +504,8 @@ spec:
                                       type: array
                                       items:
                                         type: string
-                                  description: Multiplies the value, then adds to it. Of a running total, the rate is changed.
                                 notification:
+                                  description: Makes a notification.
                                   type: object
                                   properties:
                                     message:
@@ -515,7 +522,6 @@ spec:
                                       - okay
                                   required:
                                   - message
-                                  description: Makes a notification.
                               minProperties: 1
                               maxProperties: 1
                             minItems: 1
@@ -527,9 +533,11 @@ spec:
                       description: Run for a value that reaches the chain's end. If the post-cache chain has no such list, a value that was neither stopped nor written is written everywhere.
                       type: array
                       items:
+                        description: An action. Set exactly one.
                         type: object
                         properties:
                           write:
+                            description: Hands the value on, and goes on. With no options it goes everywhere.
                             type: object
                             properties:
                               outputs:
@@ -544,7 +552,6 @@ spec:
                                 description: 'Hands it to the aggregations. Default: false.'
                                 type: boolean
                             nullable: true
-                            description: Hands the value on, and goes on. With no options it goes everywhere.
                           stop:
                             description: Ends the value's way.
                             type: object
@@ -556,6 +563,7 @@ spec:
                             nullable: true
                             properties: {}
                           jump:
+                            description: Runs another chain, and goes on.
                             type: object
                             properties:
                               chain:
@@ -563,7 +571,6 @@ spec:
                                 type: string
                             required:
                             - chain
-                            description: Runs another chain, and goes on.
                           set:
                             description: Sets fields and labels.
                             type: object
@@ -599,6 +606,7 @@ spec:
                           replace:
                             type: array
                             items:
+                              description: One replacement in a field or a label.
                               type: object
                               properties:
                                 field:
@@ -626,6 +634,7 @@ spec:
                               - regex
                             description: Replaces parts of fields and labels, one entry after the other.
                           scale:
+                            description: Multiplies the value, then adds to it. Of a running total, the rate is changed.
                             type: object
                             properties:
                               factor:
@@ -639,8 +648,8 @@ spec:
                                 type: array
                                 items:
                                   type: string
-                            description: Multiplies the value, then adds to it. Of a running total, the rate is changed.
                           notification:
+                            description: Makes a notification.
                             type: object
                             properties:
                               message:
@@ -657,7 +666,6 @@ spec:
                                 - okay
                             required:
                             - message
-                            description: Makes a notification.
                         minProperties: 1
                         maxProperties: 1
                       maxItems: 100
@@ -792,6 +800,7 @@ spec:
                       description: Makes a result for each value of these fields.
                       type: array
                       items:
+                        description: A field of the identifier to group by.
                         type: string
                         enum:
                         - host
@@ -851,6 +860,7 @@ spec:
                   matchExpressions:
                     type: array
                     items:
+                      description: A condition on one label.
                       type: object
                       properties:
                         key:
