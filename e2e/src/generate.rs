@@ -60,5 +60,5 @@ fn crds() -> Result<Vec<(String, String)>> {
         let plural = crd["spec"]["names"]["plural"].as_str().unwrap_or_default();
         Ok((format!("{plural}.yaml"), HEADER.to_owned() + &serde_yaml::to_string(crd)?))
     };
-    pollard_crds::cluster::definitions().iter().map(file).collect()
+    pollard_crds::definitions().iter().map(file).collect()
 }

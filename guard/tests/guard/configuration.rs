@@ -6,7 +6,7 @@ use std::fs;
 use std::io::Read;
 use std::path::Path;
 
-use pollard_crds::cluster::Bundle;
+use pollard_crds::Bundle;
 use pollard_guard::api_server::ApiServer;
 use pollard_guard::configuration::{BUNDLE, SAVED, TOKEN, serving};
 use pollard_guard::server::Server;
