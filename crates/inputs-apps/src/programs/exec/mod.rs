@@ -91,8 +91,7 @@ impl OutputLimits {
 
     fn count(&mut self, bytes: usize) -> Result<()> {
         if self.period_start.elapsed() >= self.period {
-            self.period_start = Instant::now();
-            self.bytes = 0;
+            *self = Self::new(self.period);
         }
         self.bytes += bytes;
         ensure!(self.bytes <= MAX_OUTPUT, "printed more than {MAX_OUTPUT} bytes in one interval");
