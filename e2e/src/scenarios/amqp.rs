@@ -96,12 +96,13 @@ fn values_reach_rabbitmq_and_errors_are_named(cluster: &Cluster) -> Result<()> {
     };
     call("queues/%2f/all", json!({}))?;
     call("bindings/%2f/e/amq.fanout/q/all", json!({}))?;
-    let nodes = cluster.nodes()?;
+    // One cycle of both nodes is more than one answer holds, so the queue is read on and on.
+    let mut missing = cluster.nodes()?;
     eventually("a value of each node", || {
-        let how = json!({"count": 1000, "ackmode": "ack_requeue_true", "encoding": "auto"});
+        let how = json!({"count": 1000, "ackmode": "ack_requeue_false", "encoding": "auto"});
         let messages = call("queues/%2f/all/get", how)?;
-        let has = |node: &String| messages.contains(&format!("PUTVAL {node}/load/load "));
-        ensure!(nodes.iter().all(has), "the queue holds {messages:.500}");
+        missing.retain(|node| !messages.contains(&format!("PUTVAL {node}/load/load ")));
+        ensure!(missing.is_empty(), "none is from {missing:?}; the last are {messages:.500}");
         Ok(())
     })
 }
