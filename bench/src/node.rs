@@ -1,30 +1,19 @@
 //! The cost of the core inputs beside collectd and node_exporter, at an interval of one second.
 
 use anyhow::{Result, ensure};
-use pollard_tests::{Agent, Collectd, Mosquitto, NodeExporter, free_port, http, resource};
+use pollard_tests::{
+    Agent, Collectd, Mosquitto, NodeExporter, USAGE_INPUTS, free_port, http, resource,
+};
 
 use crate::Options;
 use crate::measure::{Target, cpu_per_cycle, megabytes, report};
 
-const PLUGINS: [&str; 11] = [
-    "cpu",
-    "memory",
-    "swap",
-    "load",
-    "df",
-    "disk",
-    "interface",
-    "contextswitch",
-    "fhcount",
-    "uptime",
-    "vmem",
-];
 const COLLECTORS: [&str; 9] =
     ["cpu", "meminfo", "loadavg", "filesystem", "diskstats", "netdev", "stat", "filefd", "vmstat"];
 
 /// The 11 core inputs.
 pub fn core_config() -> String {
-    let plugins = PLUGINS.map(|plugin| format!("{plugin}: {{}}")).join(", ");
+    let plugins = USAGE_INPUTS.map(|plugin| format!("{plugin}: {{}}")).join(", ");
     resource("PluginConfig", "core", &format!("{{interval: 1s, plugins: {{{plugins}}}}}"))
 }
 
@@ -38,7 +27,7 @@ pub fn core_collectd(config: &str) -> Collectd {
     Collectd::start(
         "peer",
         1.0,
-        &(PLUGINS.map(|plugin| format!("LoadPlugin {plugin}\n")).concat() + config),
+        &(USAGE_INPUTS.map(|plugin| format!("LoadPlugin {plugin}\n")).concat() + config),
     )
 }
 

@@ -53,3 +53,18 @@ pub fn broker_output(kind: &str, port: u16, options: &str) -> String {
 pub fn rule_config(spec: &str) -> String {
     resource("RuleConfig", "rules", &format!("\n{spec}"))
 }
+
+/// The inputs for the usage of CPU, memory, disks and network.
+pub const USAGE_INPUTS: [&str; 11] = [
+    "cpu",
+    "memory",
+    "swap",
+    "load",
+    "df",
+    "disk",
+    "interface",
+    "contextswitch",
+    "fhcount",
+    "uptime",
+    "vmem",
+];

@@ -37,8 +37,8 @@ pub use capture::{Capture, send_datagram};
 pub use cgroups::Cgroups;
 pub use collectd::{Collectd, collectd_examples, collectd_manual};
 pub use config::{
-    broker_output, inputs, named_output, no_inputs, no_inputs_at, output, plugin_config,
-    polling_config, resource, rule_config,
+    USAGE_INPUTS, broker_output, inputs, named_output, no_inputs, no_inputs_at, output,
+    plugin_config, polling_config, resource, rule_config,
 };
 pub use corpus::{corpus, unpack_corpus};
 pub use feed::{DISK_FAILURE, DISK_WARNING, ODD_NAME, VALUES, fed_agent, tell};

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, Weak};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::{Pki, Process, free_port, http, wait_for, wait_until};
+use crate::{Pki, Process, fed_agent, free_port, http, wait_for, wait_until};
 
 /// Speaks AMQP 0-9-1 and 1.0 to the user guest, and takes no message over 64 KiB.
 pub struct RabbitMq {
@@ -141,6 +141,19 @@ impl RabbitMq {
             let exchanges = self.api("GET", "exchanges/%", json!({}));
             exchanges.as_array()?.iter().find(|exchange| exchange["name"] == name).cloned()
         })
+    }
+
+    /// Checks that an agent creates its exchange as `exchangeDurable` says. `config` puts the
+    /// options that it is given into an input or an output.
+    #[track_caller]
+    pub fn check_exchange_durable(&self, config: impl Fn(&str) -> String) {
+        for (name, option, is_durable) in
+            [("durable", "exchangeDurable: true", true), ("transient", "", false)]
+        {
+            let options = format!("exchange: {name}, exchangeType: topic, {option}");
+            let _agent = fed_agent(&config(&options));
+            assert_eq!(self.wait_for_exchange(name)["durable"], is_durable);
+        }
     }
 
     /// Says whether any queue got it.

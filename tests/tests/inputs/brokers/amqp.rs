@@ -53,11 +53,5 @@ fn a_durable_queue_passes_values_and_notifications_and_bad_messages_are_skipped(
 #[ignore = "needs rabbitmq-server"]
 fn exchange_durable_creates_an_exchange_that_the_broker_keeps() {
     let broker = RabbitMq::shared();
-    for (name, option, is_durable) in
-        [("durable", "exchangeDurable: true", true), ("transient", "", false)]
-    {
-        let options = format!("exchange: {name}, exchangeType: topic, {option}");
-        let _agent = fed_agent(&subscription("amqp", broker.port, &options));
-        assert_eq!(broker.wait_for_exchange(name)["durable"], is_durable);
-    }
+    broker.check_exchange_durable(|options| subscription("amqp", broker.port, options));
 }

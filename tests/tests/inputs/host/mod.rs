@@ -15,21 +15,6 @@ use std::process::Command;
 
 use pollard_tests::{Finished, Page, plugin_config, program};
 
-/// The inputs for the usage of CPU, memory, disks and network.
-const USAGE: [&str; 11] = [
-    "cpu",
-    "memory",
-    "swap",
-    "load",
-    "df",
-    "disk",
-    "interface",
-    "contextswitch",
-    "fhcount",
-    "uptime",
-    "vmem",
-];
-
 /// Whether a name is of something that other tests create and remove while this one runs, or that
 /// collectd reports only once it has happened to see it.
 fn comes_and_goes(name: &str) -> bool {

@@ -4,10 +4,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use pollard_tests::{
-    BesideCollectd, Mosquitto, Page, free_port, http, plugin_config, resource, wait_for, wait_until,
+    BesideCollectd, Mosquitto, Page, USAGE_INPUTS, free_port, http, plugin_config, resource,
+    wait_for, wait_until,
 };
 
-use super::{USAGE, comes_and_goes};
+use super::comes_and_goes;
 
 /// Plugin, option as collectd spells it, and value.
 type Options = [(&'static str, &'static str, &'static str)];
@@ -46,7 +47,7 @@ const AGGREGATED: &Options = &[
 fn start_both(options: &Options, our_output: &str, their_output: &str) -> BesideCollectd {
     let mut ours = Vec::new();
     let mut theirs = String::new();
-    for plugin in USAGE {
+    for plugin in USAGE_INPUTS {
         let own = || options.iter().filter(move |(owner, ..)| *owner == plugin);
         let fields = own().map(|(_, name, value)| match *name {
             "FSType" => format!("fsTypes: [{value}]"),

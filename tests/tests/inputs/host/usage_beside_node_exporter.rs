@@ -7,10 +7,12 @@ use std::os::unix::fs::symlink;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use pollard_tests::{Agent, NodeExporter, Page, Prometheus, http, inputs, plugin_config, wait_for};
+use pollard_tests::{
+    Agent, NodeExporter, Page, Prometheus, USAGE_INPUTS, http, inputs, plugin_config, wait_for,
+};
 use tempfile::TempDir;
 
-use super::{USAGE, comes_and_goes, is_about_the_node, is_same, without_options};
+use super::{comes_and_goes, is_about_the_node, is_same, without_options};
 
 const COLLECTORS: [&str; 9] =
     ["cpu", "meminfo", "loadavg", "filesystem", "diskstats", "netdev", "stat", "filefd", "vmstat"];
@@ -23,7 +25,7 @@ const FILE_SYSTEM: &str = "node_filesystem_";
 fn usage_agent(more: &str) -> Agent {
     Agent::start(&plugin_config(&format!(
         "{{{more}plugins: {{{}}}}}",
-        USAGE.map(|plugin| format!("{plugin}: {{}}")).join(", ")
+        USAGE_INPUTS.map(|plugin| format!("{plugin}: {{}}")).join(", ")
     )))
 }
 
@@ -110,7 +112,7 @@ fn compare_on_frozen_files(names: &[&String]) {
     let exporter =
         NodeExporter::start(&collectors, &[&format!("--path.procfs={}", proc.display())]);
     let plugins =
-        Vec::from_iter(USAGE.into_iter().filter(|name| !["interface", "df"].contains(name)));
+        Vec::from_iter(USAGE_INPUTS.into_iter().filter(|name| !["interface", "df"].contains(name)));
     let agent = Agent::start_on(&root, &inputs(&without_options(&plugins.join(" "))));
     let ours = node_series(agent.port);
     let theirs = node_series(exporter.port);

@@ -151,11 +151,5 @@ fn a_spool_of_version_1_is_sent() {
 #[ignore = "needs rabbitmq-server"]
 fn exchange_durable_creates_an_exchange_that_the_broker_keeps() {
     let broker = RabbitMq::shared();
-    for (name, option, is_durable) in
-        [("durable", "exchangeDurable: true", true), ("transient", "", false)]
-    {
-        let options = format!("exchange: {name}, exchangeType: topic, {option}");
-        let _agent = fed_agent(&broker_output("amqp", broker.port, &options));
-        assert_eq!(broker.wait_for_exchange(name)["durable"], is_durable);
-    }
+    broker.check_exchange_durable(|options| broker_output("amqp", broker.port, options));
 }
