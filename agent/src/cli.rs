@@ -1,16 +1,16 @@
 //! The command line.
 
-use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use clap::{Parser, Subcommand};
-use pollard_engine::{Agent, Settings};
+use pollard_engine::Agent;
+use pollard_net::log;
 use tracing::level_filters::LevelFilter;
 
 use crate::flags::{Flags, LogFormat};
-use crate::{config, control, once, run, store};
+use crate::{check, control, once, run, store};
 
 /// Reads this machine's metrics, serves them to Prometheus and sends them to its outputs.
 #[derive(Parser)]
@@ -41,14 +41,17 @@ pub fn main() -> ExitCode {
     let Cli { command, flags } = Cli::parse();
     let serves = matches!(command, None | Some(Command::Store(_)));
     flags.start_log(if serves { LevelFilter::INFO } else { LevelFilter::WARN });
-    let Err(error) = execute(command, &flags) else { return ExitCode::SUCCESS };
-    for line in format!("{error:#}").lines() {
-        match flags.log_format {
-            LogFormat::Text => eprintln!("error: {line}"),
-            LogFormat::Json => tracing::error!("{line}"),
+    let result = execute(command, &flags);
+    if let Err(error) = &result {
+        for line in format!("{error:#}").lines() {
+            match flags.log_format {
+                LogFormat::Text => log::last_words(&format!("error: {line}")),
+                LogFormat::Json => tracing::error!("{line}"),
+            }
         }
     }
-    ExitCode::FAILURE
+    log::flush(Duration::from_secs(1));
+    if result.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
 
 fn execute(command: Option<Command>, flags: &Flags) -> Result<()> {
@@ -65,22 +68,12 @@ fn execute(command: Option<Command>, flags: &Flags) -> Result<()> {
             run::allow_many_open_files();
             runtime.block_on(store::run(&agent.settings.state_dir, flags.listen, &store))
         }
-        Some(Command::Check) => check(&flags.config, &agent.settings),
+        Some(Command::Check) => {
+            let _never_driven = runtime.enter();
+            check::run(&agent, &flags.config)
+        }
     };
     // A thread that hangs in the kernel must not hold up the exit.
     runtime.shutdown_background();
     result
-}
-
-fn check(paths: &[PathBuf], settings: &Settings) -> Result<()> {
-    ensure!(!paths.is_empty(), "name what to check with --config");
-    let loaded = config::load(paths, settings);
-    let config = loaded.config?;
-    println!(
-        "ok: {} resources; this node would run {} inputs and {} outputs",
-        loaded.resources,
-        config.plugins.len(),
-        config.outputs.len()
-    );
-    Ok(())
 }

@@ -11,9 +11,8 @@ use pollard_config::outputs::QueueOptions;
 use pollard_engine::Settings;
 use pollard_engine::permissions::Permissions;
 use pollard_host::Host;
+use pollard_net::log;
 use tracing::level_filters::LevelFilter;
-use tracing_subscriber::filter::Targets;
-use tracing_subscriber::prelude::*;
 
 #[derive(Args)]
 pub(crate) struct Flags {
@@ -41,6 +40,9 @@ pub(crate) struct Flags {
     /// The disk spool of each output that does not set `queue.spool`; 0 for none
     #[arg(long, global = true, env = "POLLARD_SPOOL_SIZE", value_name = "SIZE", default_value = "0", value_parser = spool_size)]
     spool_size: ByteSize,
+    /// The memory that all queues and answers share [default: half of the cgroup's memory limit, else 128Mi]
+    #[arg(long, global = true, env = "POLLARD_MEMORY_BUDGET", value_name = "SIZE", value_parser = memory_budget)]
+    pub memory_budget: Option<ByteSize>,
     /// A file or directory of the host that resources may name; may be repeated [default: none in a cluster, else all]
     #[arg(
         long,
@@ -100,6 +102,11 @@ fn spool_size(text: &str) -> Result<ByteSize, String> {
     Ok(QueueOptions::valid_spool(text.parse()?)?)
 }
 
+fn memory_budget(text: &str) -> Result<ByteSize, String> {
+    let size: ByteSize = text.parse()?;
+    (size >= ByteSize::mebibytes(4)).then_some(size).ok_or_else(|| "must be at least 4Mi".into())
+}
+
 fn address(text: &str) -> Result<SocketAddr, String> {
     let text = if text.starts_with(':') { format!("0.0.0.0{text}") } else { text.to_owned() };
     text.to_socket_addrs()
@@ -138,17 +145,11 @@ impl Flags {
     }
 
     pub fn start_log(&self, default: LevelFilter) {
-        // Libraries print packets, passwords included, at their lower levels.
-        let filter = Targets::new().with_target("pollard", self.log_level.unwrap_or(default));
-        let layer =
-            tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false);
-        match self.log_format {
-            LogFormat::Text => tracing_subscriber::registry().with(filter).with(layer).init(),
-            LogFormat::Json => tracing_subscriber::registry()
-                .with(filter)
-                .with(layer.json().flatten_event(true))
-                .init(),
-        }
+        let format = match self.log_format {
+            LogFormat::Text => log::Format::Text,
+            LogFormat::Json => log::Format::Json,
+        };
+        log::start(format, self.log_level.unwrap_or(default));
     }
 }
 

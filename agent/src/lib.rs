@@ -1,5 +1,6 @@
 //! The agent: it reads a node's metrics and delivers them. docs/architecture.md has the overview.
 
+mod check;
 pub mod cli;
 pub mod config;
 mod control;

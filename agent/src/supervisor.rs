@@ -4,24 +4,29 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result};
-use pollard_config::outputs::Shaping;
+use futures_util::future::{BoxFuture, join_all};
+use pollard_config::outputs::{QueueOptions, Shaping};
 use pollard_config::plugins::Globals;
+use pollard_config::regexes::Regexes;
 use pollard_config::{NodeConfig, NodeOutput, NodePlugin};
-use pollard_engine::input::{Feed, InputKind, Started, add_inline};
-use pollard_engine::output::{Closing, Outlet};
+use pollard_engine::input::{Feed, InputKind, Started, add_inline, renew_inline};
+use pollard_engine::output::{Closing, Outlet, Output};
 use pollard_engine::status::{Applied, Health, Role};
 use pollard_engine::{Agent, Context};
-use pollard_model::Types;
+use pollard_model::{Sample, Types};
 use pollard_net::{BackOff, Jitter};
 use serde::Deserialize;
 use serde_json::Value;
 use tokio::task::{JoinHandle, JoinSet};
 use tracing::{info, warn};
 
-use crate::{config, registry};
+use crate::config::Prepared;
+use crate::registry;
 
 /// How long an output that a reload removes may take to deliver what it holds.
 const RELOAD_DRAIN: Duration = Duration::from_secs(5);
+/// How long an input may take to flush or hand over what it holds.
+const INPUT_FLUSH: Duration = Duration::from_secs(2);
 /// The longest wait before a plugin that could not start or has ended is tried again.
 const LONGEST_RESTART_WAIT: Duration = Duration::from_secs(60);
 
@@ -32,9 +37,10 @@ struct RunningInput {
     task: Option<JoinHandle<()>>,
 }
 
-struct RunningOutput {
+pub(crate) struct RunningOutput {
     config: NodeOutput,
-    health: Arc<Health>,
+    pub health: Arc<Health>,
+    has_started: bool,
 }
 
 /// Owns the inputs and outputs of the configuration in force.
@@ -42,6 +48,8 @@ pub(crate) struct Supervisor {
     agent: Arc<Agent>,
     globals: Option<Globals>,
     types: Arc<Types>,
+    /// Kept so that a plugin which is tried again compiles nothing.
+    regexes: Regexes,
     inputs: Vec<RunningInput>,
     outputs: Vec<RunningOutput>,
     closing: JoinSet<()>,
@@ -53,13 +61,16 @@ impl Supervisor {
             agent,
             globals: None,
             types: Arc::default(),
+            regexes: Regexes::default(),
             inputs: Vec::new(),
             outputs: Vec::new(),
             closing: JoinSet::new(),
         }
     }
 
-    pub async fn apply(&mut self, config: &NodeConfig) {
+    pub async fn apply(&mut self, prepared: Prepared) {
+        let Prepared { config, types, type_errors, regexes } = prepared;
+        let config = &config;
         let new = &config.globals;
         let same = |field: fn(&Globals, &Globals) -> bool| {
             self.globals.as_ref().is_some_and(|old| field(old, new))
@@ -67,19 +78,33 @@ impl Supervisor {
         let same_host = same(|old, new| old.hostname == new.hostname);
         let same_types =
             same(|old, new| (&old.types, &old.types_dbs) == (&new.types, &new.types_dbs));
-        let keep_inputs = same_host
+        let same_context = same_host
             && same_types
             && same(|old, new| old.max_read_interval == new.max_read_interval);
         if !same_types {
-            let (types, problems) = config::types(new, &self.agent.settings.permissions);
-            problems.iter().for_each(|problem| warn!("{problem:#}"));
+            type_errors.iter().for_each(|error| warn!("{error:#}"));
             self.types = Arc::new(types);
         }
         self.globals = Some(new.clone());
-        self.stop_inputs(if keep_inputs { &config.plugins } else { &[] }).await;
+        self.regexes = regexes;
+        // An input checks the types that it uses as it starts.
+        if same_types {
+            self.renew_inline_inputs(config, same_context);
+        }
+        self.stop_inputs(|input| {
+            let Some(new) = config.plugins.iter().find(|new| new.name == input.config.name) else {
+                return Some(Closing::Removed);
+            };
+            let is_same =
+                new.interval == input.config.interval && new.options == input.config.options;
+            let runs_on = is_same && (same_context || (same_types && input.task.is_none()));
+            (!runs_on).then_some(Closing::Replaced)
+        })
+        .await;
         // Nothing is awaited from here on, so no sample falls between an output and its successor.
         self.apply_outputs(config, same_host);
         self.start_inputs(config);
+        self.agent.retry_outputs();
 
         let running = |name: &str| {
             self.inputs
@@ -104,7 +129,7 @@ impl Supervisor {
 
     /// Stops the inputs, and gives the outputs until the deadline to deliver what they hold.
     pub async fn shut_down(mut self, deadline: Instant) {
-        self.stop_inputs(&[]).await;
+        self.stop_inputs(|_| Some(Closing::Shutdown)).await;
         for outlet in std::mem::take(&mut self.agent.pipeline.lock().outlets) {
             self.closing.spawn(outlet.output.close(Closing::Shutdown, deadline));
         }
@@ -127,14 +152,30 @@ impl Supervisor {
         }
     }
 
-    async fn stop_inputs(&mut self, keep: &[NodePlugin]) {
-        let unchanged = |old: &NodePlugin| {
-            keep.iter().any(|new| {
-                (new.name, new.interval, &new.options) == (old.name, old.interval, &old.options)
-            })
-        };
+    /// An inline input whose options stay the same keeps its previous readings.
+    fn renew_inline_inputs(&mut self, config: &NodeConfig, same_context: bool) {
+        let mut inputs = std::mem::take(&mut self.inputs);
+        for input in inputs.iter_mut().filter(|input| input.task.is_none()) {
+            let old = &input.config;
+            let is_it = |new: &&NodePlugin| new.name == old.name && new.options == old.options;
+            if let Some(new) = config.plugins.iter().find(is_it)
+                && let Some(kind) = registry::input(new.name)
+                && (!same_context || new.interval != old.interval)
+            {
+                let context = self.context(&config.globals, new.interval, input.health.clone());
+                renew_inline(kind.metrics, &context);
+                input.config = new.clone();
+            }
+        }
+        self.inputs = inputs;
+    }
+
+    /// Stops the inputs for which there is a reason.
+    async fn stop_inputs(&mut self, reason: impl Fn(&RunningInput) -> Option<Closing>) {
         let stopping: Vec<_> =
-            self.inputs.extract_if(.., |input| !unchanged(&input.config)).collect();
+            self.inputs.extract_if(.., |input| reason(input).is_some()).collect();
+        let flushed = stopping.iter().filter_map(|input| Some(input.health.stop(reason(input)?)));
+        let _ = tokio::time::timeout(INPUT_FLUSH, join_all(flushed)).await;
         for RunningInput { health, task, .. } in stopping {
             if let Some(task) = task {
                 task.abort();
@@ -173,7 +214,11 @@ impl Supervisor {
         while self.closing.try_join_next().is_some() {}
         let agent = self.agent.clone();
         let mut pipeline = agent.pipeline.lock();
-        self.outputs.retain(|old| keep_unchanged && config.outputs.contains(&old.config));
+        agent.budget.allow_for_large_queues(config.outputs.iter().map(large_queue_bytes).sum());
+        // One that could not start is tried again.
+        self.outputs.retain(|old| {
+            keep_unchanged && old.has_started && config.outputs.contains(&old.config)
+        });
         for outlet in pipeline.outlets.extract_if(.., |outlet| {
             self.outputs.iter().all(|kept| kept.config.name != outlet.name)
         }) {
@@ -184,19 +229,11 @@ impl Supervisor {
             let why = if replaced { Closing::Replaced } else { Closing::Removed };
             self.closing.spawn(outlet.output.close(why, Instant::now() + RELOAD_DRAIN));
         }
-        // One that could not start has no outlet, and is tried again.
-        self.outputs
-            .retain(|old| pipeline.outlets.iter().any(|outlet| outlet.name == old.config.name));
         for output in &config.outputs {
             if self.outputs.iter().all(|kept| kept.config.name != output.name) {
-                let health = agent.status.health(Role::Output, &output.name, output.kind);
-                let context =
-                    self.context(&config.globals, config.globals.interval.0, health.clone());
-                match start_output(output, &context) {
-                    Ok(outlet) => pipeline.outlets.push(outlet),
-                    Err(error) => health.failing(error),
-                }
-                self.outputs.push(RunningOutput { config: output.clone(), health });
+                let (running, outlet) = self.start_output(output, &config.globals);
+                pipeline.outlets.push(outlet);
+                self.outputs.push(running);
             }
         }
         pipeline.outlets.sort_by_key(|outlet| {
@@ -204,12 +241,42 @@ impl Supervisor {
         });
         pipeline.configure(config);
     }
+
+    pub fn start_output(&self, output: &NodeOutput, globals: &Globals) -> (RunningOutput, Outlet) {
+        let health = self.agent.status.health(Role::Output, &output.name, output.kind);
+        let context = self.context(globals, globals.interval.0, health.clone());
+        let started = registry::output(output.kind)
+            .context("this agent has no such output")
+            .and_then(|kind| (kind.start)(&output.options, &context));
+        let has_started = started.is_ok();
+        let destination = started.unwrap_or_else(|error| {
+            health.failing(error);
+            Box::new(NotStarted(health.clone()))
+        });
+        let shaping = Shaping::deserialize(&output.options).unwrap_or_default();
+        let outlet = Outlet::new(&output.name, output.kind, shaping, destination);
+        (RunningOutput { config: output.clone(), health, has_started }, outlet)
+    }
 }
 
-fn start_output(output: &NodeOutput, context: &Context) -> Result<Outlet> {
-    let kind = registry::output(output.kind).context("this agent has no such output")?;
-    let shaping = Shaping::deserialize(&output.options)?;
-    Ok(Outlet::new(&output.name, kind.name, shaping, (kind.start)(&output.options, context)?))
+/// Stands for an output that could not even make its queue, and counts what that costs.
+struct NotStarted(Arc<Health>);
+
+impl Output for NotStarted {
+    fn write(&mut self, _: &Sample) {
+        let Self(health) = self;
+        health.counts.drop_samples(1, "it could not start");
+    }
+
+    fn close(self: Box<Self>, _: Closing, _: Instant) -> BoxFuture<'static, ()> {
+        Box::pin(async {})
+    }
+}
+
+/// The output's `queue.memory`, if that is above the default.
+fn large_queue_bytes(output: &NodeOutput) -> u64 {
+    let queue = QueueOptions::deserialize(&output.options["queue"]).unwrap_or_default();
+    if queue.memory > QueueOptions::default().memory { queue.memory.0 } else { 0 }
 }
 
 /// Runs a plugin that has a task of its own, or that failed to start, for as long as it is wanted.
@@ -227,6 +294,9 @@ async fn keep_running(
             Ok(Started::Task(run)) => run(Feed::new(context.clone(), kind.metrics)).await,
             Err(error) => Err(error),
         };
+        if context.health.is_stopping() {
+            return;
+        }
         context.health.failing(ended.err().unwrap_or_else(|| anyhow::anyhow!("it ended")));
         if since.elapsed() > LONGEST_RESTART_WAIT {
             back_off.reset();

@@ -118,6 +118,7 @@ impl Entry {
         if let Some(StoreAccess { addresses, token }) = &self.store
             && let Some(volume) = resource.spec.pointer_mut("/rrd/volume")
         {
+            pollard_config::redact::register(token);
             *volume = json!({"store": {"addresses": addresses, "token": {"resolved": token}}});
         }
         Ok(resource)

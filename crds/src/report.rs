@@ -59,7 +59,8 @@ impl Fault {
 
     /// A fault, with its message cut to length.
     pub fn new(revisions: Vec<Revision>, message: &str) -> Self {
-        Self { revisions, message: shorten(message, Self::LONGEST_MESSAGE) }
+        let message = pollard_config::redact::mask(message);
+        Self { revisions, message: shorten(&message, Self::LONGEST_MESSAGE) }
     }
 }
 

@@ -26,7 +26,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use clap::{Args, Parser};
 use kube::{Api, Client};
-use pollard_net::http_server;
+use pollard_net::{http_server, log};
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::Level;
 
@@ -125,13 +125,12 @@ fn main() -> ExitCode {
         }
     };
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-    match runtime.map_err(Into::into).and_then(|runtime| runtime.block_on(work)) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("pollard-operator: {error:#}");
-            ExitCode::FAILURE
-        }
+    let outcome = runtime.map_err(Into::into).and_then(|runtime| runtime.block_on(work));
+    if let Err(error) = &outcome {
+        format!("pollard-operator: {error:#}").lines().for_each(log::last_words);
     }
+    log::flush(std::time::Duration::from_secs(1));
+    if outcome.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
 
 async fn connect() -> Result<Client> {
@@ -139,7 +138,7 @@ async fn connect() -> Result<Client> {
 }
 
 async fn run(options: Run) -> Result<()> {
-    start_logging(options.log_level);
+    log::start(log::Format::Text, options.log_level.into());
     let client = connect().await?;
     let metrics = Arc::new(Metrics::new()?);
     let listener = http_server::bind(options.listen).await;
@@ -171,14 +170,4 @@ async fn run(options: Run) -> Result<()> {
     let lead = || reconcile::lead(&client, &options.release, &stores, &options.pod_name, &metrics);
     election.run(lead, shutdown).await;
     Ok(())
-}
-
-fn start_logging(level: Level) {
-    use tracing_subscriber::{filter::Targets, prelude::*};
-    // The client's own messages repeat ours, and may quote a Secret that it could not decode.
-    let ours = Targets::new().with_target("pollard", level);
-    tracing_subscriber::registry()
-        .with(tracing_subscriber::fmt::layer().with_target(false))
-        .with(ours)
-        .init();
 }

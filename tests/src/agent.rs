@@ -54,10 +54,26 @@ impl Agent {
     /// `prepare` may add flags or variables. The command runs in the agent's directory.
     #[track_caller]
     pub fn start_with(config: &str, prepare: impl FnOnce(&mut Command)) -> Self {
+        Self::start_through(Command::new(program("pollard-agent")), config, prepare)
+    }
+
+    /// The same, after a shell script that must end by running `"$@"`, which is the agent.
+    #[track_caller]
+    pub fn start_after(script: &str, config: &str, prepare: impl FnOnce(&mut Command)) -> Self {
+        let mut shell = Command::new("sh");
+        shell.args(["-ec", script, "sh"]).arg(program("pollard-agent"));
+        Self::start_through(shell, config, prepare)
+    }
+
+    #[track_caller]
+    fn start_through(
+        mut command: Command,
+        config: &str,
+        prepare: impl FnOnce(&mut Command),
+    ) -> Self {
         let directory = TempDir::new().unwrap();
         let port = free_port();
         std::fs::write(directory.path().join("config.yaml"), config).unwrap();
-        let mut command = Command::new(program("pollard-agent"));
         command.current_dir(&directory).args(["--config", "config.yaml"]);
         command.env("POLLARD_NODE_NAME", "node").env("POLLARD_LISTEN", format!("127.0.0.1:{port}"));
         command.env("POLLARD_STATE_DIR", directory.path().join("state"));

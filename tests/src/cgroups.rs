@@ -77,6 +77,30 @@ impl Cgroups {
     }
 }
 
+/// A real cgroup with a memory limit and no swap, like a pod's.
+pub struct MemoryLimit(Cgroups);
+
+impl MemoryLimit {
+    #[track_caller]
+    pub fn of_mebibytes(mebibytes: u64) -> Self {
+        let cgroups = Cgroups::create();
+        cgroups.add("agent");
+        let bytes = (mebibytes << 20).to_string();
+        for file in ["memory.max", "memory.limit_in_bytes", "memory.memsw.limit_in_bytes"] {
+            cgroups.set("agent", file, &bytes);
+        }
+        cgroups.set("agent", "memory.swap.max", "0");
+        Self(cgroups)
+    }
+
+    /// For [`crate::Agent::start_after`].
+    pub fn script(&self) -> String {
+        let Self(cgroups) = self;
+        let enter = |cgroup: PathBuf| format!("echo $$ > {}/cgroup.procs\n", cgroup.display());
+        String::from_iter(cgroups.directories("agent").map(enter)) + r#"exec "$@""#
+    }
+}
+
 impl Drop for Cgroups {
     fn drop(&mut self) {
         for root in &self.roots {

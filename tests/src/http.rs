@@ -1,5 +1,8 @@
 //! A plain HTTP client for loopback.
 
+use std::io::Write;
+use std::net::TcpStream;
+
 /// Takes no proxy from the environment, and gives an error status as a response.
 pub fn client() -> ureq::Agent {
     let timeout = Some(std::time::Duration::from_secs(60));
@@ -33,4 +36,15 @@ pub fn get(port: u16, path: &str) -> String {
         try_get(port, path).unwrap_or_else(|| panic!("no answer from port {port} for {path}"));
     assert_eq!(status, 200, "{path}: {body}");
     body
+}
+
+/// A client that asks, waits for the answer to begin, and then reads none of it.
+#[track_caller]
+pub fn stalled_get(port: u16, path: &str) -> TcpStream {
+    let mut stream = TcpStream::connect(("127.0.0.1", port)).unwrap();
+    rustix::net::sockopt::set_socket_recv_buffer_size(&stream, 4096).unwrap();
+    write!(stream, "GET {path} HTTP/1.1\r\nHost: node\r\n\r\n").unwrap();
+    stream.set_read_timeout(Some(std::time::Duration::from_secs(120))).unwrap();
+    stream.peek(&mut [0]).unwrap();
+    stream
 }

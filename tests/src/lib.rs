@@ -28,13 +28,14 @@ mod rabbitmq;
 mod relay;
 pub mod rrd;
 mod socket;
+pub mod spool;
 mod wait;
 mod web_server;
 
 pub use agent::{Agent, run_agent};
 pub use beside_collectd::BesideCollectd;
 pub use capture::{Capture, send_datagram};
-pub use cgroups::Cgroups;
+pub use cgroups::{Cgroups, MemoryLimit};
 pub use collectd::{Collectd, collectd_examples, collectd_manual};
 pub use config::{
     USAGE_INPUTS, broker_output, inputs, named_output, no_inputs, no_inputs_at, output,
@@ -53,5 +54,5 @@ pub use prometheus::{NodeExporter, Prometheus};
 pub use rabbitmq::{AmqpMessage, RabbitMq};
 pub use relay::{Passage, Relay};
 pub use socket::{ControlSocket, SOCKET_FILE};
-pub use wait::{wait_for, wait_for_port, wait_until};
+pub use wait::{wait_for, wait_for_port, wait_for_udp_port, wait_until};
 pub use web_server::{Reply, Request, WebServer};

@@ -2,6 +2,7 @@
 
 use std::process::Command;
 
+use rustix::process::Signal;
 use tempfile::TempDir;
 
 use crate::{Pki, Process, free_port, run, wait_for, wait_until};
@@ -23,7 +24,30 @@ impl Mosquitto {
     /// clean stop.
     #[track_caller]
     pub fn start_with(config: &str) -> Self {
+        Self::start_in(TempDir::new().unwrap(), config)
+    }
+
+    /// The same, with an ACL file that [`Self::set_acl`] can replace.
+    #[track_caller]
+    pub fn with_acl(acl: &str, config: &str) -> Self {
         let directory = TempDir::new().unwrap();
+        let file = directory.path().join("acl");
+        std::fs::write(&file, acl).unwrap();
+        Self::start_in(directory, &format!("acl_file {}\n{config}", file.display()))
+    }
+
+    /// Returns once it is in force.
+    #[track_caller]
+    pub fn set_acl(&self, acl: &str) {
+        let reloads = || self.process.log().matches("Reloading config").count();
+        let before = reloads();
+        std::fs::write(self.directory.path().join("acl"), acl).unwrap();
+        self.process.signal(Signal::HUP);
+        wait_until("Mosquitto to reload", || reloads() > before);
+    }
+
+    #[track_caller]
+    fn start_in(directory: TempDir, config: &str) -> Self {
         let port = free_port();
         // Started by root, it would become a user who cannot read the directory.
         let user = if rustix::process::geteuid().is_root() { "user root\n" } else { "" };

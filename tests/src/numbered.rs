@@ -8,7 +8,7 @@ use std::time::Duration;
 use pollard_model::Time;
 
 pub use crate::feed::{fed_agent, tell};
-use crate::{Agent, Passage, Relay, resource, wait_for, wait_until};
+use crate::{Agent, Passage, Relay, resource, spool, wait_for, wait_until};
 
 /// One number of the stream, as a server got it.
 pub struct Arrival {
@@ -79,24 +79,13 @@ impl Stream {
 
     /// Oldest first.
     pub fn spool_files(&self) -> Vec<PathBuf> {
-        let inside = |path: PathBuf| fs::read_dir(path).into_iter().flatten().flatten();
-        let files = inside(self.agent.path("state/spool")).flat_map(|queue| inside(queue.path()));
-        files.map(|file| file.path()).collect::<BTreeSet<_>>().into_iter().collect()
+        let directories = spool::files(&self.agent.path("state/spool"));
+        directories.iter().flat_map(|directory| spool::files(directory)).collect()
     }
 
-    /// The number of samples in each whole record of the spool, read as the manual describes it.
+    /// The number of samples in each whole record of the spool.
     fn spooled(&self) -> Vec<u64> {
-        let mut records = Vec::new();
-        for file in self.spool_files() {
-            let bytes = fs::read(file).unwrap_or_default();
-            let mut at = 16;
-            let word = |at: usize| Some(u32::from_le_bytes(*bytes.get(at..)?.first_chunk()?));
-            while let Some((length, samples)) = word(at + 4).zip(word(at + 8)) {
-                at += 12 + length as usize;
-                records.extend((at <= bytes.len()).then_some(u64::from(samples)));
-            }
-        }
-        records
+        self.spool_files().iter().flat_map(|file| spool::waiting_records(file)).collect()
     }
 
     /// Cuts the peer off, feeds `count` numbers, and kills the agent once the spool has them.
@@ -213,12 +202,7 @@ pub fn counts_what_overflows(peer: &mut impl Peer) {
         // A page is read afresh only this often.
         std::thread::sleep(Duration::from_millis(750));
     }
-    let memory = |stream: &Stream| -> u64 {
-        let status = fs::read_to_string(format!("/proc/{}/status", stream.agent.process.id()));
-        let status = status.unwrap();
-        let (_, after) = status.split_once("RssAnon:").unwrap();
-        after.split_whitespace().next().unwrap().parse().unwrap()
-    };
+    let memory = |stream: &Stream| stream.agent.process.memory("RssAnon");
     let before = memory(&stream);
     stream.feed(4 * stream.next);
     let after = memory(&stream);

@@ -133,6 +133,13 @@ impl Process {
         targets.map(|target| target.to_string_lossy().into_owned()).collect()
     }
 
+    /// A figure of its `/proc/PID/status` in KiB, such as `RssAnon`.
+    pub fn memory(&self, figure: &str) -> u64 {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.id())).unwrap();
+        let (_, after) = status.split_once(&format!("{figure}:")).unwrap();
+        after.split_whitespace().next().unwrap().parse().unwrap()
+    }
+
     /// Its standard output and error so far.
     pub fn log(&self) -> String {
         String::from_utf8_lossy(&fs::read(self.log.path()).unwrap_or_default()).into_owned()

@@ -1,12 +1,9 @@
-//! The commands other than PUTVAL. Answers read as collectd's, since clients match on them.
-
-use std::borrow::Cow;
+//! The commands with short answers. Answers read as collectd's, since clients match on them.
 
 use pollard_config::fields::Match;
 use pollard_engine::Context;
 use pollard_model::command::{Command, CommandError, Flush};
-use pollard_model::number::{write_e, write_g, write_millis_as_seconds};
-use pollard_model::wire::json::JsonSeries;
+use pollard_model::number::{write_e, write_g};
 use pollard_model::{Identifier, Labels, Naming, Sample, Series};
 
 type Answer = Result<String, CommandError>;
@@ -15,15 +12,11 @@ pub(super) async fn to(command: Command<'_>, context: &Context) -> Answer {
     match command {
         Command::GetVal(id) => value(with_host(id, context), context).await,
         Command::GetThreshold(id) => threshold(&with_host(id, context), context),
-        Command::ListVal => Ok(list(context).await),
         Command::Flush(flush) => Ok(flushed(&flush, context)),
         Command::PutNotif(mut notification) => {
             notification.id = with_host(notification.id, context);
             context.agent.pipeline.lock().notify(&notification);
             Ok("0 Success\n".into())
-        }
-        Command::Other(name, plugins) if name.eq_ignore_ascii_case("SNAPSHOT") => {
-            Ok(snapshot(&plugins, context).await)
         }
         Command::Other(name, words) if name.eq_ignore_ascii_case("GETJSON") => match &words[..] {
             [name] => context
@@ -35,7 +28,7 @@ pub(super) async fn to(command: Command<'_>, context: &Context) -> Answer {
             _ => Err(CommandError("Name one metric.".into())),
         },
         Command::Other(name, _) => Err(CommandError(format!("Unknown command: {name}"))),
-        Command::PutVal(_) => Err(CommandError("Internal error".into())),
+        Command::PutVal(_) | Command::ListVal => Err(CommandError("Internal error".into())),
     }
 }
 
@@ -43,19 +36,26 @@ fn with_host(id: Identifier, context: &Context) -> Identifier {
     if id.host.is_empty() { Identifier { host: context.hostname.clone(), ..id } } else { id }
 }
 
-/// A count, and that many lines. A line break in a name would make the count wrong.
-fn counted(what: &str, lines: Vec<String>) -> String {
-    let head = format!("{} {what} found\n", lines.len());
-    lines.iter().fold(head, |text, line| text + &line.replace(['\n', '\r'], "_") + "\n")
+/// A line break in a name would make an answer's count of lines wrong.
+pub(super) fn on_one_line(text: &str) -> String {
+    text.replace(['\n', '\r'], "_") + "\n"
+}
+
+/// The first line of an answer that has this many values.
+pub(super) fn heading(count: usize) -> String {
+    format!("{count} {} found\n", if count == 1 { "Value" } else { "Values" })
+}
+
+fn with_lines(heading: String, lines: &[String]) -> String {
+    lines.iter().fold(heading, |text, line| text + &on_one_line(line))
 }
 
 fn found(lines: Vec<String>) -> String {
-    counted(if lines.len() == 1 { "Value" } else { "Values" }, lines)
+    with_lines(heading(lines.len()), &lines)
 }
 
 /// The last samples in collectd's naming that `wanted` accepts.
-async fn cached(context: &Context, wanted: impl Fn(&Identifier) -> bool) -> Vec<Sample> {
-    context.agent.fill_cache().await;
+pub(super) fn cached(context: &Context, wanted: impl Fn(&Identifier) -> bool) -> Vec<Sample> {
     let pipeline = context.agent.pipeline.lock();
     let samples = pipeline.cache.iter().map(|cached| &cached.sample);
     samples
@@ -76,7 +76,7 @@ async fn value(id: Identifier, context: &Context) -> Answer {
     let sample = match known {
         Some(sample) => Some(sample),
         // One with labels can only be searched for.
-        None => cached(context, |id| id == plain.id()).await.pop(),
+        None => cached(context, |id| id == plain.id()).pop(),
     };
     let sample = sample.ok_or_else(|| CommandError("No such value.".into()))?;
     let lines = sample.series.data_set.sources.iter().zip(&sample.rates).map(|(source, rate)| {
@@ -89,32 +89,6 @@ async fn value(id: Identifier, context: &Context) -> Answer {
         line
     });
     Ok(found(lines.collect()))
-}
-
-async fn list(context: &Context) -> String {
-    let samples = cached(context, |_| true).await;
-    let mut names: Vec<_> =
-        samples.iter().map(|sample| (sample.series.id().to_string(), sample.time)).collect();
-    names.sort_unstable();
-    let lines = names.iter().map(|(name, time)| {
-        let mut line = String::new();
-        write_millis_as_seconds(&mut line, time.rounded_millis());
-        line + " " + name
-    });
-    found(lines.collect())
-}
-
-/// Every series of these plugins, or of all, as collectd's JSON with rates.
-async fn snapshot(plugins: &[Cow<'_, str>], context: &Context) -> String {
-    let wanted =
-        |id: &Identifier| plugins.is_empty() || plugins.iter().any(|name| **name == *id.plugin);
-    let lines = cached(context, wanted).await.into_iter().map(|mut sample| {
-        let mut line = String::new();
-        sample.values = sample.values_as_rates();
-        JsonSeries::new(&sample.series).write(&mut line, &sample);
-        line
-    });
-    found(lines.collect())
 }
 
 fn threshold(id: &Identifier, context: &Context) -> Answer {
@@ -141,7 +115,8 @@ fn threshold(id: &Identifier, context: &Context) -> Answer {
         .chain([("Data Source", found.data_source.clone())])
         .chain(numbers.map(|(name, number)| (name, number.map(shown))));
     let lines = fields.filter_map(|(name, text)| Some(format!("{name}: {}", text?)));
-    Ok(counted("Threshold", lines.collect()))
+    let lines: Vec<_> = lines.collect();
+    Ok(with_lines(format!("{} Threshold found\n", lines.len()), &lines))
 }
 
 fn flushed(flush: &Flush, context: &Context) -> String {

@@ -1,6 +1,7 @@
 //! The control socket: collectd's unixsock protocol. docs/control.md is the manual.
 
 mod answers;
+mod listing;
 mod session;
 
 use std::borrow::Cow;

@@ -2,6 +2,8 @@
 
 use std::fmt::Write;
 use std::io;
+use std::iter::Skip;
+use std::str::Lines;
 use std::sync::Arc;
 
 use pollard_model::command::{self, Command, CommandError};
@@ -9,6 +11,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::UnixStream;
 use tokio::time::timeout;
 
+use super::listing::Listing;
 use super::{Control, answers};
 
 const MAX_LINE: usize = 16 << 10;
@@ -17,6 +20,18 @@ struct Session {
     control: Arc<Control>,
     stream: UnixStream,
     reply: String,
+}
+
+/// The commands in some lines.
+struct Commands<'a>(Skip<Lines<'a>>);
+
+impl<'a> Iterator for Commands<'a> {
+    type Item = Result<Command<'a>, CommandError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let Self(lines) = self;
+        lines.find_map(|line| command::parse(line).transpose())
+    }
 }
 
 pub(super) async fn serve(control: Arc<Control>, stream: UnixStream) -> io::Result<()> {
@@ -44,7 +59,8 @@ pub(super) async fn serve(control: Arc<Control>, stream: UnixStream) -> io::Resu
             None => continue,
         };
         let text = String::from_utf8_lossy(&buffer[..whole]);
-        session.answer(text.lines().skip(std::mem::take(&mut skipping).into())).await?;
+        let lines = text.lines().skip(std::mem::take(&mut skipping).into());
+        session.answer(Commands(lines)).await?;
         if count == 0 {
             return Ok(());
         }
@@ -54,17 +70,36 @@ pub(super) async fn serve(control: Arc<Control>, stream: UnixStream) -> io::Resu
 }
 
 impl Session {
-    async fn answer(&mut self, lines: impl Iterator<Item = &str>) -> io::Result<()> {
-        let mut commands = lines.filter_map(|line| command::parse(line).transpose());
-        while let Some(command) = self.put_values(&mut commands) {
-            match answers::to(command, &self.control.context).await {
-                Ok(answer) => self.reply.push_str(&answer),
-                Err(error) => self.refuse(error),
+    async fn answer(&mut self, commands: Commands<'_>) -> io::Result<()> {
+        let mut commands = commands.peekable();
+        while let Some(next) = commands.peek() {
+            if matches!(next, Ok(Command::PutVal(_))) {
+                self.control.context.agent.wait_for_room().await;
             }
-            // An answer can be large, so they are not gathered.
+            if let Some(command) = self.put_values(&mut commands) {
+                self.answer_other(command).await?;
+            }
             self.send().await?;
         }
-        self.send().await
+        Ok(())
+    }
+
+    async fn answer_other(&mut self, command: Command<'_>) -> io::Result<()> {
+        let listing = match command {
+            Command::ListVal => Listing::Identifiers,
+            Command::Other(name, plugins) if name.eq_ignore_ascii_case("SNAPSHOT") => {
+                Listing::Snapshot(plugins)
+            }
+            command => {
+                match answers::to(command, &self.control.context).await {
+                    Ok(answer) => self.reply.push_str(&answer),
+                    Err(error) => self.refuse(error),
+                }
+                return Ok(());
+            }
+        };
+        self.send().await?;
+        listing.send(&mut self.stream, &self.control.context).await
     }
 
     /// Takes a run of PUTVALs through the pipeline as one batch, and gives the command after it.

@@ -9,6 +9,7 @@ use k8s_openapi::api::events::v1::Event;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::MicroTime;
 use kube::api::{ObjectMeta, PostParams};
 use kube::{Api, Client};
+use pollard_config::redact;
 use pollard_crds::explain;
 use pollard_engine::Agent;
 use pollard_engine::pipeline::{DueEvent, EventBudget};
@@ -77,7 +78,7 @@ fn event(agent: &Agent, DueEvent { notification, left_out }: DueEvent) -> Event 
     });
     // `kubectl describe node` looks for the name in the place of the uid, as the kubelet writes it.
     let (kind, namespace, name, uid) = pod.unwrap_or(("Node", None, node, node.to_owned()));
-    let mut note = cut(&notification.message, MAX_MESSAGE).to_owned();
+    let mut note = cut(&redact::mask(&notification.message), MAX_MESSAGE).to_owned();
     if left_out > 0 {
         note.push_str(&format!(" ({left_out} earlier notifications were left out.)"));
     }

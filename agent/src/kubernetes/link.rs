@@ -15,6 +15,7 @@ use pollard_crds::{BUNDLE_KEY, DEFAULTS_KEY, Fault, follow};
 use pollard_engine::status::Status;
 use serde::de::DeserializeOwned;
 use tokio::sync::watch;
+use tokio::task::spawn_blocking;
 use tokio::time::{sleep, timeout};
 use tracing::{info, warn};
 
@@ -39,7 +40,7 @@ pub struct Link {
 }
 
 /// What the watches have brought. A deletion takes nothing away.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Known {
     published: Option<Published>,
     labels: Option<NodeLabels>,
@@ -84,7 +85,8 @@ impl Link {
         plans: &watch::Sender<Plan>,
         status: &Status,
     ) {
-        let saved = self.saved.as_deref().and_then(Selection::load);
+        let path = self.saved.clone();
+        let saved = spawn_blocking(move || Selection::load(&path?)).await.ok().flatten();
         let complete = |known: &Known| known.published.is_some() && known.labels.is_some();
         let early =
             saved.is_some() || timeout(FIRST_ANSWER, known.wait_for(complete)).await.is_err();
@@ -99,12 +101,14 @@ impl Link {
         let place = fastrand::f64();
         loop {
             let before = selection.encode();
-            let faults = match &*known.borrow_and_update() {
-                Known { published: Some(published), labels: Some(labels) } => {
-                    selection.update(published, labels)
-                }
-                _ => Vec::new(),
+            let Known { published, labels } = known.borrow_and_update().clone();
+            let update = move || {
+                let faults =
+                    selection.update(&published.unwrap_or_default(), &labels.unwrap_or_default());
+                (selection, faults)
             };
+            let Ok((updated, faults)) = spawn_blocking(update).await else { return };
+            selection = updated;
             for Fault { message, .. } in
                 faults.iter().filter(|fault| !plans.borrow().faults.contains(fault))
             {
@@ -122,7 +126,7 @@ impl Link {
                 self.saved.clone().filter(|path| selection.encode() != before || !path.exists())
             {
                 let bytes = selection.encode();
-                let _ = tokio::task::spawn_blocking(move || Selection::save(&path, &bytes)).await;
+                let _ = spawn_blocking(move || Selection::save(&path, &bytes)).await;
             }
 
             if known.changed().await.is_err() {

@@ -8,6 +8,7 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::time::Duration;
 
+use pollard_config::regexes::Regexes;
 use pollard_config::{Kind, NodeConfig, NodeLabels, Problem, Resource};
 use pollard_crds::{Bundle, Defaults, Entry, Fault, Revision};
 use serde::{Deserialize, Serialize};
@@ -16,7 +17,7 @@ use tracing::{info, warn};
 const FORMAT_VERSION: u8 = 1;
 
 /// The keys of the bundle's Secret.
-#[derive(Default, PartialEq)]
+#[derive(Clone, Default, PartialEq)]
 pub struct Published {
     pub bundle: Option<Vec<u8>>,
     pub defaults: Option<Vec<u8>>,
@@ -45,6 +46,7 @@ pub struct Selection {
 
 impl Selection {
     /// Takes over what is good. What is absent or bad stays as it was, and the bad is returned.
+    /// It compiles regular expressions, and so blocks.
     pub fn update(&mut self, published: &Published, labels: &NodeLabels) -> Vec<Fault> {
         let mut faults = Vec::new();
         self.labels.clone_from(labels);
@@ -74,6 +76,11 @@ impl Selection {
     fn select(&mut self, entries: Vec<Entry>) -> Vec<Fault> {
         let mut old: Vec<_> = self.entries.drain(..).zip(self.resolved.drain(..)).collect();
         let mut faults = Vec::new();
+        // What runs already has the first claim to the room for regular expressions.
+        let mut regexes = Regexes::default();
+        for (_, resource) in old.iter().filter(|(entry, _)| entries.contains(entry)) {
+            let _ = resource.add_regexes_to(&mut regexes);
+        }
         let selects = |entry: &Entry| {
             entry.resource.placement().node_selector.is_none_or(|it| it.matches(&self.labels))
         };
@@ -85,14 +92,11 @@ impl Selection {
             if old.as_ref().is_some_and(|(old, _)| *old == entry) {
                 return old;
             }
-            match entry.resolved() {
+            let fits = entry.resource.add_regexes_to(&mut regexes).map_err(|why| why.to_string());
+            match fits.and_then(|()| entry.resolved().map_err(|problems| joined(&problems))) {
                 Ok(resource) => Some((entry, resource)),
-                Err(problems) => {
-                    let message = format!(
-                        "this agent cannot run {:?}: {}",
-                        entry.resource,
-                        joined(&problems)
-                    );
+                Err(why) => {
+                    let message = format!("this agent cannot run {:?}: {why}", entry.resource);
                     faults.push(Fault::new(vec![entry.revision], &message));
                     old
                 }

@@ -5,6 +5,7 @@ mod explained;
 use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
@@ -14,14 +15,13 @@ use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 use pollard_config::outputs::{NamingChoice, Shaping};
 use pollard_engine::Agent;
-
 use pollard_engine::output::{Closing, Outlet, Output};
 use pollard_engine::status::State;
 use pollard_model::wire::json::JsonSeries;
 use pollard_model::wire::text::{quoted_identifier, write_putval, write_value};
 use pollard_model::{Naming, Sample, Series};
 
-use crate::config;
+use crate::config::{self, Prepared};
 use crate::supervisor::Supervisor;
 
 /// A percentage of processor time needs two readings; they are this far apart.
@@ -76,7 +76,8 @@ pub(crate) async fn run(agent: Arc<Agent>, paths: &[PathBuf], flags: &Flags) -> 
     let rules = flags.explain.as_ref().map(|_| std::mem::take(&mut config.rules));
     let mut supervisor = Supervisor::new(agent.clone());
     let capture = Capture::default();
-    supervisor.apply(&config).await;
+    agent.runs_once.store(true, Relaxed);
+    supervisor.apply(Prepared::new(config.clone(), &agent.settings)).await;
     // A rule may write to any of the outputs by its name.
     let names = outputs.iter().map(|output| output.name.as_str()).chain(["once"]);
     let namings = match rules {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use http::{Request, Response};
 use pollard_engine::{Agent, routes};
-use pollard_net::http_server::{Body, Limits, serve_with_tls};
+use pollard_net::http_server::{Body, Disconnect, Limits, serve_with_tls};
 use tokio::net::TcpListener;
 
 /// Serves the port as the `prometheus` output of the moment says.
@@ -23,7 +23,8 @@ async fn answer<B>(agent: Arc<Agent>, request: Request<B>) -> Response<Body> {
         return response;
     }
     if is_for_ui {
-        return ui::respond(agent, request.uri().clone()).await;
+        let client = request.extensions().get::<Disconnect>().cloned().unwrap_or_default();
+        return ui::respond(agent, request.uri().clone(), client).await;
     }
     routes::answer(&agent, &site, &request)
 }

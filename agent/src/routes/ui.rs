@@ -6,7 +6,7 @@ use http::{Response, StatusCode, Uri};
 use pollard_engine::Agent;
 use pollard_engine::status::{Health, Role, State};
 use pollard_model::{Identifier, Naming, Sample, Text};
-use pollard_net::http_server::{Body, full, text};
+use pollard_net::http_server::{Body, Disconnect, full, text};
 use pollard_rrd::volume::Volume;
 use pollard_ui::{Backend, Delivery, Part};
 use tokio::sync::Semaphore;
@@ -22,9 +22,11 @@ struct View {
     volume: Option<Arc<Volume>>,
 }
 
-pub async fn respond(agent: Arc<Agent>, uri: Uri) -> Response<Body> {
+pub async fn respond(agent: Arc<Agent>, uri: Uri, client: Disconnect) -> Response<Body> {
     let turn = TURN.acquire().await;
     agent.fill_cache().await;
+    let budget = agent.budget.clone();
+    budget.room_for_answer(0).await;
     let view = View::of(agent);
     // The thread keeps the turn, since it runs on if the client hangs up.
     let render = move || {
@@ -32,7 +34,7 @@ pub async fn respond(agent: Arc<Agent>, uri: Uri) -> Response<Body> {
         pollard_ui::respond(&view, &uri)
     };
     match tokio::task::spawn_blocking(render).await {
-        Ok(response) => response.map(full),
+        Ok(response) => response.map(|page| full(budget.hold_bytes(page.into(), client))),
         Err(_) => text(StatusCode::SERVICE_UNAVAILABLE, "the agent is stopping\n"),
     }
 }

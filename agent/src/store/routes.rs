@@ -13,7 +13,7 @@ use percent_encoding::percent_decode_str;
 use pollard_net::http_server::{Body, full, text};
 use pollard_outputs::rrd::files::FileLayout;
 use pollard_outputs::rrd::line::{Line, LineError};
-use pollard_rrd::volume::{Usage, Volume};
+use pollard_rrd::volume::{Outcome, Usage, Volume};
 use ring::digest::{Digest, SHA256, digest};
 use serde_json::json;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
@@ -110,7 +110,8 @@ impl Store {
         Ok(text(StatusCode::NO_CONTENT, ""))
     }
 
-    /// A value that its file cannot take is counted here, and is no reason to send it again.
+    /// A value that its file cannot take is counted here. If no value is taken the request is
+    /// refused, and the agent keeps them until it sees that others are.
     fn store(&self, body: &Bytes) -> Result<(), Refusal> {
         let body =
             str::from_utf8(body).map_err(|why| Refusal::new(StatusCode::BAD_REQUEST, why))?;
@@ -121,14 +122,20 @@ impl Store {
             })
         };
         let lines: Vec<_> = body.lines().enumerate().map(parse).collect::<Result<_, _>>()?;
-        for line in &lines {
-            self.layout.store(&self.volume, line);
-        }
+        let outcomes: Vec<_> =
+            lines.iter().map(|line| self.layout.store(&self.volume, line)).collect();
+        let took_none = !outcomes.is_empty() && outcomes.iter().all(|it| *it == Outcome::Dropped);
         // Lines that came while the cache was closing were not taken.
-        match self.volume.cache().is_closed() {
-            true => Err(unavailable("the store is stopping")),
-            false => self.volume.commit().map_err(unavailable),
+        if self.volume.cache().is_closed() {
+            return Err(unavailable("the store is stopping"));
         }
+        if took_none {
+            // The disk may be full, and the same lines must be taken once it is not.
+            let why = self.volume.usage().problem.unwrap_or_else(|| "no file takes them".into());
+            self.volume.try_all_files_again();
+            return Err(Refusal::new(StatusCode::BAD_REQUEST, why));
+        }
+        self.volume.commit().map_err(unavailable)
     }
 
     async fn read(self: Arc<Self>, uri: Uri) -> Result<Response<Body>, Refusal> {

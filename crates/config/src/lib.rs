@@ -10,6 +10,8 @@ mod merge;
 pub mod outputs;
 pub mod plugins;
 mod problem;
+pub mod redact;
+pub mod regexes;
 mod resource;
 pub mod rule_set;
 pub mod rules;

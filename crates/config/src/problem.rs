@@ -31,8 +31,14 @@ pub struct FieldPath(pub Vec<Step>);
 impl fmt::Display for FieldPath {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.iter().enumerate().try_for_each(|(position, step)| match step {
-            Step::Field(name) if position == 0 => write!(out, "{name}"),
-            Step::Field(name) => write!(out, ".{name}"),
+            Step::Field(name) => {
+                let separator = if position == 0 { "" } else { "." };
+                write!(
+                    out,
+                    "{separator}{}",
+                    crate::redact::mask(name).replace(char::is_control, " ")
+                )
+            }
             Step::Index(index) => write!(out, "[{index}]"),
         })
     }
@@ -60,7 +66,8 @@ impl Problems {
     /// Reports a problem with the current field.
     pub fn add(&mut self, message: impl fmt::Display) {
         if self.found.len() < Self::LIMIT {
-            self.found.push(Problem { path: self.here.clone(), message: message.to_string() });
+            let message = crate::redact::mask(&message.to_string()).into_owned();
+            self.found.push(Problem { path: self.here.clone(), message });
         }
     }
 

@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use crate::fields::SecretSource;
-use crate::{NodeSelector, Problem, Problems, outputs, plugins, rules, schema};
+use crate::regexes::{Regexes, TooManyRegexes};
+use crate::{NodeSelector, Problem, Problems, outputs, plugins, redact, rules, schema};
 
 pub const GROUP: &str = "pollard.dev";
 pub const VERSION: &str = "v1alpha1";
@@ -48,6 +49,11 @@ impl Kind {
         self.schema_for(None)
     }
 
+    /// As [`Resource::add_regexes_to`], for a spec that need not be valid.
+    pub fn add_regexes(self, spec: &Value, regexes: &mut Regexes) -> Result<(), TooManyRegexes> {
+        regexes.add_spec(&self.schema_for(Some(spec)), spec)
+    }
+
     /// With a `spec`, plugins and outputs that it does not name are left out, but for their names.
     /// That keeps the agent from building, and paging in, what it does not run.
     fn schema_for(self, spec: Option<&Value>) -> Value {
@@ -81,7 +87,12 @@ impl Resource {
         let mut spec = if spec.is_null() { json!({}) } else { spec };
         let mut problems = Problems::default();
         problems.at("spec", |problems| {
-            schema::check(&kind.schema_for(Some(&spec)), &mut spec, problems);
+            let schema = kind.schema_for(Some(&spec));
+            let mut regexes = Regexes::default();
+            if let Err(problem) = regexes.add_spec(&schema, &spec) {
+                return problems.add(problem);
+            }
+            schema::check(&schema, &mut spec, problems);
             if !problems.is_empty() {
                 return;
             }
@@ -107,12 +118,16 @@ impl Resource {
         look_up: &mut dyn FnMut(&SecretSource) -> Result<String, String>,
     ) -> Result<Self, Vec<Problem>> {
         let schema = self.kind.schema_for(Some(&self.spec));
+        redact::register_plain(&self.spec);
         let mut resolve = |value: &mut Value, problems: &mut Problems| match problems
             .parse(value)
             .as_ref()
             .map(&mut *look_up)
         {
-            Some(Ok(text)) => *value = json!({"resolved": text}),
+            Some(Ok(text)) => {
+                redact::register(&text);
+                *value = json!({"resolved": text});
+            }
             Some(Err(reason)) => problems.add(reason),
             None => {}
         };
@@ -121,6 +136,11 @@ impl Resource {
             schema::for_each_of_format("secret", &schema, &mut self.spec, problems, &mut resolve)
         });
         if problems.is_empty() { Ok(self) } else { Err(problems.into_vec()) }
+    }
+
+    /// Compiles its regular expressions, unless they are too much beside those in `regexes`.
+    pub fn add_regexes_to(&self, regexes: &mut Regexes) -> Result<(), TooManyRegexes> {
+        self.kind.add_regexes(&self.spec, regexes)
     }
 
     pub fn placement(&self) -> Placement {

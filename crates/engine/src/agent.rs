@@ -1,15 +1,18 @@
 //! What all parts of a running agent share.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use parking_lot::Mutex;
 use pollard_model::{Naming, Namings};
 use tokio::sync::Notify;
 
+use crate::budget::Budget;
 use crate::collector::{Alarm, Collector};
-use crate::delivery::Queues;
+use crate::delivery::{Queues, Room};
 use crate::endpoint::{OwnPort, Snapshot};
+use crate::handover::Handover;
 use crate::pipeline::Pipeline;
 use crate::pods::Pods;
 use crate::relay::Relay;
@@ -22,11 +25,17 @@ use crate::status::{Health, Status};
 const ATTENTION: Duration = Duration::from_secs(15 * 60);
 /// A rate needs two readings; the first two are this far apart.
 const FIRST_RATES: Duration = Duration::from_millis(250);
+const LOOK_FOR_ROOM: Duration = Duration::from_millis(5);
 
 /// The state of a running agent. All of it outlives a reload.
 pub struct Agent {
     pub settings: Settings,
     pub status: Status,
+    /// The memory that queues and answers may take.
+    pub budget: Arc<Budget>,
+    /// Set for a single collection, which must leave a running agent's saved positions alone.
+    pub runs_once: AtomicBool,
+    pub(crate) handover: Arc<Handover>,
     /// Taken before `pipeline` where both are needed.
     pub(crate) collector: Mutex<Collector>,
     /// Held only for work in memory, never across I/O or an `await`.
@@ -54,9 +63,14 @@ pub struct Agent {
 
 impl Agent {
     pub fn new(settings: Settings) -> Arc<Self> {
+        let budget = Arc::<Budget>::default();
         Arc::new(Self {
             settings,
             status: Status::default(),
+            queues: Arc::new(Queues::new(budget.clone())),
+            budget,
+            runs_once: false.into(),
+            handover: Arc::default(),
             collector: Mutex::default(),
             pipeline: Mutex::default(),
             reschedule: Notify::new(),
@@ -65,7 +79,6 @@ impl Agent {
             relay: Arc::default(),
             volumes: Volumes::default(),
             json_metrics: JsonMetrics::default(),
-            queues: Arc::default(),
             shared_files: SharedFiles::default(),
             extensions: Mutex::default(),
             filling: Default::default(),
@@ -95,7 +108,8 @@ impl Agent {
     /// The metrics of one naming, read afresh unless that was done a moment ago.
     pub fn scrape(&self, naming: Naming) -> Arc<Snapshot> {
         let node = &self.settings.node_name;
-        self.collector.lock().scrape(naming, node, &self.pipeline, &self.status, &self.reschedule)
+        let Self { pipeline, status, budget, reschedule, .. } = self;
+        self.collector.lock().scrape(naming, node, pipeline, status, budget, reschedule)
     }
 
     /// Reads every inline input now, whether or not it is due.
@@ -116,6 +130,37 @@ impl Agent {
                 None => self.reschedule.notified().await,
             }
         }
+    }
+
+    /// Returns once the outputs have caught up, for an input that can make its sender wait. An
+    /// output that is stuck is not waited for, so it slows no other.
+    pub async fn wait_for_room(&self) {
+        while self.queues.count_with(Room::Soon) > 0 {
+            tokio::time::sleep(LOOK_FOR_ROOM).await;
+        }
+    }
+
+    /// The same, for a sender that keeps what we do not take. It also waits while every output is
+    /// stuck with a full queue, since a further value could only push out another.
+    pub async fn wait_for_any_room(&self) {
+        loop {
+            self.wait_for_room().await;
+            let full = self.queues.count_with(Room::None);
+            if full == 0 || full < self.pipeline.lock().outlets.len() {
+                return;
+            }
+            tokio::time::sleep(20 * LOOK_FOR_ROOM).await;
+        }
+    }
+
+    /// Has the outputs that wait after a failure try again.
+    pub fn retry_outputs(&self) {
+        self.queues.retry_now();
+    }
+
+    /// Removes the spools that have had no output for a day. It never returns.
+    pub async fn remove_unused_spools(self: Arc<Self>) {
+        self.queues.remove_unused_spools(&self.settings.state_dir).await
     }
 
     /// Stops reading the inline input that has this health, if there is one.

@@ -4,7 +4,10 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
-use pollard_model::{DataSource, Sample, Series, Value};
+use pollard_model::{DataSource, Sample, Series, Time, Value};
+
+/// A larger difference between the wall clock and the monotonic one means that the first was set.
+const CLOCK_STEP: Duration = Duration::from_secs(2);
 
 /// How a sample reached the pipeline.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,10 +29,27 @@ pub struct Cached {
 }
 
 impl Cached {
+    /// Whether the kept sample now lies in the future, while the `next` one is of the present.
+    pub fn is_from_before_a_step_back(&self, next: &Sample) -> bool {
+        if next.time >= self.sample.time {
+            return false;
+        }
+        let now = Time::now();
+        let is_ahead = self.sample.time.since(now).is_some_and(|ahead| ahead > CLOCK_STEP);
+        is_ahead && now.since(next.time).is_some_and(|age| age < next.interval.max(CLOCK_STEP))
+    }
+
     fn update(&mut self, sample: &mut Sample, origin: Origin, now: Instant) -> bool {
-        fill_rates(sample, Some(&self.sample));
         // An inline input's time goes back only when the clock is set, and then the new one holds.
-        let is_new = sample.time > self.sample.time || origin == Origin::Inline;
+        let is_own = origin == Origin::Inline || self.is_from_before_a_step_back(sample);
+        let by_clock = sample.time.since(self.sample.time);
+        let really = now.saturating_duration_since(self.arrived);
+        let clock_was_set =
+            is_own && by_clock.is_none_or(|it| it > really + sample.interval.max(CLOCK_STEP));
+        let is_same_moment = sample.time == self.sample.time;
+        let elapsed = if clock_was_set && !is_same_moment { Some(really) } else { by_clock };
+        fill_rates(sample, Some(&self.sample), elapsed);
+        let is_new = sample.time > self.sample.time || is_own;
         if is_new {
             self.sample = sample.clone();
             self.arrived = now;
@@ -57,7 +77,7 @@ impl Cache {
         if let Some(kept) = self.entries.get_mut(&sample.series) {
             return kept.update(sample, origin, now);
         }
-        fill_rates(sample, None);
+        fill_rates(sample, None, Some(sample.interval));
         let kept = Cached { sample: sample.clone(), arrived: now, origin, is_plain: false };
         self.entries.insert(sample.series.clone(), kept);
         true
@@ -125,9 +145,7 @@ impl Cache {
     }
 }
 
-fn fill_rates(sample: &mut Sample, previous: Option<&Sample>) {
-    let elapsed =
-        previous.map_or(Some(sample.interval), |previous| sample.time.since(previous.time));
+fn fill_rates(sample: &mut Sample, previous: Option<&Sample>, elapsed: Option<Duration>) {
     let seconds = elapsed.as_ref().map_or(f64::NAN, Duration::as_secs_f64);
     let fractional = sample.series.is_fractional_total();
     let rate = |(index, (value, source)): (usize, (&Value, &DataSource))| {
@@ -144,7 +162,7 @@ fn fill_rates(sample: &mut Sample, previous: Option<&Sample>) {
 
 #[cfg(test)]
 mod tests {
-    use pollard_model::{Identifier, Labels, Time, Types};
+    use pollard_model::{Identifier, Labels, Types};
 
     use super::*;
 
@@ -176,6 +194,18 @@ mod tests {
             },
         );
         assert_eq!(rates, [None, Some(100_000.0), None, None, Some(10.0)]);
+    }
+
+    #[test]
+    fn a_step_of_the_clock_in_either_direction_leaves_an_inline_rate_right() {
+        let mut cache = Cache::default();
+        let start = Instant::now();
+        let rates = [(5000, 0), (8610, 1), (1420, 2), (1430, 3)].map(|(seconds, cycle)| {
+            let mut sample = octets(seconds, 100 * i64::from(cycle));
+            cache.update(&mut sample, Origin::Inline, start + INTERVAL * cycle);
+            sample.rates[0]
+        });
+        assert_eq!(rates[1..], [10.0; 3]);
     }
 
     #[test]

@@ -1,5 +1,6 @@
 //! An input's or output's view of the agent.
 
+use std::any::Any;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -55,6 +56,16 @@ impl Context {
     /// A file of the host that other inline inputs read too, such as `proc/stat`.
     pub fn shared_file(&self, path: &str) -> SharedFile {
         self.agent.shared_files.get(self.host(), path)
+    }
+
+    /// Leaves state for the input or output that replaces this one. `subject` tells its parts apart.
+    pub fn hand_over(&self, subject: &str, state: impl Any + Send) {
+        self.agent.handover.leave(&self.health, subject, Box::new(state));
+    }
+
+    /// What a predecessor has left with [`Self::hand_over`].
+    pub fn inherit<T: Any>(&self, subject: &str) -> Option<T> {
+        self.agent.handover.take(&self.health, subject)?.downcast().ok().map(|state| *state)
     }
 
     pub(crate) fn pace(&self) -> Pace {

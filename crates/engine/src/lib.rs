@@ -2,12 +2,15 @@
 //! It knows no particular input or output, and has no Kubernetes client.
 
 mod agent;
+pub mod budget;
 pub mod cache;
 mod collector;
 mod context;
 pub mod delivery;
+mod drop_log;
 pub mod emit;
 pub mod endpoint;
+mod handover;
 pub mod input;
 mod outlet;
 pub mod output;

@@ -35,7 +35,29 @@ impl OutputKind {
 impl Queue {
     /// Takes over what the output of this name and kind left, in memory or on disk.
     pub fn start(context: &Context, options: &QueueOptions, sink: impl Sink) -> Self {
-        Self::with_transport(context, options, Batched(sink))
+        Self::with_transport(context, options, Batched::new(sink))
+    }
+
+    /// As [`Self::start`]. If the sink could not be made, the output is failing, and values wait
+    /// for a successor.
+    pub fn start_or_hold(
+        context: &Context,
+        options: &QueueOptions,
+        sink: Result<impl Sink>,
+    ) -> Self {
+        Self::with_transport_or_hold(context, options, sink.map(Batched::new))
+    }
+
+    /// As [`Self::start_or_hold`], for a protocol that has several messages in flight.
+    pub fn with_transport_or_hold(
+        context: &Context,
+        options: &QueueOptions,
+        transport: Result<impl Transport>,
+    ) -> Self {
+        if let Err(error) = &transport {
+            context.health.failing(error);
+        }
+        Self::with_transport(context, options, transport)
     }
 
     /// As [`Self::start`], for a protocol that has several messages in flight.

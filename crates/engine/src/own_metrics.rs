@@ -1,5 +1,6 @@
 //! The agent's account of itself, on /metrics.
 
+use crate::budget::Budget;
 use crate::emit::Emitter;
 use crate::metrics;
 use crate::status::{Role, State, Status};
@@ -19,11 +20,14 @@ metrics! {
     CONNECTED = gauge("pollard_output_connected{output}", "1 while the output reaches its peer.");
     RRD_FILES = gauge("pollard_rrd_files{output}", "The files in a volume on the node.");
     RRD_BYTES = gauge("pollard_rrd_bytes{output}", "Their size.");
+    BUDGET = gauge("pollard_memory_budget_bytes", "The memory that queues and unread answers may take.");
+    BUDGET_USED = gauge("pollard_memory_budget_used_bytes", "The memory that they take.");
+    LOG_DROPPED = counter("pollard_log_dropped_lines_total", "Lines of the log that were dropped, because it was not read in time.");
     APPLIED_AT = gauge("pollard_config_last_reload_success_timestamp_seconds", "When the configuration in force was applied, in seconds since 1970.");
     REFUSED = counter("pollard_config_refused_total", "Reloads that were refused, leaving the old configuration in force.");
 }
 
-pub(crate) fn collect(status: &Status, out: &mut Emitter) {
+pub(crate) fn collect(status: &Status, budget: &Budget, out: &mut Emitter) {
     let version = env!("CARGO_PKG_VERSION");
     out.put(&BUILD, &[version], 1.0);
     out.put(&EXPORTER, &["pollard", version], 1.0);
@@ -31,6 +35,9 @@ pub(crate) fn collect(status: &Status, out: &mut Emitter) {
         out.put(&APPLIED_AT, &[], status.applied_at_millis.get() as f64 / 1e3);
     }
     out.put(&REFUSED, &[], status.refused_reloads.get());
+    out.put(&BUDGET, &[], budget.capacity() as u64);
+    out.put(&BUDGET_USED, &[], budget.used() as u64);
+    out.put(&LOG_DROPPED, &[], pollard_net::log::dropped_lines());
     for (health, _) in status.applied().iter().flat_map(|applied| &applied.parts) {
         let name = &[health.name.as_str()];
         let counts = &health.counts;

@@ -67,5 +67,5 @@ pub fn answer<B>(agent: &Agent, site: &Site, request: &Request<B>) -> Response<B
         "/" => return text(StatusCode::OK, INDEX),
         _ => return text(StatusCode::NOT_FOUND, INDEX),
     };
-    endpoint::response(site.shaped(agent.scrape(naming), naming), request.headers())
+    endpoint::response(site.shaped(agent.scrape(naming), naming), request, &agent.budget)
 }

@@ -6,9 +6,13 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::Mutex;
+use pollard_config::redact;
 use pollard_model::Time;
 use tokio::sync::watch;
 use tracing::{info, warn};
+
+use crate::drop_log::DropLog;
+use crate::outlet::Closing;
 
 /// Whether something is an input or an output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,6 +67,36 @@ pub struct Counts {
     pub dropped: Count,
     /// The files in a volume on the node, and their bytes.
     pub volume: Mutex<Option<(u64, u64)>>,
+    pub(crate) drop_log: Mutex<DropLog>,
+}
+
+impl Counts {
+    /// Counts samples as dropped, and logs the cause, at most once a minute.
+    pub fn drop_samples(&self, samples: u64, cause: &'static str) {
+        self.drop_with_detail(samples, cause, cause);
+    }
+
+    /// The same, where the log can say more than the `cause` that all such drops have.
+    pub fn drop_with_detail(&self, samples: u64, cause: &'static str, detail: impl fmt::Display) {
+        if samples > 0 {
+            self.dropped.add(samples);
+            self.drop_log.lock().add(samples, cause, detail);
+        }
+    }
+}
+
+/// Tells an input that it is about to be stopped. The supervisor waits a moment for each of these
+/// to be dropped, in which the input flushes or hands over what it holds.
+#[derive(Clone)]
+pub struct StopSignal(watch::Receiver<Option<Closing>>);
+
+impl StopSignal {
+    /// It may be cancelled.
+    pub async fn received(&mut self) -> Closing {
+        let Self(receiver) = self;
+        let why = receiver.wait_for(Option::is_some).await.ok().and_then(|why| *why);
+        why.unwrap_or(Closing::Shutdown)
+    }
 }
 
 /// One running input or output.
@@ -77,6 +111,7 @@ pub struct Health {
     state: Mutex<State>,
     reported_volume: Mutex<Option<(u64, u64)>>,
     changed: watch::Sender<()>,
+    stop: watch::Sender<Option<Closing>>,
 }
 
 impl Health {
@@ -91,13 +126,25 @@ impl Health {
         self.set(State::Working);
     }
 
-    /// Counts an error. The reason is shown to users, and is logged only when it changes: it must
-    /// hold no secret, and should not differ from try to try.
+    pub fn stop_signal(&self) -> StopSignal {
+        StopSignal(self.stop.subscribe())
+    }
+
+    /// Sends the [`StopSignal`]. The future ends when nothing holds one any longer.
+    pub fn stop(&self, why: Closing) -> impl Future<Output = ()> {
+        self.stop.send_replace(Some(why));
+        self.stop.closed()
+    }
+
+    pub fn is_stopping(&self) -> bool {
+        self.stop.borrow().is_some()
+    }
+
+    /// Counts an error. The reason is shown to users, and is logged only when it changes, so it
+    /// should not differ from try to try.
     pub fn failing(&self, reason: impl fmt::Display) {
         self.counts.errors.add(1);
-        let mut reason = format!("{reason:#}");
-        reason.truncate(reason.floor_char_boundary(Self::MAX_REASON));
-        self.set(State::Failing(reason));
+        self.set(State::Failing(format!("{reason:#}")));
     }
 
     /// Files and bytes, as last worth a report.
@@ -115,7 +162,12 @@ impl Health {
         }
     }
 
-    pub fn set(&self, new: State) {
+    pub fn set(&self, mut new: State) {
+        if let State::Failing(reason) | State::Unsupported(reason) = &mut new {
+            let masked = redact::mask(reason);
+            let short = &masked[..masked.floor_char_boundary(Self::MAX_REASON)];
+            *reason = short.replace(char::is_control, " ");
+        }
         let mut state = self.state.lock();
         if *state == new {
             return;
@@ -179,16 +231,19 @@ impl Status {
         let counts = parts
             .find(|old| (old.role, old.name.as_str(), old.kind) == (role, name, kind))
             .map(|old| old.counts.clone());
+        let counts = counts.unwrap_or_default();
+        name.clone_into(&mut counts.drop_log.lock().output);
         let state = Mutex::new(State::Starting);
         let changed = self.changed.clone();
         Arc::new(Health {
             role,
             name: name.to_owned(),
             kind,
-            counts: counts.unwrap_or_default(),
+            counts,
             state,
             reported_volume: Mutex::default(),
             changed,
+            stop: watch::Sender::new(None),
         })
     }
 }

@@ -29,6 +29,11 @@ impl Histogram {
         Self { bins, width_log2: NARROWEST, count: 0, sum: 0.0, shortest: 0, longest: 0 }
     }
 
+    /// Turns the bins on or off. The histogram must be empty.
+    pub fn keep_percentiles(&mut self, with_bins: bool) {
+        self.bins = with_bins.then(|| self.bins.take().unwrap_or_default());
+    }
+
     /// Leaves out a time that is not above zero, or not below 2^33 s.
     pub fn add(&mut self, seconds: f64) {
         let ticks = (seconds * TICKS_PER_SECOND) as u64;

@@ -8,6 +8,7 @@ use pollard_engine::Context;
 use pollard_engine::emit::Emitter;
 use pollard_model::number::write_g;
 use pollard_model::{Kind, Value};
+use serde_json::json;
 
 use crate::histogram::Histogram;
 use crate::id_prefix::{IdPrefix, data_set};
@@ -38,6 +39,14 @@ impl Matcher {
         let histogram = Histogram::new(true);
         let since = Instant::now();
         Ok(Self { options, kind: value.kind(), value, matches: 0, histogram, since })
+    }
+
+    /// Goes on from the totals and the interval of a predecessor with the same options.
+    pub fn succeed(&mut self, predecessors: &mut Vec<Self>) {
+        let options = json!(self.options);
+        if let Some(same) = predecessors.iter().position(|old| json!(old.options) == options) {
+            *self = predecessors.swap_remove(same);
+        }
     }
 
     /// Takes the first match in the text, if there is one.

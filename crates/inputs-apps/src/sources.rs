@@ -13,6 +13,7 @@ use pollard_config::plugins::MAX_SERIES;
 use pollard_engine::Context;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Feed, Started};
+use pollard_engine::output::Closing;
 use pollard_engine::schedule::next_tick;
 use pollard_engine::status::{Health, State};
 use pollard_model::Notification;
@@ -27,6 +28,8 @@ pub(crate) trait Source: Send + 'static {
     const LASTS: bool = false;
     /// Whether failures double the wait.
     const BACKS_OFF: bool = true;
+    /// Whether a reload or SIGTERM waits for its reading, and then calls [`Self::stop`].
+    const HOLDS_STATE: bool = false;
 
     /// What errors call it. It must hold no secret.
     fn name(&self) -> &str;
@@ -37,6 +40,11 @@ pub(crate) trait Source: Send + 'static {
 
     /// It is never cancelled, so it sets its own deadlines.
     fn read(&mut self, feed: &mut SourceFeed) -> impl Future<Output = Result<()>> + Send;
+
+    /// With [`Self::HOLDS_STATE`], flushes or hands over what it holds.
+    fn stop(&mut self, _why: Closing, _feed: &mut SourceFeed) -> impl Future<Output = ()> + Send {
+        async {}
+    }
 }
 
 /// Where a source puts its values, and what it skips.
@@ -55,6 +63,11 @@ impl SourceFeed {
     /// Sends what `fill` puts through the pipeline, as one batch.
     pub fn put<T>(&mut self, fill: impl FnOnce(&mut Emitter, &Rejections) -> T) -> T {
         self.feed.push(|out| fill(out, &self.rejections))
+    }
+
+    /// Returns once the outputs have caught up, for a source that can be kept waiting.
+    pub async fn wait_for_room(&self) {
+        self.context().agent.wait_for_room().await
     }
 
     pub fn notify(&self, notification: &Notification) {
@@ -119,7 +132,7 @@ pub(crate) fn start(
     })
 }
 
-/// Never ends, unless there are no sources.
+/// Ends when the sources have stopped, or if there are none.
 pub(crate) async fn run_all(context: &Context, metrics: &[&Declared], sources: Vec<impl Source>) {
     let states = Arc::new(Mutex::new(vec![State::Starting; sources.len()]));
     let each = sources.into_iter().enumerate().map(|(index, source)| {
@@ -141,14 +154,17 @@ async fn repeat<S: Source>(mut source: S, mut feed: SourceFeed) {
     let mut back_off = BackOff::for_readings(interval, feed.context().max_read_interval);
     // A source that can give up by itself does so first, and says more about why.
     let patience = if S::LASTS { Duration::MAX } else { feed.deadline() * 3 };
+    let mut stop = S::HOLDS_STATE.then(|| health.input.stop_signal());
     loop {
         let start = Instant::now();
-        let mut reading = pin!(source.read(&mut feed));
-        let result = match timeout(patience, &mut reading).await {
-            Ok(result) => result,
-            Err(_) => {
-                health.set(Err(anyhow!("no answer within {patience:?}")));
-                reading.await
+        let result = {
+            let mut reading = pin!(source.read(&mut feed));
+            match timeout(patience, &mut reading).await {
+                Ok(result) => result,
+                Err(_) => {
+                    health.set(Err(anyhow!("no answer within {patience:?}")));
+                    reading.await
+                }
             }
         };
         health.input.counts.duration_nanos.set(start.elapsed().as_nanos() as u64);
@@ -162,7 +178,12 @@ async fn repeat<S: Source>(mut source: S, mut feed: SourceFeed) {
         let due = next_tick(start + wait - interval, interval);
         // A reading that took longer than its interval is not caught up with.
         let now = Instant::now();
-        sleep_until(if due > now { due } else { next_tick(now, interval) }.into()).await;
+        tokio::select! {
+            () = sleep_until(if due > now { due } else { next_tick(now, interval) }.into()) => {}
+            Some(why) = async { Some(stop.as_mut()?.received().await) } => {
+                return source.stop(why, &mut feed).await;
+            }
+        }
     }
 }
 

@@ -10,11 +10,13 @@ use bytes::Bytes;
 use http::header::{AUTHORIZATION, HOST, LOCATION, USER_AGENT};
 use http::{HeaderMap, HeaderValue, Method, Request, Response, StatusCode};
 use http_body_util::{BodyExt, Full};
+use hyper::body::Incoming;
 use hyper::client::conn::http1::{self, SendRequest};
 use hyper_util::rt::TokioIo;
 use percent_encoding::percent_decode_str;
 use pollard_config::fields::TlsClient;
 use tokio::task::JoinSet;
+use tokio::time::{Instant, timeout_at};
 use url::{Origin, Position, Url};
 
 use crate::connect::connect;
@@ -26,8 +28,13 @@ pub struct HttpClient {
     tls: Option<Tls>,
     timeout: Duration,
     max_body: usize,
+    cuts_bodies: bool,
     kept: Option<(Origin, Connection)>,
 }
+
+/// Among the extensions of a response whose body is not whole.
+#[derive(Clone, Copy, Debug)]
+pub struct CutShort;
 
 struct Connection {
     requests: SendRequest<Full<Bytes>>,
@@ -48,7 +55,13 @@ impl Connection {
 impl HttpClient {
     /// `timeout` is for a whole exchange. An answer's body may have `max_body` bytes.
     pub fn new(tls: &Option<TlsClient>, timeout: Duration, max_body: usize) -> Result<Self> {
-        Ok(Self { tls: Tls::optional(tls)?, timeout, max_body, kept: None })
+        Ok(Self { tls: Tls::optional(tls)?, timeout, max_body, cuts_bodies: false, kept: None })
+    }
+
+    /// For requests whose answer is its status: a body that is too long, or that breaks off, is
+    /// no error. The response then has the start of it, and the extension [`CutShort`].
+    pub fn cutting_bodies(self) -> Self {
+        Self { cuts_bodies: true, ..self }
     }
 
     /// The body of an answer that must be a success.
@@ -68,7 +81,7 @@ impl HttpClient {
         body: Bytes,
     ) -> Result<Response<Bytes>> {
         let request = request(method, url, headers, body)?;
-        let answer = within(self.timeout, self.exchange(url, request)).await;
+        let answer = self.exchange(url, request).await;
         answer.map_err(explain).with_context(|| shown_url(url))
     }
 
@@ -84,7 +97,10 @@ impl HttpClient {
         let request = request(method, url, headers, body)?;
         let exchange = async {
             let mut connection = Connection::over(stream).await?;
-            read(connection.requests.send_request(request).await?, self.max_body).await
+            let (head, body) = connection.requests.send_request(request).await?.into_parts();
+            let mut content = Vec::new();
+            read(body, self.max_body, &mut content).await?;
+            Ok(Response::from_parts(head, content.into()))
         };
         within(self.timeout, exchange).await
     }
@@ -94,26 +110,36 @@ impl HttpClient {
         url: &Url,
         request: Request<Full<Bytes>>,
     ) -> Result<Response<Bytes>> {
+        let deadline = Instant::now() + self.timeout;
+        let (connection, response) = within(self.timeout, self.ask(url, request)).await?;
+        let (mut head, body) = response.into_parts();
+        let mut content = Vec::new();
+        match timeout_at(deadline, read(body, self.max_body, &mut content)).await {
+            Ok(Ok(())) => self.kept = Some((url.origin(), connection)),
+            _ if self.cuts_bodies => drop(head.extensions.insert(CutShort)),
+            Ok(Err(error)) => return Err(error),
+            Err(_) => bail!("no answer within {:?}", self.timeout),
+        }
+        Ok(Response::from_parts(head, content.into()))
+    }
+
+    /// Returns once the head of the answer has come.
+    async fn ask(
+        &mut self,
+        url: &Url,
+        request: Request<Full<Bytes>>,
+    ) -> Result<(Connection, Response<Incoming>)> {
         // The connection is put back only after a whole answer. One that was kept may have been
         // closed by the server meanwhile, so its failure is followed by a try on a new one.
-        let mut answered = None;
         if let Some((_, mut kept)) = self.kept.take().filter(|kept| kept.0 == url.origin())
             && kept.requests.ready().await.is_ok()
             && let Ok(response) = kept.requests.send_request(request.clone()).await
         {
-            answered = Some((kept, response));
+            return Ok((kept, response));
         }
-        let (connection, response) = match answered {
-            Some(answered) => answered,
-            None => {
-                let mut connection = self.connect(url).await?;
-                let response = connection.requests.send_request(request).await?;
-                (connection, response)
-            }
-        };
-        let response = read(response, self.max_body).await?;
-        self.kept = Some((url.origin(), connection));
-        Ok(response)
+        let mut connection = self.connect(url).await?;
+        let response = connection.requests.send_request(request).await?;
+        Ok((connection, response))
     }
 
     async fn connect(&mut self, url: &Url) -> Result<Connection> {
@@ -152,19 +178,19 @@ fn request(
     Ok(request)
 }
 
-async fn read(response: Response<hyper::body::Incoming>, limit: usize) -> Result<Response<Bytes>> {
-    let (head, mut body) = response.into_parts();
-    let mut content = Vec::new();
+async fn read(mut body: Incoming, limit: usize, content: &mut Vec<u8>) -> Result<()> {
     while let Some(frame) = body.frame().await {
         content.extend_from_slice(&frame?.into_data().unwrap_or_default());
         ensure!(content.len() <= limit, "the answer is larger than {limit} bytes");
     }
-    Ok(Response::from_parts(head, content.into()))
+    Ok(())
 }
 
 /// The value of an `Authorization` header.
 pub fn basic_auth(user: &str, password: &str) -> Result<HeaderValue> {
-    sensitive(format!("Basic {}", BASE64_STANDARD.encode(format!("{user}:{password}"))))
+    let login = BASE64_STANDARD.encode(format!("{user}:{password}"));
+    pollard_config::redact::register(&login);
+    sensitive(format!("Basic {login}"))
 }
 
 /// The value of an `Authorization` header.

@@ -22,15 +22,40 @@ use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use pollard_config::fields::TlsServer;
 use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::Notify;
 use tokio::task::{AbortHandle, JoinSet};
 use tokio_rustls::TlsAcceptor;
 
 use crate::accept::accept;
 use crate::stream::{Stream, within};
 use crate::tls::acceptor;
+use crate::write_deadline::WriteDeadline;
 
 /// The first byte of a TLS handshake, which starts no HTTP request.
 const HANDSHAKE: u8 = 0x16;
+
+/// A client that takes nothing of an answer for this long is disconnected.
+pub const WRITE_DEADLINE: Duration = Duration::from_secs(30);
+
+/// Ends a client's connection. It is among the extensions of each request.
+#[derive(Clone, Debug, Default)]
+pub struct Disconnect(Arc<Notify>);
+
+impl Disconnect {
+    pub fn now(&self) {
+        self.0.notify_one();
+    }
+
+    /// Equal for clones, and unique while any of them lives.
+    pub fn address(&self) -> usize {
+        Arc::as_ptr(&self.0) as usize
+    }
+
+    /// Returns once [`Self::now`] has been called.
+    pub async fn requested(&self) {
+        self.0.notified().await;
+    }
+}
 
 /// The body of a response.
 pub type Body = UnsyncBoxBody<Bytes, Infallible>;
@@ -137,7 +162,10 @@ pub async fn serve_with_tls<H, F>(
                 Some(tls) => Box::pin(within(limits.idle, tls.accept(stream))).await?,
                 None => (Box::new(stream) as Stream, None),
             };
+            let disconnect = Disconnect::default();
+            let for_requests = disconnect.clone();
             let service = service_fn(move |mut request| {
+                request.extensions_mut().insert(for_requests.clone());
                 asked.store(true, Relaxed);
                 if let Some(secured) = &secured {
                     request.extensions_mut().insert(secured.clone());
@@ -148,8 +176,14 @@ pub async fn serve_with_tls<H, F>(
                 .timer(TokioTimer::new())
                 .header_read_timeout(limits.idle)
                 .max_buf_size(limits.head_bytes)
-                .serve_connection(TokioIo::new(stream), service);
-            anyhow::Ok(served.await?)
+                .serve_connection(
+                    TokioIo::new(WriteDeadline::new(stream, WRITE_DEADLINE)),
+                    service,
+                );
+            tokio::select! {
+                served = served => anyhow::Ok(served?),
+                () = disconnect.requested() => Ok(()),
+            }
         };
         open.push(OpenConnection { task: tasks.spawn(connection), has_asked });
     }

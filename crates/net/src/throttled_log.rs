@@ -45,8 +45,9 @@ impl LogThrottle {
     }
 }
 
-/// Someone else's text, short and on one line.
+/// Someone else's text, short, on one line, and without any secret of ours.
 pub fn for_log(text: &str) -> String {
+    let text = pollard_config::redact::mask(&text[..text.floor_char_boundary(16 * MAX_QUOTED)]);
     text[..text.floor_char_boundary(MAX_QUOTED)].replace(char::is_control, " ")
 }
 

@@ -8,9 +8,10 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::SeqCst;
 use std::thread::{self, JoinHandle};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use parking_lot::Mutex;
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::net::SocketAddrAny;
 use tokio::runtime::Handle;
@@ -25,6 +26,8 @@ const MAX_DATAGRAM: usize = 64 << 10;
 /// the kernel charges for one small datagram. That holds a million of them a second.
 const BYTES_A_MICROSECOND: usize = 832;
 const MAX_GATHER: Duration = Duration::from_millis(5);
+/// A sender that never pauses must not keep a receiver from stopping.
+const LAST_READING: Duration = Duration::from_millis(500);
 /// Trying again at once would only spin.
 const WAIT_AFTER_ERROR: Duration = Duration::from_millis(100);
 
@@ -40,7 +43,7 @@ pub enum Batching {
 
 /// A thread that reads some UDP ports, and sleeps while nothing arrives.
 ///
-/// Dropping it ends the thread and frees the ports. That waits for the batch in hand, so do not
+/// Dropping it hands over what the ports have received, ends the thread and frees them. Do not
 /// drop it while holding a lock that its callback takes.
 pub struct UdpReceiver {
     shared: Arc<Shared>,
@@ -52,7 +55,10 @@ pub struct UdpReceiver {
 struct Shared {
     ports: Vec<UdpPort>,
     is_stopped: AtomicBool,
+    take: Mutex<Take>,
 }
+
+type Take = Box<dyn FnMut(Batch) + Send>;
 
 impl UdpReceiver {
     /// Calls `take` with each batch, on a thread of this name. The thread is in the context of the
@@ -64,14 +70,20 @@ impl UdpReceiver {
         take: impl FnMut(Batch) + Send + 'static,
     ) -> Result<Self> {
         let pace = Pace::new(batching, &ports)?;
-        let shared = Arc::new(Shared { ports, is_stopped: AtomicBool::new(false) });
+        let take = Mutex::new(Box::new(take) as Take);
+        let shared = Arc::new(Shared { ports, is_stopped: AtomicBool::new(false), take });
         let for_thread = shared.clone();
         let runtime = Handle::try_current().ok();
         let thread = thread::Builder::new().name(thread_name.into()).spawn(move || {
             let _context = runtime.as_ref().map(Handle::enter);
-            for_thread.receive(pace, take);
+            for_thread.receive(pace);
         })?;
         Ok(Self { shared, thread: Some(thread), known_drops: 0 })
+    }
+
+    /// Gives further batches to another callback. The ports stay open, so no datagram is missed.
+    pub fn redirect(&self, take: impl FnMut(Batch) + Send + 'static) {
+        *self.shared.take.lock() = Box::new(take);
     }
 
     /// The datagrams that the kernel had no room for since the last call.
@@ -117,7 +129,7 @@ impl Pace {
 
 impl Shared {
     /// Gives each port that has datagrams one batch in turn, until it is stopped.
-    fn receive(&self, pace: Pace, mut take: impl FnMut(Batch)) {
+    fn receive(&self, pace: Pace) {
         let mut slots = Slots::new(pace.batch_size);
         let mut polled: Vec<_> =
             self.ports.iter().map(|port| PollFd::new(&port.socket, PollFlags::IN)).collect();
@@ -136,11 +148,9 @@ impl Shared {
                     continue;
                 }
                 match slots.fill(port, flags) {
-                    // A socket that was shut down reads as an empty datagram, which nobody sent.
-                    _ if self.is_stopped.load(SeqCst) => return,
                     Ok(()) => {
                         has_more |= slots.lengths.len() == pace.batch_size;
-                        take(Batch { port: index, slots: &slots });
+                        self.hand_over(index, &mut slots);
                     }
                     Err(error) => wait_after(&error),
                 }
@@ -149,6 +159,26 @@ impl Shared {
                 thread::park_timeout(gather);
             }
         }
+        let deadline = Instant::now() + LAST_READING;
+        for (index, port) in self.ports.iter().enumerate() {
+            while Instant::now() < deadline
+                && slots.fill(port, libc::MSG_DONTWAIT).is_ok()
+                && self.hand_over(index, &mut slots)
+            {}
+        }
+    }
+
+    /// Says whether there was any datagram.
+    fn hand_over(&self, port: usize, slots: &mut Slots) -> bool {
+        // A socket that was shut down reads as an empty datagram, which nobody sent.
+        if self.is_stopped.load(SeqCst) {
+            while slots.lengths.pop_if(|length| *length == 0).is_some() {}
+        }
+        let has_any = !slots.lengths.is_empty();
+        if has_any {
+            self.take.lock()(Batch { port, slots });
+        }
+        has_any
     }
 }
 
@@ -357,6 +387,17 @@ mod tests {
                 UdpSocket::bind(address).unwrap();
             }
             assert_eq!(received.iter().count(), 0);
+        }
+    }
+
+    #[test]
+    fn what_has_arrived_is_handed_over_before_it_stops() {
+        for batching in BOTH {
+            let (port, address) = bind(1 << 20);
+            (0..200).for_each(|_| drop(client().send_to(b"one", address)));
+            let (receiver, received) = start(vec![port], batching);
+            drop(receiver);
+            assert_eq!(received.iter().count(), 200);
         }
     }
 

@@ -3,10 +3,13 @@
 use std::time::Instant;
 
 use futures_util::future::BoxFuture;
+use pollard_engine::Context;
 use pollard_engine::delivery::Queue;
 use pollard_engine::output::{Closing, Output};
 use pollard_model::wire::{Encoder, Format, alert};
 use pollard_model::{Notification, Sample};
+
+use crate::previous_values::PreviousValues;
 
 /// A message's first byte. It is kept in spools, so a number never changes its meaning; a new
 /// layout gets a new one.
@@ -52,12 +55,26 @@ pub struct FormatOutput<F: Format> {
     pub(super) queue: Queue,
     pub(super) sends_values: bool,
     pub(super) sends_alerts: bool,
+    previous: Option<PreviousValues>,
 }
 
 impl<F: Format> FormatOutput<F> {
     pub fn new(format: F, content: Content, queue: Queue) -> Box<Self> {
         let encoder = Encoder::new(format);
-        Box::new(Self { encoder, content, queue, sends_values: true, sends_alerts: false })
+        Box::new(Self {
+            encoder,
+            content,
+            queue,
+            sends_values: true,
+            sends_alerts: false,
+            previous: None,
+        })
+    }
+
+    /// For a format that sends a total as its difference from the sample before.
+    pub(crate) fn with_differences(mut self: Box<Self>, context: &Context) -> Box<Self> {
+        self.previous = Some(PreviousValues::inherit(context));
+        self
     }
 }
 
@@ -66,9 +83,12 @@ impl<F: Format> Output for FormatOutput<F> {
         if !self.sends_values {
             return;
         }
+        if let Some(before) = self.previous.as_mut().and_then(|previous| previous.replace(sample)) {
+            self.encoder.encode(&before);
+        }
         match self.encoder.encode(sample).as_ref() {
             [] if sample.values.iter().any(|value| value.as_f64().is_infinite()) => {
-                self.queue.count_dropped(1)
+                self.queue.drop_samples(1, "its format has no infinity")
             }
             // An unknown value, or a first one that has no difference yet: nothing is lost.
             [] => {}
@@ -77,6 +97,7 @@ impl<F: Format> Output for FormatOutput<F> {
     }
 
     fn end_batch(&mut self) {
+        self.previous.iter_mut().for_each(PreviousValues::forget_ended);
         self.queue.commit();
     }
 
@@ -88,6 +109,9 @@ impl<F: Format> Output for FormatOutput<F> {
     }
 
     fn close(self: Box<Self>, why: Closing, deadline: Instant) -> BoxFuture<'static, ()> {
+        if let Some(previous) = self.previous.filter(|_| why == Closing::Replaced) {
+            previous.hand_over();
+        }
         self.queue.close(why, deadline)
     }
 }

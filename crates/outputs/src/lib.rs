@@ -1,11 +1,11 @@
 //! Every output. Most are a wire format joined to a transport by [`FormatOutput`].
 
 mod alerts;
-mod batch;
 pub mod brokers;
 mod files;
 mod format_output;
 pub mod http;
+mod previous_values;
 pub mod rrd;
 mod served;
 mod shh;

@@ -4,7 +4,11 @@
 
 mod agent;
 mod control;
+mod handover;
 mod import;
+mod log;
+mod memory;
+mod process;
 mod refused_options;
 mod reload;
 mod types;

@@ -1,6 +1,13 @@
 //! Changes to the configuration of a running agent.
 
-use pollard_tests::{Agent, Mosquitto, plugin_config, resource, wait_until};
+use std::fs;
+use std::os::unix::fs::symlink;
+use std::process::Command;
+
+use pollard_tests::{
+    Agent, Mosquitto, Reply, WebServer, fed_agent, http, inputs, no_inputs, output, plugin_config,
+    resource, rule_config, run, run_agent, tell, wait_until,
+};
 use rustix::process::Signal;
 
 #[test]
@@ -28,7 +35,7 @@ fn a_directory_is_followed_and_sighup_reloads() {
     let agent = Agent::start_with(&plugin_config("{plugins: {load: {}}}"), |command| {
         command.arg("--config").arg(directory.path());
     });
-    std::fs::write(
+    fs::write(
         directory.path().join("more.yml"),
         resource("PluginConfig", "more", "{plugins: {uptime: {}}}"),
     )
@@ -65,4 +72,93 @@ fn a_reload_restarts_only_what_changed_and_each_plugin_keeps_its_interval() {
     wait_until("five percentages", || count("collectd/node/memory/percent-used") >= 5);
     assert_eq!(count("collectd/node/load/load"), 1);
     assert_eq!(agent.process.log().matches("output broker works").count(), 1);
+}
+
+#[test]
+fn a_file_that_has_become_empty_is_refused_and_one_that_is_deleted_is_not() {
+    let directory = tempfile::tempdir().unwrap();
+    let file = directory.path().join("guard.yaml");
+    fs::write(&file, output("prometheus", "bearerToken: {env: TOKEN}")).unwrap();
+    let agent = Agent::start_with(&no_inputs(), |command| {
+        command.arg("--config").arg(directory.path()).env("TOKEN", "letmein");
+    });
+    fs::write(&file, "# to be generated\n").unwrap();
+    agent.process.wait_for_log("guard.yaml has become empty");
+    assert_eq!(http::status(agent.port, "/metrics"), 401);
+    fs::remove_file(file).unwrap();
+    wait_until("the guard to go", || http::status(agent.port, "/metrics") == 200);
+}
+
+#[test]
+fn a_pipe_among_the_files_holds_up_no_reload() {
+    let directory = tempfile::tempdir().unwrap();
+    let mut agent = Agent::start_with(&no_inputs(), |command| {
+        command.arg("--config").arg(directory.path());
+    });
+    run(Command::new("mkfifo").arg(directory.path().join("pipe.yaml")));
+    agent.process.signal(Signal::HUP);
+    agent.process.wait_for_log("pipe.yaml");
+    fs::remove_file(directory.path().join("pipe.yaml")).unwrap();
+    agent.reconfigure(&inputs("load: {}"));
+    assert!(agent.process.terminate().success());
+}
+
+#[test]
+fn a_link_that_is_swapped_above_the_files_is_noticed() {
+    let directory = tempfile::tempdir().unwrap();
+    let path = |name: &str| directory.path().join(name);
+    for (release, plugins) in [("one", "load: {}"), ("two", "load: {}, uptime: {}")] {
+        fs::create_dir_all(path(release).join("etc/pollard")).unwrap();
+        fs::write(path(release).join("etc/pollard/a.yaml"), inputs(plugins)).unwrap();
+    }
+    symlink("one", path("current")).unwrap();
+    let agent = Agent::start_with(&no_inputs(), |command| {
+        command.arg("--config").arg(path("current/etc/pollard"));
+    });
+    symlink("two", path("next")).unwrap();
+    fs::rename(path("next"), path("current")).unwrap();
+    agent.process.wait_for_log("running 2 inputs");
+}
+
+#[test]
+fn a_configuration_that_would_take_too_much_is_refused() {
+    let doublings = (1..40).map(|n| format!("a{n}: &a{n} [*a{0}, *a{0}]\n", n - 1));
+    let aliases = format!("a0: &a0 x\n{}", String::from_iter(doublings));
+    let rules = (0..1000).map(|n| format!("{{labels: {{pod: '/^a{n}-\\w+-\\w{{5}}$/'}}}},"));
+    let regexes = rule_config(&format!("drop: [{}]", String::from_iter(rules)));
+    let agent = Agent::start(&no_inputs());
+    for (config, reason) in [
+        (aliases, "with its aliases written out, the configuration has more than"),
+        (regexes, "the regular expressions would take more than 64 MiB"),
+    ] {
+        agent.write_config(&config);
+        agent.process.wait_for_log(reason);
+    }
+}
+
+#[test]
+fn check_finds_a_certificate_that_cannot_be_read() {
+    let directory = tempfile::tempdir().unwrap();
+    let file = directory.path().join("ca.pem");
+    fs::write(&file, "no certificate").unwrap();
+    let tls = format!("host: 127.0.0.1, tls: {{ca: {{file: {}}}}}", file.display());
+    for (config, part) in [
+        (output("mqtt", &tls), "OutputConfig mqtt cannot start"),
+        (inputs(&format!("mqtt: {{subscriptions: {{a: {{{tls}}}}}}}")), "input mqtt cannot start"),
+    ] {
+        let checked = run_agent(&config, &["check"]);
+        assert!(checked.status == Some(1) && checked.stderr.contains(part), "{checked:?}");
+    }
+}
+
+#[test]
+fn a_reload_does_not_cut_short_a_wait_that_the_server_has_asked_for() {
+    let web = WebServer::answering(|_| Reply::ok(""));
+    web.reply_once("429 Slow Down\r\nRetry-After: 2", "");
+    let agent = fed_agent(&output("http", &format!("url: '{}'", web.url("/"))));
+    tell(&agent, "PUTVAL h/p/gauge N:1");
+    agent.wait_for_failure("output http", "429");
+    agent.process.signal(Signal::HUP);
+    let requests = web.wait_for(2);
+    assert!((requests[1].at - requests[0].at).as_secs() >= 2);
 }

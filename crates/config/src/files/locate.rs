@@ -1,89 +1,98 @@
-//! Finds the line of a field. The YAML library gives a position only with an error, so this walks
-//! to the field and fails there.
+//! Finds the line of a field.
 
-use std::fmt;
+use std::collections::HashMap;
+use std::hash::{BuildHasher, RandomState};
 
-use serde::de::{self, DeserializeSeed, IgnoredAny, MapAccess, SeqAccess, Visitor};
-
+use super::events::{Event, EventKind, Events};
 use crate::Step;
 
-/// The line of `path` in the document with this index, or of the nearest field above it.
-pub fn line_of(text: &str, document: usize, path: &[Step]) -> Option<usize> {
-    (0..=path.len()).rev().find_map(|length| {
-        let document = serde_yaml::Deserializer::from_str(text).nth(document)?;
-        Some(Seek(&path[..length]).deserialize(document).err()?.location()?.line())
-    })
+/// The line of every field and item of a text, by a hash of its document's index and its path.
+#[derive(Default)]
+pub struct Lines {
+    by_place: HashMap<u64, usize>,
+    hasher: RandomState,
 }
 
-/// Fails at the end of the path, and at any value that the path cannot go on from.
-struct Seek<'a>(&'a [Step]);
-
-impl<'de> DeserializeSeed<'de> for Seek<'_> {
-    type Value = ();
-
-    fn deserialize<D: de::Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
-        deserializer.deserialize_any(self)
-    }
+/// A list or mapping whose end has yet to come.
+struct Open {
+    place: u64,
+    next: Next,
 }
 
-impl<'de> Visitor<'de> for Seek<'_> {
-    type Value = ();
+enum Next {
+    Item(usize),
+    Key,
+    /// With the place that its key has named.
+    Value(u64),
+}
 
-    fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str("a field further down")
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, mut fields: A) -> Result<(), A::Error> {
-        let [Step::Field(name), rest @ ..] = self.0 else { return Err(de::Error::custom("found")) };
-        while let Some(on_path) = fields.next_key_seed(Key { name, is_last: rest.is_empty() })? {
-            if on_path {
-                fields.next_value_seed(Seek(rest))?
-            } else {
-                fields.next_value::<IgnoredAny>().map(drop)?
+impl Lines {
+    pub fn of(text: &str) -> Self {
+        let mut lines = Self::default();
+        let mut documents = 0;
+        let mut open = Vec::<Open>::new();
+        for Event { kind, line, .. } in Events::of(text) {
+            let key = match &kind {
+                EventKind::DocumentStart => {
+                    documents += 1;
+                    continue;
+                }
+                EventKind::End => {
+                    open.pop();
+                    continue;
+                }
+                EventKind::Scalar(text) => text.as_str(),
+                _ => "",
+            };
+            let place = match open.last_mut() {
+                None => lines.item(0, documents - 1),
+                Some(parent) => lines.advance(parent, key),
+            };
+            // A field's line is that of its key, which comes first.
+            lines.by_place.entry(place).or_insert(line);
+            match kind {
+                EventKind::ListStart => open.push(Open { place, next: Next::Item(0) }),
+                EventKind::MappingStart => open.push(Open { place, next: Next::Key }),
+                _ => {}
             }
         }
-        Ok(())
+        lines
     }
 
-    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<(), A::Error> {
-        let [Step::Index(index), rest @ ..] = self.0 else {
-            return Err(de::Error::custom("found"));
+    /// The place of the parent's next node. `key` is that node's text.
+    fn advance(&self, parent: &mut Open, key: &str) -> u64 {
+        let place = match parent.next {
+            Next::Item(index) => self.item(parent.place, index),
+            Next::Key => self.field(parent.place, key),
+            Next::Value(place) => place,
         };
-        for _ in 0..*index {
-            items.next_element::<IgnoredAny>()?;
+        parent.next = match parent.next {
+            Next::Item(index) => Next::Item(index + 1),
+            Next::Key => Next::Value(place),
+            Next::Value(_) => Next::Key,
+        };
+        place
+    }
+
+    fn item(&self, parent: u64, index: usize) -> u64 {
+        self.hasher.hash_one((parent, index))
+    }
+
+    fn field(&self, parent: u64, name: &str) -> u64 {
+        self.hasher.hash_one((parent, name))
+    }
+
+    /// The line of `path` in the document with this index, or of the nearest field above it.
+    pub fn find(&self, document: usize, path: &[Step]) -> Option<usize> {
+        let mut place = self.item(0, document);
+        let mut line = *self.by_place.get(&place)?;
+        for step in path {
+            place = match step {
+                Step::Field(name) => self.field(place, name),
+                Step::Index(index) => self.item(place, *index),
+            };
+            line = self.by_place.get(&place).copied().unwrap_or(line);
         }
-        items.next_element_seed(Seek(rest))?;
-        while items.next_element::<IgnoredAny>()?.is_some() {}
-        Ok(())
-    }
-}
-
-/// Says whether a key is on the path, and fails if the path ends with it.
-struct Key<'a> {
-    name: &'a str,
-    is_last: bool,
-}
-
-impl<'de> DeserializeSeed<'de> for Key<'_> {
-    type Value = bool;
-
-    fn deserialize<D: de::Deserializer<'de>>(self, deserializer: D) -> Result<bool, D::Error> {
-        deserializer.deserialize_str(self)
-    }
-}
-
-impl Visitor<'_> for Key<'_> {
-    type Value = bool;
-
-    fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str("a field's name")
-    }
-
-    fn visit_str<E: de::Error>(self, key: &str) -> Result<bool, E> {
-        if key == self.name && self.is_last {
-            Err(E::custom("found"))
-        } else {
-            Ok(key == self.name)
-        }
+        Some(line)
     }
 }

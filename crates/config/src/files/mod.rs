@@ -2,19 +2,26 @@
 
 mod document;
 mod encoding;
+mod events;
+mod expansion;
 mod locate;
 
+use std::cell::OnceCell;
 use std::collections::BTreeMap;
 use std::io::Read;
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::{fmt, fs, io};
 
 use document::{Object, SecretEntry};
 pub use encoding::{NotUnicode, decode};
+use expansion::Expansion;
+use serde::Deserialize;
 use serde_json::Value;
 
 use crate::fields::SecretSource;
+use crate::regexes::Regexes;
 use crate::{FieldPath, Kind, Problem, Resource, Step};
 
 /// The most that a configuration file or a secret's file may hold.
@@ -35,14 +42,25 @@ pub struct LoadError(pub Vec<FileProblem>);
 
 impl fmt::Display for LoadError {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str(&self.0.iter().map(ToString::to_string).collect::<Vec<_>>().join("\n"))
+        const MAX_SHOWN: usize = 100;
+        let Self(problems) = self;
+        let shown = problems.iter().take(MAX_SHOWN).map(ToString::to_string);
+        let hidden = problems.len().saturating_sub(MAX_SHOWN);
+        let rest = (hidden > 0).then(|| format!("and {hidden} more errors"));
+        out.write_str(&shown.chain(rest).collect::<Vec<_>>().join("\n"))
     }
+}
+
+/// A file's text, whose lines are worked out at its first problem.
+struct Source {
+    text: String,
+    lines: OnceCell<locate::Lines>,
 }
 
 /// Where an object was written.
 struct Origin {
     file: PathBuf,
-    text: Rc<str>,
+    source: Rc<Source>,
     document: usize,
     /// Its place in a `List`, if it is in one.
     within: Vec<Step>,
@@ -51,11 +69,8 @@ struct Origin {
 impl Origin {
     fn locate(&self, problem: Problem) -> FileProblem {
         let path = [&self.within[..], &problem.path.0].concat();
-        FileProblem {
-            file: self.file.clone(),
-            line: locate::line_of(&self.text, self.document, &path),
-            problem,
-        }
+        let lines = self.source.lines.get_or_init(|| locate::Lines::of(&self.source.text));
+        FileProblem { file: self.file.clone(), line: lines.find(self.document, &path), problem }
     }
 }
 
@@ -66,14 +81,35 @@ pub struct Loader {
     secrets: BTreeMap<String, Vec<SecretEntry>>,
     problems: Vec<FileProblem>,
     secret_files: Vec<PathBuf>,
+    /// Where each resource is in `resources`.
+    positions: BTreeMap<(Kind, String), usize>,
+    files: Vec<ConfigFile>,
+    expansion: Expansion,
+    regexes: Regexes,
+    refuses_pipes: bool,
+}
+
+/// A file of resources that has been read.
+#[derive(Clone, Debug)]
+pub struct ConfigFile {
+    pub path: PathBuf,
+    /// Whether it has only blank lines, comments and empty documents.
+    pub is_empty: bool,
 }
 
 impl Loader {
+    /// For a reload. A pipe has been read already, and may have no writer any longer.
+    pub fn refusing_pipes() -> Self {
+        Self { refuses_pipes: true, ..Self::default() }
+    }
+
     /// Adds a file, or the `.yaml`, `.yml` and `.json` files of a directory.
     pub fn add_path(&mut self, path: &Path) {
-        let files = if path.is_dir() { config_files_in(path) } else { Ok(vec![path.to_owned()]) };
+        let is_directory = path.is_dir();
+        let files = if is_directory { config_files_in(path) } else { Ok(vec![path.to_owned()]) };
+        let read = if is_directory || self.refuses_pipes { read_regular } else { read_limited };
         for file in files.map_err(|error| self.refuse(path, None, error)).unwrap_or_default() {
-            match read_limited(&file).map(|bytes| decode(&bytes)) {
+            match read(&file).map(|bytes| decode(&bytes)) {
                 Ok(Ok(text)) => self.add_text(&file, &text),
                 Ok(Err(error)) => self.refuse(&file, Some(error.line), error),
                 Err(error) => self.refuse(&file, None, error),
@@ -83,13 +119,16 @@ impl Loader {
 
     /// Adds YAML documents; `file` is for messages, and is what a secret's `file` is relative to.
     pub fn add_text(&mut self, file: &Path, text: &str) {
-        let documents = document::split(text)
-            .map_err(|error| self.refuse(file, error.line, error.message))
-            .unwrap_or_default();
-        let text = Rc::<str>::from(text);
+        let documents = match self.expansion.add_text(text).and_then(|()| document::split(text)) {
+            Ok(documents) => documents,
+            Err(error) => return self.refuse(file, error.line, error.message),
+        };
+        let is_empty = documents.iter().all(Value::is_null);
+        self.files.push(ConfigFile { path: file.to_owned(), is_empty });
+        let source = Rc::new(Source { text: text.to_owned(), lines: OnceCell::new() });
         for (document, value) in documents.into_iter().enumerate() {
             let origin =
-                |within| Origin { file: file.to_owned(), text: text.clone(), document, within };
+                |within| Origin { file: file.to_owned(), source: source.clone(), document, within };
             match value["items"].as_array().filter(|_| value["kind"] == "List") {
                 Some(items) => (0..).zip(items).for_each(|(index, item)| {
                     self.add_object(item.clone(), origin(vec!["items".into(), Step::Index(index)]));
@@ -101,6 +140,14 @@ impl Loader {
     }
 
     fn add_object(&mut self, value: Value, origin: Origin) {
+        if let Ok(kind) = Kind::deserialize(&value["kind"])
+            && let Err(too_many) = kind.add_regexes(&value["spec"], &mut self.regexes)
+        {
+            let path = FieldPath(vec!["spec".into()]);
+            return self
+                .problems
+                .push(origin.locate(Problem { path, message: too_many.to_string() }));
+        }
         match document::read(value) {
             Ok(Object::Secret { name, entries }) => {
                 self.secrets.entry(name).or_default().extend(entries)
@@ -112,7 +159,11 @@ impl Loader {
                     let path = FieldPath(vec!["metadata".into(), "name".into()]);
                     self.problems.push(origin.locate(Problem { path, message }));
                 }
-                None => self.resources.push((resource, origin)),
+                None => {
+                    let key = (resource.kind, resource.name.clone());
+                    self.positions.insert(key, self.resources.len());
+                    self.resources.push((resource, origin));
+                }
             },
             Err(problems) => {
                 self.problems.extend(problems.into_iter().map(|problem| origin.locate(problem)))
@@ -121,15 +172,14 @@ impl Loader {
     }
 
     fn origin_of(&self, kind: Kind, name: &str) -> Option<&Origin> {
-        self.resources
-            .iter()
-            .find(|(resource, _)| resource.kind == kind && resource.name == name)
-            .map(|(_, origin)| origin)
+        let position = self.positions.get(&(kind, name.to_owned()))?;
+        self.resources.get(*position).map(|(_, origin)| origin)
     }
 
     /// Reports a problem of a whole file.
     pub fn refuse(&mut self, file: &Path, line: Option<usize>, cause: impl fmt::Display) {
-        let problem = Problem { path: FieldPath::default(), message: cause.to_string() };
+        let message = crate::redact::mask(&cause.to_string()).into_owned();
+        let problem = Problem { path: FieldPath::default(), message };
         self.problems.push(FileProblem { file: file.to_owned(), line, problem });
     }
 
@@ -166,6 +216,11 @@ impl Loader {
         }
     }
 
+    /// The files of resources so far.
+    pub fn files(&self) -> &[ConfigFile] {
+        &self.files
+    }
+
     /// The files that [`Self::finish`] looked for secrets in.
     pub fn secret_files(&self) -> &[PathBuf] {
         &self.secret_files
@@ -185,8 +240,8 @@ impl Loader {
             SecretSource::File(path) => {
                 let path = from.parent().unwrap_or(from).join(path);
                 self.secret_files.push(path.clone());
-                let text =
-                    read_limited(&path).and_then(|bytes| decode(&bytes).map_err(io::Error::other));
+                let read = if self.refuses_pipes { read_regular } else { read_limited };
+                let text = read(&path).and_then(|bytes| decode(&bytes).map_err(io::Error::other));
                 // Editors and echo end a file with a line break that is no part of the password.
                 text.map(|text| text.trim_end_matches('\n').to_owned())
                     .map_err(|error| format!("{}: {error}", path.display()))
@@ -214,8 +269,24 @@ fn config_files_in(directory: &Path) -> io::Result<Vec<PathBuf>> {
 
 /// A file of at most [`MAX_FILE_BYTES`].
 pub fn read_limited(path: &Path) -> io::Result<Vec<u8>> {
+    read_whole(fs::File::open(path)?)
+}
+
+/// The same, but a pipe or a device is refused, since it may never end.
+pub fn read_regular(path: &Path) -> io::Result<Vec<u8>> {
+    // Opening a pipe would otherwise wait for its writer.
+    let file = fs::File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path)?;
+    // systemd masks a file with a link to /dev/null.
+    let is_masked = || path.canonicalize().is_ok_and(|real| real == Path::new("/dev/null"));
+    if !file.metadata()?.is_file() && !is_masked() {
+        return Err(io::Error::other("it is not a regular file"));
+    }
+    read_whole(file)
+}
+
+fn read_whole(file: fs::File) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    fs::File::open(path)?.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
+    file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
     if bytes.len() as u64 > MAX_FILE_BYTES {
         return Err(io::Error::other(format!(
             "the file is larger than {} MiB",

@@ -104,3 +104,50 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn what_would_expand_without_bound_is_refused_with_its_line() {
+    let long_alias = format!("a: &a {}\nb: [{}]\n", "x".repeat(100_000), "*a,".repeat(10_000));
+    let level = |depth: usize| format!("l{0}: &l{0} [*l{1}, *l{1}]\n", depth + 1, depth);
+    let doubling = format!("l0: &l0 []\n{}", String::from_iter((0..60).map(level)));
+    for (text, expected) in [
+        (long_alias, "a.yaml:2: with its aliases written out"),
+        (doubling, "with its aliases written out"),
+        (format!("a: [{}]", "1,".repeat(250_000)), "more than 250000 keys and values"),
+        ("[".repeat(1 << 20), "a.yaml:1: lists and mappings are nested more than 64 deep"),
+        ("a: &a [*a]".to_owned(), "an alias refers to a value that holds it"),
+    ] {
+        let error = load(text.as_bytes()).unwrap_err();
+        assert!(error.contains(expected), "{error}");
+    }
+    let shared = "  plugins:\n    cpu: &both {valuesPercentage: true}\n    memory: {<<: *both}\n";
+    assert!(load(format!("{HEAD}spec:\n{shared}").as_bytes()).is_ok());
+}
+
+#[test]
+fn many_errors_are_cut_short() {
+    let document = |index| format!("---\n{HEAD}spec: {{timeout: -{index}}}\n");
+    let error = load(String::from_iter((1..=130).map(document)).as_bytes()).unwrap_err();
+    assert!(
+        error.ends_with(
+            "a.yaml:500: spec.timeout: must be at least 2, found -100\nand 30 more errors"
+        )
+    );
+}
+
+#[test]
+fn a_value_of_the_wrong_shape_is_not_quoted_where_it_may_be_a_password() {
+    for options in [
+        "amqp: {hosts: 'amqp://u:hunter2@broker'}",
+        "amqp: {port: 'amqp://u:hunter2@broker'}",
+        "amqp: {user: u, password: {hunter2}}",
+        "amqp: {user: u, password: {secretKeyRef: hunter2}}",
+        "http: {url: 'http://h', secretHeaders: 'X-Key: hunter2'}",
+        "http: {url: 'http://h', headers: [X-Key: hunter2]}",
+        "amqp: {'amqp://u:hunter2@broker'}",
+    ] {
+        let text = format!("{}spec: {{{options}}}", HEAD.replace("Plugin", "Output"));
+        let error = load(text.as_bytes()).unwrap_err();
+        assert!(!error.contains("hunter2"), "{error}");
+    }
+}

@@ -11,6 +11,11 @@ use crate::{Problems, unknown};
 /// absent, or empty if it is `nullable`, and `yes` and `no` are booleans where one is expected.
 pub fn check(schema: &Value, value: &mut Value, problems: &mut Problems) {
     let expected = schema["type"].as_str().unwrap_or("any");
+    // What stands here may be the secret itself, so it is not shown.
+    if schema[FORMAT] == "secret" && !has_a_secrets_shape(schema, value) {
+        return problems
+            .add("a secret is not written here; name it with secretKeyRef, file or env");
+    }
     match (expected, &mut *value) {
         ("object", Value::Object(fields)) => check_object(schema, fields, problems),
         ("array", Value::Array(items)) => {
@@ -37,16 +42,11 @@ pub fn check(schema: &Value, value: &mut Value, problems: &mut Problems) {
         {
             *value = ["yes", "on"].contains(&word.to_lowercase().as_str()).into();
         }
-        // What stands here may be the secret itself, so it is not shown.
-        _ if schema[FORMAT] == "secret" => {
-            return problems
-                .add("a secret is not written here; name it with secretKeyRef, file or env");
-        }
         _ => {
             return problems.add(format!(
                 "expected {}, found {}",
                 describe_type(expected),
-                describe(value)
+                describe(value, expected)
             ));
         }
     }
@@ -57,6 +57,14 @@ pub fn check(schema: &Value, value: &mut Value, problems: &mut Problems) {
         Some("match") => check_format::<Match>(value, problems),
         _ => {}
     }
+}
+
+/// In YAML, `{hunter2}` is a mapping too: one whose only key has no value.
+fn has_a_secrets_shape(schema: &Value, value: &Value) -> bool {
+    let is_field = |(name, value): (&String, &Value)| {
+        schema["properties"].get(name).is_some() || !value.is_null()
+    };
+    value.as_object().is_some_and(|fields| fields.iter().all(is_field))
 }
 
 fn check_format<T: DeserializeOwned>(value: &Value, problems: &mut Problems) {
@@ -149,12 +157,19 @@ fn describe_type(name: &str) -> &str {
     }
 }
 
-fn describe(value: &Value) -> String {
+/// A value is quoted only in place of a number or a switch. Elsewhere it may hold a password.
+fn describe(value: &Value, expected: &str) -> String {
+    let may_quote = matches!(expected, "boolean" | "integer" | "number");
     match value {
         Value::Object(_) => "a mapping".into(),
         Value::Array(_) => "a list".into(),
         Value::Null => "nothing".into(),
-        Value::String(text) => format!("{:?}", &text[..text.floor_char_boundary(60)]),
+        Value::String(_) if !may_quote => "text".into(),
+        Value::Number(_) if !may_quote => "a number".into(),
+        Value::String(text) => {
+            let text = crate::redact::mask(text);
+            format!("{:?}", &text[..text.floor_char_boundary(60)])
+        }
         other => other.to_string(),
     }
 }

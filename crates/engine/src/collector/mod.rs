@@ -12,6 +12,7 @@ use parking_lot::Mutex;
 use pollard_model::{Naming, Namings, Sample};
 use tokio::sync::Notify;
 
+use crate::budget::Budget;
 use crate::cache::Origin;
 use crate::emit::{Emitter, Round};
 use crate::endpoint::{Page, Snapshot};
@@ -102,9 +103,9 @@ impl Collector {
             .filter(|inline| inline.is_scheduled(wanted))
             .map(|inline| inline.pace.due)
             .min();
-        let upkeep = self
-            .upkeep
-            .or((due.is_none() && !pipeline.cache.is_empty()).then_some(Duration::from_secs(10)));
+        // Values expire from the cache, and outputs end series, also when nothing is read.
+        let may_expire = due.is_none() && !(pipeline.cache.is_empty() && wanted.is_empty());
+        let upkeep = self.upkeep.or(may_expire.then_some(Duration::from_secs(10)));
         due.into_iter().chain(upkeep.map(|interval| next_tick(now, interval))).min()
     }
 
@@ -114,6 +115,7 @@ impl Collector {
         node_name: &str,
         pipeline: &Mutex<Pipeline>,
         status: &Status,
+        budget: &Budget,
         reschedule: &Notify,
     ) -> Arc<Snapshot> {
         let now = Instant::now();
@@ -137,7 +139,7 @@ impl Collector {
                 Emitter::with("pollard", host(), Arc::default(), FRESH, own_metrics::METRICS)
             });
             own.begin(round);
-            own_metrics::collect(status, own);
+            own_metrics::collect(status, budget, own);
             own.end();
             self.samples.append(&mut own.samples);
         }

@@ -6,7 +6,11 @@
 //! Messages outlive reloads and, in the spool, releases. So a message must hold all that is needed
 //! to send it and that the options could change, and its layout must stay readable.
 
+mod attempt;
+mod batches;
 mod record;
+mod registry;
+mod relief;
 mod sender;
 mod shared;
 mod sink;
@@ -16,22 +20,25 @@ mod store;
 #[cfg(test)]
 mod tests;
 
-use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
+pub use attempt::{Hold, Setback};
+pub(crate) use batches::Batched;
+pub use batches::Batches;
 use futures_util::future::BoxFuture;
-use parking_lot::Mutex;
 use pollard_config::fields::ByteSize;
 use pollard_config::outputs::QueueOptions;
 use pollard_model::{Identifier, shorten};
+use registry::OpenQueue;
+pub(crate) use registry::Queues;
+pub(crate) use relief::Room;
 use sender::Phase;
 pub use sender::{Sender, Transport};
 use shared::SharedQueue;
-pub(crate) use sink::Batched;
-pub use sink::{Failure, Sink};
+pub use sink::{Failure, Refusal, Sink};
 use store::{Limits, Store};
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
@@ -46,21 +53,6 @@ use crate::status::Health;
 const MAX_MESSAGE: usize = 16 << 20;
 /// Pushed messages are committed by themselves once there are this many bytes of them.
 const COMMIT_AT: usize = 64 << 10;
-/// How long a replaced output may wait for its acknowledgements, which saves duplicates.
-const HAND_OVER: Duration = Duration::from_secs(1);
-
-/// A queue that an output has open.
-struct OpenQueue {
-    shared: Arc<SharedQueue>,
-    /// The phase of that output.
-    phase: watch::Sender<Phase>,
-}
-
-/// The agent's open queues, in which an output finds that of the one it replaces.
-#[derive(Default)]
-pub(crate) struct Queues {
-    by_spool_directory: Mutex<HashMap<PathBuf, OpenQueue>>,
-}
 
 /// The side of a queue that an output pushes to. It keeps the output's counts and state in
 /// `context.health`.
@@ -72,6 +64,7 @@ pub struct Queue {
     phase: watch::Sender<Phase>,
     task: JoinHandle<()>,
     name: String,
+    hand_over: Duration,
 }
 
 impl Queue {
@@ -97,11 +90,16 @@ impl Queue {
                 predecessor.phase.send_replace(Phase::HandingOver);
                 predecessor.shared
             }
-            None => SharedQueue::start(Store::new(limits, health.counts.clone()), &directory),
+            None => {
+                let store = Store::new(limits, health.counts.clone(), queues.budget.clone());
+                SharedQueue::start(store, &directory)
+            }
         };
         open_queues
             .insert(directory.clone(), OpenQueue { shared: shared.clone(), phase: phase.clone() });
         drop(open_queues);
+        queues.unused_since.lock().remove(&directory);
+        shared.is_ending.store(false, Relaxed);
         shared.uses_disk.fetch_or(limits.spool > 0, Relaxed);
         let mut store = shared.store.lock();
         store.limits = limits;
@@ -112,19 +110,20 @@ impl Queue {
 
         let sender = Sender::new(shared.clone(), phase.subscribe(), health.clone());
         let queue = shared.clone();
+        let hand_over = transport.hand_over_time();
         let task = tokio::spawn(async move {
             let _only_sender = queue.sender_lock.lock().await;
             sender.drive(transport).await;
         });
         let name = health.name.clone();
-        Self { pending: Vec::new(), shared, queues, directory, phase, task, name }
+        Self { pending: Vec::new(), shared, queues, directory, phase, task, name, hand_over }
     }
 
     /// Adds one message, made of these pieces in a row, that holds this many samples. It is not
     /// sent before [`Self::commit`].
     pub fn push(&mut self, samples: u32, pieces: &[&[u8]]) {
         if pieces.iter().map(|piece| piece.len()).sum::<usize>() > MAX_MESSAGE {
-            return self.count_dropped(samples);
+            return self.drop_samples(samples, "a message is larger than 16 MiB");
         }
         record::append(&mut self.pending, samples, pieces);
         if self.pending.len() >= COMMIT_AT {
@@ -134,60 +133,79 @@ impl Queue {
 
     /// For samples that cannot be put in a message.
     pub fn count_dropped(&self, samples: u32) {
-        self.shared.store.lock().counts.dropped.add(samples.into());
+        self.drop_samples(samples, "its format cannot express them");
+    }
+
+    /// The same, with the cause for the log.
+    pub fn drop_samples(&self, samples: u32, cause: &'static str) {
+        self.shared.store.lock().counts.drop_samples(samples.into(), cause);
+    }
+
+    /// For a sample that only repeats one which has been queued, and so needs no message.
+    pub fn count_repeated(&self) {
+        self.shared.store.lock().counts.sent.add(1);
     }
 
     /// Call it at the end of each batch.
     pub fn commit(&mut self) {
         if !self.pending.is_empty() {
-            self.shared.store.lock().append(&self.pending);
+            let mut store = self.shared.store.lock();
+            store.append(&self.pending);
+            if store.room() != Room::Enough {
+                self.shared.pressure_wakeup.notify_one();
+            }
+            drop(store);
             self.pending.clear();
             self.shared.wake_sender();
             self.shared.wake_spool_writer();
         }
     }
 
-    /// Hands the queue to a successor, or delivers what it can by the deadline. At shutdown the
-    /// rest stays in the spool; that of a removed output is dropped.
+    /// Hands the queue to a successor, or delivers what it can by the deadline. The rest
+    /// then stays in the spool, or is dropped if there is none.
     pub fn close(mut self, why: Closing, deadline: Instant) -> BoxFuture<'static, ()> {
         self.commit();
         let is_replaced = why == Closing::Replaced;
         let phase = if is_replaced { Phase::HandingOver } else { Phase::Draining };
-        let deadline =
-            if is_replaced { deadline.min(Instant::now() + HAND_OVER) } else { deadline };
-        self.shared.shutting_down.store(why == Closing::Shutdown, Relaxed);
+        let deadline = if is_replaced { Instant::now() + self.hand_over } else { deadline };
+        self.shared.is_ending.store(!is_replaced, Relaxed);
         self.phase.send_replace(phase);
         self.shared.wake_sender();
         Box::pin(async move {
             let _ = timeout_at(deadline.into(), &mut self.task).await;
             self.task.abort();
             if *self.phase.borrow() == Phase::Draining {
-                self.finish(why).await;
+                self.finish().await;
             }
         })
     }
 
-    async fn finish(&self, why: Closing) {
+    async fn finish(&self) {
         self.queues.by_spool_directory.lock().remove(&self.directory);
         let shared = &self.shared;
-        let name = &self.name;
-        let queued = shared.store.lock().samples();
-        if why == Closing::Removed {
-            shared.store.lock().clear();
+        {
+            let mut store = shared.store.lock();
+            store.rewind();
+            store.relief.give_up_on_server();
+            store.enforce_limits();
         }
         shared.closed.store(true, Relaxed);
+        shared.pressure_wakeup.notify_one();
         shared.spool_writer_wakeup.notify_one();
         let spool_writer = shared.spool_writer_task.lock().take();
         if let Some(spool_writer) = spool_writer {
             let _ = spool_writer.await;
         }
         let store = shared.store.lock();
-        let kept = store.samples() - store.unsaved_samples();
+        let lost = store.unsaved_samples();
+        let kept = store.samples() - lost;
         if kept > 0 {
-            info!("output {name} keeps {kept} samples in its spool");
+            info!("output {} keeps {kept} samples in its spool", self.name);
         }
-        if queued > kept {
-            warn!("output {name} drops {} samples that it could not deliver", queued - kept);
+        store.counts.queued.set(kept);
+        store.counts.dropped.add(lost);
+        if lost > 0 {
+            warn!("output {} drops {lost} samples that it could not deliver", self.name);
         }
     }
 }

@@ -9,6 +9,7 @@ use parking_lot::Mutex;
 use tokio::sync::Notify;
 use tokio::task::JoinHandle;
 
+use super::relief::{self, Room};
 use super::spool_writer::SpoolWriter;
 use super::store::Store;
 
@@ -17,12 +18,17 @@ pub(super) struct SharedQueue {
     pub store: Mutex<Store>,
     pub sender_wakeup: Notify,
     pub spool_writer_wakeup: Notify,
+    /// Rung when the queue is nearly full.
+    pub pressure_wakeup: Notify,
+    /// Ends the back-off of a failing output.
+    pub retry_wakeup: Notify,
     /// Held by the one sender that may take messages.
     pub sender_lock: tokio::sync::Mutex<()>,
     pub spool_writer_task: Mutex<Option<JoinHandle<()>>>,
     /// Whether the spool writer can have anything to do.
     pub uses_disk: AtomicBool,
-    pub shutting_down: AtomicBool,
+    /// Whether the output is being removed or stopped, with no successor.
+    pub is_ending: AtomicBool,
     pub closed: AtomicBool,
 }
 
@@ -36,14 +42,32 @@ impl SharedQueue {
             store: Mutex::new(store),
             sender_wakeup: Notify::new(),
             spool_writer_wakeup: Notify::new(),
+            pressure_wakeup: Notify::new(),
+            retry_wakeup: Notify::new(),
             sender_lock: tokio::sync::Mutex::default(),
             spool_writer_task: Mutex::default(),
-            shutting_down: false.into(),
+            is_ending: false.into(),
             closed: false.into(),
         });
         let spool_writer = SpoolWriter::new(shared.clone(), directory.to_owned());
         *shared.spool_writer_task.lock() = Some(tokio::spawn(spool_writer.run()));
+        tokio::spawn(shared.clone().watch_pressure());
         shared
+    }
+
+    /// Drops the excess of a burst once it is clear that nothing takes it.
+    async fn watch_pressure(self: Arc<Self>) {
+        while !self.is_closed() {
+            if self.store.lock().room() == Room::Enough {
+                self.pressure_wakeup.notified().await;
+                continue;
+            }
+            tokio::time::sleep(relief::CHECK_EVERY).await;
+            if !self.is_closed() {
+                self.store.lock().check_relief();
+                self.wake_spool_writer();
+            }
+        }
     }
 
     pub fn wake_sender(&self) {
@@ -60,7 +84,8 @@ impl SharedQueue {
         self.closed.load(Relaxed)
     }
 
-    pub fn keeps_across_restart(&self) -> bool {
-        self.shutting_down.load(Relaxed) && self.store.lock().limits.spool > 0
+    /// Whether what is not sent now will wait in the spool.
+    pub fn ends_in_spool(&self) -> bool {
+        self.is_ending.load(Relaxed) && self.store.lock().limits.spool > 0
     }
 }

@@ -1,37 +1,63 @@
 //! Delivery for protocols that send some messages and then wait for the verdict on them all.
 
-use std::ops::Range;
 use std::time::Duration;
 
 use anyhow::Result;
 
-use super::{Sender, Transport};
-
-/// The most times that one batch is halved to find what the server refuses in it.
-const MAX_SPLITS: usize = 32;
+use super::sender::USUAL_HAND_OVER;
 
 /// Why a [`Sink`] has not delivered its messages, which decides what becomes of them.
 #[derive(Debug)]
 pub enum Failure {
-    /// The messages are kept, and sent again after a back-off.
+    /// The messages are kept, and sent again on a new connection after a back-off.
     Retry(anyhow::Error),
-    /// The same, but not before the wait that the server has asked for.
+    /// The server is busy or full. The messages are kept, and sent again on the same connection
+    /// after a back-off, but not before the wait that the server has asked for.
     RetryAfter(anyhow::Error, Duration),
-    /// The server will never take these messages together. They are tried in halves, and those that
-    /// it still refuses are given up and counted.
+    /// The server does not take these messages together, which may be the fault of one of them or
+    /// of a permission. A message is given up only if it is refused alone while others are taken.
     Refused(anyhow::Error),
 }
 
+/// A verdict on each message.
 #[derive(Debug, thiserror::Error)]
 #[error("the peer has not taken every message")]
-struct Verdicts(Vec<Result<(), Failure>>);
+pub(super) struct Verdicts(pub Vec<Result<(), Failure>>);
+
+/// Marks a refusal that names a fault of a message itself.
+#[derive(Debug, thiserror::Error)]
+#[error("{0:#}")]
+pub(super) struct Invalid(anyhow::Error);
 
 impl Failure {
-    /// From a verdict on each message, in their order. Those before the first that must be tried
-    /// again are not sent again.
+    /// From a verdict on each message, in their order.
     pub fn of_each(verdicts: Vec<Result<(), Self>>) -> Result<(), Self> {
         if verdicts.iter().all(Result::is_ok) { Ok(()) } else { Err(Verdicts(verdicts).into()) }
     }
+
+    /// As [`Self::Refused`], where the server has said that a message itself is at fault. That one
+    /// is given up as soon as it is found.
+    pub fn invalid(why: anyhow::Error) -> Self {
+        Self::Refused(Invalid(why).into())
+    }
+
+    /// [`Self::RetryAfter`], where the server names no wait.
+    pub fn busy(why: anyhow::Error) -> Self {
+        Self::RetryAfter(why, Duration::ZERO)
+    }
+}
+
+/// How a server refuses a message, which decides how that message is looked for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Refusal {
+    /// It takes none of a batch. The batch is halved.
+    OfTheBatch,
+    /// It gives a verdict on each message, so there is nothing to look for.
+    OfEachMessage,
+    /// It takes those before the message, and need not confirm them. They are sent one by one.
+    EndsTheBatch,
+    /// The same, by closing the connection. Only two refusals follow each other without a wait.
+    EndsTheConnection,
 }
 
 impl<E: Into<anyhow::Error>> From<E> for Failure {
@@ -60,6 +86,31 @@ pub trait Sink: Send + 'static {
     /// Succeeds once the server has acknowledged all of the messages.
     fn send(&mut self, messages: &[&[u8]]) -> impl Future<Output = Result<(), Failure>> + Send;
 
+    fn refusal(&self) -> Refusal {
+        Refusal::OfTheBatch
+    }
+
+    /// Called before each batch: whether the server may have some of its messages already.
+    fn expect_repeats(&mut self, _may_repeat: bool) {}
+
+    /// Why the server is sure to refuse this message, by what it has said of others.
+    fn known_refusal(&mut self, _message: &[u8]) -> Option<anyhow::Error> {
+        None
+    }
+
+    /// The server has refused this message while it took others.
+    fn given_up(&mut self, _message: &[u8]) {}
+
+    /// What is wrong although messages are taken. The output is failing while there is something.
+    fn problem(&self) -> Option<String> {
+        None
+    }
+
+    /// As [`super::Transport::hand_over_time`].
+    fn hand_over_time(&self) -> Duration {
+        USUAL_HAND_OVER
+    }
+
     /// Returns if the connection is lost while there is nothing to send. It may be cancelled.
     fn lost(&mut self) -> impl Future<Output = anyhow::Error> + Send {
         std::future::pending()
@@ -69,81 +120,4 @@ pub trait Sink: Send + 'static {
     fn disconnect(&mut self) -> impl Future<Output = ()> + Send {
         async {}
     }
-}
-
-/// Makes a [`Transport`] of a [`Sink`].
-pub(crate) struct Batched<S>(pub S);
-
-impl<S: Sink> Transport for Batched<S> {
-    async fn run(&mut self, sender: &mut Sender) -> Result<()> {
-        let Self(sink) = self;
-        if sink.connect().await? {
-            sender.connected();
-        }
-        let mut bytes = Vec::new();
-        let mut ranges = Vec::<Range<usize>>::new();
-        loop {
-            tokio::select! {
-                biased;
-                error = sink.lost() => return Err(error),
-                () = sender.ready() => {}
-            }
-            if sender.is_finished() {
-                sink.disconnect().await;
-                return Ok(());
-            }
-            let (max_messages, max_bytes) = sink.batch_limits();
-            bytes.clear();
-            ranges.clear();
-            sender.take(|message| {
-                let fits = ranges.len() < max_messages && bytes.len() + message.len() <= max_bytes;
-                let joins = |first: &Range<usize>| sink.may_join(&bytes[first.clone()], message);
-                let accepted = ranges.first().is_none_or(|first| fits && joins(first));
-                if accepted {
-                    ranges.push(bytes.len()..bytes.len() + message.len());
-                    bytes.extend_from_slice(message);
-                }
-                accepted
-            });
-            let messages: Vec<_> = ranges.iter().map(|range| &bytes[range.clone()]).collect();
-            deliver(sink, &messages, sender).await?;
-            // A sink that never has to wait would keep the other outputs from running.
-            tokio::task::consume_budget().await;
-        }
-    }
-}
-
-async fn deliver(sink: &mut impl Sink, messages: &[&[u8]], sender: &mut Sender) -> Result<()> {
-    let mut parts = vec![messages];
-    let mut splits = 0;
-    while let Some(part) = parts.pop().filter(|part| !part.is_empty()) {
-        match sink.send(part).await {
-            Err(Failure::Refused(_)) if part.len() > 1 && splits < MAX_SPLITS => {
-                let (first, second) = part.split_at(part.len() / 2);
-                parts.extend([second, first]);
-                splits += 1;
-            }
-            verdict => settle(verdict, part.len(), sender)?,
-        }
-        sender.reset_back_off();
-    }
-    Ok(())
-}
-
-fn settle(verdict: Result<(), Failure>, messages: usize, sender: &mut Sender) -> Result<()> {
-    match verdict {
-        Ok(()) => sender.acknowledged(messages),
-        Err(Failure::Refused(why)) => sender.give_up(messages, why),
-        Err(Failure::RetryAfter(error, wait)) => {
-            sender.wait_at_least(wait);
-            return Err(error);
-        }
-        Err(Failure::Retry(error)) => {
-            // Any other error is passed on.
-            let Verdicts(verdicts) = error.downcast()?;
-            anyhow::ensure!(verdicts.len() == messages, "not every message has had an answer");
-            verdicts.into_iter().try_for_each(|verdict| settle(verdict, 1, sender))?;
-        }
-    }
-    Ok(())
 }

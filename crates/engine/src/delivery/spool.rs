@@ -63,7 +63,7 @@ impl Spool {
         create_directory(directory)?;
         let spool = Self { directory: directory.to_owned(), handle: File::open(directory)? };
         if let Err(fs::TryLockError::WouldBlock) = spool.handle.try_lock() {
-            return Err(io::Error::other("another agent is using it"));
+            return Err(io::Error::new(io::ErrorKind::WouldBlock, "another agent is using it"));
         }
         let file_number = |entry: io::Result<fs::DirEntry>| {
             u64::from_str_radix(entry.ok()?.file_name().to_str()?.strip_suffix(".spool")?, 16).ok()

@@ -11,6 +11,7 @@ use tokio::task::spawn_blocking;
 use tokio::time::{Instant, timeout_at};
 use tracing::{info, warn};
 
+use super::relief::Room;
 use super::shared::SharedQueue;
 use super::spool::Spool;
 use super::store::{FileWork, Position};
@@ -18,6 +19,10 @@ use super::store::{FileWork, Position};
 /// A message that is seen waiting at two checks in a row is saved, so within twice this.
 const CHECK_EVERY: Duration = Duration::from_millis(500);
 const RETRY_AFTER: Duration = Duration::from_secs(10);
+/// How often a spool that another agent has open is tried.
+const RETRY_LOCKED_AFTER: Duration = Duration::from_millis(200);
+/// How long newer values wait for that agent to leave its older ones.
+const WAIT_FOR_OTHER_AGENT: Duration = Duration::from_secs(60);
 
 /// Decides when a queue is saved, and does all the I/O of its spool.
 pub struct SpoolWriter {
@@ -30,6 +35,7 @@ pub struct SpoolWriter {
 
 struct DiskError {
     cause: String,
+    since: Instant,
     retry_at: Instant,
 }
 
@@ -50,9 +56,7 @@ impl SpoolWriter {
         let shared = self.shared.clone();
         if shared.store.lock().recovering {
             let opened = self.open().await;
-            self.report(opened.map(drop));
-            shared.store.lock().recovering = false;
-            shared.wake_sender();
+            self.report(opened.map(drop)).await;
         }
         let mut next_check: Option<Check> = None;
         loop {
@@ -62,7 +66,7 @@ impl SpoolWriter {
             let due_check = next_check.take_if(|check| check.at <= now);
             if let Some(end) = self.end_to_save(closed, due_check, now) {
                 let saved = self.save(end).await;
-                self.report(saved);
+                self.report(saved).await;
             }
             if closed {
                 self.remove_and_load().await;
@@ -76,10 +80,10 @@ impl SpoolWriter {
                 store => next_check
                     .or(Some(Check { at: Instant::now() + CHECK_EVERY, end: store.end() })),
             };
-            match next_check {
-                Some(Check { at, .. }) => {
-                    drop(timeout_at(at, shared.spool_writer_wakeup.notified()).await)
-                }
+            let reopen = self.disk_error.as_ref().filter(|_| self.spool.is_none());
+            let retry_at = reopen.map(|error| error.retry_at);
+            match next_check.map(|check| check.at).into_iter().chain(retry_at).min() {
+                Some(at) => drop(timeout_at(at, shared.spool_writer_wakeup.notified()).await),
                 None => shared.spool_writer_wakeup.notified().await,
             }
         }
@@ -94,7 +98,7 @@ impl SpoolWriter {
     ) -> Option<Position> {
         let store = self.shared.store.lock();
         let is_behind = store.is_ahead_of_spool();
-        let is_urgent = store.limits.spool > 0 && store.unsaved_bytes() > store.limits.memory / 2;
+        let is_urgent = store.limits.spool > 0 && store.unsaved_bytes() > store.allowance() / 2;
         let is_overdue = due_check.is_some_and(|check| store.holds_anything_before(check.end));
         let may_try = self.disk_error.as_ref().is_none_or(|error| error.retry_at <= now);
         let must_open = self.spool.is_none() && self.disk_error.is_some();
@@ -159,19 +163,45 @@ impl SpoolWriter {
     }
 
     /// Counts each error, and logs when the cause changes.
-    fn report(&mut self, outcome: io::Result<()>) {
+    async fn report(&mut self, outcome: io::Result<()>) {
         let before = self.disk_error.take();
         let directory = self.directory.display();
-        match outcome.map_err(|error| error.to_string()) {
-            Ok(()) if before.is_some() => info!("the spool {directory} works again"),
+        let mut must_wait = false;
+        match outcome {
+            Ok(()) if before.is_some() => {
+                self.shared.store.lock().relief.disk_took();
+                info!("the spool {directory} works again");
+            }
             Ok(()) => {}
-            Err(cause) => {
-                self.shared.store.lock().counts.errors.add(1);
-                if before.is_none_or(|error| error.cause != cause) {
+            Err(error) => {
+                let cause = error.to_string();
+                let is_locked = error.kind() == io::ErrorKind::WouldBlock;
+                let same_before = before.filter(|before| before.cause == cause);
+                if same_before.is_none() {
                     warn!("cannot use the spool {directory}, so values wait in memory: {cause}");
                 }
-                self.disk_error = Some(DiskError { cause, retry_at: Instant::now() + RETRY_AFTER });
+                if same_before.is_none() || !is_locked {
+                    self.shared.store.lock().counts.errors.add(1);
+                }
+                self.shared.store.lock().relief.disk_failed();
+                let since = same_before.map_or_else(Instant::now, |before| before.since);
+                let pause = if is_locked { RETRY_LOCKED_AFTER } else { RETRY_AFTER };
+                self.disk_error =
+                    Some(DiskError { cause, since, retry_at: Instant::now() + pause });
+                must_wait =
+                    is_locked && since.elapsed() < WAIT_FOR_OTHER_AGENT && self.has_files().await;
             }
         }
+        let mut store = self.shared.store.lock();
+        // Order is worth a wait, but no value.
+        store.recovering = must_wait && store.room() == Room::Enough;
+        drop(store);
+        self.shared.wake_sender();
+    }
+
+    async fn has_files(&self) -> bool {
+        let directory = self.directory.clone();
+        let first = spawn_blocking(move || std::fs::read_dir(directory).ok()?.next()?.ok());
+        first.await.is_ok_and(|entry| entry.is_some())
     }
 }

@@ -5,14 +5,15 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::thread::sleep;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use proptest::prelude::*;
 use tempfile::TempDir;
 
-use super::record;
 use super::spool::{self, Save, Spool};
 use super::store::{Limits, Store};
+use super::{Queues, Room, record};
+use crate::budget::Budget;
 
 const ROOMY: Limits = Limits { memory: 1 << 20, spool: 1 << 20 };
 
@@ -33,7 +34,7 @@ impl Rig {
         // A child that another test forks holds the lock until it has started its program.
         let open = |_| Spool::open(directory).map_err(|_| sleep(Duration::from_millis(10))).ok();
         let (spool, recovered) = (0..10_000).find_map(open).unwrap();
-        let mut store = Store::new(limits, Arc::default());
+        let mut store = Store::new(limits, Arc::default(), Arc::default());
         store.recovered(recovered);
         Self { store, spool, directory: directory.into(), next, in_flight: vec![], saving: None }
     }
@@ -44,6 +45,9 @@ impl Rig {
             record::append(&mut records, 1, &[&self.next.to_le_bytes(), &vec![b'.'; size]]);
             self.next += 1;
         }
+        // As in an outage with a disk that fails, so the limits hold at once.
+        self.store.relief.give_up_on_server();
+        self.store.relief.disk_failed();
         self.store.append(&records);
     }
 
@@ -302,4 +306,70 @@ fn two_agents_cannot_share_a_spool() {
     let (directory, _rig) = spooled(1, 0);
     let refusal = Spool::open(directory.path()).err().unwrap();
     assert_eq!(refusal.to_string(), "another agent is using it");
+}
+
+/// A store with no spool, and a function that appends this many KiB to it.
+fn in_memory(budget: &Arc<Budget>) -> (Store, impl Fn(&mut Store, usize) + use<>) {
+    let store = Store::new(Limits { memory: 64 << 10, spool: 0 }, Arc::default(), budget.clone());
+    let append = |store: &mut Store, kibibytes| {
+        let mut records = Vec::new();
+        (0..kibibytes).for_each(|_| record::append(&mut records, 1, &[&[0; 1024 - record::HEAD]]));
+        store.append(&records);
+    };
+    (store, append)
+}
+
+#[test]
+fn a_burst_stays_while_the_server_takes_it_and_goes_once_it_does_not() {
+    let (mut store, append) = in_memory(&Arc::default());
+    append(&mut store, 1000);
+    for _ in 0..20 {
+        store.take(|_| true);
+        store.settle(1);
+        store.rewind();
+        store.check_relief();
+    }
+    assert_eq!((store.room(), store.counts.dropped.get()), (Room::Soon, 0));
+    (0..6).for_each(|_| store.check_relief());
+    assert_eq!(store.room(), Room::None);
+    assert!(store.samples() <= 64);
+    assert_eq!(store.samples() + store.counts.dropped.get(), 980);
+}
+
+#[test]
+fn queues_together_stay_within_the_budget_and_a_small_one_loses_nothing() {
+    let budget = Arc::new(Budget::default());
+    budget.set_size(Some(256 << 10));
+    let mut stores = Vec::from_iter((0..8).map(|_| in_memory(&budget)));
+    for _ in 0..100 {
+        stores[1..].iter_mut().for_each(|(store, append)| append(store, 4));
+        assert!(budget.used() <= 256 << 10);
+    }
+    let (small, append) = &mut stores[0];
+    append(small, 20);
+    assert_eq!(small.counts.dropped.get(), 0);
+    drop(stores);
+    assert_eq!(budget.used(), 0);
+}
+
+#[test]
+fn a_spool_with_no_output_is_kept_for_a_day() {
+    let spools = TempDir::new().unwrap();
+    let directory = spools.path().join("mqtt-gone");
+    let mut rig = Rig::open(&directory, ROOMY, 0);
+    rig.push(3, 0);
+    rig.save_all();
+    drop(rig);
+    let queues = Queues::new(Arc::default());
+    let start = Instant::now();
+    let is_kept_after = |hours: u64| {
+        queues.remove_expired(spools.path(), start + Duration::from_secs(hours * 3600));
+        directory.exists()
+    };
+    assert!(is_kept_after(0) && is_kept_after(23));
+    // A child that another test forks may hold the lock for a moment.
+    assert!((0..10_000).any(|_| {
+        sleep(Duration::from_millis(1));
+        !is_kept_after(24)
+    }));
 }

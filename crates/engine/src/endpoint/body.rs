@@ -5,21 +5,27 @@ use std::sync::Arc;
 use bytes::Bytes;
 use flate2::{Compress, Compression, FlushCompress, Status};
 use http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_TYPE, VARY};
-use http::{HeaderMap, HeaderValue, Response};
+use http::{HeaderMap, HeaderValue, Request, Response};
 use http_body_util::{BodyExt, StreamBody};
 use hyper::body::Frame;
 use parking_lot::Mutex;
-use pollard_net::http_server::{Body, full};
+use pollard_net::http_server::{Body, Disconnect, full};
 
 use super::Snapshot;
+use crate::budget::{Budget, Held};
 
 const PIECE_BYTES: usize = 60 << 10;
+const COMPRESSOR_BYTES: usize = 400 << 10;
 
 /// Setting a compressor up costs more than compressing a node's metrics, so one is kept.
 static SPARE_COMPRESSOR: Mutex<Option<Compress>> = Mutex::new(None);
 
-pub(crate) fn response(snapshot: Arc<Snapshot>, request: &HeaderMap) -> Response<Body> {
-    let gzip = accepts_gzip(request);
+pub(crate) fn response<B>(
+    snapshot: Arc<Snapshot>,
+    request: &Request<B>,
+    budget: &Arc<Budget>,
+) -> Response<Body> {
+    let gzip = accepts_gzip(request.headers());
     let compressor = gzip.then(|| {
         SPARE_COMPRESSOR
             .lock()
@@ -31,7 +37,15 @@ pub(crate) fn response(snapshot: Arc<Snapshot>, request: &HeaderMap) -> Response
     let mut response = Response::new(match pieces.next_line {
         None => full(first),
         Some(_) => {
-            let frames = [first].into_iter().chain(pieces).map(|piece| Ok(Frame::data(piece)));
+            let mut held = pieces.snapshot.held();
+            let own_bytes = PIECE_BYTES + if gzip { COMPRESSOR_BYTES } else { 0 };
+            let client = request.extensions().get::<Disconnect>().cloned().unwrap_or_default();
+            held.push(Held { address: client.address(), bytes: own_bytes });
+            let place = budget.hold(held, client);
+            let frames = [first].into_iter().chain(pieces).map(move |piece| {
+                let _until_the_last_piece = &place;
+                Ok(Frame::data(piece))
+            });
             StreamBody::new(futures_util::stream::iter(frames)).boxed_unsync()
         }
     });

@@ -8,6 +8,7 @@ use pollard_model::number::{write_integer, write_shortest};
 use pollard_model::wire::prometheus;
 use pollard_model::{Labels, Naming, Sample, Series, Text};
 
+use crate::budget::Held;
 use crate::shaping::{Treatment, changes_nothing, treat};
 
 /// write_prometheus leaves out the time of a series that Prometheus would think stale by it.
@@ -27,6 +28,8 @@ struct Line {
 pub struct Page {
     series: Arc<[Arc<Series>]>,
     lines: Arc<Vec<Line>>,
+    /// What `series` and `lines` take.
+    bytes: usize,
 }
 
 /// The lines with an output's selection and labels.
@@ -37,21 +40,31 @@ pub struct Reshaped(Page);
 pub struct Snapshot {
     series: Arc<[Arc<Series>]>,
     lines: Arc<Vec<Line>>,
+    layout_bytes: usize,
     values: Vec<f64>,
     /// In milliseconds, zero for none. Empty except in collectd's naming.
     times: Vec<u64>,
 }
 
 impl Page {
+    fn of(series: Arc<[Arc<Series>]>, shaping: &Shaping) -> Self {
+        /// The allocator's overhead for a line, and a share of the series that it keeps alive.
+        const OVERHEAD: usize = 64;
+        let lines = lay_out(&series, shaping);
+        let bytes = lines.iter().map(|line| size_of::<Line>() + line.name.len() + OVERHEAD).sum();
+        Self { series, lines: Arc::new(lines), bytes }
+    }
+
     pub fn snapshot(&mut self, naming: Naming, samples: &[Sample]) -> Snapshot {
         let same = |(known, sample): (&Arc<Series>, &Sample)| Arc::ptr_eq(known, &sample.series);
         if self.series.len() != samples.len() || !self.series.iter().zip(samples).all(same) {
-            self.series = samples.iter().map(|sample| sample.series.clone()).collect();
-            self.lines = Arc::new(lay_out(&self.series, &Shaping::default()));
+            let series = samples.iter().map(|sample| sample.series.clone()).collect();
+            *self = Self::of(series, &Shaping::default());
         }
         let mut snapshot = Snapshot {
             series: self.series.clone(),
             lines: self.lines.clone(),
+            layout_bytes: self.bytes,
             values: Vec::with_capacity(self.lines.len()),
             times: Vec::new(),
         };
@@ -75,11 +88,17 @@ impl Reshaped {
         let Self(page) = self;
         let series = whole.series.clone();
         if !Arc::ptr_eq(&page.series, &series) {
-            *page = Page { lines: Arc::new(lay_out(&series, shaping)), series: series.clone() };
+            *page = Page::of(series.clone(), shaping);
         }
         let values = whole.values.clone();
         let times = whole.times.clone();
-        Arc::new(Snapshot { series, lines: page.lines.clone(), values, times })
+        Arc::new(Snapshot {
+            series,
+            lines: page.lines.clone(),
+            layout_bytes: page.bytes,
+            values,
+            times,
+        })
     }
 }
 
@@ -128,13 +147,15 @@ fn lay_out(all: &[Arc<Series>], shaping: &Shaping) -> Vec<Line> {
         }
         line
     };
-    lines.into_iter().map(with_header).collect()
+    let mut lines: Vec<_> = lines.into_iter().map(with_header).collect();
+    lines.shrink_to_fit();
+    lines
 }
 
 /// The name with its labels in write_prometheus's order, and any others after them.
 fn with_collectd_labels(name: &str, series: &Series, labels: &Labels) -> Text {
     let order: Vec<_> =
-        prometheus::collectd_labels(series).map(|(name, _)| prometheus::clean_name(name)).collect();
+        prometheus::collectd_labels(series).map(|(name, _)| prometheus::label_name(name)).collect();
     let mut labels: Vec<_> = labels.iter().collect();
     labels.sort_by_key(|(name, _)| {
         order.iter().position(|known| known == name).unwrap_or(usize::MAX)
@@ -145,6 +166,15 @@ fn with_collectd_labels(name: &str, series: &Series, labels: &Labels) -> Text {
 }
 
 impl Snapshot {
+    /// The memory that stays in use while a client reads this.
+    pub(crate) fn held(&self) -> Vec<Held> {
+        let numbers = size_of_val(&self.values[..]) + size_of_val(&self.times[..]);
+        vec![
+            Held { address: Arc::as_ptr(&self.lines) as usize, bytes: self.layout_bytes },
+            Held { address: self.values.as_ptr() as usize, bytes: numbers },
+        ]
+    }
+
     /// Appends lines from `first` on, until `out` has `bytes`. Gives the next line, if any is left.
     pub fn write_from(&self, first: usize, out: &mut String, bytes: usize) -> Option<usize> {
         for (index, line) in self.lines.iter().enumerate().skip(first) {

@@ -2,6 +2,8 @@
 
 mod feed;
 
+use std::sync::Arc;
+
 use anyhow::Result;
 pub use feed::Feed;
 use futures_util::future::BoxFuture;
@@ -47,7 +49,7 @@ impl Started {
     }
 
     /// For a listener or subscriber, which marks itself as working once it is. Its future is
-    /// dropped on a reload. If it ends, the plugin is started again after a back-off.
+    /// dropped on a reload, unless it holds a [`crate::status::StopSignal`]. If it ends, the plugin is started again after a back-off.
     pub fn task<F: Future<Output = Result<()>> + Send + 'static>(
         run: impl FnOnce(Feed) -> F + Send + 'static,
     ) -> Result<Self> {
@@ -76,4 +78,15 @@ pub fn add_inline(input: Box<dyn Input>, metrics: &[&Declared], context: &Contex
     let inline = Inline { input, out: context.emitter(metrics), pace: context.pace() };
     context.agent.collector.lock().inputs.push(inline);
     context.agent.reschedule.notify_one();
+}
+
+/// Gives a running inline input the host, types and intervals of a new context. It keeps its
+/// previous readings, so no percentage is missed.
+pub fn renew_inline(metrics: &[&Declared], context: &Context) {
+    let mut collector = context.agent.collector.lock();
+    let is_it = |inline: &&mut Inline| Arc::ptr_eq(&inline.pace.health, &context.health);
+    if let Some(inline) = collector.inputs.iter_mut().find(is_it) {
+        inline.out = context.emitter(metrics);
+        inline.pace = context.pace();
+    }
 }

@@ -5,6 +5,7 @@
 //! could then read the agent's memory and files, and with them its secrets.
 
 mod confine;
+mod orphans;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -13,6 +14,7 @@ use std::time::Duration;
 
 use anyhow::{Context as _, Result, anyhow, bail, ensure};
 use confine::confine;
+pub use orphans::reap_orphans;
 use rustix::process::{DumpableBehavior, Pid, Signal, geteuid, kill_process_group};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt};
 use tokio::process::{Child, Command};
@@ -68,7 +70,7 @@ impl Program {
         rustix::process::set_dumpable_behavior(DumpableBehavior::NotDumpable)?;
         let child = command.spawn().with_context(|| format!("cannot start {}", self.executable))?;
         let group = child.id().and_then(|id| Pid::from_raw(id as i32));
-        Ok(Running { child, group })
+        Ok(Running { _own: child.id().map(orphans::OwnChild::new), child, group })
     }
 
     /// Runs it to its end and gives its standard output. It must succeed within the deadline and
@@ -140,6 +142,7 @@ pub struct Running {
     pub child: Child,
     /// `None` once it has been ended.
     group: Option<Pid>,
+    _own: Option<orphans::OwnChild>,
 }
 
 impl Running {

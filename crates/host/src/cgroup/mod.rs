@@ -6,6 +6,7 @@ mod group;
 mod hierarchies;
 pub mod kubepods;
 mod network;
+pub mod own;
 mod reading;
 mod sources;
 #[cfg(test)]

@@ -55,6 +55,7 @@ impl Amqp {
         loop {
             let batch = batches.next().await.context("the broker has ended the subscription")?;
             let batch = batch.into_iter().collect::<Result<Vec<_>, _>>().map_err(explain)?;
+            inbox.wait_for_room(true).await;
             inbox
                 .take(|deliver| batch.iter().for_each(|message| deliver(b"", Some(&message.data))));
             // Only now that the pipeline has them. One that cannot be read would never get better.

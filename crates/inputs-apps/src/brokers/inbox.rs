@@ -95,6 +95,13 @@ impl Inbox<'_> {
         }
     }
 
+    /// Returns when the outputs can take more. A broker that `keeps_messages` holds them for as
+    /// long as every output is full.
+    pub async fn wait_for_room(&self, keeps_messages: bool) {
+        let agent = self.shared.lock().context.agent.clone();
+        if keeps_messages { agent.wait_for_any_room().await } else { agent.wait_for_room().await }
+    }
+
     /// Sends the messages that `fill` delivers through the pipeline, as one batch.
     pub fn take<T>(&self, fill: impl FnOnce(Deliver) -> T) -> T {
         let shared = &mut *self.shared.lock();
@@ -144,7 +151,10 @@ fn remove_old(samples: &mut Vec<Sample>, context: &Context) -> u64 {
     let before = samples.len();
     samples.retain(|sample| {
         let kept = pipeline.cache.get(&sample.series);
-        kept.is_none_or(|kept| kept.sample.time.rounded_millis() < sample.time.rounded_millis())
+        kept.is_none_or(|kept| {
+            kept.sample.time.rounded_millis() < sample.time.rounded_millis()
+                || kept.is_from_before_a_step_back(sample)
+        })
     });
     (before - samples.len()) as u64
 }

@@ -77,6 +77,9 @@ impl Mqtt {
             connection.keep_alive()?;
             // Acknowledgements go out only now that the pipeline has the messages.
             connection.flush().await?;
+            // Nothing is read meanwhile, so the pings only keep the broker from giving up on us.
+            let room = inbox.wait_for_room(self.qos > 0 && answer_due.is_none());
+            connection.ping_during(room).await?;
             let upkeep = connection.next_upkeep();
             let deadline = answer_due.map_or(upkeep, |due| due.min(upkeep));
             timeout_at(deadline, connection.receive()).await.unwrap_or(Ok(()))?;

@@ -1,20 +1,26 @@
 //! Follows a log file through rotation and truncation.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::ErrorKind;
-use std::os::unix::fs::{FileExt, MetadataExt};
+use std::os::unix::fs::{DirEntryExt, FileExt, MetadataExt};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use pollard_engine::Context;
+use pollard_engine::output::Closing;
 use pollard_engine::permissions::Permissions;
+use pollard_model::stable_hash;
 
+use super::bookmark::{Bookmark, BookmarkFile};
 use super::open_regular;
 use crate::text::{Line, Lines};
 
 /// A program goes on writing to a file that was renamed, until it is told to open the new one.
 const LINGER: Duration = Duration::from_secs(60);
 const MARK_BYTES: u64 = 256;
+/// The most entries of a directory in which a file that was rotated is looked for.
+const MAX_NEIGHBOURS: usize = 10_000;
 
 #[derive(Clone, Copy, PartialEq)]
 struct FileId {
@@ -38,19 +44,41 @@ impl OpenFile {
         let id = FileId { device: metadata.dev(), inode: metadata.ino() };
         let position = if from_start { 0 } else { metadata.len() };
         let mut open = Self { file, id, position, mark: Vec::new(), lines: Lines::default() };
-        open.mark = open.bytes_before();
+        open.mark = open.bytes_before(position);
         Ok(open)
     }
 
-    fn bytes_before(&self) -> Vec<u8> {
-        let length = self.position.min(MARK_BYTES);
+    /// Goes to the bookmark if it is of this very file, and says whether it is.
+    fn go_to(&mut self, bookmark: Bookmark) -> bool {
+        let before = self.bytes_before(bookmark.offset);
+        let fits = self.id.inode == bookmark.inode && stable_hash(&before) == bookmark.hash_before;
+        if fits {
+            self.position = bookmark.offset;
+            self.mark = before;
+        }
+        fits
+    }
+
+    fn bookmark(&self) -> Bookmark {
+        let offset = self.position.saturating_sub(self.lines.unfinished_bytes() as u64);
+        Bookmark {
+            inode: self.id.inode,
+            offset,
+            hash_before: stable_hash(&self.bytes_before(offset)),
+        }
+    }
+
+    fn bytes_before(&self, position: u64) -> Vec<u8> {
+        let length = position.min(MARK_BYTES);
         let mut bytes = vec![0; length as usize];
-        self.file.read_exact_at(&mut bytes, self.position - length).map_or(Vec::new(), |()| bytes)
+        self.file.read_exact_at(&mut bytes, position - length).map_or(Vec::new(), |()| bytes)
     }
 
     /// Says whether it has reached the end.
     fn read(&mut self, budget: u64, each: &mut impl FnMut(Line)) -> Result<bool> {
-        if self.position > 0 && (self.mark.is_empty() || self.bytes_before() != self.mark) {
+        if self.position > 0
+            && (self.mark.is_empty() || self.bytes_before(self.position) != self.mark)
+        {
             self.lines.finish(&mut *each);
             self.position = 0;
             self.mark.clear();
@@ -81,6 +109,7 @@ pub(super) struct Follower {
     from_start: bool,
     current: Option<OpenFile>,
     rotated: Option<Rotated>,
+    bookmark_file: Option<BookmarkFile>,
 }
 
 /// A file that no longer has the name, but may still be written to.
@@ -93,11 +122,73 @@ impl Follower {
     pub fn new(path: &str, permissions: &Permissions, budget: u64) -> Self {
         let path = path.into();
         let permissions = permissions.clone();
-        Self { path, permissions, budget, from_start: false, current: None, rotated: None }
+        Self {
+            path,
+            permissions,
+            budget,
+            from_start: false,
+            current: None,
+            rotated: None,
+            bookmark_file: None,
+        }
+    }
+
+    /// Goes on where a predecessor has stopped, before a reload or a restart. `subject` tells the
+    /// input's files apart.
+    pub fn resuming(path: &str, subject: &str, context: &Context, budget: u64) -> Self {
+        context.inherit(subject).unwrap_or_else(|| Self {
+            bookmark_file: BookmarkFile::of(context, subject),
+            ..Self::new(path, context.permissions(), budget)
+        })
+    }
+
+    /// Notes how far it has read. Call it once the values of those lines are queued.
+    pub fn save_position(&mut self) {
+        if let (Some(file), Some(current)) = (&mut self.bookmark_file, &self.current) {
+            file.save(current.bookmark());
+        }
+    }
+
+    /// Leaves this for a successor's [`Self::resuming`]. The file of an input that is removed
+    /// starts from its end if it is named again.
+    pub fn stop(&mut self, why: Closing, subject: &str, context: &Context) {
+        match why {
+            Closing::Replaced => {
+                let unopened = Self::new("", &self.permissions, 0);
+                context.hand_over(subject, std::mem::replace(self, unopened));
+            }
+            Closing::Removed => self.bookmark_file.iter().for_each(BookmarkFile::remove),
+            Closing::Shutdown => {}
+        }
+    }
+
+    /// Opens the file that an earlier run was reading, which may have been rotated since.
+    fn open_at_bookmark(&mut self) {
+        let Some(bookmark) = self.bookmark_file.as_mut().and_then(BookmarkFile::load) else {
+            return;
+        };
+        self.from_start = true;
+        let directory = self.path.parent().unwrap_or(&self.path);
+        let entries = self
+            .permissions
+            .host_path(&self.path)
+            .ok()
+            .and_then(|real| fs::read_dir(real.parent()?).ok());
+        let neighbours = entries.into_iter().flatten().flatten().take(MAX_NEIGHBOURS);
+        let renamed = neighbours.filter(|entry| entry.ino() == bookmark.inode);
+        let renamed = renamed.map(|entry| directory.join(entry.file_name()));
+        self.current = [self.path.clone()].into_iter().chain(renamed).find_map(|path| {
+            let mut file =
+                OpenFile::new(open_regular(&self.permissions, &path).ok()?, true).ok()?;
+            file.go_to(bookmark).then_some(file)
+        });
     }
 
     /// Hands over the lines that are new.
     pub fn read(&mut self, mut each: impl FnMut(Line)) -> Result<()> {
+        if !self.from_start {
+            self.open_at_bookmark();
+        }
         let (found, not_found) = match open_regular(&self.permissions, &self.path) {
             Ok(file) => (Some(OpenFile::new(file, self.from_start)?), None),
             Err(error) if is_not_found(&error) => (None, Some(error)),
@@ -138,13 +229,17 @@ impl Follower {
     }
 }
 
+/// What a successor knows a file by. It names the bookmark, so it must never change.
+pub(super) fn subject(path: &str, plugin: &Option<String>, instance: &str) -> String {
+    [plugin.as_deref().unwrap_or_default(), instance, path].join("\n")
+}
+
 fn is_not_found(error: &anyhow::Error) -> bool {
     error.downcast_ref::<std::io::Error>().is_some_and(|error| error.kind() == ErrorKind::NotFound)
 }
 
 #[cfg(test)]
 mod tests {
-    use std::fs;
     use std::io::Write;
 
     use pollard_host::Host;

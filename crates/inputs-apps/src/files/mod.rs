@@ -1,5 +1,6 @@
 //! Inputs that read files of the host.
 
+mod bookmark;
 mod follower;
 mod table;
 mod tail;

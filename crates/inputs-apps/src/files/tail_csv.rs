@@ -8,10 +8,11 @@ use pollard_config::fields::Period;
 use pollard_config::plugins::files as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Plugin, Started};
+use pollard_engine::output::Closing;
 use pollard_engine::{Context, metrics};
 use pollard_model::{DataSet, Time};
 
-use super::follower::Follower;
+use super::follower::{Follower, subject};
 use crate::id_prefix::{IdPrefix, data_set};
 use crate::rejections::Rejections;
 use crate::sources::{self, Source, SourceFeed, on_blocking_thread};
@@ -49,7 +50,12 @@ impl Plugin for TailCsv {
                 let data_set = data_set(context, &metric.type_name, 1)?;
                 Ok(Column { metric: metric.clone(), data_set })
             });
-            let follower = Follower::new(&file.path, context.permissions(), BYTES_PER_READING);
+            let follower = Follower::resuming(
+                &file.path,
+                &subject(&file.path, &file.plugin, &file.instance),
+                context,
+                BYTES_PER_READING,
+            );
             Ok(Self {
                 columns: columns.collect::<Result<_>>()?,
                 id_prefix: IdPrefix::new(
@@ -66,6 +72,7 @@ impl Plugin for TailCsv {
 
 impl Source for TailCsv {
     const BACKS_OFF: bool = false;
+    const HOLDS_STATE: bool = true;
 
     fn name(&self) -> &str {
         &self.file.path
@@ -98,8 +105,27 @@ impl Source for TailCsv {
                 }
             });
             tokio::task::yield_now().await;
+            // These rows are not in the file's unread part, so a stop must not cut them off.
+            if !feed.context().health.is_stopping() {
+                feed.wait_for_room().await;
+            }
         }
-        result
+        on_blocking_thread(&self.follower, |follower| {
+            follower.save_position();
+            result
+        })
+        .await
+    }
+
+    async fn stop(&mut self, why: Closing, feed: &mut SourceFeed) {
+        let _ = self.read(feed).await;
+        let context = feed.context().clone();
+        let subject = subject(&self.file.path, &self.file.plugin, &self.file.instance);
+        let leave = move |follower: &mut Follower| {
+            follower.stop(why, &subject, &context);
+            Ok(())
+        };
+        let _ = on_blocking_thread(&self.follower, leave).await;
     }
 }
 

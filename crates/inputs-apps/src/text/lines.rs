@@ -40,6 +40,11 @@ impl Lines {
         }
     }
 
+    /// The bytes that it holds of a line whose end has yet to come.
+    pub fn unfinished_bytes(&self) -> usize {
+        self.unfinished.len()
+    }
+
     /// Ends the stream, whose last line may lack its line end.
     pub fn finish(&mut self, mut each: impl FnMut(Line)) {
         let last = std::mem::take(self).unfinished;

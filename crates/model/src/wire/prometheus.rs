@@ -1,5 +1,6 @@
 //! How any series is called in Prometheus. collectd's are named as its write_prometheus does.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 pub use crate::labels::{clean_name, write_labels};
@@ -68,17 +69,23 @@ fn collectd_metric(series: &Series, source: &DataSource) -> Metric {
     Metric { family: clean_name(&name).into(), kind, help: help.into(), unit: Text::default() }
 }
 
+/// A clean name for a label. `__name__` stands for the metric's name, and would fail the scrape.
+pub fn label_name(name: &str) -> Cow<'_, str> {
+    let clean = clean_name(name);
+    if clean == "__name__" { "exported___name__".into() } else { clean }
+}
+
 /// The labels of a series, with clean names.
 pub fn labels(series: &Series) -> Labels {
     let own = series.labels();
-    if series.naming() != Naming::Collectd && own.iter().all(|(name, _)| clean_name(name) == name) {
+    if series.naming() != Naming::Collectd && own.iter().all(|(name, _)| label_name(name) == name) {
         return own.clone();
     }
     let collectd = (series.naming() == Naming::Collectd).then(|| collectd_labels(series));
     Labels::new(
         own.iter()
             .chain(collectd.into_iter().flatten())
-            .map(|(name, value)| (clean_name(name), value)),
+            .map(|(name, value)| (label_name(name), value)),
     )
 }
 

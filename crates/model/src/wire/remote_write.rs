@@ -9,7 +9,7 @@ use super::prometheus;
 use super::protobuf::{
     get_bytes, get_number, message, put_bytes, put_fixed, put_message, put_varint,
 };
-use crate::{Sample, Series, SeriesMap};
+use crate::{Sample, Series, SeriesMap, Time};
 
 /// The value that ends a series. No other NaN may have these bits.
 pub const STALE: u64 = 0x7ff0_0000_0000_0002;
@@ -17,11 +17,25 @@ pub const STALE: u64 = 0x7ff0_0000_0000_0002;
 /// The encoded labels of a time series.
 type Key = Arc<[u8]>;
 
+/// Prometheus takes no sample that is further ahead of its clock.
+const MAX_MILLIS_AHEAD: u64 = 10 * 60_000;
+
 struct Last {
     millis: u64,
+    bits: u64,
     /// From the sample before, if that is shorter than the interval.
     step_millis: u64,
     ends: Instant,
+}
+
+/// What [`RemoteWrite::write_sample`] has done with a sample.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Written {
+    New,
+    /// It has the time and the value of the last one, so the receiver needs nothing.
+    Repeated,
+    /// It is not newer than the last one, so the receiver would refuse it.
+    TooOld,
 }
 
 /// Remembers each time series' last sample: a receiver refuses a whole request for one sample that
@@ -65,22 +79,55 @@ impl RemoteWrite {
     /// Appends the sample's values that are newer than their time series' last. A time series
     /// ends if `patience` passes without another.
     pub fn write(&mut self, out: &mut Vec<u8>, sample: &Sample, now: Instant, patience: Duration) {
+        self.write_sample(out, sample, now + patience);
+    }
+
+    /// As [`Self::write`], for time series that end at `ends`.
+    pub fn write_sample(&mut self, out: &mut Vec<u8>, sample: &Sample, ends: Instant) -> Written {
         let millis = sample.time.rounded_millis();
-        let ends = now + patience;
         let interval = u64::try_from(sample.interval.as_millis()).unwrap_or(u64::MAX);
         let keys = self.keys.get_or_insert_with(&sample.series, || keys(&sample.series));
+        let start = out.len();
+        let mut is_repeated = true;
         for (key, value) in keys.iter().zip(&sample.values) {
-            match self.last.get_mut(key) {
-                Some(last) if millis <= last.millis => continue,
-                Some(last) => {
-                    *last = Last { millis, step_millis: interval.min(millis - last.millis), ends }
-                }
-                None => drop(
-                    self.last.insert(key.clone(), Last { millis, step_millis: interval, ends }),
-                ),
-            }
             let value = Some(value.as_f64()).filter(|value| !value.is_nan()).unwrap_or(f64::NAN);
-            put_series(out, &mut self.sample, key, value.to_bits(), millis);
+            let bits = value.to_bits();
+            let first = Last { millis, bits, step_millis: interval, ends };
+            match self.last.get_mut(key) {
+                Some(last) if millis > last.millis => {
+                    *last = Last { step_millis: interval.min(millis - last.millis), ..first }
+                }
+                // The clock has been set back a long way, and the receiver has refused the last one.
+                Some(last) if millis < last.millis && is_far_ahead(last.millis) => *last = first,
+                Some(last) => {
+                    is_repeated &= (millis, bits) == (last.millis, last.bits);
+                    last.ends = ends;
+                    continue;
+                }
+                None => drop(self.last.insert(key.clone(), first)),
+            }
+            put_series(out, &mut self.sample, key, bits, millis);
+        }
+        match (out.len() > start, is_repeated) {
+            (true, _) => Written::New,
+            (false, true) => Written::Repeated,
+            (false, false) => Written::TooOld,
+        }
+    }
+
+    /// Keeps the time series, for an output whose series are made anew.
+    pub fn for_successor(mut self) -> Self {
+        self.keys.clear();
+        self
+    }
+
+    /// Ends every time series now. A marker is dated before any sample that a restart can bring.
+    pub fn end_all(&mut self, mut marker: impl FnMut(&[u8])) {
+        let now = Time::now().rounded_millis();
+        for (key, last) in self.last.drain().filter(|(_, last)| last.step_millis >= 2) {
+            let is_current = last.millis.saturating_add(2 * last.step_millis.min(now)) > now;
+            let millis = if is_current { now.max(last.millis + 1) } else { last.millis + 1 };
+            marker(&message(|out| put_series(out, &mut self.sample, &key, STALE, millis)));
         }
     }
 
@@ -94,6 +141,10 @@ impl RemoteWrite {
             }
         }
     }
+}
+
+fn is_far_ahead(millis: u64) -> bool {
+    millis > Time::now().rounded_millis() + MAX_MILLIS_AHEAD
 }
 
 /// The time, in milliseconds, of what one call wrote.

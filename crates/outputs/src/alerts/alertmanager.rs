@@ -20,15 +20,17 @@ use serde_json::{Map, Value, json};
 use tokio::task::JoinSet;
 
 use crate::format_output::Content;
-use crate::http::HttpSender;
+use crate::http::start_queue;
 
 const ALERTS_PER_REQUEST: u16 = 64;
 /// Further alerts fire all the same, but end only when their time is up.
 const MAX_FIRING: usize = 10_000;
+const FIRING: &str = "firing alerts";
 
 /// The `alertmanager` output.
 pub(super) struct Alertmanager {
     queue: Queue,
+    context: Context,
     labels: Labels,
     resolve_after: Duration,
     firing: HashMap<(Identifier, Labels), FiringAlert>,
@@ -47,8 +49,11 @@ impl Destination for Alertmanager {
     type Options = options::Alertmanager;
 
     fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
-        let mut http_sender = HttpSender::new(&options.endpoint_for_alerts(), ALERTS_PER_REQUEST)?;
-        http_sender.probes = true;
+        let endpoint = options.endpoint_for_alerts();
+        let queue = start_queue(&endpoint, ALERTS_PER_REQUEST, context, |http_sender| {
+            http_sender.probes = true;
+            Ok(())
+        });
         let resolve_after = options.resolve_after.0;
         let mut repeater = JoinSet::new();
         let agent = Arc::downgrade(&context.agent);
@@ -56,10 +61,11 @@ impl Destination for Alertmanager {
         repeater.spawn(repeat_standing(agent, name, resolve_after / 4));
         let node = [("node", context.agent.settings.node_name.as_str())];
         Ok(Box::new(Self {
-            queue: http_sender.into_queue(context),
+            queue,
+            context: context.clone(),
             labels: Labels::new(node).with(options.labels),
             resolve_after,
-            firing: HashMap::default(),
+            firing: context.inherit(FIRING).unwrap_or_default(),
             sweep_at: Instant::now(),
             _repeater: repeater,
         }))
@@ -138,6 +144,9 @@ impl Output for Alertmanager {
     }
 
     fn close(self: Box<Self>, why: Closing, deadline: Instant) -> BoxFuture<'static, ()> {
+        if why == Closing::Replaced {
+            self.context.hand_over(FIRING, self.firing);
+        }
         self.queue.close(why, deadline)
     }
 }

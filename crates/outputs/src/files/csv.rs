@@ -27,7 +27,9 @@ impl Destination for Csv {
                 return Ok(FormatOutput::new(Putval { line_end: "\n" }, Content::Lines, queue));
             }
             Some(path) => {
-                context.permissions().host_path(Path::new(path))?;
+                if let Err(error) = context.permissions().host_path(Path::new(path)) {
+                    context.health.failing(error);
+                }
                 Target::Host(path.into(), context.permissions().clone())
             }
             None => {

@@ -21,6 +21,8 @@ impl Destination for L2met {
         let options::L2met { prefix, source, differences, queue, shaping } = options;
         let outputter = Outputter::L2met { zone: TimeZone::system(), differences };
         let format = shh_format(outputter, &prefix, &source, &shaping, context)?;
-        Ok(FormatOutput::new(format, Content::Lines, Target::Stdout.queue(&queue, context)))
+        let output =
+            FormatOutput::new(format, Content::Lines, Target::Stdout.queue(&queue, context));
+        Ok(if differences { output.with_differences(context) } else { output })
     }
 }

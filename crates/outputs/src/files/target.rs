@@ -5,18 +5,17 @@ use std::io::{self, ErrorKind, Write};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::{Context as _, Result, anyhow};
 use pollard_config::outputs::QueueOptions;
 use pollard_engine::Context;
-use pollard_engine::delivery::{Failure, Queue, Sender, Transport};
+use pollard_engine::delivery::{Failure, Queue, Refusal, Sink};
 use pollard_engine::permissions::Permissions;
+use pollard_net::log;
 use tracing::info;
 
-use crate::batch::{Batch, BatchLimits};
-use crate::format_output::Content;
-
-const LIMITS: BatchLimits = BatchLimits { messages: 1000, bytes: 256 << 10 };
+use crate::format_output::{Content, payload};
 
 /// What an output on the node writes to.
 pub(super) enum Target {
@@ -31,7 +30,7 @@ pub(super) enum Target {
 
 impl Target {
     pub fn queue(self, options: &QueueOptions, context: &Context) -> Queue {
-        Queue::with_transport(context, options, TargetWriter { target: Arc::new(self) })
+        Queue::start(context, options, TargetWriter { target: Arc::new(self) })
     }
 
     fn write(&self, content: Option<Content>, bytes: &[u8]) -> Result<(), Failure> {
@@ -40,8 +39,10 @@ impl Target {
         match (self, content) {
             (Self::Stdout, Some(Content::Lines)) => io::stdout().write_all(bytes)?,
             (Self::Stderr, Some(Content::Lines)) => io::stderr().write_all(bytes)?,
-            (Self::Log, Some(Content::Json)) => info!("[{text}]"),
-            (Self::Log, Some(Content::Lines)) => text.lines().for_each(|line| info!("{line}")),
+            (Self::Log, Some(Content::Json)) => log::as_values(|| info!("[{text}]")),
+            (Self::Log, Some(Content::Lines)) => {
+                log::as_values(|| text.lines().for_each(|line| info!("{line}")))
+            }
             (Self::State(directory), Some(Content::CsvRow)) => {
                 append(&directory.join(file), lines)?
             }
@@ -49,7 +50,7 @@ impl Target {
                 let path = permissions.host_path(&directory.join(file));
                 append(&path.map_err(Failure::Refused)?, lines)?
             }
-            _ => return Err(Failure::Refused(anyhow!("they were meant for another dataDir"))),
+            _ => return Err(Failure::invalid(anyhow!("they were meant for another dataDir"))),
         }
         Ok(())
     }
@@ -72,11 +73,13 @@ fn append(path: &Path, lines: &str) -> Result<(), Failure> {
         // Half a row would spoil the next one.
         file.write_all(text.as_bytes()).inspect_err(|_| drop(file.set_len(length)))
     })();
-    // Something else has this file's place, which must not hold up all other series.
+    // What concerns only this file must not hold up all other series.
     let is_obstructed = written.as_ref().is_err_and(|error| {
         use ErrorKind::*;
-        matches!(error.kind(), NotADirectory | IsADirectory | AlreadyExists | InvalidFilename)
-            || matches!(error.raw_os_error(), Some(libc::ELOOP | libc::ENXIO))
+        matches!(
+            error.kind(),
+            NotADirectory | IsADirectory | AlreadyExists | InvalidFilename | PermissionDenied
+        ) || matches!(error.raw_os_error(), Some(libc::ELOOP | libc::ENXIO))
     });
     let fail = if is_obstructed { Failure::Refused } else { Failure::Retry };
     written.with_context(|| path.display().to_string()).map_err(fail)
@@ -86,32 +89,40 @@ struct TargetWriter {
     target: Arc<Target>,
 }
 
-impl Transport for TargetWriter {
-    async fn run(&mut self, sender: &mut Sender) -> Result<()> {
-        sender.connected();
-        while let Some(batch) = Batch::take(sender, LIMITS, |_, _, _| true).await {
-            let target = self.target.clone();
-            let outcomes = tokio::task::spawn_blocking(move || {
-                let mut outcomes = Vec::new();
-                for bytes in batch.payloads() {
-                    outcomes.push(target.write(batch.content, bytes));
-                    if let Some(Err(Failure::Retry(_))) = outcomes.last() {
-                        break;
-                    }
-                }
-                outcomes
-            });
-            for outcome in outcomes.await? {
-                match outcome {
-                    Ok(()) => sender.acknowledged(1),
-                    Err(Failure::Refused(why)) => sender.give_up(1, why),
-                    Err(Failure::Retry(error) | Failure::RetryAfter(error, _)) => {
-                        return Err(error);
-                    }
-                }
-            }
-            sender.reset_back_off();
+impl Sink for TargetWriter {
+    fn batch_limits(&self) -> (usize, usize) {
+        (1000, 256 << 10)
+    }
+
+    fn refusal(&self) -> Refusal {
+        Refusal::OfEachMessage
+    }
+
+    /// A write cannot be called back, so a successor that did not wait would repeat its lines.
+    fn hand_over_time(&self) -> Duration {
+        Duration::from_secs(60)
+    }
+
+    async fn connect(&mut self) -> Result<bool> {
+        if let Target::Host(directory, permissions) = &*self.target {
+            permissions.host_path(directory)?;
         }
-        Ok(())
+        Ok(true)
+    }
+
+    async fn send(&mut self, messages: &[&[u8]]) -> Result<(), Failure> {
+        let target = self.target.clone();
+        let messages: Vec<_> = messages.iter().map(|message| message.to_vec()).collect();
+        let write_all = move || {
+            let mut verdicts = Vec::new();
+            for message in &messages {
+                verdicts.push(match verdicts.last() {
+                    Some(Err(Failure::Retry(_))) => Err(anyhow!("it was not tried").into()),
+                    _ => target.write(Content::of(message), payload(message)),
+                });
+            }
+            verdicts
+        };
+        Failure::of_each(tokio::task::spawn_blocking(write_all).await?)
     }
 }

@@ -6,7 +6,7 @@ use pollard_engine::Context;
 use pollard_engine::output::{Destination, Output};
 use pollard_model::wire::influx::Influx;
 
-use super::sender::HttpSender;
+use super::start_queue;
 use crate::format_output::{Content, FormatOutput};
 
 /// The `influxdb` output.
@@ -16,12 +16,12 @@ impl Destination for InfluxDb {
     type Options = options::InfluxDb;
 
     fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
-        let mut http_sender = HttpSender::new(&options.endpoint, options.batch_size)?;
-        http_sender.gzip = options.gzip;
-        if let Some(token) = &options.token {
-            http_sender.set_header("authorization", &format!("Token {}", token.expose()))?;
-        }
+        let queue = start_queue(&options.endpoint, options.batch_size, context, |http_sender| {
+            http_sender.gzip = options.gzip;
+            let Some(token) = &options.token else { return Ok(()) };
+            http_sender.set_header("authorization", &format!("Token {}", token.expose()))
+        });
         let format = Influx { nanos_per_tick: 1, integers: options.integers };
-        Ok(FormatOutput::new(format, Content::Influx, http_sender.into_queue(context)))
+        Ok(FormatOutput::new(format, Content::Influx, queue))
     }
 }

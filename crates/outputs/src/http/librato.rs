@@ -6,7 +6,7 @@ use pollard_engine::Context;
 use pollard_engine::output::{Destination, Output};
 use pollard_model::wire::shh::Outputter;
 
-use super::sender::HttpSender;
+use super::start_queue;
 use crate::format_output::{Content, FormatOutput};
 use crate::shh::shh_format;
 
@@ -17,10 +17,10 @@ impl Destination for Librato {
     type Options = options::Librato;
 
     fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
-        let http_sender = HttpSender::new(&options.endpoint, options.batch_size)?;
         let outputter = Outputter::Librato { round: options.round };
         let format =
             shh_format(outputter, &options.prefix, &options.source, &options.shaping, context)?;
-        Ok(FormatOutput::new(format, Content::Librato, http_sender.into_queue(context)))
+        let queue = start_queue(&options.endpoint, options.batch_size, context, |_| Ok(()));
+        Ok(FormatOutput::new(format, Content::Librato, queue))
     }
 }

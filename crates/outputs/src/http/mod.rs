@@ -1,8 +1,10 @@
 //! Outputs that post over HTTP.
 
+mod answer;
 mod influxdb;
 mod librato;
 mod otlp;
+mod refused_times;
 mod remote_write;
 mod request;
 mod sender;
@@ -10,6 +12,7 @@ mod write_http;
 
 use pollard_engine::output::OutputKind;
 pub use sender::HttpSender;
+pub(crate) use sender::start_queue;
 
 pub(crate) const OUTPUTS: &[OutputKind] = &[
     OutputKind::of::<influxdb::InfluxDb>(),

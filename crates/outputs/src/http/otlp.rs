@@ -6,7 +6,7 @@ use pollard_engine::Context;
 use pollard_engine::output::{Destination, Output};
 use pollard_model::wire::otlp;
 
-use super::sender::HttpSender;
+use super::start_queue;
 use crate::format_output::{Content, FormatOutput};
 
 /// The `otlp` output.
@@ -16,9 +16,11 @@ impl Destination for Otlp {
     type Options = options::Otlp;
 
     fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
-        let mut http_sender = HttpSender::new(&options.endpoint, options.batch_size)?;
-        http_sender.gzip = options.gzip;
+        let queue = start_queue(&options.endpoint, options.batch_size, context, |http_sender| {
+            http_sender.gzip = options.gzip;
+            Ok(())
+        });
         let format = otlp::Otlp { rates: options.shaping.store_rates };
-        Ok(FormatOutput::new(format, Content::Otlp, http_sender.into_queue(context)))
+        Ok(FormatOutput::new(format, Content::Otlp, queue))
     }
 }

@@ -9,18 +9,20 @@ use pollard_engine::Context;
 use pollard_engine::delivery::Queue;
 use pollard_engine::output::{Closing, Destination, Output};
 use pollard_model::Sample;
-use pollard_model::wire::remote_write as wire;
+use pollard_model::wire::remote_write::{self as wire, Written};
 
-use super::HttpSender;
+use super::start_queue;
 use crate::format_output::Content;
 
 /// A series has ended after two of its intervals and this without a value.
 const GRACE: Duration = Duration::from_secs(2);
 const SWEEP_EVERY: Duration = Duration::from_secs(2);
+const LIVE_SERIES: &str = "live series";
 
 /// The `remoteWrite` output.
 pub(super) struct RemoteWrite {
     format: wire::RemoteWrite,
+    context: Context,
     message: Vec<u8>,
     queue: Queue,
     stale_markers: bool,
@@ -33,11 +35,13 @@ impl Destination for RemoteWrite {
     type Options = options::RemoteWrite;
 
     fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
-        let http_sender = HttpSender::new(&options.endpoint, options.batch_size)?;
         Ok(Box::new(RemoteWrite {
-            format: wire::RemoteWrite::default(),
+            format: context
+                .inherit(LIVE_SERIES)
+                .map_or_else(Default::default, wire::RemoteWrite::for_successor),
+            context: context.clone(),
             message: Vec::new(),
-            queue: http_sender.into_queue(context),
+            queue: start_queue(&options.endpoint, options.batch_size, context, |_| Ok(())),
             stale_markers: options.stale_markers,
             now: None,
             swept_at: Instant::now(),
@@ -50,10 +54,13 @@ impl Output for RemoteWrite {
         let now = *self.now.get_or_insert_with(Instant::now);
         let stale_after = sample.interval.min(Duration::from_secs(86_400)) * 2 + GRACE;
         self.message.clear();
-        self.format.write(&mut self.message, sample, now, stale_after);
-        match &self.message[..] {
-            [] => self.queue.count_dropped(1),
-            message => Content::RemoteWrite.push(&mut self.queue, message),
+        match self.format.write_sample(&mut self.message, sample, now + stale_after) {
+            Written::New => Content::RemoteWrite.push(&mut self.queue, &self.message),
+            Written::Repeated => self.queue.count_repeated(),
+            Written::TooOld => self.queue.drop_samples(
+                1,
+                "they are not newer than their series' last, as after the clock was set back",
+            ),
         }
     }
 
@@ -63,15 +70,25 @@ impl Output for RemoteWrite {
             self.swept_at = now;
             self.format.expire(now, |marker| {
                 if self.stale_markers {
-                    // A marker is no sample, so it is in no count.
-                    self.queue.push(0, &[&[Content::RemoteWrite as u8], marker]);
+                    push_marker(&mut self.queue, marker);
                 }
             });
         }
         self.queue.commit();
     }
 
-    fn close(self: Box<Self>, why: Closing, deadline: Instant) -> BoxFuture<'static, ()> {
+    /// A successor ends the series that it does not go on with, such as those of the old labels.
+    fn close(mut self: Box<Self>, why: Closing, deadline: Instant) -> BoxFuture<'static, ()> {
+        if why == Closing::Replaced {
+            self.context.hand_over(LIVE_SERIES, self.format);
+        } else if self.stale_markers {
+            self.format.end_all(|marker| push_marker(&mut self.queue, marker));
+        }
         self.queue.close(why, deadline)
     }
+}
+
+/// A marker is no sample, so it is in no count.
+fn push_marker(queue: &mut Queue, marker: &[u8]) {
+    queue.push(0, &[&[Content::RemoteWrite as u8], marker]);
 }

@@ -2,26 +2,25 @@
 
 use std::time::Duration;
 
-use anyhow::{Context as _, Result, anyhow, bail};
+use anyhow::{Context as _, Result, anyhow};
+use bytes::Bytes;
 use http::header::AUTHORIZATION;
-use http::{HeaderMap, HeaderName, HeaderValue, Method};
+use http::{HeaderMap, HeaderName, HeaderValue, Method, Response};
 use pollard_config::outputs::http::HttpEndpoint;
 use pollard_engine::Context;
-use pollard_engine::delivery::{Queue, Sender, Transport};
-use pollard_model::wire::remote_write;
+use pollard_engine::delivery::{Batches, Failure, Queue, Sender, Sink, Transport};
 use pollard_net::{
     self as net, HttpClient, Tls, basic_auth, bearer_auth, describe_status, shown_url,
 };
 use url::Url;
 
+use super::answer::{self, Meaning};
+use super::refused_times::RefusedTimes;
 use super::request;
-use crate::batch::{Batch, BatchLimits};
-use crate::format_output::Content;
+use crate::format_output::{Content, payload};
 
 const MAX_REQUEST: usize = 1 << 20;
 const MAX_RESPONSE: usize = 1 << 20;
-/// After a crash, the spool may repeat one of its files and a request.
-const REPEATED_AT_START: usize = 2 << 20;
 
 /// The transport of every output that posts over HTTP.
 pub struct HttpSender {
@@ -34,8 +33,9 @@ pub struct HttpSender {
     client: HttpClient,
     url: Url,
     headers: HeaderMap,
-    /// How many bytes at the head of the queue the server may have already.
-    maybe_repeated: usize,
+    refused_times: RefusedTimes,
+    /// From the last answer's `Retry-After`.
+    asked_wait: Option<Duration>,
 }
 
 impl HttpSender {
@@ -45,10 +45,12 @@ impl HttpSender {
             gzip: false,
             probes: false,
             endpoint: endpoint.clone(),
-            client: HttpClient::new(&endpoint.tls, endpoint.timeout.0, MAX_RESPONSE)?,
+            client: HttpClient::new(&endpoint.tls, endpoint.timeout.0, MAX_RESPONSE)?
+                .cutting_bodies(),
             url: endpoint.url.parse().context("url")?,
             headers: HeaderMap::new(),
-            maybe_repeated: REPEATED_AT_START,
+            refused_times: RefusedTimes::default(),
+            asked_wait: None,
         };
         let plain = endpoint.headers.iter().map(|(name, value)| (name, value.as_str()));
         let secret = endpoint.secret_headers.iter().map(|(name, value)| (name, value.expose()));
@@ -78,17 +80,6 @@ impl HttpSender {
         *max_bytes = bytes;
     }
 
-    /// Starts the queue that the endpoint's options ask for, and sends it.
-    pub(crate) fn into_queue(self, context: &Context) -> Queue {
-        let options = self.endpoint.queue;
-        Queue::with_transport(context, &options, self)
-    }
-
-    fn batch_limits(&self) -> BatchLimits {
-        let (messages, bytes) = self.limits;
-        BatchLimits { messages, bytes }
-    }
-
     async fn probe(&self, timeout: Duration) -> Result<()> {
         let options = self.endpoint.tls.clone().unwrap_or_default();
         let tls = (self.url.scheme() == "https").then(|| Tls::new(&options)).transpose()?;
@@ -98,76 +89,112 @@ impl HttpSender {
         Ok(())
     }
 
-    /// Settles the messages, or fails if some are to be sent again.
-    async fn post(&mut self, content: Content, all: &[&[u8]], sender: &mut Sender) -> Result<()> {
-        let mut parts = vec![all];
-        let mut splits = 0;
-        while let Some(part) = parts.pop() {
-            let mut headers = self.headers.clone();
-            let body = request::body(content, part, self.gzip, &mut headers)?;
-            let response = self.client.send(Method::POST, &self.url, &headers, body.into()).await?;
-            let status = response.status();
-            let described = || describe_status(&self.url, &response);
-            if let Some(request::PartialRefusal { refused, why }) =
-                request::partly_refused(content, status, response.body())
-            {
-                if refused < part.len() {
-                    sender.acknowledged(part.len() - refused);
-                }
-                let why = format!("{}: {why}", shown_url(&self.url));
-                sender.give_up(refused.min(part.len()), why);
-            } else if status.is_success() {
-                sender.acknowledged(part.len());
-            } else if part.len() > 1 && splits < request::most_splits(content, status) {
-                splits += 1;
-                let (first, second) = part.split_at(part.len() / 2);
-                parts.extend([second, first]);
-            } else if request::is_final(content, status)
-                && !self.endpoint.retry_statuses.contains(&status.as_u16())
-            {
-                let reason = request::reason(content, status, response.body());
-                sender.give_up(part.len(), described() + &reason);
-            } else {
-                if let Some(wait) = request::asked_wait(response.headers()) {
-                    sender.wait_at_least(wait);
-                }
-                bail!(described());
+    fn verdict(
+        &mut self,
+        content: Content,
+        payloads: &[&[u8]],
+        response: &Response<Bytes>,
+    ) -> Result<(), Failure> {
+        let status = response.status();
+        let is_retried = self.endpoint.retry_statuses.contains(&status.as_u16());
+        let meaning = match is_retried {
+            true => Meaning::TryAgain,
+            false => answer::meaning(content, response, payloads.len()),
+        };
+        let why = || {
+            let described = match status.is_success() {
+                true => shown_url(&self.url),
+                false => describe_status(&self.url, response),
+            };
+            anyhow!(described + &answer::reason(content, response))
+        };
+        match meaning {
+            Meaning::Taken => {
+                self.refused_times.note_taken();
+                Ok(())
             }
-            sender.reset_back_off();
+            Meaning::TakenBut(refused) => {
+                let why = why().to_string();
+                let taken = (refused..payloads.len()).map(|_| Ok(()));
+                let left_out = (0..refused).map(|_| Err(Failure::invalid(anyhow!(why.clone()))));
+                Failure::of_each(taken.chain(left_out).collect())
+            }
+            Meaning::Invalid => {
+                let why = why();
+                if let (Content::RemoteWrite, [sample]) = (content, payloads) {
+                    self.refused_times.note_refused(sample, &why.to_string());
+                }
+                Err(Failure::invalid(why))
+            }
+            Meaning::Refused => Err(Failure::Refused(why())),
+            Meaning::TryAgain => {
+                self.asked_wait = answer::asked_wait(response.headers());
+                Err(Failure::Retry(why()))
+            }
         }
-        Ok(())
     }
+}
+
+/// Starts the queue that the endpoint's options ask for. `prepare` adds a protocol's settings.
+pub(crate) fn start_queue(
+    endpoint: &HttpEndpoint,
+    batch_size: u16,
+    context: &Context,
+    prepare: impl FnOnce(&mut HttpSender) -> Result<()>,
+) -> Queue {
+    let prepared = HttpSender::new(endpoint, batch_size).and_then(|mut http_sender| {
+        prepare(&mut http_sender)?;
+        Ok(http_sender)
+    });
+    Queue::with_transport_or_hold(context, &endpoint.queue, prepared)
 }
 
 impl Transport for HttpSender {
     async fn run(&mut self, sender: &mut Sender) -> Result<()> {
+        let outcome = Batches::default().run(self, sender).await;
+        self.asked_wait.take().into_iter().for_each(|wait| sender.wait_at_least(wait));
+        outcome
+    }
+}
+
+impl Sink for HttpSender {
+    fn batch_limits(&self) -> (usize, usize) {
+        // A message's first byte is not sent, which leaves room for a separator. One more is for
+        // the second bracket of an array.
+        let (messages, bytes) = self.limits;
+        (messages, bytes.saturating_sub(1))
+    }
+
+    fn may_join(&self, first: &[u8], next: &[u8]) -> bool {
+        first.first() == next.first()
+    }
+
+    fn expect_repeats(&mut self, may_repeat: bool) {
+        self.refused_times.expect_repeats(may_repeat);
+    }
+
+    fn known_refusal(&mut self, message: &[u8]) -> Option<anyhow::Error> {
+        match Content::of(message) {
+            None => Some(anyhow!("a later release has spooled them")),
+            Some(Content::RemoteWrite) => self.refused_times.refusal(payload(message)),
+            Some(_) => None,
+        }
+    }
+
+    async fn connect(&mut self) -> Result<bool> {
         if self.probes {
             self.probe(self.endpoint.timeout.0).await?;
-            sender.connected();
         }
-        loop {
-            // Prometheus refuses a whole request for a sample that is older than one it has. If a
-            // request holds samples of one time, then the newer sample comes after it in the
-            // queue, so all of that request was delivered before and no new sample is lost with it.
-            let may_repeat = self.maybe_repeated > 0;
-            let joins = |content, first: &[u8], next: &[u8]| {
-                !may_repeat
-                    || content != Some(Content::RemoteWrite)
-                    || remote_write::time_of(first) == remote_write::time_of(next)
-            };
-            let Some(batch) = Batch::take(sender, self.batch_limits(), joins).await else {
-                return Ok(());
-            };
-            let payloads = batch.payloads();
-            let Some(content) = batch.content else {
-                sender.give_up(payloads.len(), "a later release has spooled them");
-                continue;
-            };
-            let before = self.maybe_repeated;
-            self.maybe_repeated = before.max(batch.size());
-            let is_last = !sender.has_waiting();
-            self.post(content, &payloads, sender).await?;
-            self.maybe_repeated = if is_last { 0 } else { before.saturating_sub(batch.size()) };
-        }
+        Ok(self.probes)
+    }
+
+    async fn send(&mut self, messages: &[&[u8]]) -> Result<(), Failure> {
+        let content =
+            messages.first().and_then(|first| Content::of(first)).context("no message")?;
+        let payloads: Vec<_> = messages.iter().map(|message| payload(message)).collect();
+        let mut headers = self.headers.clone();
+        let body = request::body(content, &payloads, self.gzip, &mut headers)?;
+        let response = self.client.send(Method::POST, &self.url, &headers, body.into()).await?;
+        self.verdict(content, &payloads, &response)
     }
 }

@@ -8,7 +8,7 @@ use pollard_engine::output::{Destination, Output};
 use pollard_model::wire::Format;
 use pollard_model::wire::collectd::{Json, Putval};
 
-use super::sender::HttpSender;
+use super::start_queue;
 use crate::format_output::{Content, FormatOutput};
 
 /// The `http` output.
@@ -18,10 +18,11 @@ impl Destination for Http {
     type Options = options::Http;
 
     fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
-        let mut http_sender = HttpSender::new(&options.endpoint, u16::MAX)?;
-        http_sender.limit_request_bytes(options.buffer_size.0 as usize);
-        http_sender.probes = !options.metrics;
-        let queue = http_sender.into_queue(context);
+        let queue = start_queue(&options.endpoint, u16::MAX, context, |http_sender| {
+            http_sender.limit_request_bytes(options.buffer_size.0 as usize);
+            http_sender.probes = !options.metrics;
+            Ok(())
+        });
         Ok(match options.format {
             HttpFormat::Json => output(Json, Content::Json, queue, &options),
             HttpFormat::Command => {

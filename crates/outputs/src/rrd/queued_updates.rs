@@ -1,17 +1,20 @@
-//! The pipeline's side of an output that sends its lines away: each is a message in the queue.
+//! The pipeline's side of the RRD outputs: each line is a message in the queue.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use futures_util::future::BoxFuture;
 use pollard_engine::delivery::Queue;
 use pollard_engine::output::{Closing, Output};
-use pollard_model::Sample;
+use pollard_model::{Identifier, Sample};
 
-use super::encoder::Encoder;
+use super::encoder::{Encoder, file_name};
+
+/// Begins a message that asks for a flush: of the file whose name follows, or of all.
+pub const FLUSH: &str = "flush\t";
 
 /// Encodes each sample as a line, and pushes it to a queue.
 pub struct QueuedUpdates {
-    pub queue: Queue,
+    queue: Queue,
     encoder: Encoder,
     line: String,
 }
@@ -27,11 +30,18 @@ impl Output for QueuedUpdates {
         self.line.clear();
         match self.encoder.encode(sample, &mut self.line) {
             true => self.queue.push(1, &[self.line.as_bytes()]),
-            false => self.queue.count_dropped(1),
+            false => self.queue.drop_samples(1, "an RRD file takes one value a second"),
         }
     }
 
     fn end_batch(&mut self) {
+        self.queue.commit();
+    }
+
+    /// Younger values than were asked for are written too: it costs a file the same.
+    fn flush(&mut self, id: Option<&Identifier>, _age: Duration) {
+        let name = id.map(file_name).unwrap_or_default();
+        self.queue.push(0, &[FLUSH.as_bytes(), name.as_bytes()]);
         self.queue.commit();
     }
 

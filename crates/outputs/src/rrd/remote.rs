@@ -10,10 +10,11 @@ use pollard_config::outputs::rrd::RemoteStore;
 use pollard_engine::Context;
 use pollard_engine::delivery::{Failure, Sink};
 use pollard_model::stable_hash;
-use pollard_net::{HttpClient, bearer_auth, describe_status};
+use pollard_net::{HttpClient, bearer_auth, describe_status, for_log};
 use url::Url;
 
 use super::encoder::path_component;
+use super::queued_updates::FLUSH;
 
 /// A shard may have to make a file for each line.
 const TIMEOUT: Duration = Duration::from_secs(60);
@@ -40,7 +41,7 @@ impl Shards {
         };
         let candidates = shards_so_far(&node, store.addresses.len()).rev().map(url);
         Ok(Self {
-            client: HttpClient::new(&None, TIMEOUT, 64 << 10)?,
+            client: HttpClient::new(&None, TIMEOUT, 64 << 10)?.cutting_bodies(),
             headers: [(AUTHORIZATION, bearer_auth(store.token.expose())?)].into_iter().collect(),
             candidates: candidates.collect::<Result<_>>()?,
             node,
@@ -99,11 +100,13 @@ impl Sink for Shards {
 
     async fn send(&mut self, messages: &[&[u8]]) -> Result<(), Failure> {
         let url = self.values_url().await?;
-        let body = messages.concat().into();
+        // The store writes its files when they are read, so it needs no request to flush.
+        let lines = messages.iter().filter(|message| !message.starts_with(FLUSH.as_bytes()));
+        let body = Vec::from_iter(lines.copied()).concat().into();
         let response = self.client.send(Method::POST, &url, &self.headers, body).await?;
         let why = || {
             let text = String::from_utf8_lossy(response.body());
-            anyhow!("{}: {}", describe_status(&url, &response), text.trim().escape_debug())
+            anyhow!("{}: {}", describe_status(&url, &response), for_log(text.trim()))
         };
         match response.status() {
             StatusCode::NO_CONTENT => Ok(()),

@@ -24,11 +24,11 @@ impl Destination for Graphite {
             return Ok(FormatOutput::new(
                 style.format(),
                 Content::Lines,
-                server.queue(queue, context)?,
+                server.queue(queue, context),
             ));
         }
         let prefix = style.prefix.trim_end_matches('.');
         let format = shh_format(Outputter::Carbon, prefix, options.source(), shaping, context)?;
-        Ok(FormatOutput::new(format, Content::Lines, server.queue(queue, context)?))
+        Ok(FormatOutput::new(format, Content::Lines, server.queue(queue, context)))
     }
 }

@@ -8,7 +8,6 @@ mod tcp;
 mod tsdb;
 mod udp;
 
-use anyhow::Result;
 use pollard_config::outputs::QueueOptions;
 use pollard_config::outputs::sockets::{Protocol, TcpOptions, UdpOptions};
 use pollard_engine::Context;
@@ -36,13 +35,13 @@ struct LineServer<'a> {
 
 impl LineServer<'_> {
     /// Starts a queue that is sent to this server.
-    fn queue(&self, options: &QueueOptions, context: &Context) -> Result<Queue> {
+    fn queue(&self, options: &QueueOptions, context: &Context) -> Queue {
         let &Self { protocol, host, port, tcp, udp } = self;
-        Ok(match protocol {
-            Protocol::Tcp => Queue::start(context, options, Tcp::new(host, port, tcp)?),
+        match protocol {
+            Protocol::Tcp => Queue::start_or_hold(context, options, Tcp::new(host, port, tcp)),
             Protocol::Udp => {
                 Queue::with_transport(context, options, Udp::new(host, port, udp, Vec::new()))
             }
-        })
+        }
     }
 }

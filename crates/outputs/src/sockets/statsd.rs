@@ -20,7 +20,7 @@ impl Destination for Statsd {
         let options::Statsd { protocol, host, port, prefix, tcp, udp, queue, shaping } = &options;
         let format = shh_format(Outputter::Statsd, prefix, "", shaping, context)?;
         let server = LineServer { protocol: *protocol, host, port: *port, tcp, udp };
-        let queue = server.queue(queue, context)?;
-        Ok(FormatOutput::new(format, Content::Lines, queue))
+        let queue = server.queue(queue, context);
+        Ok(FormatOutput::new(format, Content::Lines, queue).with_differences(context))
     }
 }

@@ -1,7 +1,7 @@
 //! Writes lines to a TCP connection. Nothing is acknowledged, so they count as delivered once the
 //! kernel has them.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
 use pollard_config::outputs::sockets::TcpOptions;
@@ -11,6 +11,10 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tracing::debug;
 
 use crate::format_output::payload;
+
+/// A proxy with no server behind it accepts a connection and closes it, and would swallow whatever
+/// was written meanwhile. It is given this long to do so.
+const FIRST_ANSWER: Duration = Duration::from_millis(100);
 
 /// The sink for lines over TCP, with or without TLS.
 pub(super) struct Tcp {
@@ -42,7 +46,10 @@ impl Sink for Tcp {
         self.connection = None;
         let stream = net::connect(&self.host, self.port, self.tls.as_ref(), self.options.timeout.0);
         self.connection = Some(Connection { stream: stream.await?, opened_at: Instant::now() });
-        Ok(true)
+        match tokio::time::timeout(FIRST_ANSWER, self.lost()).await {
+            Ok(closed) => Err(closed),
+            Err(_) => Ok(true),
+        }
     }
 
     async fn send(&mut self, messages: &[&[u8]]) -> Result<(), Failure> {

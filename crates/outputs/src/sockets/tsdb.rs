@@ -18,7 +18,7 @@ impl Destination for Tsdb {
 
     fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
         let options::Tsdb { host, port, host_tags, always_append_ds, tcp, queue } = options;
-        let queue = Queue::start(context, &queue, Tcp::new(&host, port, &tcp)?);
+        let queue = Queue::start_or_hold(context, &queue, Tcp::new(&host, port, &tcp));
         Ok(FormatOutput::new(tsdb::Tsdb { host_tags, always_append_ds }, Content::Lines, queue))
     }
 }

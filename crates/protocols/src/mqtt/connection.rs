@@ -12,7 +12,7 @@ use pollard_net::{self as net, Stream, Tls};
 use rumqttc::mqttbytes::v4;
 use rumqttc::v5::mqttbytes::v5::{self, ConnAckProperties};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::time::{Instant, timeout};
+use tokio::time::{Instant, timeout, timeout_at};
 
 use super::packet::{self, Packet};
 
@@ -223,7 +223,7 @@ impl Connection {
         if first_byte >> 4 == packet::DISCONNECT {
             let code = body.first().copied().unwrap_or(0);
             let reason = format!("the broker ends the connection: {}", packet::reason(code));
-            ensure!(code != packet::SESSION_TAKEN_OVER, reason);
+            ensure!(packet::may_concern_a_message(code), reason);
             bail!(Closed(reason));
         }
         Ok(Some((Packet { first_byte, body, is_cut }, &mut self.output)))
@@ -245,6 +245,17 @@ impl Connection {
             );
             self.wake_at(1);
             self.output.extend_from_slice(&packet::PINGREQ);
+            self.pinged_at = Some(Instant::now());
+        }
+        Ok(())
+    }
+
+    /// Reads nothing until `work` is done, but tells the broker that we are alive.
+    pub async fn ping_during(&mut self, work: impl Future<Output = ()>) -> Result<()> {
+        let mut work = std::pin::pin!(work);
+        while timeout_at(self.last_sent + self.keep_alive, &mut work).await.is_err() {
+            self.output.extend_from_slice(&packet::PINGREQ);
+            self.flush().await?;
             self.pinged_at = Some(Instant::now());
         }
         Ok(())

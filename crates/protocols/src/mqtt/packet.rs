@@ -11,6 +11,7 @@ pub const PUBREC: u8 = 5;
 pub const PUBREL: u8 = 6;
 pub const PUBCOMP: u8 = 7;
 pub const SUBACK: u8 = 9;
+pub const PINGRESP: u8 = 13;
 pub const DISCONNECT: u8 = 14;
 
 pub const PINGREQ: [u8; 2] = [0xc0, 0];
@@ -22,6 +23,9 @@ pub const PUBLISH_OVERHEAD: usize = 10;
 
 pub const UNSPECIFIED: u8 = 0x80;
 pub const BROKERS_OWN_ERROR: u8 = 0x83;
+pub const NOT_AUTHORIZED: u8 = 0x87;
+pub const BAD_TOPIC: u8 = 0x90;
+pub const BAD_PAYLOAD: u8 = 0x99;
 pub const TOO_LARGE: u8 = 0x95;
 pub const QUOTA_EXCEEDED: u8 = 0x97;
 pub const SESSION_TAKEN_OVER: u8 = 0x8e;
@@ -117,6 +121,22 @@ pub fn write_ack(out: &mut BytesMut, kind: u8, id: u16) {
     out.put_u16(id);
 }
 
+/// Whether a broker that ends a connection with this reason code may do so over one message.
+pub fn may_concern_a_message(code: u8) -> bool {
+    const MALFORMED: u8 = 0x81;
+    const PROTOCOL_ERROR: u8 = 0x82;
+    matches!(
+        code,
+        UNSPECIFIED
+            | MALFORMED
+            | PROTOCOL_ERROR
+            | NOT_AUTHORIZED
+            | BAD_TOPIC
+            | TOO_LARGE
+            | BAD_PAYLOAD
+    )
+}
+
 /// The meaning of a CONNACK's return code, or of any reason code of MQTT 5.
 pub fn reason(code: u8) -> String {
     let words = match code {
@@ -124,18 +144,18 @@ pub fn reason(code: u8) -> String {
         2 | 0x85 => "the client id is not accepted",
         3 | 0x88 => "the service is unavailable",
         4 | 0x86 => "wrong user name or password",
-        5 | 0x87 => "not authorized: wrong user name or password, or no permission",
+        5 | NOT_AUTHORIZED => "not authorized: wrong user name or password, or no permission",
         UNSPECIFIED | BROKERS_OWN_ERROR => "the broker gives no reason",
         0x89 => "the broker is busy",
         0x8a => "this client is banned",
         0x8b => "the broker is shutting down",
         0x8d => "the keep-alive has run out",
         SESSION_TAKEN_OVER => "another client has the same client id",
-        0x8f | 0x90 => "the topic is not accepted",
+        0x8f | BAD_TOPIC => "the topic is not accepted",
         0x93 => "too many messages are in flight; lower maxInflight",
         TOO_LARGE => "a message is larger than the broker or maxPacketSize allows",
         0x96 | QUOTA_EXCEEDED | 0x9f => "a quota or a rate limit is exceeded",
-        0x99 => "the payload is not accepted",
+        BAD_PAYLOAD => "the payload is not accepted",
         0x9a => "retained messages are not supported",
         0x9b => "this QoS is not supported",
         0x9c | 0x9d => "the broker has moved",

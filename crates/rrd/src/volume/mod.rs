@@ -219,6 +219,11 @@ impl Volume {
         Ok(())
     }
 
+    /// A file that has refused a value is otherwise left alone for ten seconds.
+    pub fn try_all_files_again(&self) {
+        self.troubles.lock().end_rests();
+    }
+
     pub fn usage(&self) -> Usage {
         let stats = self.cache.stats();
         let usage = self.ledger.lock().usage.clone();

@@ -26,6 +26,8 @@ struct Trouble {
 #[derive(Default)]
 pub(super) struct Troubles {
     files: HashMap<String, Trouble>,
+    /// A refusal before this time causes no rest.
+    rests_from: Option<Instant>,
     common_seen: Option<Instant>,
     clock_seen: Option<Instant>,
     /// A clock that is behind keeps pushing this on; a backlog that is delivered twice does not.
@@ -39,9 +41,14 @@ pub(super) struct Troubles {
 impl Troubles {
     /// Whether a file refused a value a moment ago. If so, this one is counted as dropped too.
     pub fn is_resting(&mut self, name: &str) -> bool {
-        let resting = self.files.get(name).is_some_and(|trouble| trouble.seen.elapsed() < REST);
+        let seen = self.files.get(name).map(|trouble| trouble.seen);
+        let resting = seen > self.rests_from && seen.is_some_and(|seen| seen.elapsed() < REST);
         self.dropped += u64::from(resting);
         resting
+    }
+
+    pub fn end_rests(&mut self) {
+        self.rests_from = Some(Instant::now());
     }
 
     pub fn clear(&mut self, name: &str) -> Outcome {

@@ -2,15 +2,9 @@
 
 use pollard_tests::{
     Agent, BesideCollectd, PUTVAL, Printed, free_port, polling_config, send_datagram,
-    wait_for_value, wait_until,
+    wait_for_udp_port, wait_for_value, wait_until,
 };
 use rustix::process::Signal;
-
-/// Also shows that it listens on loopback alone.
-fn wait_for_listener(port: u16) {
-    let address = format!(" 0100007F:{port:04X} ");
-    wait_until("statsd", || std::fs::read_to_string("/proc/net/udp").unwrap().contains(&address));
-}
 
 #[test]
 #[ignore = "needs collectd"]
@@ -28,7 +22,7 @@ fn the_series_are_collectds() {
              TimerCount true\nDeleteSets true\n</Plugin>"
         ),
     );
-    ports.into_iter().for_each(wait_for_listener);
+    ports.into_iter().for_each(wait_for_udp_port);
     let mut random = fastrand::Rng::with_seed(1);
     let mut times =
         |most| String::from_iter((0..200).map(|_| format!("t:{}|ms\n", random.u32(1..most))));
@@ -59,7 +53,7 @@ fn limits_cost_only_what_is_past_them_and_a_reload_keeps_the_port() {
     let port = free_port();
     let with = |more| polling_config(&format!("statsd: {{port: {port}, {more}}}"), PUTVAL);
     let agent = Agent::start(&with("maxNames: 2"));
-    wait_for_listener(port);
+    wait_for_udp_port(port);
     send_datagram(port, format!("{}:1|c\na:nan|c\na:1|c", "x".repeat(60_000)));
     send_datagram(port, b"\xff:1|c\nb:1|g\nthird:1|c\na:1|c");
     send_datagram(port, "");
@@ -83,7 +77,7 @@ fn what_the_kernel_had_no_room_for_is_counted_and_logged_once() {
     const REJECTED: &str = r#"pollard_input_rejected_total{input="statsd"}"#;
     let port = free_port();
     let agent = Agent::start(&polling_config(&format!("statsd: {{port: {port}}}"), PUTVAL));
-    wait_for_listener(port);
+    wait_for_udp_port(port);
     // A bad line must not take the drops' turn in the log.
     send_datagram(port, "bad");
     agent.wait_for_rejected("statsd", 1);

@@ -34,7 +34,7 @@ fn a_hung_mount_is_flagged_holds_one_thread_and_does_not_delay_the_exit() {
         directory.path().display()
     );
     let mut readings = Vec::new();
-    wait_until("three fresh scrapes", || {
+    wait_until("six fresh scrapes", || {
         let page = Page::scrape(port, "/metrics");
         if page
             .named("node_filesystem_size_bytes")
@@ -44,11 +44,11 @@ fn a_hung_mount_is_flagged_holds_one_thread_and_does_not_delay_the_exit() {
             readings.push(page.get(r#"pollard_input_duration_seconds{input="df"}"#));
             readings.dedup();
         }
-        readings.len() >= 3
+        readings.len() >= 6
     });
-    wait_until("the runtime's thread and one more", || {
-        std::fs::read_dir(format!("/proc/{}/task", agent.id())).unwrap().count() == 2
-    });
+    let threads = std::fs::read_dir(format!("/proc/{}/task", agent.id())).unwrap().count();
+    // Those of the runtime and the log, the one that hangs, and two that are idle at most.
+    assert!(threads <= 5, "{threads} threads");
     assert_eq!(agent.log().matches("hung: the file system does not answer").count(), 1);
     assert!(agent.terminate().success());
 }

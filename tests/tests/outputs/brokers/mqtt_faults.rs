@@ -95,3 +95,21 @@ fn a_broker_that_goes_silent_is_noticed_with_nothing_to_send() {
     relay.set(Passage::Open);
     agent.process.wait_for_log("works again");
 }
+
+#[test]
+#[ignore = "needs mosquitto"]
+fn an_acl_that_forbids_one_topic_costs_that_topic_and_few_connections() {
+    // With no limit on its queues, Mosquitto closes the connection after each refusal.
+    for (limit, most_connections) in [(1000, 1), (0, 10)] {
+        let config = format!("max_queued_messages {limit}");
+        let broker = Mosquitto::with_acl("topic readwrite collectd/h/allowed/#\n", &config);
+        let relay = Relay::to(broker.port);
+        let agent = fed_agent(&broker_output("mqtt", relay.port, "qos: 1, version: v5"));
+        let pair =
+            |time| format!("PUTVAL h/forbidden/gauge {time}:1\nPUTVAL h/allowed/gauge {time}:1\n");
+        tell(&agent, &String::from_iter((1..=500).map(pair)));
+        agent.wait_for_output("broker", "sent_total", 500);
+        agent.wait_for_output("broker", "dropped_total", 500);
+        assert!(relay.accepted() <= most_connections, "{} connections", relay.accepted());
+    }
+}

@@ -88,16 +88,17 @@ fn a_partial_success_is_counted_and_not_sent_again_and_a_status_is_quoted() {
     web.reply_once("200 OK", message(|out| put_bytes(out, 1, partial)));
     web.reply_once("400 Bad Request", message(|out| put_bytes(out, 2, "no tenant")));
     let config = |more| output("otlp", &format!("url: '{}', {more}", web.url("/v1/metrics")));
-    for (more, reason) in
-        [("", "/v1/metrics: too old"), ("gzip: false", "400 Bad Request: no tenant")]
-    {
+    for (more, reason, outcome) in [
+        ("", "/v1/metrics: too old", "dropped_total"),
+        ("gzip: false", "400 Bad Request: no tenant", "sent_total"),
+    ] {
         let agent = fed_agent(&config(more));
         tell(&agent, "PUTVAL h/p/gauge N:1");
         agent.process.wait_for_log(reason);
-        agent.wait_for_output("otlp", "dropped_total", 1);
+        agent.wait_for_output("otlp", outcome, 1);
         agent.wait_for_output("otlp", "queued", 0);
     }
-    assert_eq!(web.requests().len(), 2);
+    assert_eq!(web.requests().len(), 3);
 }
 
 #[test]

@@ -238,3 +238,53 @@ fn a_wrong_ca_host_name_or_password_is_named() {
     }
     assert!(!agent.process.log().contains("n0t-right"));
 }
+
+#[test]
+#[ignore = "needs prometheus"]
+fn a_cycle_that_is_larger_than_the_queue_arrives_whole() {
+    let Receiver { prometheus } = Receiver::start();
+    let directory = tempfile::tempdir().unwrap();
+    let lines = (0..5000).map(|number| format!("wide{{number=\"{number:0100}\"}} 1\n"));
+    std::fs::write(directory.path().join("wide.prom"), String::from_iter(lines)).unwrap();
+    let textfile = format!("textfile: {{directories: [{}]}}", directory.path().display());
+    let outputs = [("memory", "0"), ("spooled", "1Mi")].map(|(name, spool)| {
+        let options = format!("labels: {{queue: {name}}}, queue: {{memory: 64Ki, spool: {spool}}}");
+        named_output(name, "remoteWrite", &format!("{}, {options}", Receiver::url(prometheus.port)))
+    });
+    let agent = Agent::start(
+        &(plugin_config(&format!("{{interval: 1h, plugins: {{{textfile}}}}}")) + &outputs.concat()),
+    );
+    prometheus.wait_for_value("count(wide) == 10000");
+    assert_eq!(agent.page("/metrics").values("pollard_output_dropped_total"), [0.0; 2]);
+}
+
+#[test]
+#[ignore = "needs prometheus"]
+fn a_sample_that_is_too_old_costs_no_other() {
+    let Receiver { prometheus } = Receiver::start();
+    let agent = fed_agent(&output("remoteWrite", &Receiver::url(prometheus.port)));
+    tell(&agent, "PUTVAL h/first/gauge N:1");
+    agent.wait_for_output("remotewrite", "sent_total", 1);
+    let time = |number| if number == 77 { "1700000000" } else { "N" };
+    let lines = (0..150).map(|number| format!("PUTVAL h/p/gauge-{number} {}:1\n", time(number)));
+    tell(&agent, &String::from_iter(lines));
+    prometheus.wait_for_value("count(collectd_p_gauge) == 149");
+    agent.wait_for_output("remotewrite", "dropped_total", 1);
+    agent.process.wait_for_log("out of bounds");
+}
+
+#[test]
+#[ignore = "needs prometheus"]
+fn series_end_when_an_edit_changes_their_labels_and_when_the_agent_stops() {
+    let Receiver { prometheus } = Receiver::start();
+    let config = |zone| {
+        let options = format!("{}, labels: {{zone: {zone}}}", Receiver::url(prometheus.port));
+        plugin_config("{interval: 100ms, plugins: {load: {}}}") + &output("remoteWrite", &options)
+    };
+    let mut agent = Agent::start(&config("old"));
+    prometheus.wait_for_value(r#"node_load1{zone="old"}"#);
+    agent.reconfigure(&config("new"));
+    prometheus.wait_for_value(r#"node_load1{zone="new"} unless on() node_load1{zone="old"}"#);
+    assert!(agent.process.terminate().success());
+    wait_until("the series to end", || prometheus.query("node_load1").is_empty());
+}

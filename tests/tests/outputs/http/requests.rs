@@ -9,33 +9,50 @@ use pollard_tests::{
 
 use super::send_ten_samples;
 
-/// The first two rows are those of the remote write 1.0 and OTLP specifications.
+const KINDS: [&str; 5] = ["remoteWrite", "otlp", "http", "influxdb", "librato"];
+
 #[test]
-fn each_protocol_retries_the_statuses_that_it_should_and_no_others() {
-    const STATUSES: [u16; 12] = [307, 400, 401, 403, 404, 408, 413, 429, 500, 502, 503, 504];
-    let protocols: [(&str, &str, &[u16]); 4] = [
-        ("remoteWrite", "", &[307, 429, 500, 502, 503, 504]),
-        ("otlp", "", &[307, 429, 502, 503, 504]),
-        ("otlp", "retryStatuses: [401]", &[307, 401, 429, 502, 503, 504]),
-        ("http", "", &[307, 401, 403, 404, 408, 429, 500, 502, 503, 504]),
-    ];
-    for (kind, options, retried) in protocols {
+fn no_status_costs_a_value_that_the_server_then_takes() {
+    const STATUSES: [u16; 14] =
+        [307, 400, 401, 403, 404, 408, 413, 415, 422, 429, 500, 502, 503, 504];
+    for kind in KINDS {
         let webs = STATUSES.map(|status| (status, format!("s{status}"), WebServer::start()));
         let agent = fed_agent(&String::from_iter(webs.iter().map(|(status, name, web)| {
             web.reply_once(&format!("{status} Reply\r\nLocation: /elsewhere"), "");
-            named_output(name, kind, &format!("url: '{}', {options}", web.url("/")))
+            named_output(name, kind, &format!("url: '{}'", web.url("/")))
         })));
         tell(&agent, "PUTVAL h/p/gauge N:1");
         for (status, name, web) in &webs {
-            let is_retried = usize::from(retried.contains(status));
-            agent.wait_for_output(name, ["dropped_total", "sent_total"][is_retried], 1);
-            let requests = web.requests();
-            assert_eq!(requests.len(), 1 + is_retried, "{kind} after {status}");
-            assert!(
-                requests.iter().all(|again| again.body == requests[0].body && again.path == "/")
-            );
+            agent.wait_for_output(name, "sent_total", 1);
+            let [first, again] = &web.requests()[..] else { panic!("{kind} after {status}") };
+            assert!(again.body == first.body && again.path == "/");
         }
     }
+}
+
+#[test]
+fn retry_statuses_keeps_a_value_that_would_be_given_up() {
+    for (options, outcome) in [("", "dropped_total"), ("retryStatuses: [400]", "sent_total")] {
+        let web = WebServer::start();
+        web.reply_once("400 Bad Request", "out of order sample");
+        let agent =
+            fed_agent(&output("remoteWrite", &format!("url: '{}', {options}", web.url("/"))));
+        tell(&agent, "PUTVAL h/p/gauge N:1");
+        agent.wait_for_output("remotewrite", outcome, 1);
+    }
+}
+
+#[test]
+fn the_status_of_a_long_answer_counts_and_its_reason_is_shown() {
+    let long = |start: &str| start.to_owned() + &" ".repeat(3 << 20) + ".";
+    let web = WebServer::start();
+    web.reply_once("429 Too Many Requests", long("the tenant's quota is used up"));
+    web.reply_once("200 OK", long("fine"));
+    let agent = fed_agent(&output("http", &format!("url: '{}'", web.url("/"))));
+    tell(&agent, "PUTVAL h/p/gauge N:1");
+    agent.wait_for_failure("output http", "the tenant's quota is used up");
+    agent.wait_for_output("http", "sent_total", 1);
+    assert_eq!(web.requests().len(), 2);
 }
 
 #[test]

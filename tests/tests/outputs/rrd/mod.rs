@@ -1,7 +1,7 @@
 //! The outputs that keep history in RRD files.
 
 mod rrdcached;
-mod store;
+pub mod store;
 mod volume;
 
 use std::collections::BTreeSet;

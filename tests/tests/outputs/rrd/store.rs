@@ -10,17 +10,17 @@ use tempfile::TempDir;
 
 use super::{CONNECTED, QUEUED, SENT, SWITCHES, assert_complete, files, history, history_config};
 
-const TOKEN: &str = "hush-1234";
+pub const TOKEN: &str = "hush-1234";
 
-struct Store {
-    process: Process,
-    port: u16,
+pub struct Store {
+    pub process: Process,
+    pub port: u16,
     directory: TempDir,
     command: Command,
 }
 
 impl Store {
-    fn start(options: &str) -> Self {
+    pub fn start(options: &str) -> Self {
         Self::start_by(Command::new(program("pollard-agent")), options)
     }
 
@@ -42,7 +42,7 @@ impl Store {
         self.process.wait_for_port(self.port);
     }
 
-    fn path(&self, name: &str) -> PathBuf {
+    pub fn path(&self, name: &str) -> PathBuf {
         self.directory.path().join("rrd").join(name)
     }
 

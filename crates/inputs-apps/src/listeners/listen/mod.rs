@@ -11,6 +11,7 @@ use pollard_config::plugins::listeners::{self as options, ListenNetwork, Unixsoc
 use pollard_engine::emit::{Declared, Described, Emitter};
 use pollard_engine::input::{Feed, Plugin, Started};
 use pollard_engine::schedule::next_tick;
+use pollard_engine::status::StopSignal;
 use pollard_engine::{Context, metrics};
 use pollard_model::Naming;
 use pollard_net::{UnixSocket, accept};
@@ -19,7 +20,7 @@ use socket2::Type;
 use tokio::io::{AsyncReadExt, Interest};
 use tokio::net::{TcpListener, TcpStream, UnixStream};
 use tokio::task::JoinSet;
-use tokio::time::{sleep, sleep_until, timeout_at};
+use tokio::time::{sleep, sleep_until, timeout, timeout_at};
 
 use crate::rejections::Rejections;
 use crate::text::{Line, Lines, MAX_LINE};
@@ -30,6 +31,8 @@ metrics! {
 }
 
 const MAX_CONNECTIONS: usize = 128;
+/// A connection that is silent for this long at a stop has nothing more to read.
+const LAST_LINES: Duration = Duration::from_millis(10);
 
 /// The `listen` input.
 pub struct Listen;
@@ -114,6 +117,7 @@ async fn serve(options: options::Listen, mut feed: Feed) -> Result<()> {
         values: 0,
         bad_lines: 0,
     }));
+    let mut stop = context.health.stop_signal();
     let mut open = JoinSet::new();
     let mut connections = 0_u64;
     let mut due = Instant::now();
@@ -128,10 +132,14 @@ async fn serve(options: options::Listen, mut feed: Feed) -> Result<()> {
                 }
                 while open.try_join_next().is_some() {}
                 if open.len() < MAX_CONNECTIONS {
-                    open.spawn(read(stream, idle, intake.clone()));
+                    open.spawn(read(stream, idle, intake.clone(), stop.clone()));
                 } else {
                     rejections.add(format_args!("{MAX_CONNECTIONS} connections are open already"));
                 }
+            }
+            _ = stop.received() => {
+                open.join_all().await;
+                return Ok(());
             }
             () = sleep_until(due.into()), if options.meta => {
                 due = next_tick(Instant::now(), context.interval);
@@ -143,12 +151,29 @@ async fn serve(options: options::Listen, mut feed: Feed) -> Result<()> {
     }
 }
 
-async fn read(mut stream: Stream, idle: Duration, intake: Arc<Mutex<Intake>>) {
+async fn read(
+    mut stream: Stream,
+    idle: Duration,
+    intake: Arc<Mutex<Intake>>,
+    mut stop: StopSignal,
+) {
     let mut lines = Lines::default();
     // A packet must be read in one go, so there is room for the longest line.
     let mut piece = Vec::with_capacity(MAX_LINE + 1);
     let mut deadline = Instant::now() + idle;
-    while let Ok(Ok(length)) = timeout_at(deadline.into(), stream.read(&mut piece)).await {
+    let agent = intake.lock().feed.context.agent.clone();
+    loop {
+        let next = async {
+            agent.wait_for_room().await;
+            timeout_at(deadline.into(), stream.read(&mut piece)).await
+        };
+        let read = tokio::select! {
+            biased;
+            read = next => read,
+            // Nothing is acknowledged, so what has arrived is read before the connection closes.
+            _ = stop.received() => timeout(LAST_LINES, stream.read(&mut piece)).await,
+        };
+        let Ok(Ok(length)) = read else { return };
         let Intake { feed, rejections, values, bad_lines } = &mut *intake.lock();
         feed.push(|out| {
             let take = |line: Line| match put(line, out) {

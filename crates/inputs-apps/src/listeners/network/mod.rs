@@ -11,6 +11,7 @@ use anyhow::Result;
 use pollard_config::plugins::listeners as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Feed, Plugin, Started};
+use pollard_engine::output::Closing;
 use pollard_engine::relay::{Arrival, Relay};
 use pollard_engine::{Context, metrics};
 use pollard_model::Notification;
@@ -30,6 +31,7 @@ metrics! {
 
 /// A sender must not be able to keep a series in the cache for ever with its interval.
 const LONGEST_INTERVAL: Duration = Duration::from_secs(86_400);
+const SERVER: &str = "server";
 
 /// The `network` input.
 pub struct Network;
@@ -44,9 +46,27 @@ impl Plugin for Network {
     }
 }
 
+/// The open ports. A reload that keeps their addresses hands them on, so it costs no datagram.
+struct Server {
+    addresses: Vec<String>,
+    /// For each port, the index of its listener.
+    listener_of_port: Vec<usize>,
+    receiver: UdpReceiver,
+}
+
 async fn serve(options: options::Network, mut feed: Feed) -> Result<()> {
-    let (ports, openers) = ports::bind_all(&options.listeners).await?.into_iter().unzip();
     let context = feed.context.clone();
+    let mut stop = context.health.stop_signal();
+    let addresses = ports::addresses(&options.listeners);
+    // Another one's ports are closed here, before the new ones are bound.
+    let inherited =
+        context.inherit::<Server>(SERVER).filter(|server| server.addresses == addresses);
+    let (ports, listener_of_port) = match &inherited {
+        Some(server) => (Vec::new(), server.listener_of_port.clone()),
+        None => ports::bind_all(&options.listeners).await?.into_iter().unzip(),
+    };
+    let opener = |listener: &usize| ports::opener(&options.listeners[*listener]);
+    let openers = listener_of_port.iter().map(opener).collect::<Result<_>>()?;
     let relay = &context.agent.relay;
     feed.limit_series(options.max_series as usize);
     // Its own series must not take a sender's place, nor the reverse.
@@ -66,11 +86,25 @@ async fn serve(options: options::Network, mut feed: Feed) -> Result<()> {
             Arrival::Notification.during(|| feed.notify(&notification));
         }
     };
-    let mut receiver = UdpReceiver::start("network", ports, Batching::Immediate, dispatch)?;
+    let mut receiver = match inherited {
+        Some(Server { receiver, .. }) => {
+            receiver.redirect(dispatch);
+            receiver
+        }
+        None => UdpReceiver::start("network", ports, Batching::Immediate, dispatch)?,
+    };
     let mut cycle = interval(context.interval);
     cycle.set_missed_tick_behavior(MissedTickBehavior::Skip);
     loop {
-        cycle.tick().await;
+        tokio::select! {
+            _ = cycle.tick() => {}
+            why = stop.received() => {
+                if why == Closing::Replaced {
+                    context.hand_over(SERVER, Server { addresses, listener_of_port, receiver });
+                }
+                return Ok(());
+            }
+        }
         relay.history.lock().age();
         kernel_drops.add_many(receiver.new_drops(), KERNEL_DROPS);
         if options.report_stats {

@@ -97,9 +97,17 @@ impl Aggregator {
         }
     }
 
+    /// A timer that has no histogram yet gives its percentiles from the next interval on.
+    pub fn set_options(&mut self, options: Statsd) {
+        self.options = options;
+    }
+
+    fn names(&self) -> usize {
+        self.counters.len() + self.timers.len() + self.gauges.len() + self.sets.len()
+    }
+
     pub fn add(&mut self, name: &[u8], event: Event) -> Result<(), &'static str> {
-        let names = self.counters.len() + self.timers.len() + self.gauges.len() + self.sets.len();
-        let has_room = names < self.options.max_names as usize;
+        let has_room = self.names() < self.options.max_names as usize;
         match event {
             Event::Count(count) => {
                 update(&mut self.counters, name, has_room, Counter::default, |it| {
@@ -128,19 +136,25 @@ impl Aggregator {
     /// Puts the interval's values, and starts the next.
     pub fn put(&mut self, out: &mut Emitter) {
         let options = &self.options;
-        end_interval(&mut self.counters, options.delete_counters, |name, counter, _| {
-            let change = counter.pending.round_ties_even();
-            counter.total = counter.total.wrapping_add(change as i64);
-            counter.pending = if change.is_finite() { counter.pending - change } else { 0.0 };
-            out.put(&COUNTER, &[name], counter.total);
-            if options.counter_sum {
-                out.put(&CHANGE, &[name], change);
-            }
-        });
-        end_interval(&mut self.gauges, options.delete_gauges, |name, gauge, _| {
+        // A reload has lowered the limit, so idle names of every kind make room.
+        let has_too_many = self.names() > options.max_names as usize;
+        end_interval(
+            &mut self.counters,
+            options.delete_counters || has_too_many,
+            |name, counter, _| {
+                let change = counter.pending.round_ties_even();
+                counter.total = counter.total.wrapping_add(change as i64);
+                counter.pending = if change.is_finite() { counter.pending - change } else { 0.0 };
+                out.put(&COUNTER, &[name], counter.total);
+                if options.counter_sum {
+                    out.put(&CHANGE, &[name], change);
+                }
+            },
+        );
+        end_interval(&mut self.gauges, options.delete_gauges || has_too_many, |name, gauge, _| {
             out.put(&GAUGE, &[name], *gauge)
         });
-        end_interval(&mut self.sets, options.delete_sets, |name, set, _| {
+        end_interval(&mut self.sets, options.delete_sets || has_too_many, |name, set, _| {
             out.put(&SET, &[name], std::mem::take(set).len() as u64)
         });
         self.members = 0;
@@ -150,18 +164,24 @@ impl Aggregator {
             .map(|it| (format!("percentile-{it:.0}"), *it))
             .collect();
         let wanted = [true, options.timer_lower, options.timer_upper, options.timer_sum];
-        end_interval(&mut self.timers, options.delete_timers, |name, timer, had_event| {
-            let summary = ["average", "lower", "upper", "sum"].into_iter().zip(timer.summary());
-            let summary =
-                summary.zip(wanted).filter_map(|(figure, wanted)| wanted.then_some(figure));
-            let percentiles = percentiles.iter().map(|(name, it)| (&**name, timer.percentile(*it)));
-            for (figure, seconds) in summary.chain(percentiles) {
-                out.put(&TIMER, &[name, figure], if had_event { seconds } else { f64::NAN });
-            }
-            if options.timer_count {
-                out.put(&EVENTS, &[name], timer.count());
-            }
-            timer.reset();
-        });
+        end_interval(
+            &mut self.timers,
+            options.delete_timers || has_too_many,
+            |name, timer, had_event| {
+                let summary = ["average", "lower", "upper", "sum"].into_iter().zip(timer.summary());
+                let summary =
+                    summary.zip(wanted).filter_map(|(figure, wanted)| wanted.then_some(figure));
+                let percentiles =
+                    percentiles.iter().map(|(name, it)| (&**name, timer.percentile(*it)));
+                for (figure, seconds) in summary.chain(percentiles) {
+                    out.put(&TIMER, &[name, figure], if had_event { seconds } else { f64::NAN });
+                }
+                if options.timer_count {
+                    out.put(&EVENTS, &[name], timer.count());
+                }
+                timer.reset();
+                timer.keep_percentiles(!options.timer_percentiles.is_empty());
+            },
+        );
     }
 }

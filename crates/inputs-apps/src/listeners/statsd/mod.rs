@@ -3,6 +3,7 @@
 mod aggregator;
 pub mod line;
 
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -13,6 +14,7 @@ use pollard_config::plugins::listeners as options;
 use pollard_engine::Context;
 use pollard_engine::emit::Declared;
 use pollard_engine::input::{Feed, Plugin, Started};
+use pollard_engine::output::Closing;
 use pollard_engine::schedule::next_tick;
 use pollard_net::{self as net, Batch, Batching, UdpOptions, UdpPort, UdpReceiver};
 
@@ -20,6 +22,11 @@ use super::KERNEL_DROPS;
 use crate::rejections::Rejections;
 
 const BUFFER_BYTES: usize = 4 << 20;
+/// What is handed to a successor.
+const SERVER: &str = "server";
+const DUE: &str = "end of the interval";
+/// Kept for the next attempt, while a new port cannot be opened.
+const SUMS: &str = "sums";
 
 /// The `statsd` input.
 pub struct Statsd;
@@ -33,13 +40,62 @@ impl Plugin for Statsd {
     }
 }
 
+/// The open port and the sums. A reload hands both on, so it costs no event.
+struct Server {
+    address: SocketAddr,
+    receiver: UdpReceiver,
+    aggregator: Arc<Mutex<Aggregator>>,
+}
+
 async fn serve(options: options::Statsd, mut feed: Feed) -> Result<()> {
+    let context = feed.context.clone();
+    let mut stop = context.health.stop_signal();
+    let Server { address, mut receiver, aggregator } = open(options, &context).await?;
+    // Apart from other rejections, so that bad lines do not take its turn in the log.
+    let kernel_drops = Rejections::new(&context.health);
+    context.health.working();
+    // Frequent reloads must not put the end of an interval off for ever.
+    let first_tick = next_tick(Instant::now(), context.interval);
+    let mut due = context.inherit(DUE).map_or(first_tick, |due: Instant| due.min(first_tick));
+    let why = loop {
+        tokio::select! {
+            () = tokio::time::sleep_until(due.into()) => {}
+            why = stop.received() => break why,
+        }
+        due = next_tick(Instant::now(), context.interval);
+        kernel_drops.add_many(receiver.new_drops(), KERNEL_DROPS);
+        feed.push(|out| aggregator.lock().put(out));
+    };
+    if why == Closing::Replaced {
+        context.hand_over(DUE, due);
+        context.hand_over(SERVER, Server { address, receiver, aggregator });
+    } else {
+        drop(receiver);
+        feed.push(|out| aggregator.lock().put(out));
+    }
+    Ok(())
+}
+
+async fn open(options: options::Statsd, context: &Context) -> Result<Server> {
     let address = net::resolve(&options.host, options.port).await?[0];
-    let rejections =
-        Rejections::of_place(&feed.context.health, &format!("what {address} receives"));
-    // Apart from `rejections`, so that bad lines do not take its turn in the log.
-    let kernel_drops = Rejections::new(&feed.context.health);
-    let aggregator = Arc::new(Mutex::new(Aggregator::new(options)));
+    let inherited = match context.inherit::<Server>(SERVER) {
+        Some(server) if server.address == address => {
+            server.aggregator.lock().set_options(options);
+            return Ok(server);
+        }
+        Some(Server { receiver, aggregator, .. }) => {
+            drop(receiver);
+            Some(aggregator)
+        }
+        None => context.inherit(SUMS),
+    };
+    let aggregator =
+        inherited.unwrap_or_else(|| Arc::new(Mutex::new(Aggregator::new(options.clone()))));
+    aggregator.lock().set_options(options);
+    let port = UdpPort::bind(address, UdpOptions::with_buffer(BUFFER_BYTES))
+        .inspect_err(|_| context.hand_over(SUMS, aggregator.clone()))
+        .with_context(|| format!("cannot listen on {address}"))?;
+    let rejections = Rejections::of_place(&context.health, &format!("what {address} receives"));
     let for_receiver = aggregator.clone();
     let take_batch = move |batch: Batch| {
         let mut aggregator = for_receiver.lock();
@@ -47,15 +103,8 @@ async fn serve(options: options::Statsd, mut feed: Feed) -> Result<()> {
             take(datagram.bytes, &mut aggregator, &rejections);
         }
     };
-    let port = UdpPort::bind(address, UdpOptions::with_buffer(BUFFER_BYTES))
-        .with_context(|| format!("cannot listen on {address}"))?;
-    let mut receiver = UdpReceiver::start("statsd", vec![port], Batching::Gathered, take_batch)?;
-    feed.context.health.working();
-    loop {
-        tokio::time::sleep_until(next_tick(Instant::now(), feed.context.interval).into()).await;
-        kernel_drops.add_many(receiver.new_drops(), KERNEL_DROPS);
-        feed.push(|out| aggregator.lock().put(out));
-    }
+    let receiver = UdpReceiver::start("statsd", vec![port], Batching::Gathered, take_batch)?;
+    Ok(Server { address, receiver, aggregator })
 }
 
 fn take(datagram: &[u8], aggregator: &mut Aggregator, rejections: &Rejections) {

@@ -140,7 +140,9 @@ impl Source for Exec {
                     let piece = &stdout_buffer[..length?];
                     limits.count(piece.len())?;
                     is_stdout_open = !piece.is_empty();
-                    if take_output(feed, &mut stdout_lines, piece) {
+                    let had_line = take_output(feed, &mut stdout_lines, piece);
+                    feed.wait_for_room().await;
+                    if had_line {
                         deadline = Instant::now() + self.timeout;
                         if is_first {
                             settles = settles.map(|at| at.min(Instant::now() + SETTLED_AFTER_OUTPUT));

@@ -80,14 +80,14 @@ impl Destination for Amqp {
     type Options = options::Amqp;
 
     fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
-        let broker = Broker::new(&options.broker, &options.exchange, context)?;
+        let broker = Broker::new(&options.broker, &options.exchange, context);
         let notification_key = options.notification_routing_key().parse()?;
         let templates = KeyTemplates {
             values: Some(options.routing_key().parse()?),
             notifications: options.notifications.then_some(notification_key),
         };
-        let publisher = Publisher::new(broker, options.content.persistent);
-        let queue = Queue::start(context, &options.queue, publisher);
+        let publisher = broker.map(|broker| Publisher::new(broker, options.content.persistent));
+        let queue = Queue::start_or_hold(context, &options.queue, publisher);
         Ok(Self::output(queue, &options.content, templates, context))
     }
 }

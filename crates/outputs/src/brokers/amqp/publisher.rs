@@ -5,12 +5,14 @@ use futures_util::FutureExt;
 use futures_util::future::maybe_done;
 use lapin::types::ShortString;
 use lapin::{BasicProperties, ErrorKind};
-use pollard_engine::delivery::{Failure, Sink};
+use pollard_engine::delivery::{Failure, Refusal, Sink};
 use pollard_net as net;
 use pollard_protocols::amqp::connection::{Broker, Connection, explain};
 use tokio::time::{Instant, timeout};
 
 use super::record::AmqpRecord;
+
+const UNREADABLE: &str = "a queued message cannot be read";
 
 type Verdict = Result<(), Failure>;
 
@@ -31,9 +33,8 @@ impl Publisher {
     }
 
     async fn publish(&self, connection: &Connection, message: &[u8]) -> Verdict {
-        let unreadable = || Failure::Refused(anyhow!("a queued message cannot be read"));
         let AmqpRecord { content_type, key, body } =
-            AmqpRecord::parse(message).ok_or_else(unreadable)?;
+            AmqpRecord::parse(message).context(UNREADABLE)?;
         let exchange = self.broker.exchange.clone();
         let key = ShortString::try_new(key)?;
         let properties = self.properties.clone().with_content_type(content_type.into());
@@ -41,7 +42,9 @@ impl Publisher {
             connection.channel.basic_publish(exchange, key, Default::default(), body, properties);
         match published.await.map_err(classify)?.await.map_err(classify)?.is_ack() {
             true => Ok(()),
-            false => Err(anyhow!("the broker declines messages, as when a queue is full").into()),
+            false => Err(Failure::busy(anyhow!(
+                "the broker declines messages, as when a queue is full or unavailable"
+            ))),
         }
     }
 
@@ -70,24 +73,6 @@ impl Publisher {
         Ok(pending.iter_mut().filter_map(|publish| publish.as_mut().take_output()).collect())
     }
 
-    /// The broker refuses a message by closing the channel, which fails all that are in flight.
-    /// Sent one at a time, only the refused ones fail.
-    async fn resend_one_by_one(
-        &self,
-        connection: &mut Connection,
-        messages: &[&[u8]],
-        verdicts: &mut [Verdict],
-    ) -> Result<()> {
-        for (message, verdict) in
-            messages.iter().zip(verdicts).filter(|(_, verdict)| verdict.is_err())
-        {
-            self.ensure_channel(connection).await?;
-            let again = self.publish_all(connection, &[message]).await?;
-            *verdict = again.into_iter().next().context("no verdict")?;
-        }
-        self.ensure_channel(connection).await
-    }
-
     async fn ensure_channel(&self, connection: &mut Connection) -> Result<()> {
         let open = async {
             if !connection.channel.status().connected() {
@@ -101,33 +86,46 @@ impl Publisher {
         net::within(self.broker.dialer.timeout(), open).await
     }
 
-    async fn send_on(
-        &self,
-        connection: &mut Connection,
-        messages: &[&[u8]],
-    ) -> Result<Vec<Verdict>> {
+    async fn send_on(&self, connection: &mut Connection, messages: &[&[u8]]) -> Result<Verdict> {
+        self.ensure_channel(connection).await?;
         let mut verdicts = self.publish_all(connection, messages).await?;
-        if verdicts.iter().any(|verdict| matches!(verdict, Err(Failure::Refused(_)))) {
-            self.resend_one_by_one(connection, messages, &mut verdicts).await?;
-        }
-        Ok(verdicts)
+        // A refusal closes the channel, which fails all that are in flight.
+        let is_refusal = |verdict: &Verdict| matches!(verdict, Err(Failure::Refused(_)));
+        Ok(match verdicts.iter().position(is_refusal) {
+            Some(refusal) => verdicts.swap_remove(refusal),
+            None => Failure::of_each(verdicts),
+        })
     }
 }
 
-/// Only an error about the message itself is final: its size, or a routing key that is forbidden.
-/// A missing exchange or permission may be fixed, and the messages wait for that.
+/// A message's size is its own fault. A forbidden routing key may be, or all may be forbidden. A
+/// missing exchange or another permission concerns every message.
 fn classify(error: lapin::Error) -> Failure {
-    let is_final = matches!(error.kind(), ErrorKind::ProtocolError(reply) if match reply.get_id() {
-        403 => reply.get_message().as_str().contains("access to topic"),
-        311 | 406 => true,
-        _ => false,
-    });
-    if is_final { Failure::Refused(explain(error)) } else { Failure::Retry(explain(error)) }
+    let ErrorKind::ProtocolError(reply) = error.kind() else {
+        return Failure::Retry(explain(error));
+    };
+    let text = reply.get_message().as_str();
+    let failure = match reply.get_id() {
+        311 => Failure::invalid,
+        406 if text.contains("message size") => Failure::invalid,
+        403 if text.contains("access to topic") => Failure::Refused,
+        406 => Failure::Refused,
+        _ => Failure::Retry,
+    };
+    failure(explain(error))
 }
 
 impl Sink for Publisher {
     fn batch_limits(&self) -> (usize, usize) {
         (1000, 256 << 10)
+    }
+
+    fn refusal(&self) -> Refusal {
+        Refusal::EndsTheBatch
+    }
+
+    fn known_refusal(&mut self, message: &[u8]) -> Option<anyhow::Error> {
+        AmqpRecord::parse(message).context(UNREADABLE).err()
     }
 
     async fn connect(&mut self) -> Result<bool> {
@@ -140,10 +138,10 @@ impl Sink for Publisher {
 
     async fn send(&mut self, messages: &[&[u8]]) -> Verdict {
         let mut connection = self.connection.take().context("not connected")?;
-        let verdicts = self.send_on(&mut connection, messages).await;
-        let verdicts = verdicts.with_context(|| connection.address.clone())?;
+        let verdict = self.send_on(&mut connection, messages).await;
+        let verdict = verdict.with_context(|| connection.address.clone())?;
         self.connection = Some(connection);
-        Failure::of_each(verdicts)
+        verdict
     }
 
     async fn lost(&mut self) -> anyhow::Error {

@@ -5,13 +5,15 @@ use fe2o3_amqp::connection::{ConnectionHandle, OpenError};
 use fe2o3_amqp::link::SendError;
 use fe2o3_amqp::sasl_profile::SaslProfile;
 use fe2o3_amqp::session::SessionHandle;
-use fe2o3_amqp::types::definitions::SenderSettleMode;
+use fe2o3_amqp::types::definitions::{
+    AmqpError, Error as BrokerError, ErrorCondition, LinkError, SenderSettleMode,
+};
 use fe2o3_amqp::types::messaging::{Header, Message, Outcome, Properties};
 use fe2o3_amqp::types::primitives::Binary;
 use fe2o3_amqp::{Connection, Sender, Session};
 use pollard_config::outputs::brokers as options;
 use pollard_engine::Context;
-use pollard_engine::delivery::{Failure, Queue, Sink};
+use pollard_engine::delivery::{Failure, Queue, Refusal, Sink};
 use pollard_engine::output::{Destination, Output};
 use pollard_net as net;
 use pollard_protocols::amqp::dialer::{Breaker, Dialer};
@@ -33,8 +35,8 @@ impl Destination for Amqp1 {
             true => KeyTemplates { values: None, notifications: empty_key },
             false => KeyTemplates { values: empty_key, notifications: None },
         };
-        let publisher = Publisher::new(&options, context)?;
-        let queue = Queue::start(context, &options.queue, publisher);
+        let publisher = Publisher::new(&options, context);
+        let queue = Queue::start_or_hold(context, &options.queue, publisher);
         Ok(Amqp::output(queue, &options.content, templates, context))
     }
 }
@@ -123,7 +125,7 @@ impl Publisher {
         for delivery in deliveries {
             verdicts.push(match delivery {
                 Ok(outcome) => verdict_of(outcome.await),
-                Err(why) => Err(Failure::Refused(why)),
+                Err(why) => Err(Failure::invalid(why)),
             });
         }
         Ok(verdicts)
@@ -133,17 +135,42 @@ impl Publisher {
 fn verdict_of(outcome: Result<Outcome, SendError>) -> Result<(), Failure> {
     match outcome.map_err(|error| anyhow!("{error}"))? {
         Outcome::Accepted(_) => Ok(()),
-        Outcome::Rejected(rejected) => {
-            let why = rejected.error.and_then(|error| error.description);
-            Err(Failure::Refused(anyhow!("rejected: {}", why.as_deref().unwrap_or("no reason"))))
+        Outcome::Rejected(rejected) => Err(rejection(rejected.error)),
+        _ => {
+            Err(Failure::busy(anyhow!("the broker hands messages back, as when nobody takes them")))
         }
-        _ => Err(anyhow!("the broker hands messages back, as when nobody takes them").into()),
+    }
+}
+
+/// RabbitMQ 4 rejects a message whose queue is full or unavailable, with no error or with the
+/// reason `maxlen` or `unavailable`. So only conditions that point at the message are refusals.
+fn rejection(error: Option<BrokerError>) -> Failure {
+    let Some(BrokerError { condition, description, info }) = error else {
+        return Failure::busy(anyhow!(
+            "rejected with no reason, as when a queue is full or unavailable"
+        ));
+    };
+    let why = anyhow!("rejected: {}", description.unwrap_or_else(|| format!("{condition:?}")));
+    let names_a_queue = info.is_some_and(|info| info.keys().any(|key| key.as_str() == "queue"));
+    match condition {
+        _ if names_a_queue => Failure::busy(why),
+        ErrorCondition::LinkError(LinkError::MessageSizeExceeded)
+        | ErrorCondition::AmqpError(AmqpError::DecodeError) => Failure::invalid(why),
+        ErrorCondition::AmqpError(
+            AmqpError::InvalidField | AmqpError::NotAllowed | AmqpError::UnauthorizedAccess,
+        )
+        | ErrorCondition::Custom(_) => Failure::Refused(why),
+        _ => Failure::busy(why),
     }
 }
 
 impl Sink for Publisher {
     fn batch_limits(&self) -> (usize, usize) {
         (1000, 256 << 10)
+    }
+
+    fn refusal(&self) -> Refusal {
+        Refusal::OfEachMessage
     }
 
     async fn connect(&mut self) -> Result<bool> {
@@ -175,5 +202,24 @@ impl Sink for Publisher {
         let close_all =
             async { (sender.close().await, session.end().await, connection.close().await) };
         let _ = timeout(self.dialer.timeout(), close_all).await;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_or_unavailable_queue_is_no_refusal_of_the_message() {
+        let with = |condition: AmqpError| Some(BrokerError::new(condition, None, None));
+        let fixable = [
+            AmqpError::ResourceLimitExceeded,
+            AmqpError::PreconditionFailed,
+            AmqpError::InternalError,
+        ];
+        for error in fixable.map(with).into_iter().chain([None]) {
+            assert!(matches!(rejection(error), Failure::RetryAfter(..)));
+        }
+        assert!(matches!(rejection(with(AmqpError::DecodeError)), Failure::Refused(_)));
     }
 }

@@ -2,13 +2,13 @@
 
 use std::collections::VecDeque;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, anyhow};
 use bytes::BytesMut;
-use pollard_engine::delivery::Sender;
-use pollard_protocols::mqtt::connection::Closed;
+use pollard_engine::delivery::{Failure, Sender};
 use pollard_protocols::mqtt::packet::{self, PUBLISH_OVERHEAD, Packet, Publish};
 
 use super::record::{MqttRecord, Role};
+use super::refused_topics::RefusedTopics;
 
 /// Packets are written once there are this many bytes of them.
 const WRITE_AT: usize = 64 << 10;
@@ -18,10 +18,31 @@ enum Verdict {
     Awaited,
     Accepted,
     /// With the broker's reason code.
-    Refused(u8),
+    Declined(u8),
+    /// It was not written, for this reason.
+    Unsendable(&'static str),
 }
 
-/// A PUBLISH that has been written, or that was too large to be.
+impl Verdict {
+    fn to_result(self) -> Result<(), Failure> {
+        let why = |code| anyhow!("the broker declines a message: {}", packet::reason(code));
+        match self {
+            Self::Accepted => Ok(()),
+            Self::Awaited => Err(anyhow!("the broker has not acknowledged a message").into()),
+            Self::Unsendable(why) => Err(Failure::invalid(anyhow!(why))),
+            Self::Declined(
+                code @ (packet::NOT_AUTHORIZED
+                | packet::BAD_TOPIC
+                | packet::BAD_PAYLOAD
+                | packet::UNSPECIFIED),
+            ) => Err(Failure::Refused(why(code))),
+            // A quota, or RabbitMQ's code for a queue that is full or unavailable.
+            Self::Declined(code) => Err(Failure::busy(why(code))),
+        }
+    }
+}
+
+/// A PUBLISH that has been written, or that could not be.
 #[derive(Clone, Copy, Debug)]
 pub struct SentPacket {
     /// How many of the queue's messages it holds.
@@ -45,23 +66,38 @@ pub struct PublishSettings {
     pub qos: u8,
     pub retain: bool,
     pub max_packet: usize,
-    pub max_batch: usize,
+    /// The most packets in flight.
+    pub window: usize,
 }
 
 /// The packets that are not settled yet, oldest first.
 pub struct InFlight {
-    settings: PublishSettings,
+    pub settings: PublishSettings,
+    /// The most bytes in a packet with a JSON array.
+    pub max_array: usize,
     pub packets: VecDeque<SentPacket>,
+    /// How many of them have no verdict yet.
+    pub awaited: usize,
+    /// Whether the broker has declined any of them.
+    pub has_declined: bool,
     /// The packet id of the oldest, less one. Those after it count on from there.
     id_offset: usize,
-    batch: JsonArray,
+    array: JsonArray,
 }
 
 impl InFlight {
     const IDS: usize = u16::MAX as usize;
 
     pub fn new(settings: PublishSettings) -> Self {
-        Self { settings, packets: VecDeque::new(), id_offset: 0, batch: JsonArray::default() }
+        Self {
+            settings,
+            max_array: usize::MAX,
+            packets: VecDeque::new(),
+            awaited: 0,
+            has_declined: false,
+            id_offset: 0,
+            array: JsonArray::default(),
+        }
     }
 
     /// Writes one packet, which holds this many of the queue's messages.
@@ -77,54 +113,56 @@ impl InFlight {
         let id = ((self.id_offset + self.packets.len()) % Self::IDS + 1) as u16;
         let bytes = topic.len() + payload.len() + PUBLISH_OVERHEAD;
         let verdict = if bytes > max_packet || topic.is_empty() {
-            Verdict::Refused(packet::TOO_LARGE)
+            Verdict::Unsendable("a message is larger than the broker or maxPacketSize allows")
         } else {
             Publish { topic, payload, qos, retain, id }.write(out, v5);
             if qos == 0 { Verdict::Accepted } else { Verdict::Awaited }
         };
+        self.awaited += usize::from(verdict == Verdict::Awaited);
         self.packets.push_back(SentPacket { messages, bytes, verdict });
     }
 
-    /// Turns waiting messages into packets, until `window` of those are in flight.
-    pub fn fill(&mut self, out: &mut BytesMut, sender: &mut Sender, window: usize) {
-        let mut batch = std::mem::take(&mut self.batch);
-        sender.take(|message| {
-            let unreadable = MqttRecord { role: Role::Value, topic: &[], payload: &[] };
-            let MqttRecord { role, topic, payload } =
-                MqttRecord::parse(message).unwrap_or(unreadable);
-            if batch.messages > 0 {
-                let joined = topic.len() + batch.payload.len() + payload.len() + 2;
-                let fits = joined + PUBLISH_OVERHEAD <= self.settings.max_batch;
-                if role == Role::NextOfBatch && batch.topic == topic && fits {
-                    batch.add(b',', payload);
-                    return true;
-                }
-                self.publish_batch(out, &mut batch);
+    /// Adds one of the queue's messages, unless the window or the buffer is full. Call
+    /// [`Self::end_array`] after the last.
+    pub fn add(&mut self, out: &mut BytesMut, message: &[u8], refused: &mut RefusedTopics) -> bool {
+        let unreadable = MqttRecord { role: Role::Value, topic: &[], payload: &[] };
+        let MqttRecord { role, topic, payload } = MqttRecord::parse(message).unwrap_or(unreadable);
+        if self.array.messages > 0 {
+            let joined = topic.len() + self.array.payload.len() + payload.len() + 2;
+            let fits = joined + PUBLISH_OVERHEAD <= self.max_array.min(self.settings.max_packet);
+            if role == Role::NextOfBatch && self.array.topic == topic && fits {
+                self.array.add(b',', payload);
+                return true;
             }
-            if self.packets.len() >= window || out.len() >= WRITE_AT {
-                return false;
-            }
-            match role {
-                Role::Value => self.publish(out, topic, payload, self.settings.retain, 1),
-                Role::Notification => self.publish(out, topic, payload, false, 1),
-                Role::FirstOfBatch | Role::NextOfBatch => {
-                    topic.clone_into(&mut batch.topic);
-                    batch.add(b'[', payload);
-                }
-            }
-            true
-        });
-        if batch.messages > 0 {
-            self.publish_batch(out, &mut batch);
+            self.end_array(out);
         }
-        self.batch = batch;
+        if self.packets.len() >= self.settings.window || out.len() >= WRITE_AT {
+            return false;
+        }
+        match role {
+            Role::Value if refused.holds(topic) => {
+                let verdict =
+                    Verdict::Unsendable("the broker closes the connection over their topic");
+                self.packets.push_back(SentPacket { messages: 1, bytes: 0, verdict });
+            }
+            Role::Value => self.publish(out, topic, payload, self.settings.retain, 1),
+            Role::Notification => self.publish(out, topic, payload, false, 1),
+            Role::FirstOfBatch | Role::NextOfBatch => {
+                topic.clone_into(&mut self.array.topic);
+                self.array.add(b'[', payload);
+            }
+        }
+        true
     }
 
-    fn publish_batch(&mut self, out: &mut BytesMut, batch: &mut JsonArray) {
-        batch.payload.push(b']');
-        self.publish(out, &batch.topic, &batch.payload, self.settings.retain, batch.messages);
-        batch.payload.clear();
-        batch.messages = 0;
+    pub fn end_array(&mut self, out: &mut BytesMut) {
+        if self.array.messages > 0 {
+            let mut array = std::mem::take(&mut self.array);
+            array.payload.push(b']');
+            self.publish(out, &array.topic, &array.payload, self.settings.retain, array.messages);
+            array.payload.clear();
+            self.array = JsonArray { messages: 0, ..array };
+        }
     }
 
     pub fn on_packet(&mut self, packet: Packet, out: &mut BytesMut) -> Result<()> {
@@ -133,36 +171,57 @@ impl InFlight {
         }
         let (id, code) = packet.ack()?;
         let index = (usize::from(id) + 2 * Self::IDS - 1 - self.id_offset) % Self::IDS;
-        let Some(sent) = self.packets.get_mut(index) else { return Ok(()) };
-        match (packet.kind(), code) {
-            (_, packet::QUOTA_EXCEEDED) => bail!("the broker is busy: {}", packet::reason(code)),
-            // These may be temporary, so the message is retried like one that ends the connection.
-            (_, packet::UNSPECIFIED | packet::BROKERS_OWN_ERROR) => {
-                bail!(Closed(format!("a message is declined: {}", packet::reason(code))))
+        let awaited = self.packets.get_mut(index).filter(|sent| sent.verdict == Verdict::Awaited);
+        let Some(sent) = awaited else { return Ok(()) };
+        sent.verdict = match (packet.kind(), code) {
+            (packet::PUBACK | packet::PUBREC, 0x80..) if sent.messages > 0 => {
+                Verdict::Declined(code)
             }
-            (packet::PUBACK | packet::PUBREC, 0x80..) => sent.verdict = Verdict::Refused(code),
-            (packet::PUBREC, _) => packet::write_ack(out, packet::PUBREL, id),
-            _ => sent.verdict = Verdict::Accepted,
-        }
+            (packet::PUBACK | packet::PUBREC, 0x80..) => {
+                tracing::warn!("the broker declines the status topic: {}", packet::reason(code));
+                Verdict::Accepted
+            }
+            (packet::PUBREC, _) => {
+                packet::write_ack(out, packet::PUBREL, id);
+                return Ok(());
+            }
+            _ => Verdict::Accepted,
+        };
+        self.has_declined |= sent.verdict != Verdict::Accepted;
+        self.awaited -= 1;
         Ok(())
     }
 
-    /// Tells the queue of the verdicts on the oldest packets, and gives the number of those.
+    /// Tells the queue of the oldest packets, up to one that is awaited or declined. Gives the
+    /// most messages that one of them held.
     pub fn settle(&mut self, sender: &mut Sender) -> usize {
-        let before = self.packets.len();
-        while let Some(verdict) = self.packets.front().map(|sent| sent.verdict)
-            && verdict != Verdict::Awaited
+        let mut largest = 0;
+        while let Some(verdict @ (Verdict::Accepted | Verdict::Unsendable(_))) =
+            self.packets.front().map(|sent| sent.verdict)
         {
             let alike = self.packets.iter().take_while(|sent| sent.verdict == verdict).count();
-            let messages = self.packets.drain(..alike).map(|sent| sent.messages).sum();
+            let mut messages = 0;
+            for sent in self.packets.drain(..alike) {
+                messages += sent.messages;
+                largest = largest.max(sent.messages);
+            }
             self.id_offset = (self.id_offset + alike) % Self::IDS;
             match verdict {
-                Verdict::Refused(code) => sender.give_up(messages, packet::reason(code)),
+                Verdict::Unsendable(why) => sender.give_up(messages, why),
                 _ if messages > 0 => sender.acknowledged(messages),
                 _ => {}
             }
         }
-        before - self.packets.len()
+        largest
+    }
+
+    /// Forgets the packets, and gives a verdict for each of their messages.
+    pub fn take_verdicts(&mut self) -> Vec<Result<(), Failure>> {
+        self.id_offset = (self.id_offset + self.packets.len()) % Self::IDS;
+        self.awaited = 0;
+        self.has_declined = false;
+        let packets = self.packets.drain(..);
+        packets.flat_map(|sent| (0..sent.messages).map(move |_| sent.verdict.to_result())).collect()
     }
 }
 

@@ -3,6 +3,8 @@
 mod in_flight;
 mod publisher;
 mod record;
+mod refused_topics;
+mod session;
 
 use std::time::Instant;
 
@@ -74,14 +76,15 @@ impl Destination for Mqtt {
 
     fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
         let node = context.agent.settings.node_name.clone();
-        let mut broker = Broker::new(options.broker.clone(), &node, &context.health.name)?;
+        let mut broker = Broker::new(options.broker.clone(), &node, &context.health.name);
         let topics = Topics { prefix: options.prefix.clone(), node };
-        if let Some(template) = &options.status_topic {
+        if let (Some(template), Ok(broker)) = (&options.status_topic, &mut broker) {
             let id = Identifier { host: context.hostname.clone(), ..Identifier::default() };
             broker.will_topic =
                 Some(topics.render(&template.parse()?, &id, &Labels::default()).into());
         }
         let notification_topic = options.notification_topic.parse()?;
+        let publisher = broker.map(|broker| Publisher::new(broker, &options));
         Ok(Box::new(Self {
             topics,
             topic: options.topic().parse()?,
@@ -91,7 +94,7 @@ impl Destination for Mqtt {
             known: SeriesMap::default(),
             payload: String::new(),
             in_batch: false,
-            queue: Queue::with_transport(context, &options.queue, Publisher::new(broker, &options)),
+            queue: Queue::with_transport_or_hold(context, &options.queue, publisher),
         }))
     }
 }

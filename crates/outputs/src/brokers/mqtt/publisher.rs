@@ -1,203 +1,258 @@
-//! Sends the queue to the broker, with one write and one wake-up for a cycle's values.
+//! Streams the queue to the broker. After a refusal it sends with care, as a [`Sink`], until it is
+//! known whether a message or the broker's set-up is at fault.
 
-use std::time::Duration;
+use std::pin::pin;
+use std::time::{Duration, Instant};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result};
 use pollard_config::outputs::brokers::Mqtt;
-use pollard_engine::delivery::{Sender, Transport};
+use pollard_engine::delivery::{Batches, Failure, Hold, Refusal, Sender, Setback, Sink, Transport};
 use pollard_net::BackOff;
-use pollard_protocols::mqtt::connection::{Broker, Closed, Connection};
-use pollard_protocols::mqtt::packet::{ACK_BYTES, Publish};
-use tokio::time::{Instant, sleep_until};
+use pollard_protocols::mqtt::connection::{Broker, Closed};
 use tracing::warn;
 
-use super::in_flight::{InFlight, PublishSettings};
+use super::in_flight::PublishSettings;
+use super::record::{MqttRecord, Role};
+use super::refused_topics::RefusedTopics;
+use super::session::{Session, Streamed};
 
-/// How long acknowledgements may gather before each is read as it comes.
-const GATHER: Duration = Duration::from_millis(250);
-/// A message is given up when the broker has closed this many connections in a row on it alone.
-const MAX_STRIKES: u32 = 3;
+/// A broker's limit may be raised, so the next connection after this time tries whole arrays.
+const ARRAYS_STAY_SMALL: Duration = Duration::from_secs(600);
 
-/// One connection, and what is in flight on it.
-struct Session {
-    connection: Connection,
-    in_flight: InFlight,
-    /// The most packets in flight.
-    window: usize,
+/// The transport of the `mqtt` output.
+pub struct Publisher {
+    link: Link,
+    batches: Batches,
+    /// The connections in a row that the broker has closed over a JSON array.
+    closed_over_arrays: u32,
 }
 
-/// Publishes the queue, with a window of packets in flight.
-pub struct Publisher {
+/// The way to the broker, and what is known of its refusals.
+struct Link {
     broker: Broker,
     settings: PublishSettings,
-    window: usize,
-    /// MQTT 3.1.1 can refuse a message only by closing the connection. To find the refused one,
-    /// this many packets are now sent one at a time.
-    suspects: usize,
-    /// The connections in a row that the broker has closed with one packet in flight.
-    strikes: u32,
+    session: Option<Session>,
+    /// Whether its last refusal closed the connection, as all do in MQTT 3.1.1.
+    refuses_by_closing: bool,
+    /// Whether it closes the connection after it has declined a message.
+    closes_after_declining: bool,
+    /// Whether closed connections have been explained since this was last looked at.
+    has_found_a_bad_message: bool,
+    refused_topics: RefusedTopics,
+    small_arrays: Option<SmallArrays>,
+}
+
+/// A limit that the broker has not stated.
+struct SmallArrays {
+    bytes: usize,
+    since: Instant,
 }
 
 impl Publisher {
     pub fn new(broker: Broker, options: &Mqtt) -> Self {
         let qos = options.qos;
-        let retain = options.retain;
-        let max_packet = options.max_packet_size.0 as usize;
         let window = match qos {
             0 => usize::MAX,
             1 => options.max_inflight.unwrap_or(1000).into(),
             // Mosquitto's limit, which MQTT 3.1.1 gives it no way to state.
             _ => options.max_inflight.unwrap_or(20).into(),
         };
+        let max_packet = options.max_packet_size.0 as usize;
         let settings =
-            PublishSettings { v5: false, qos, retain, max_packet, max_batch: max_packet };
-        Self { broker, settings, window, suspects: 0, strikes: 0 }
-    }
-
-    async fn connect(&self) -> Result<Session> {
-        let (connection, limits) = self.broker.connect().await?;
-        let mut settings = PublishSettings { v5: connection.v5, ..self.settings };
-        let mut window = self.window;
-        if let Some(limits) = limits {
-            let max_qos = limits.max_qos.unwrap_or(2);
-            ensure!(settings.qos <= max_qos, "the broker allows at most QoS {max_qos}");
-            let may_retain = limits.retain_available != Some(0);
-            ensure!(may_retain || !settings.retain, "the broker does not allow retain");
-            if let Some(most) = limits.max_packet_size {
-                settings.max_packet = settings.max_packet.min(most as usize);
-                settings.max_batch = settings.max_batch.min(most as usize);
-            }
-            if let Some(most) = limits.receive_max.filter(|_| settings.qos > 0) {
-                window = window.min(most.max(1).into());
-            }
-        }
-        Ok(Session { connection, in_flight: InFlight::new(settings), window })
-    }
-
-    async fn publish(
-        &mut self,
-        connection: &mut Connection,
-        in_flight: &mut InFlight,
-        window: usize,
-        sender: &mut Sender,
-    ) -> Result<()> {
-        let mut last_progress = Instant::now();
-        let mut gather_until = None;
-        let mut has_received = false;
-        loop {
-            let window = if self.suspects > 0 { 1 } else { window };
-            let was_idle = in_flight.packets.is_empty();
-            in_flight.fill(&mut connection.output, sender, window);
-            let awaited = in_flight.packets.len();
-            let begins = was_idle && !in_flight.packets.is_empty();
-            if begins && self.settings.qos > 0 {
-                last_progress = Instant::now();
-            }
-            if (std::mem::take(&mut has_received) || begins)
-                && awaited > 0
-                && self.settings.qos == 1
-            {
-                // With a backlog, the broker works on half a window while we fill the other.
-                let acks = if sender.has_waiting() { awaited.div_ceil(2) } else { awaited };
-                connection.wake_at(acks * ACK_BYTES);
-                gather_until = Some(Instant::now() + GATHER);
-            }
-            connection.flush().await?;
-            self.settle(in_flight, sender);
-            if in_flight.packets.is_empty() && sender.is_finished() {
-                return Ok(());
-            }
-
-            let is_waiting = !in_flight.packets.is_empty();
-            let deadline = gather_until.unwrap_or(last_progress + connection.timeout);
-            let upkeep = connection.next_upkeep();
-            tokio::select! {
-                biased;
-                received = connection.receive() => {
-                    received?;
-                    while let Some((packet, out)) = connection.next_packet()? {
-                        in_flight.on_packet(packet, out)?;
-                    }
-                    if self.settle(in_flight, sender) {
-                        last_progress = Instant::now();
-                    }
-                    has_received = true;
-                    gather_until = None;
-                }
-                () = sleep_until(if is_waiting { deadline.min(upkeep) } else { upkeep }) => {
-                    if gather_until.take().is_some() {
-                        connection.wake_at(1);
-                    } else if is_waiting {
-                        let timeout = connection.timeout;
-                        let in_time = last_progress.elapsed() < timeout;
-                        ensure!(in_time, "the broker has acknowledged nothing for {timeout:?}");
-                    }
-                    connection.keep_alive()?;
-                }
-                () = sender.ready(), if in_flight.packets.len() < window && !(is_waiting && sender.is_finished()) => {}
-            }
-        }
-    }
-
-    fn settle(&mut self, in_flight: &mut InFlight, sender: &mut Sender) -> bool {
-        let holds_messages = in_flight.packets.front().is_some_and(|sent| sent.messages > 0);
-        let settled = in_flight.settle(sender);
-        if settled > 0 && holds_messages {
-            self.suspects = self.suspects.saturating_sub(settled);
-            self.strikes = 0;
-        }
-        settled > 0
-    }
-
-    /// The broker has closed the connection while these packets were in flight.
-    fn on_closed(&mut self, in_flight: &InFlight, lasted: Duration, sender: &mut Sender) {
-        let Some(oldest) = in_flight.packets.front().filter(|_| self.settings.qos > 0) else {
-            return;
+            PublishSettings { v5: false, qos, retain: options.retain, max_packet, window };
+        let link = Link {
+            broker,
+            settings,
+            session: None,
+            refuses_by_closing: false,
+            closes_after_declining: false,
+            has_found_a_bad_message: false,
+            refused_topics: RefusedTopics::default(),
+            small_arrays: None,
         };
-        // A connection that lasted was hardly closed because of what we sent.
-        self.suspects =
-            if lasted < BackOff::STEADY { self.suspects.max(in_flight.packets.len()) } else { 1 };
-        self.strikes += u32::from(in_flight.packets.len() == 1 && oldest.messages > 0);
-        if self.strikes < MAX_STRIKES {
-            return;
+        Self { link, batches: Batches::default(), closed_over_arrays: 0 }
+    }
+
+    /// Returns when the sender is finished.
+    async fn publish(&mut self, sender: &mut Sender) -> Result<()> {
+        if self.link.settings.qos == 0 && sender.has_waiting() && !self.batches.is_sending_singly()
+        {
+            let mut session = self.link.take_session().await?;
+            let probed = session.probe(sender, &mut self.link.refused_topics).await;
+            probed.inspect_err(|_| self.batches.send_singly(1))?;
+            self.link.session = Some(session);
         }
-        sender.reset_back_off();
-        if oldest.messages > 1 {
-            // The smaller batch is one strike from being halved again.
-            self.settings.max_batch = oldest.bytes / 2;
-            self.strikes = MAX_STRIKES - 1;
-            let broker = self.broker.address();
+        loop {
+            let outcome = if self.batches.is_sending_singly() {
+                if sender.is_finished() {
+                    return Ok(());
+                }
+                self.link.open().await?;
+                tokio::select! {
+                    Some(Err(error)) = self.link.idle() => return Err(error),
+                    () = sender.ready() => {}
+                }
+                self.batches.send(&mut self.link, sender).await
+            } else {
+                match self.stream(sender).await? {
+                    Streamed::All => return Ok(()),
+                    Streamed::UntilDeclined(verdicts) => {
+                        self.link.refuses_by_closing = self.link.closes_after_declining;
+                        self.batches.resume(&mut self.link, sender, verdicts).await
+                    }
+                }
+            };
+            match outcome {
+                Ok(()) if std::mem::take(&mut self.link.has_found_a_bad_message) => {
+                    sender.reset_back_off()
+                }
+                Ok(()) => {}
+                Err(Setback::Broken(error)) => return Err(error),
+                Err(Setback::Hold(hold)) => {
+                    if !self.wait(sender, hold).await {
+                        return Ok(());
+                    }
+                }
+            }
+        }
+    }
+
+    /// Keeps the connection, if there is one, so that a refusal causes no reconnect.
+    async fn wait(&mut self, sender: &mut Sender, hold: Hold) -> bool {
+        let mut waiting = pin!(self.batches.wait(sender, hold));
+        tokio::select! {
+            goes_on = &mut waiting => return goes_on,
+            Some(_lost) = self.link.idle() => self.link.session = None,
+        }
+        waiting.await
+    }
+
+    async fn stream(&mut self, sender: &mut Sender) -> Result<Streamed> {
+        let mut session = self.link.take_session().await?;
+        let streamed = session.stream(sender, &mut self.link.refused_topics).await;
+        match &streamed {
+            Ok(_) => self.link.session = Some(session),
+            Err(error) if self.link.settings.qos > 0 => {
+                session.settle(sender);
+                if error.is::<Closed>() {
+                    self.on_closed(&session, sender);
+                }
+            }
+            Err(_) => {}
+        }
+        streamed
+    }
+
+    /// The broker has closed the connection, perhaps over one of the packets in flight.
+    fn on_closed(&mut self, session: &Session, sender: &mut Sender) {
+        let packets = &session.in_flight.packets;
+        let Some(oldest) = packets.iter().find(|sent| sent.messages > 0) else { return };
+        if session.has_sent_an_array {
+            self.closed_over_arrays = 0;
+        }
+        if oldest.messages == 1 {
+            // A connection that lasted was hardly closed because of what we sent.
+            let is_young = session.opened_at.elapsed() < BackOff::STEADY;
+            return self.batches.send_singly(if is_young { packets.len() } else { 1 });
+        }
+        // A single sample goes first. If the broker refuses that too, the size is not at fault.
+        self.batches.send_singly(1);
+        self.closed_over_arrays += 1;
+        if self.closed_over_arrays > 1 {
             let bytes = oldest.bytes;
+            self.link.small_arrays = Some(SmallArrays { bytes: bytes / 2, since: Instant::now() });
+            let broker = self.link.broker.address();
             warn!("the broker {broker} refuses a batch of {bytes} bytes; set maxPacketSize");
-        } else {
-            self.strikes = 0;
-            sender
-                .give_up(1, "the broker closes the connection whenever a certain message is sent");
+            sender.reset_back_off();
+        }
+    }
+}
+
+impl Link {
+    async fn take_session(&mut self) -> Result<Session> {
+        let mut session = match self.session.take() {
+            Some(session) => session,
+            None => {
+                self.small_arrays.take_if(|small| small.since.elapsed() > ARRAYS_STAY_SMALL);
+                Session::open(&self.broker, self.settings).await?
+            }
+        };
+        session.in_flight.max_array =
+            self.small_arrays.as_ref().map_or(usize::MAX, |small| small.bytes);
+        Ok(session)
+    }
+
+    async fn open(&mut self) -> Result<()> {
+        self.session = Some(self.take_session().await?);
+        Ok(())
+    }
+
+    /// `None` at once if there is no connection.
+    async fn idle(&mut self) -> Option<Result<()>> {
+        Some(self.session.as_mut()?.idle().await)
+    }
+}
+
+impl Sink for Link {
+    fn batch_limits(&self) -> (usize, usize) {
+        (1000, 256 << 10)
+    }
+
+    fn refusal(&self) -> Refusal {
+        if self.refuses_by_closing { Refusal::EndsTheConnection } else { Refusal::OfEachMessage }
+    }
+
+    fn given_up(&mut self, message: &[u8]) {
+        // That message was at fault, and not the size of the arrays that held it.
+        self.small_arrays = None;
+        self.has_found_a_bad_message = true;
+        if self.closes_after_declining {
+            self.session.take_if(|session| session.has_just_declined);
+        }
+        let record = MqttRecord::parse(message).filter(|record| record.role == Role::Value);
+        if let Some(record) = record.filter(|_| self.refuses_by_closing) {
+            self.refused_topics.add(record.topic);
+        }
+    }
+
+    async fn send(&mut self, messages: &[&[u8]]) -> Result<(), Failure> {
+        let mut session = self.take_session().await?;
+        let follows_a_decline = session.has_just_declined;
+        let mut answer = session.ask(messages, &mut self.refused_topics).await;
+        if follows_a_decline {
+            self.closes_after_declining = answer.as_ref().is_err_and(|error| error.is::<Closed>());
+            // That closing was about the earlier message, and must not count against these.
+            if self.closes_after_declining {
+                session = self.take_session().await?;
+                answer = session.ask(messages, &mut self.refused_topics).await;
+            }
+        }
+        match answer {
+            Ok(verdicts) => {
+                self.session = Some(session);
+                Failure::of_each(verdicts)
+                    .inspect_err(|_| self.refuses_by_closing = self.closes_after_declining)
+            }
+            Err(error) if error.is::<Closed>() => {
+                self.refuses_by_closing = true;
+                Err(Failure::Refused(error.context(self.broker.address())))
+            }
+            Err(error) => Err(error.into()),
         }
     }
 }
 
 impl Transport for Publisher {
     async fn run(&mut self, sender: &mut Sender) -> Result<()> {
-        let Session { mut connection, mut in_flight, window } = self.connect().await?;
+        self.link.session = None;
+        self.link.open().await?;
         sender.connected();
-        if let Some(topic) = &self.broker.will_topic {
-            in_flight.publish(&mut connection.output, topic.as_bytes(), b"online", true, 0);
+        let published = self.publish(sender).await;
+        let session = self.link.session.take();
+        published.with_context(|| self.link.broker.address())?;
+        match session {
+            Some(session) => session.close(&self.link.broker).await,
+            None => Ok(()),
         }
-        let start = Instant::now();
-        if let Err(error) = self.publish(&mut connection, &mut in_flight, window, sender).await {
-            if self.settings.qos > 0 {
-                self.settle(&mut in_flight, sender);
-            }
-            if error.is::<Closed>() {
-                self.on_closed(&in_flight, start.elapsed(), sender);
-            }
-            return Err(error.context(self.broker.address()));
-        }
-        if let Some(topic) = &self.broker.will_topic {
-            Publish { topic: topic.as_bytes(), payload: b"offline", qos: 0, retain: true, id: 0 }
-                .write(&mut connection.output, connection.v5);
-        }
-        connection.disconnect().await
     }
 }

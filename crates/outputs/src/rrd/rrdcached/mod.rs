@@ -17,11 +17,7 @@ use pollard_engine::output::{Closing, Destination, Output};
 use pollard_model::{Identifier, Sample};
 use tokio::task::JoinSet;
 
-use super::encoder::file_name;
 use super::queued_updates::QueuedUpdates;
-
-/// Begins a message that asks for a flush: of the file whose name follows, or of all.
-const FLUSH: &str = "flush\t";
 
 /// The `rrdcached` output.
 pub struct Rrdcached {
@@ -33,13 +29,15 @@ impl Destination for Rrdcached {
     type Options = options::Rrdcached;
 
     fn start(options: Self::Options, context: &Context) -> Result<Box<dyn Output>> {
-        let daemon = Daemon::new(&options, context)?;
+        let daemon = Daemon::new(&options, context);
         let mut statistics = JoinSet::new();
-        if options.collect_statistics {
+        if let Ok(daemon) = &daemon
+            && options.collect_statistics
+        {
             statistics.spawn(statistics::collect(daemon.clone(), context.clone()));
         }
-        let transport = send::UpdateSender::new(daemon, &options);
-        let queue = Queue::with_transport(context, &options.queue, transport);
+        let sink = daemon.map(|daemon| send::UpdateSender::new(daemon, &options));
+        let queue = Queue::start_or_hold(context, &options.queue, sink);
         Ok(Box::new(Self { updates: Box::new(QueuedUpdates::new(queue)), _statistics: statistics }))
     }
 }
@@ -53,10 +51,8 @@ impl Output for Rrdcached {
         self.updates.end_batch();
     }
 
-    fn flush(&mut self, id: Option<&Identifier>, _age: Duration) {
-        let name = id.map(file_name).unwrap_or_default();
-        self.updates.queue.push(0, &[FLUSH.as_bytes(), name.as_bytes()]);
-        self.updates.end_batch();
+    fn flush(&mut self, id: Option<&Identifier>, age: Duration) {
+        self.updates.flush(id, age);
     }
 
     fn close(self: Box<Self>, why: Closing, deadline: Instant) -> BoxFuture<'static, ()> {

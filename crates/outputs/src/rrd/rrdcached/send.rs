@@ -2,27 +2,32 @@
 
 use std::collections::HashMap;
 
-use anyhow::Result;
+use anyhow::{Context, Result, anyhow};
 use pollard_config::outputs::rrd::Rrdcached;
-use pollard_engine::delivery::{Sender, Transport};
+use pollard_engine::delivery::{Failure, Refusal, Sink};
 
 use super::connection::{Connection, Daemon, MAX_COMMAND};
-use super::{FLUSH, create};
+use super::create;
 use crate::rrd::files::FileLayout;
 use crate::rrd::line::Line;
+use crate::rrd::queued_updates::FLUSH;
 
 const MAX_BATCH: usize = 2000;
 
-/// The transport of the `rrdcached` output.
+/// The sink of the `rrdcached` output.
 pub struct UpdateSender {
     daemon: Daemon,
     /// `None` if missing files stay missing.
     layout: Option<FileLayout>,
+    connection: Option<Connection>,
+    /// Whether the daemon may have had the next lines over an earlier connection.
+    may_repeat: bool,
 }
 
 impl UpdateSender {
     pub fn new(daemon: Daemon, options: &Rrdcached) -> Self {
-        Self { daemon, layout: options.create_files.then(|| FileLayout::new(&options.archives)) }
+        let layout = options.create_files.then(|| FileLayout::new(&options.archives));
+        Self { daemon, layout, connection: None, may_repeat: false }
     }
 
     /// Appends a message's command, or says why it has none.
@@ -47,8 +52,8 @@ impl UpdateSender {
     }
 
     /// Sends the messages at these indexes, and notes the verdict on each.
-    async fn send(
-        &self,
+    async fn send_batch(
+        &mut self,
         connection: &mut Connection,
         messages: &mut [Message],
         mut indexes: Vec<usize>,
@@ -66,8 +71,12 @@ impl UpdateSender {
         Ok(())
     }
 
-    async fn deliver(&self, connection: &mut Connection, messages: &mut [Message]) -> Result<()> {
-        self.send(connection, messages, (0..messages.len()).collect()).await?;
+    async fn deliver(
+        &mut self,
+        connection: &mut Connection,
+        messages: &mut [Message],
+    ) -> Result<()> {
+        self.send_batch(connection, messages, (0..messages.len()).collect()).await?;
         let Some(layout) = &self.layout else { return Ok(()) };
         let mut created = HashMap::new();
         let mut again = Vec::new();
@@ -83,7 +92,7 @@ impl UpdateSender {
                 Err(why) => *refusal = Some(format!("cannot create {}: {why}", line.name)),
             }
         }
-        if again.is_empty() { Ok(()) } else { self.send(connection, messages, again).await }
+        if again.is_empty() { Ok(()) } else { self.send_batch(connection, messages, again).await }
     }
 }
 
@@ -92,41 +101,46 @@ struct Message {
     refusal: Option<String>,
 }
 
-impl Transport for UpdateSender {
-    async fn run(&mut self, sender: &mut Sender) -> Result<()> {
+impl Sink for UpdateSender {
+    fn batch_limits(&self) -> (usize, usize) {
+        (MAX_BATCH, 1 << 20)
+    }
+
+    fn refusal(&self) -> Refusal {
+        Refusal::OfEachMessage
+    }
+
+    fn expect_repeats(&mut self, may_repeat: bool) {
+        self.may_repeat = may_repeat;
+    }
+
+    async fn connect(&mut self) -> Result<bool> {
         let mut connection = self.daemon.connect().await?;
         connection.batch(Vec::new(), 0).await?;
-        sender.connected();
-        // What waited for this connection may have reached the daemon over the last one.
-        let mut may_repeat = sender.has_waiting();
-        loop {
-            tokio::select! {
-                biased;
-                error = connection.lost() => return Err(error),
-                () = sender.ready() => {}
+        self.connection = Some(connection);
+        Ok(true)
+    }
+
+    async fn send(&mut self, messages: &[&[u8]]) -> Result<(), Failure> {
+        let mut connection = self.connection.take().context("not connected")?;
+        let message =
+            |bytes: &&[u8]| Message { text: String::from_utf8_lossy(bytes).into(), refusal: None };
+        let mut messages: Vec<_> = messages.iter().map(message).collect();
+        self.deliver(&mut connection, &mut messages).await?;
+        self.connection = Some(connection);
+        let verdict = |message: Message| match message.refusal {
+            None => Ok(()),
+            Some(why) if !why.starts_with("illegal attempt to update") => {
+                Err(Failure::Refused(anyhow!(why)))
             }
-            if sender.is_finished() {
-                return Ok(());
-            }
-            let mut messages = Vec::new();
-            sender.take(|message| {
-                let fits = messages.len() < MAX_BATCH;
-                let text = || String::from_utf8_lossy(message).into_owned();
-                messages.extend(fits.then(|| Message { text: text(), refusal: None }));
-                fits
-            });
-            self.deliver(&mut connection, &mut messages).await?;
-            for Message { refusal, .. } in &mut messages {
-                refusal.take_if(|why| may_repeat && why.starts_with("illegal attempt to update"));
-            }
-            for run in messages.chunk_by(|a, b| a.refusal.is_some() == b.refusal.is_some()) {
-                match &run[0].refusal {
-                    Some(why) => sender.give_up(run.len(), why.escape_debug()),
-                    None => sender.acknowledged(run.len()),
-                }
-            }
-            may_repeat &= sender.has_waiting();
-            sender.reset_back_off();
-        }
+            Some(_) if self.may_repeat => Ok(()),
+            Some(why) => Err(Failure::invalid(anyhow!(why))),
+        };
+        Failure::of_each(messages.into_iter().map(verdict).collect())
+    }
+
+    async fn lost(&mut self) -> anyhow::Error {
+        let Some(connection) = &mut self.connection else { return anyhow!("not connected") };
+        connection.lost().await
     }
 }

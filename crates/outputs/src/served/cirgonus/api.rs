@@ -10,9 +10,10 @@ use http::{HeaderName, HeaderValue, Method, Request, Response, StatusCode};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use hyper::body::Incoming;
 use pollard_config::outputs::served::Cirgonus;
+use pollard_engine::budget::Budget;
 use pollard_engine::served::JsonSource;
 use pollard_net::basic_auth;
-use pollard_net::http_server::{Body, full, text};
+use pollard_net::http_server::{Body, Disconnect, full, text};
 use ring::digest::{Digest, SHA256, digest};
 use serde_json::{Map, Value};
 
@@ -26,16 +27,17 @@ pub(super) struct Api {
     /// Digests are compared, so the time that takes says nothing about the password.
     credentials: Option<Digest>,
     store: Arc<MetricStore>,
+    budget: Arc<Budget>,
 }
 
 impl Api {
-    pub fn new(options: &Cirgonus, store: Arc<MetricStore>) -> Result<Self> {
+    pub fn new(options: &Cirgonus, store: Arc<MetricStore>, budget: Arc<Budget>) -> Result<Self> {
         let header = options
             .password
             .as_ref()
             .map(|password| basic_auth(&options.username, password.expose()));
         let credentials = header.transpose()?.map(|header| digest(&SHA256, header.as_bytes()));
-        Ok(Self { credentials, store })
+        Ok(Self { credentials, store, budget })
     }
 
     pub async fn answer(self: Arc<Self>, request: Request<Incoming>) -> Response<Body> {
@@ -45,7 +47,9 @@ impl Api {
             let challenge = "Basic realm=\"cirgonus\"";
             return with_header(text(StatusCode::UNAUTHORIZED, ""), WWW_AUTHENTICATE, challenge);
         }
+        let client = request.extensions().get::<Disconnect>().cloned().unwrap_or_default();
         let json = |body: Bytes| {
+            let body = self.budget.hold_bytes(body, client.clone());
             self.store.health.counts.sent.add(1);
             with_header(Response::new(full(body)), CONTENT_TYPE, "application/json")
         };

@@ -35,7 +35,7 @@ impl Destination for Cirgonus {
         let address = options.address().context("`listen` is no address")?;
         let context = Context { interval: options.poll_interval.0, ..context.clone() };
         let store = Arc::new(MetricStore::new(&options, &context));
-        let api = Arc::new(api::Api::new(&options, store.clone())?);
+        let api = Arc::new(api::Api::new(&options, store.clone(), context.agent.budget.clone())?);
         let mut tasks = JoinSet::new();
         poll::spawn(&options, &store, &context, &mut tasks)?;
 

@@ -82,7 +82,7 @@ impl MetricStore {
         let mut showing =
             self.shown_records.iter().filter(|(_, shown)| *shown == record).peekable();
         if showing.peek().is_none() {
-            return self.health.counts.dropped.add(1);
+            return self.health.counts.drop_samples(1, "no metric shows their record");
         }
         showing.for_each(|(metric, _)| self.set(metric, &value));
         self.records.lock().insert(record.to_owned(), Arc::new(value));
