@@ -6,6 +6,7 @@ mod alerts;
 mod brokers;
 mod files;
 mod http;
+mod model;
 mod rrd;
 mod served;
 mod sockets;
