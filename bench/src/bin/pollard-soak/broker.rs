@@ -7,6 +7,9 @@ use std::sync::{Arc, Mutex};
 
 use pollard_tests::{Mosquitto, Passage, Relay, wait_until};
 
+const OPEN_ACL: &str = "topic readwrite #\n";
+const CLOSED_ACL: &str = "topic read #\n";
+
 #[derive(Default)]
 struct Tally {
     /// By topic. A message that is sent again is not newer.
@@ -58,7 +61,7 @@ impl Drop for Witness {
 
 impl Broker {
     pub fn start() -> Self {
-        let mosquitto = Mosquitto::start();
+        let mosquitto = Mosquitto::with_acl(OPEN_ACL, "max_queued_messages 1000000");
         let tally = Arc::<Mutex<Tally>>::default();
         let witness = Witness::start(mosquitto.port, tally.clone());
         let broker = Self { relay: Relay::to(mosquitto.port), mosquitto, witness, tally };
@@ -74,6 +77,10 @@ impl Broker {
             self.tally.lock().unwrap().marker == marker
         });
         self.tally.lock().unwrap().distinct
+    }
+
+    pub fn allow_publishing(&self, is_allowed: bool) {
+        self.mosquitto.set_acl(if is_allowed { OPEN_ACL } else { CLOSED_ACL });
     }
 
     /// Kills it with messages in flight, but none that it has acknowledged and would itself lose.

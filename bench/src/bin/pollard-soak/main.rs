@@ -1,5 +1,6 @@
-//! Runs the agent at an interval of 100 ms through one fault after another. Its memory,
-//! descriptors and threads must stay flat, and each value must be delivered or counted as dropped.
+//! Runs the agent at an interval of 100 ms, under a memory limit, through one fault after another.
+//! Its memory, descriptors and threads must stay flat, and each value must be delivered or counted
+//! as dropped.
 
 #![allow(clippy::unwrap_used, reason = "a test that cannot set itself up should fail there")]
 
@@ -29,8 +30,8 @@ struct Options {
 fn main() -> Result<()> {
     let options = Options::parse();
     if !options.unshared {
+        ensure!(rustix::process::geteuid().is_root(), "the memory limit and the disk need root");
         let mut command = Command::new("unshare");
-        command.args((!rustix::process::geteuid().is_root()).then_some("--map-root-user"));
         command.arg("--mount").arg(std::env::current_exe()?).args(std::env::args_os().skip(1));
         return Err(command.arg("--unshared").exec().into());
     }
@@ -47,10 +48,14 @@ fn main() -> Result<()> {
         node.restart_the_broker();
         node.reload();
         node.fill_the_disk();
+        node.burst()?;
+        node.refuse_everything()?;
+        node.stall_readers();
         let footprint = node.footprint();
         println!("{:5} s: {footprint}", start.elapsed().as_secs());
         footprints.push(footprint);
     }
+    println!("at most {} KiB were resident", node.peak_memory());
     node.kill_in_an_outage()?;
     node.settle_accounts()?;
     check_flat(&footprints)

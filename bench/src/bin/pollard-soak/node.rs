@@ -1,12 +1,14 @@
 //! The agent under test, the faults that it meets, and its accounts.
 
 use std::fmt;
-use std::fs::{read_dir, read_to_string};
+use std::fs::read_dir;
 use std::thread::sleep;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use pollard_tests::{Agent, Mosquitto, Passage, resource, wait_until};
+use pollard_tests::{
+    Agent, MemoryLimit, Mosquitto, Passage, SOCKET_FILE, http, resource, tell, wait_until,
+};
 
 use crate::broker::Broker;
 use crate::host::Host;
@@ -14,6 +16,10 @@ use crate::host::Host;
 const PLUGINS: &str = "cgroups: {}, cpu: {}, interface: {}, load: {}, memory: {}, vmem: {}";
 /// Twice the time within which a waiting value is spooled.
 const SPOOLED_AFTER: Duration = Duration::from_secs(2);
+const MEMORY_LIMIT_MIB: u64 = 128;
+/// Their values take five times the output's `queue.memory`.
+const BURST_SERIES: u32 = 20_000;
+const STALLED_READERS: u32 = 25;
 
 /// What the agent uses, in figures that must not grow.
 pub struct Footprint(pub [u64; 3]);
@@ -41,18 +47,23 @@ pub struct Node {
     reloads: u32,
     /// Collected, sent and dropped in the agent's earlier lives.
     earlier: [u64; 3],
+    /// It can be removed only after the agent.
+    _limit: MemoryLimit,
 }
 
 impl Node {
     pub fn start() -> Self {
         let host = Host::start();
-        let agent =
-            Agent::start_with(&resource("PluginConfig", "soak", "{plugins: {}}"), |command| {
-                command.arg("--host-root").arg(host.root()).arg("--state-dir").arg(host.disk());
-            });
+        let limit = MemoryLimit::of_mebibytes(MEMORY_LIMIT_MIB);
+        let config = resource("PluginConfig", "soak", "{plugins: {}}");
+        let agent = Agent::start_after(&limit.script(), &config, |command| {
+            command.arg("--host-root").arg(host.root()).arg("--state-dir").arg(host.disk());
+            command.args(["--socket", SOCKET_FILE]);
+        });
         let broker = Broker::start();
         let reference = Mosquitto::start();
-        let mut node = Self { agent, broker, reference, host, reloads: 0, earlier: [0; 3] };
+        let mut node =
+            Self { agent, broker, reference, host, reloads: 0, earlier: [0; 3], _limit: limit };
         node.reload();
         node
     }
@@ -63,7 +74,8 @@ impl Node {
         let port = self.broker.relay.port;
         let seconds = 10 + self.reloads % 2;
         let queue = "queue: {memory: 512Ki, spool: 4Mi}";
-        let tried = format!("host: 127.0.0.1, port: {port}, qos: 1, timeout: {seconds}s, {queue}");
+        let options = format!("version: v5, qos: 1, timeout: {seconds}s, {queue}");
+        let tried = format!("host: 127.0.0.1, port: {port}, {options}");
         let reference = format!("host: 127.0.0.1, port: {}", self.reference.port);
         let plugins =
             plugins.replace("load: {}", &format!("load: {{reportRelative: {}}}", seconds > 10));
@@ -114,6 +126,53 @@ impl Node {
         self.catch_up();
     }
 
+    /// Far more than the queue's memory comes at once, while the broker is well.
+    pub fn burst(&mut self) -> Result<()> {
+        self.without_drops("a burst", |node| {
+            let long = "x".repeat(80);
+            let line =
+                |number| format!("PUTVAL node/burst/gauge-{long}{number} interval=3600 N:1\n");
+            tell(&node.agent, &String::from_iter((0..BURST_SERIES).map(line)));
+        })
+    }
+
+    /// The broker's ACL forbids every topic for a while.
+    pub fn refuse_everything(&mut self) -> Result<()> {
+        self.without_drops("a refusal", |node| {
+            let connections = node.broker.relay.accepted();
+            node.broker.allow_publishing(false);
+            wait_until("a backlog", || node.counts("tried")[1] > 5000);
+            assert_eq!(node.broker.relay.accepted(), connections, "a refusal causes reconnects");
+            // The witness counts a topic's values only if they come in order.
+            node.broker.relay.set(Passage::Closed);
+            node.broker.allow_publishing(true);
+            node.broker.relay.set(Passage::Open);
+        })
+    }
+
+    fn without_drops(&mut self, what: &str, fault: impl FnOnce(&mut Self)) -> Result<()> {
+        wait_until("a short queue", || self.counts("tried")[1] < 1000);
+        let [.., before] = self.counts("tried");
+        fault(self);
+        self.catch_up();
+        let [.., after] = self.counts("tried");
+        ensure!(after == before, "{what} has cost {} values", after - before);
+        Ok(())
+    }
+
+    /// Scrapers and clients of the control socket ask for all series, and read nothing.
+    pub fn stall_readers(&self) {
+        let mut readers = Vec::new();
+        for _ in 0..STALLED_READERS {
+            let mut lister = self.agent.connect();
+            lister.send("LISTVAL\n");
+            readers.push((lister, http::stalled_get(self.agent.port, "/metrics")));
+            // By then containers have come and gone, so the next answer is a different one.
+            sleep(Duration::from_millis(750));
+        }
+        self.catch_up();
+    }
+
     /// Collecting stops first, or the counts at the moment of the kill could not be known.
     pub fn kill_in_an_outage(&mut self) -> Result<()> {
         self.broker.relay.set(Passage::Closed);
@@ -160,11 +219,14 @@ impl Node {
         Ok(())
     }
 
+    /// The most that the agent has had resident, in KiB.
+    pub fn peak_memory(&self) -> u64 {
+        self.agent.process.memory("VmHWM")
+    }
+
     pub fn footprint(&self) -> Footprint {
         let process = format!("/proc/{}", self.agent.process.id());
-        let status = read_to_string(format!("{process}/status")).unwrap();
-        let heap = status.split_once("RssAnon:").unwrap().1.split_whitespace().next().unwrap();
         let count = |what| read_dir(format!("{process}/{what}")).unwrap().count() as u64;
-        Footprint([heap.parse().unwrap(), count("fd"), count("task")])
+        Footprint([self.agent.process.memory("RssAnon"), count("fd"), count("task")])
     }
 }
