@@ -19,7 +19,8 @@ pub enum Passage {
 
 struct State {
     passage: Passage,
-    sockets: Vec<TcpStream>,
+    /// Of the connections that are passed on, and of those that came while it was deaf.
+    sockets: Vec<Arc<TcpStream>>,
     accepted: usize,
     is_dropped: bool,
 }
@@ -51,9 +52,13 @@ impl Relay {
                 match state.passage {
                     _ if state.is_dropped => return,
                     Passage::Closed => {}
-                    Passage::Deaf => state.sockets.push(client),
+                    Passage::Deaf => state.sockets.push(client.into()),
                     Passage::Open => {
                         let Ok(server) = TcpStream::connect(("127.0.0.1", peer)) else { continue };
+                        // A connection whose two threads have ended needs no descriptors.
+                        state.sockets.retain(|socket| Arc::strong_count(socket) > 1);
+                        let client = Arc::new(client);
+                        let server = Arc::new(server);
                         pump(&client, &server, &shared);
                         pump(&server, &client, &shared);
                         state.sockets.extend([client, server]);
@@ -88,18 +93,18 @@ impl Drop for Relay {
     }
 }
 
-fn pump(from: &TcpStream, to: &TcpStream, shared: &Arc<Shared>) {
-    let mut from = from.try_clone().unwrap();
-    let mut to = to.try_clone().unwrap();
+fn pump(from: &Arc<TcpStream>, to: &Arc<TcpStream>, shared: &Arc<Shared>) {
+    let from = from.clone();
+    let to = to.clone();
     let shared = shared.clone();
     let _ = to.set_nodelay(true);
     thread::spawn(move || {
         let mut buffer = [0; 16 << 10];
         loop {
-            let length = from.read(&mut buffer).unwrap_or(0);
+            let length = (&*from).read(&mut buffer).unwrap_or(0);
             let is_deaf = |state: &mut State| state.passage == Passage::Deaf;
             drop(shared.passage_changed.wait_while(shared.state.lock().unwrap(), is_deaf));
-            if length == 0 || to.write_all(&buffer[..length]).is_err() {
+            if length == 0 || (&*to).write_all(&buffer[..length]).is_err() {
                 return drop(to.shutdown(Shutdown::Both));
             }
         }
