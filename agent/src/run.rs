@@ -8,6 +8,7 @@ use anyhow::{Context, Result};
 use pollard_config::NodeConfig;
 use pollard_engine::Agent;
 use pollard_engine::program::reap_orphans;
+use pollard_net::LogThrottle;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
@@ -55,6 +56,7 @@ pub(crate) async fn run(agent: Arc<Agent>, flags: &Flags) -> Result<()> {
     tokio::spawn(routes::serve_own_port(listener, agent.clone()));
     tokio::spawn(agent.clone().collect());
     tokio::spawn(agent.clone().remove_unused_spools());
+    tokio::spawn(log_pending_drops(agent.clone()));
 
     let result = loop {
         tokio::select! {
@@ -68,6 +70,13 @@ pub(crate) async fn run(agent: Arc<Agent>, flags: &Flags) -> Result<()> {
     info!("stopping");
     supervisor.shut_down(Instant::now() + flags.drain_timeout.0).await;
     result
+}
+
+async fn log_pending_drops(agent: Arc<Agent>) {
+    loop {
+        tokio::time::sleep(LogThrottle::USUAL_PERIOD).await;
+        agent.status.log_pending_drops();
+    }
 }
 
 /// Ends at SIGTERM or SIGINT.

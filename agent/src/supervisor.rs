@@ -138,6 +138,7 @@ impl Supervisor {
         if tokio::time::timeout_at(last_moment.into(), self.closing.join_all()).await.is_err() {
             warn!("an output did not finish in time");
         }
+        self.agent.status.log_pending_drops();
     }
 
     fn context(&self, globals: &Globals, interval: Duration, health: Arc<Health>) -> Context {

@@ -33,18 +33,34 @@ impl DropLog {
         let cause = &mut self.causes[position];
         cause.unlogged += samples;
         if cause.throttle.allows() {
-            let samples = std::mem::take(&mut cause.unlogged);
+            let samples = in_words(std::mem::take(&mut cause.unlogged));
             let why = for_log(&format!("{why:#}"));
-            warn!("output {} drops {samples} samples: {why}", self.output);
+            warn!("output {} drops {samples}: {why}", self.output);
         }
+    }
+
+    /// Logs the drops that have had no line yet.
+    pub fn flush(&mut self) {
+        self.causes.iter_mut().for_each(|cause| cause.flush(&self.output));
     }
 
     /// The cause has ended, so it is logged at once if it comes again.
     pub fn end(&mut self, kind: &'static str) {
-        for cause in self.causes.extract_if(.., |cause| cause.kind == kind) {
-            if cause.unlogged > 0 {
-                warn!("output {} has dropped {} more samples: {kind}", self.output, cause.unlogged);
-            }
+        for mut cause in self.causes.extract_if(.., |cause| cause.kind == kind) {
+            cause.flush(&self.output);
         }
     }
+}
+
+impl Cause {
+    fn flush(&mut self, output: &str) {
+        let samples = std::mem::take(&mut self.unlogged);
+        if samples > 0 {
+            warn!("output {output} has dropped {} more: {}", in_words(samples), self.kind);
+        }
+    }
+}
+
+fn in_words(samples: u64) -> String {
+    format!("{samples} sample{}", if samples == 1 { "" } else { "s" })
 }

@@ -83,6 +83,11 @@ impl Counts {
             self.drop_log.lock().add(samples, cause, detail);
         }
     }
+
+    /// Logs the drops that wait for their cause's next line, which may never come.
+    pub fn log_pending_drops(&self) {
+        self.drop_log.lock().flush();
+    }
 }
 
 /// Tells an input that it is about to be stopped. The supervisor waits a moment for each of these
@@ -222,6 +227,13 @@ impl Status {
         *self.applied.lock() = Some(Arc::new(applied));
         self.applied_at_millis.set(Time::now().rounded_millis());
         self.changed.send_replace(());
+    }
+
+    /// As [`Counts::log_pending_drops`], for every output in force.
+    pub fn log_pending_drops(&self) {
+        let applied = self.applied();
+        let parts = applied.iter().flat_map(|applied| &applied.parts);
+        parts.for_each(|(health, _)| health.counts.log_pending_drops());
     }
 
     /// A fresh state, with the counts of the input or output that it succeeds.

@@ -9,6 +9,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use anyhow::{Error, anyhow};
+use foldhash::HashSet;
 
 use super::sender::Sender;
 use super::sink::{Failure, Invalid, Refusal, Sink, Verdicts};
@@ -46,7 +47,7 @@ pub enum Hold {
 
 enum State {
     Unsent,
-    /// Refused alone, with nothing taken since.
+    /// Refused alone, or of a topic that was, with nothing taken since.
     Suspect,
     /// A suspect, to be sent again now that another message has been taken.
     OnTrial,
@@ -75,7 +76,10 @@ pub(super) struct Attempt<'a, S> {
     messages: Vec<Message>,
     /// How many the queue has been told about.
     settled: usize,
+    /// How many have been refused alone, with nothing taken since.
     suspects: usize,
+    /// Their topics, if the server refuses by topic.
+    suspect_topics: HashSet<Box<[u8]>>,
     /// The most messages in the next part.
     part_size: usize,
     /// The end of the last part that was refused as a whole, until its bad message is found.
@@ -99,6 +103,7 @@ impl<'a, S: Sink> Attempt<'a, S> {
             messages: Vec::new(),
             settled: 0,
             suspects: 0,
+            suspect_topics: HashSet::default(),
             part_size: usize::MAX,
             refused_end: 0,
             last_refused: None,
@@ -191,7 +196,7 @@ impl<'a, S: Sink> Attempt<'a, S> {
             // At random within the step, or a cycle's length could hide every good message.
             let wanted = start + fastrand::usize((1 << step) / 2..1 << step);
             let is_there = self.reach(wanted).await;
-            let index = wanted.min(self.messages.len() - 1);
+            let index = self.oldest_of_its_topic(wanted.min(self.messages.len() - 1));
             if self.state(index).must_be_sent() {
                 self.send(index, 1).await?;
             }
@@ -203,6 +208,28 @@ impl<'a, S: Sink> Attempt<'a, S> {
             }
         }
         Err(self.refused())
+    }
+
+    fn oldest_of_its_topic(&self, index: usize) -> usize {
+        let topic_at =
+            |at: usize| self.sink.refusable_topic(&self.bytes[self.messages[at].bytes.clone()]);
+        let Some(topic) = topic_at(index) else { return index };
+        let mut unsent = (self.settled..index).filter(|at| self.state(*at).must_be_sent());
+        unsent.find(|at| topic_at(*at) == Some(topic)).unwrap_or(index)
+    }
+
+    /// Makes suspects of the messages from `start` on whose topics are refused. Says whether the
+    /// first is one.
+    fn pass_over_suspect_topics(&mut self, start: usize) -> bool {
+        for message in &mut self.messages[start..] {
+            let topic = self.sink.refusable_topic(&self.bytes[message.bytes.clone()]);
+            let is_refused = topic.is_some_and(|topic| self.suspect_topics.contains(topic));
+            if !is_refused || !message.state.must_be_sent() {
+                break;
+            }
+            message.state = State::Suspect;
+        }
+        !self.state(start).must_be_sent()
     }
 
     /// Takes further messages from the queue, and says whether there is one at `index`.
@@ -230,10 +257,14 @@ impl<'a, S: Sink> Attempt<'a, S> {
 
     /// Sends the message at `start`, with those after it that may go along.
     async fn send(&mut self, start: usize, most: usize) -> Result<(), Setback> {
+        if self.pass_over_suspect_topics(start) {
+            return Ok(());
+        }
         let (max_messages, max_bytes) = self.sink.batch_limits();
         let last = if start < self.refused_end { self.refused_end } else { usize::MAX };
         let head = self.messages[start].bytes.clone();
         let mut part = Vec::new();
+        let mut topics = HashSet::default();
         for message in self.messages.iter_mut().take(last).skip(start).take(most.min(max_messages))
         {
             let bytes = &self.bytes[message.bytes.clone()];
@@ -242,6 +273,12 @@ impl<'a, S: Sink> Attempt<'a, S> {
                     && self.sink.may_join(&self.bytes[head.clone()], bytes)
             };
             if !message.state.must_be_sent() || !(part.is_empty() || joins()) {
+                break;
+            }
+            if self.suspects > 0
+                && let Some(topic) = self.sink.refusable_topic(bytes)
+                && (self.suspect_topics.contains(topic) || !topics.insert(topic))
+            {
                 break;
             }
             if let Some(why) = self.sink.known_refusal(bytes) {
@@ -302,6 +339,7 @@ impl<'a, S: Sink> Attempt<'a, S> {
         self.messages[part].iter_mut().for_each(|message| message.state = State::Delivered);
         // The server may have been fixed just now, so no earlier refusal is final.
         if std::mem::take(&mut self.suspects) > 0 {
+            self.suspect_topics.clear();
             let open = self.messages[self.settled..].iter_mut();
             let suspects = open.filter(|message| matches!(message.state, State::Suspect));
             suspects.for_each(|message| message.state = State::OnTrial);
@@ -332,6 +370,8 @@ impl<'a, S: Sink> Attempt<'a, S> {
         } else {
             message.state = State::Suspect;
             self.suspects += 1;
+            let topic = self.sink.refusable_topic(&self.bytes[message.bytes.clone()]);
+            self.suspect_topics.extend(topic.map(Box::from));
         }
     }
 

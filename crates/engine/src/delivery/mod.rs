@@ -43,7 +43,7 @@ use store::{Limits, Store};
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
 use tokio::time::timeout_at;
-use tracing::{info, warn};
+use tracing::info;
 
 use crate::outlet::Closing;
 use crate::settings::Settings;
@@ -203,10 +203,8 @@ impl Queue {
             info!("output {} keeps {kept} samples in its spool", self.name);
         }
         store.counts.queued.set(kept);
-        store.counts.dropped.add(lost);
-        if lost > 0 {
-            warn!("output {} drops {lost} samples that it could not deliver", self.name);
-        }
+        store.counts.drop_samples(lost, "it stops before they are delivered or in a spool");
+        store.counts.log_pending_drops();
     }
 }
 

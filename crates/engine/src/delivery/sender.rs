@@ -209,8 +209,8 @@ impl Sender {
         let counts = &self.health.counts;
         counts.drop_with_detail(
             samples,
-            "they are refused",
-            format_args!("they are refused: {why:#}"),
+            "refused by the server",
+            format_args!("refused by the server: {why:#}"),
         );
         let is_known = self.problem.is_some() || matches!(self.health.state(), State::Failing(_));
         if samples == 0 || is_known || self.has_delivered_within(LogThrottle::USUAL_PERIOD) {

@@ -98,6 +98,12 @@ pub trait Sink: Send + 'static {
         None
     }
 
+    /// The message's topic, if the server's last refusal was of a topic. One message then answers
+    /// for all of its topic, so none is sent ahead of an older one.
+    fn refusable_topic<'m>(&self, _message: &'m [u8]) -> Option<&'m [u8]> {
+        None
+    }
+
     /// The server has refused this message while it took others.
     fn given_up(&mut self, _message: &[u8]) {}
 

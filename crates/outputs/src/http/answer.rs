@@ -83,8 +83,9 @@ fn lines_left_out(body: &str) -> Option<usize> {
     if body.contains("partial write of line protocol") {
         return Some(body.matches("\"line_number\"").count());
     }
-    // Lines that cannot be parsed are not in that count.
-    let (_, rest) = body.rsplit_once("dropped=").filter(|_| !body.contains("unable to parse"))?;
+    // With these two, InfluxDB 1 leaves out more lines than it counts.
+    let is_exact = !body.contains("unable to parse") && !body.contains("max-series-per-database");
+    let (_, rest) = body.rsplit_once("dropped=").filter(|_| is_exact)?;
     rest.split(|c: char| !c.is_ascii_digit()).next()?.parse().ok()
 }
 
@@ -125,7 +126,7 @@ mod tests {
         for (body, expected) in [
             ("partial write: field type conflict: ... dropped=10", Meaning::TakenBut(10)),
             ("partial write: max-values-per-tag limit exceeded dropped=3", Meaning::TakenBut(3)),
-            ("partial write: max-series-per-database limit exceeded dropped=10", Meaning::Refused),
+            ("partial write: max-series-per-database limit exceeded dropped=1", Meaning::Refused),
             ("partial write: unable to parse 'x': bad timestamp dropped=0", Meaning::Invalid),
             ("database is required", Meaning::Refused),
             (version_3, Meaning::TakenBut(1)),

@@ -113,3 +113,50 @@ fn an_acl_that_forbids_one_topic_costs_that_topic_and_few_connections() {
         assert!(relay.accepted() <= most_connections, "{} connections", relay.accepted());
     }
 }
+
+#[test]
+#[ignore = "needs mosquitto"]
+fn many_topics_that_close_the_connection_cause_no_storm_of_reconnects() {
+    let acl = "topic readwrite collectd/h/allowed/#\n";
+    let broker = Mosquitto::with_acl(acl, "max_queued_messages 0");
+    let relay = Relay::to(broker.port);
+    let start = std::time::Instant::now();
+    let agent = fed_agent(&broker_output("mqtt", relay.port, "qos: 1, version: v5"));
+    let pair = |n| format!("PUTVAL h/forbidden/gauge-{n} 1:1\nPUTVAL h/allowed/gauge {n}:1\n");
+    tell(&agent, &String::from_iter((1..=200).map(pair)));
+    wait_until("many connections", || relay.accepted() >= 26);
+    let connections = relay.accepted() as f64;
+    let allowed = 22.0 + 2.0 * start.elapsed().as_secs_f64();
+    assert!(connections <= allowed, "{connections} connections in {:?}", start.elapsed());
+}
+
+#[test]
+#[ignore = "needs mosquitto"]
+fn while_an_acl_forbids_everything_only_each_topics_oldest_value_is_tried() {
+    let broker = Mosquitto::with_acl("topic read #\n", "max_queued_messages 1000\nlog_type all");
+    let options = "qos: 1, version: v5, maxInflight: 1";
+    let agent = fed_agent(&broker_output("mqtt", broker.port, options));
+    // The length of a payload, which Mosquitto logs, tells the oldest from the others.
+    let values = String::from_iter((100..400).map(|time| format!(" {time}:1")));
+    tell(&agent, &format!("PUTVAL h/a/gauge 1:1{values}\nPUTVAL h/b/gauge 1:1{values}"));
+    wait_until("three attempts", || broker.process.log().matches("h/b/gauge").count() >= 3);
+    let log = broker.process.log();
+    let mut denied = log.lines().filter(|line| line.contains("Denied PUBLISH"));
+    assert!(denied.all(|line| line.contains("(7 bytes)")), "{log}");
+}
+
+#[test]
+#[ignore = "needs mosquitto"]
+fn drops_that_have_had_no_line_are_logged_at_the_stop() {
+    let acl = "topic readwrite collectd/h/allowed/#\n";
+    let broker = Mosquitto::with_acl(acl, "max_queued_messages 1000");
+    let mut agent = fed_agent(&broker_output("mqtt", broker.port, "qos: 1, version: v5"));
+    let pair = |n| format!("PUTVAL h/forbidden/gauge {n}:1\nPUTVAL h/allowed/gauge {n}:1\n");
+    tell(&agent, &String::from_iter((1..=30).map(pair)));
+    agent.wait_for_output("broker", "dropped_total", 30);
+    agent.process.terminate();
+    let log = agent.process.log();
+    let count = regex::Regex::new(r"(?:drops|has dropped) (\d+) sample").unwrap();
+    let logged = count.captures_iter(&log).map(|line| line[1].parse::<u32>().unwrap());
+    assert_eq!(logged.sum::<u32>(), 30, "{log}");
+}

@@ -73,3 +73,17 @@ fn the_daemons_statistics_are_collected() {
     });
     assert_eq!(agent.page("/metrics").get(CONNECTED), Some(1.0));
 }
+
+#[test]
+#[ignore = "needs rrdcached"]
+fn a_directory_that_the_daemon_may_not_make_is_named_and_blocks_no_other_file() {
+    for start in [Daemon::real, Daemon::ours] {
+        let daemon = start("");
+        std::fs::create_dir_all(daemon.path("base/node/uptime")).unwrap();
+        let output = format!("rrdcached: {{daemonAddress: '{}'}}", daemon.address());
+        let agent = Agent::start(&history_config("contextswitch uptime", &output));
+        agent.wait_for_metric(SENT, |sent| sent >= 3.0);
+        agent.process.wait_for_log("only with -R");
+        assert!(!agent.process.log().contains("does not answer as"));
+    }
+}

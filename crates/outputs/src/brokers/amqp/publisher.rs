@@ -13,6 +13,8 @@ use tokio::time::{Instant, timeout};
 use super::record::AmqpRecord;
 
 const UNREADABLE: &str = "a queued message cannot be read";
+/// In RabbitMQ's answer to a routing key that the user may not publish to.
+const FORBIDDEN_KEY: &str = "access to topic";
 
 type Verdict = Result<(), Failure>;
 
@@ -22,6 +24,8 @@ pub struct Publisher {
     properties: BasicProperties,
     connection: Option<Connection>,
     next_attempt: Instant,
+    /// Whether the last refusal was of a routing key.
+    lacks_permission: bool,
 }
 
 impl Publisher {
@@ -29,7 +33,13 @@ impl Publisher {
         let properties = BasicProperties::default()
             .with_app_id("collectd".into())
             .with_delivery_mode(if persistent { 2 } else { 1 });
-        Self { broker, properties, connection: None, next_attempt: Instant::now() }
+        Self {
+            broker,
+            properties,
+            connection: None,
+            next_attempt: Instant::now(),
+            lacks_permission: false,
+        }
     }
 
     async fn publish(&self, connection: &Connection, message: &[u8]) -> Verdict {
@@ -108,7 +118,7 @@ fn classify(error: lapin::Error) -> Failure {
     let failure = match reply.get_id() {
         311 => Failure::invalid,
         406 if text.contains("message size") => Failure::invalid,
-        403 if text.contains("access to topic") => Failure::Refused,
+        403 if text.contains(FORBIDDEN_KEY) => Failure::Refused,
         406 => Failure::Refused,
         _ => Failure::Retry,
     };
@@ -122,6 +132,11 @@ impl Sink for Publisher {
 
     fn refusal(&self) -> Refusal {
         Refusal::EndsTheBatch
+    }
+
+    fn refusable_topic<'m>(&self, message: &'m [u8]) -> Option<&'m [u8]> {
+        let record = AmqpRecord::parse(message).filter(|_| self.lacks_permission)?;
+        Some(record.key.as_bytes())
     }
 
     fn known_refusal(&mut self, message: &[u8]) -> Option<anyhow::Error> {
@@ -141,6 +156,9 @@ impl Sink for Publisher {
         let verdict = self.send_on(&mut connection, messages).await;
         let verdict = verdict.with_context(|| connection.address.clone())?;
         self.connection = Some(connection);
+        if let Err(Failure::Refused(why)) = &verdict {
+            self.lacks_permission = format!("{why:#}").contains(FORBIDDEN_KEY);
+        }
         verdict
     }
 

@@ -1,5 +1,7 @@
 //! The output for AMQP 1.0. As with collectd, a body is one binary value.
 
+use std::fmt::Display;
+
 use anyhow::{Context as _, Result, anyhow};
 use fe2o3_amqp::connection::{ConnectionHandle, OpenError};
 use fe2o3_amqp::link::SendError;
@@ -88,14 +90,14 @@ impl Publisher {
             OpenError::SaslError { .. } => anyhow!("wrong user name or password"),
             OpenError::ProtocolHeaderMismatch(_) => anyhow!("the peer does not speak AMQP 1.0"),
             OpenError::Io(error) => error.into(),
-            other => anyhow!("{other}"),
+            other => explain(other),
         })?;
         let mut session = Session::begin(&mut connection).await?;
         let mode =
             if self.pre_settle { SenderSettleMode::Settled } else { SenderSettleMode::Unsettled };
         let link =
             Sender::builder().name(client_name).target(&self.target).sender_settle_mode(mode);
-        let attached = link.attach(&mut session).await.map_err(|error| anyhow!("{error}"));
+        let attached = link.attach(&mut session).await.map_err(explain);
         let sender = attached.with_context(|| format!("cannot send to {}", self.target))?;
         Ok(Link { sender, session, connection, _breaker })
     }
@@ -118,7 +120,7 @@ impl Publisher {
                 .value(Binary::from(body.to_vec()));
             deliveries.push(match link.sender.send_batchable(message.build()).await {
                 Err(error @ SendError::MessageSizeExceeded(_)) => Err(anyhow!("{error}")),
-                sent => Ok(sent.map_err(|error| anyhow!("{error}"))?),
+                sent => Ok(sent.map_err(explain)?),
             });
         }
         let mut verdicts = Vec::with_capacity(messages.len());
@@ -132,8 +134,19 @@ impl Publisher {
     }
 }
 
+/// The library prints a broker's error as a Rust value, whose description is all that helps.
+fn explain(error: impl Display) -> anyhow::Error {
+    let text = error.to_string();
+    let description =
+        text.split_once("description: Some(\"").and_then(|(_, rest)| rest.rsplit_once("\"), info"));
+    match description {
+        Some((description, _)) => anyhow!("the broker says: {}", description.replace("\\\"", "\"")),
+        None => anyhow!(text),
+    }
+}
+
 fn verdict_of(outcome: Result<Outcome, SendError>) -> Result<(), Failure> {
-    match outcome.map_err(|error| anyhow!("{error}"))? {
+    match outcome.map_err(explain)? {
         Outcome::Accepted(_) => Ok(()),
         Outcome::Rejected(rejected) => Err(rejection(rejected.error)),
         _ => {
@@ -192,7 +205,7 @@ impl Sink for Publisher {
 
     async fn lost(&mut self) -> anyhow::Error {
         let Some(link) = &mut self.link else { return anyhow!("not connected") };
-        anyhow!("the link to {} has ended: {}", self.target, link.sender.on_detach().await)
+        anyhow!("the link to {} has ended: {}", self.target, explain(link.sender.on_detach().await))
     }
 
     async fn disconnect(&mut self) {
@@ -208,6 +221,13 @@ impl Sink for Publisher {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_brokers_error_is_told_in_its_own_words() {
+        let error = BrokerError::new(AmqpError::NotFound, Some("no queue \"q\"".into()), None);
+        let told = explain(fe2o3_amqp::link::DetachError::RemoteClosedWithError(error));
+        assert_eq!(told.to_string(), "the broker says: no queue \"q\"");
+    }
 
     #[test]
     fn a_full_or_unavailable_queue_is_no_refusal_of_the_message() {

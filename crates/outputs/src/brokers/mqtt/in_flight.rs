@@ -80,6 +80,8 @@ pub struct InFlight {
     pub awaited: usize,
     /// Whether the broker has declined any of them.
     pub has_declined: bool,
+    /// Whether the last one that it declined was on a topic that we may not publish to.
+    pub lacks_permission: bool,
     /// The packet id of the oldest, less one. Those after it count on from there.
     id_offset: usize,
     array: JsonArray,
@@ -95,6 +97,7 @@ impl InFlight {
             packets: VecDeque::new(),
             awaited: 0,
             has_declined: false,
+            lacks_permission: false,
             id_offset: 0,
             array: JsonArray::default(),
         }
@@ -175,6 +178,7 @@ impl InFlight {
         let Some(sent) = awaited else { return Ok(()) };
         sent.verdict = match (packet.kind(), code) {
             (packet::PUBACK | packet::PUBREC, 0x80..) if sent.messages > 0 => {
+                self.lacks_permission = code == packet::NOT_AUTHORIZED;
                 Verdict::Declined(code)
             }
             (packet::PUBACK | packet::PUBREC, 0x80..) => {

@@ -4,11 +4,12 @@
 use std::pin::pin;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use pollard_config::outputs::brokers::Mqtt;
 use pollard_engine::delivery::{Batches, Failure, Hold, Refusal, Sender, Setback, Sink, Transport};
 use pollard_net::BackOff;
 use pollard_protocols::mqtt::connection::{Broker, Closed};
+use tokio::time::sleep;
 use tracing::warn;
 
 use super::in_flight::PublishSettings;
@@ -18,6 +19,10 @@ use super::session::{Session, Streamed};
 
 /// A broker's limit may be raised, so the next connection after this time tries whole arrays.
 const ARRAYS_STAY_SMALL: Duration = Duration::from_secs(600);
+/// The search for refused messages can take a connection for each. After this many in quick
+/// succession, connections are [`CONNECTION_GAP`] apart.
+const QUICK_CONNECTIONS: u32 = 20;
+const CONNECTION_GAP: Duration = Duration::from_millis(500);
 
 /// The transport of the `mqtt` output.
 pub struct Publisher {
@@ -32,6 +37,8 @@ struct Link {
     broker: Broker,
     settings: PublishSettings,
     session: Option<Session>,
+    /// When the connections so far would have ended, had each waited for its gap.
+    paced_until: Instant,
     /// Whether its last refusal closed the connection, as all do in MQTT 3.1.1.
     refuses_by_closing: bool,
     /// Whether it closes the connection after it has declined a message.
@@ -64,6 +71,7 @@ impl Publisher {
             broker,
             settings,
             session: None,
+            paced_until: Instant::now(),
             refuses_by_closing: false,
             closes_after_declining: false,
             has_found_a_bad_message: false,
@@ -174,7 +182,11 @@ impl Link {
             Some(session) => session,
             None => {
                 self.small_arrays.take_if(|small| small.since.elapsed() > ARRAYS_STAY_SMALL);
-                Session::open(&self.broker, self.settings).await?
+                let ahead = self.paced_until.saturating_duration_since(Instant::now());
+                sleep(ahead.saturating_sub(CONNECTION_GAP * QUICK_CONNECTIONS)).await;
+                let session = Session::open(&self.broker, self.settings).await?;
+                self.paced_until = self.paced_until.max(Instant::now()) + CONNECTION_GAP;
+                session
             }
         };
         session.in_flight.max_array =
@@ -200,6 +212,11 @@ impl Sink for Link {
 
     fn refusal(&self) -> Refusal {
         if self.refuses_by_closing { Refusal::EndsTheConnection } else { Refusal::OfEachMessage }
+    }
+
+    fn refusable_topic<'m>(&self, message: &'m [u8]) -> Option<&'m [u8]> {
+        let lacks_permission = self.session.as_ref()?.in_flight.lacks_permission;
+        MqttRecord::parse(message).filter(|_| lacks_permission).map(|record| record.topic)
     }
 
     fn given_up(&mut self, message: &[u8]) {
@@ -235,7 +252,10 @@ impl Sink for Link {
             }
             Err(error) if error.is::<Closed>() => {
                 self.refuses_by_closing = true;
-                Err(Failure::Refused(error.context(self.broker.address())))
+                let address = self.broker.address();
+                let why =
+                    anyhow!("{address}: {error}, as over a forbidden topic or a message's size");
+                Err(Failure::Refused(why))
             }
             Err(error) => Err(error.into()),
         }

@@ -15,6 +15,8 @@ use tokio::net::UnixStream;
 pub const MAX_COMMAND: usize = 4000;
 /// The most bytes in one reply.
 const MAX_REPLY: u64 = 8 << 20;
+/// rrdcached writes this together with one of its errors, which otherwise have a single line.
+const UNANNOUNCED_LINE: &[u8] = b"Did you pass -R to the daemon?\n";
 
 /// Where an rrdcached is, and how it names files.
 #[derive(Clone)]
@@ -91,7 +93,11 @@ impl Connection {
             }
             Ok(if count < 0 { Err(status.to_owned()) } else { Ok(rest) })
         };
-        within(self.timeout, exchange).await.context("rrdcached")
+        let reply = within(self.timeout, exchange).await.context("rrdcached")?;
+        if self.stream.buffer() == UNANNOUNCED_LINE {
+            self.stream.consume(UNANNOUNCED_LINE.len());
+        }
+        Ok(reply)
     }
 
     /// Sends `count` commands as one batch, and returns the refusal of each that has one.

@@ -131,7 +131,7 @@ impl Sink for UpdateSender {
         let verdict = |message: Message| match message.refusal {
             None => Ok(()),
             Some(why) if !why.starts_with("illegal attempt to update") => {
-                Err(Failure::Refused(anyhow!(why)))
+                Err(Failure::Refused(anyhow!("rrdcached refuses an update: {why}")))
             }
             Some(_) if self.may_repeat => Ok(()),
             Some(why) => Err(Failure::invalid(anyhow!(why))),
