@@ -98,15 +98,19 @@ spec:
               node:
                 type: string
                 description: The agent's node.
+                maxLength: 253
               version:
                 type: string
                 description: The agent's version.
+                maxLength: 253
               applied:
                 type: array
                 items:
                   type: integer
                   minimum: 0
+                  maximum: 4294967295
                 description: The revisions in force whose inputs and outputs all work, in ascending order. The operator gives each version of each resource a revision.
+                maxItems: 10000
               problems:
                 type: array
                 items:
@@ -119,10 +123,14 @@ spec:
                       items:
                         type: integer
                         minimum: 0
+                        maximum: 4294967295
+                      maxItems: 10000
                     message:
                       description: What fails, and why.
                       type: string
+                      maxLength: 300
                 description: What does not work.
+                maxItems: 20
               volumes:
                 type: array
                 items:
@@ -133,15 +141,79 @@ spec:
                       description: 'The revision that asks for it. Default: 0.'
                       type: integer
                       minimum: 0
+                      maximum: 4294967295
                     files:
                       description: 'The number of RRD files. Default: 0.'
                       type: integer
                       minimum: 0
+                      maximum: 9007199254740991
                     bytes:
                       description: 'Their size. Default: 0.'
                       type: integer
                       minimum: 0
+                      maximum: 9007199254740991
                 description: The RRD volumes on this node.
+                maxItems: 10000
+              pods:
+                type: array
+                items:
+                  description: The pods that one resource follows on a node.
+                  type: object
+                  properties:
+                    revision:
+                      description: 'The revision that selects them. Default: 0.'
+                      type: integer
+                      minimum: 0
+                      maximum: 4294967295
+                    matched:
+                      description: 'Their number. Default: 0.'
+                      type: integer
+                      minimum: 0
+                      maximum: 4294967295
+                    failing:
+                      description: 'The number of those that cannot be read. Default: 0.'
+                      type: integer
+                      minimum: 0
+                      maximum: 4294967295
+                    faults:
+                      description: The first few of these.
+                      type: array
+                      items:
+                        description: A pod that cannot be read.
+                        type: object
+                        properties:
+                          pod:
+                            description: '`namespace/name`'
+                            type: string
+                            maxLength: 317
+                          message:
+                            description: Which input fails, and why.
+                            type: string
+                            maxLength: 300
+                      maxItems: 3
+                description: The pods that resources follow on this node. A resource that has none here is left out.
+                maxItems: 250
+              unmatched:
+                type: array
+                items:
+                  description: A selector that has matched no series on a node.
+                  type: object
+                  properties:
+                    revision:
+                      description: 'The revision that has it. Default: 0.'
+                      type: integer
+                      minimum: 0
+                      maximum: 4294967295
+                    field:
+                      description: Its path in the resource.
+                      type: string
+                      maxLength: 253
+                    message:
+                      description: What it says, and the cause if that is known.
+                      type: string
+                      maxLength: 300
+                description: The first few selectors that have matched no series.
+                maxItems: 20
             description: What one agent runs and what fails there. The agent writes it; it has its pod's name and goes with that pod.
         required:
         - spec
@@ -3308,7 +3380,7 @@ spec:
                     description: Serves the pages on this further port, and leaves the agent's own port as it is.
                   host:
                     type: string
-                    description: With `port`, the address to listen on. The default is all IPv4 addresses.
+                    description: With `port`, the address to listen on. The default is all addresses.
                   tls:
                     type: object
                     properties:
@@ -3450,7 +3522,7 @@ spec:
                     type: object
                     additionalProperties:
                       type: string
-                    description: Labels that a node must have, with these values.
+                    description: Labels that must be there, with these values.
                   matchExpressions:
                     type: array
                     items:
@@ -3479,7 +3551,7 @@ spec:
                       x-kubernetes-validations:
                       - rule: (self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)
                         message: In and NotIn need values; Exists and DoesNotExist take none
-                    description: Requirements that a node's labels must all meet.
+                    description: Requirements that the labels must all meet.
                 description: The nodes that this resource applies to. Without it, all.
               priority:
                 type: integer
@@ -3526,7 +3598,7 @@ spec:
                   - reason
                   - status
                   - type
-                description: 'Accepted: the spec is valid and its Secrets exist. Ready: it works on every node that it selects.'
+                description: 'Accepted: the spec is valid and its Secrets exist. Ready: it works on every node that it selects. Matched and ReadOnce are warnings, and are there only while they are False.'
                 x-kubernetes-list-type: map
                 x-kubernetes-list-map-keys:
                 - type
@@ -3562,6 +3634,41 @@ spec:
                   - node
                   - message
                 description: The first few nodes on which it does not work, and why.
+              node:
+                type: string
+                description: 'With `runOn: oneNode`, the node that it is given to.'
+              pods:
+                type: object
+                properties:
+                  matched:
+                    type: integer
+                    minimum: 0
+                    description: 'Running pods that it selects, on nodes whose agent is Ready. Default: 0.'
+                  failing:
+                    type: integer
+                    minimum: 0
+                    description: 'Those of them that cannot be read. Default: 0.'
+                description: With `pods` or `podAnnotations`, the pods that it follows.
+              failingPods:
+                type: array
+                items:
+                  description: A pod that cannot be read.
+                  type: object
+                  properties:
+                    pod:
+                      description: '`namespace/name`'
+                      type: string
+                    node:
+                      description: Its node.
+                      type: string
+                    message:
+                      description: Which input fails, and why.
+                      type: string
+                  required:
+                  - pod
+                  - node
+                  - message
+                description: The first few of them that cannot be read, and why.
               overridden:
                 type: array
                 items:
@@ -3661,6 +3768,14 @@ spec:
       type: string
       jsonPath: .status.conditions[?(@.type=="Ready")].message
       priority: 1
+    - name: Node
+      type: string
+      jsonPath: .status.node
+      priority: 1
+    - name: Pods
+      type: integer
+      jsonPath: .status.pods.matched
+      priority: 1
     schema:
       openAPIV3Schema:
         description: Which inputs Pollard's agents run, and with which options.
@@ -3699,6 +3814,63 @@ spec:
                 items:
                   type: string
                 description: Files in the form of types.db, whose types are added to the built-in ones.
+              pods:
+                type: object
+                properties:
+                  namespaces:
+                    type: array
+                    items:
+                      type: string
+                    description: The pods' namespaces, by name or /regex/. Without it, all.
+                    maxItems: 256
+                  selector:
+                    type: object
+                    properties:
+                      matchLabels:
+                        type: object
+                        additionalProperties:
+                          type: string
+                        description: Labels that must be there, with these values.
+                      matchExpressions:
+                        type: array
+                        items:
+                          description: A condition on one label.
+                          type: object
+                          properties:
+                            key:
+                              description: The label's name.
+                              type: string
+                            operator:
+                              description: How the label relates to `values`.
+                              type: string
+                              enum:
+                              - In
+                              - NotIn
+                              - Exists
+                              - DoesNotExist
+                            values:
+                              description: Needed for In and NotIn, and not allowed otherwise.
+                              type: array
+                              items:
+                                type: string
+                          required:
+                          - key
+                          - operator
+                        description: Requirements that the labels must all meet.
+                    description: The pods' labels. Without it, any.
+                  labels:
+                    type: array
+                    items:
+                      type: string
+                    description: The pod labels that series get, by key or /regex/. `app.x/y` becomes `label_app_x_y`.
+                    maxItems: 32
+                description: Runs the plugins once for each of these pods, on its node. Their options may hold `{pod.ip}`, `{pod.name}`, `{pod.namespace}` and `{pod.port.NAME}`, and a host defaults to the pod's address. The resource is not merged with others.
+              runOn:
+                description: 'On how many of the selected nodes the plugins run. `eachNode`: On all. `oneNode`: On one that the operator chooses. The resource is not merged with others, and the host of its series is `hostname`, or else its name. Default: "eachNode".'
+                type: string
+                enum:
+                - eachNode
+                - oneNode
               percentages:
                 description: 'Short for `valuesPercentage: true` on each of these plugins. It turns no plugin on.'
                 type: array
@@ -4844,10 +5016,10 @@ spec:
                               description: The server's name or address. Without it, `host`, or else 127.0.0.1.
                               type: string
                             port:
-                              description: 'Its TCP port. Default: 11211.'
-                              type: integer
+                              description: 'Its TCP port. With `pods`, it may be a port''s name. Default: 11211.'
                               minimum: 0
                               maximum: 65535
+                              x-kubernetes-int-or-string: true
                             socket:
                               description: 'In place of address and port: a Unix socket of the host. Its path must be allowed.'
                               type: string
@@ -4879,10 +5051,10 @@ spec:
                               description: 'The server''s name or address. Default: "localhost".'
                               type: string
                             port:
-                              description: 'Its TCP port. Default: 6379.'
-                              type: integer
+                              description: 'Its TCP port. With `pods`, it may be a port''s name. Default: 6379.'
                               minimum: 0
                               maximum: 65535
+                              x-kubernetes-int-or-string: true
                             socket:
                               description: 'In place of host and port: a Unix socket of the host. Its path must be allowed.'
                               type: string
@@ -5927,6 +6099,156 @@ spec:
                         description: The exporters.
                         minItems: 1
                         maxItems: 256
+                      podAnnotations:
+                        type: object
+                        properties:
+                          namespaces:
+                            type: array
+                            items:
+                              type: string
+                            description: The pods' namespaces, by name or /regex/. Without it, all.
+                            maxItems: 256
+                          selector:
+                            type: object
+                            properties:
+                              matchLabels:
+                                type: object
+                                additionalProperties:
+                                  type: string
+                                description: Labels that must be there, with these values.
+                              matchExpressions:
+                                type: array
+                                items:
+                                  description: A condition on one label.
+                                  type: object
+                                  properties:
+                                    key:
+                                      description: The label's name.
+                                      type: string
+                                    operator:
+                                      description: How the label relates to `values`.
+                                      type: string
+                                      enum:
+                                      - In
+                                      - NotIn
+                                      - Exists
+                                      - DoesNotExist
+                                    values:
+                                      description: Needed for In and NotIn, and not allowed otherwise.
+                                      type: array
+                                      items:
+                                        type: string
+                                  required:
+                                  - key
+                                  - operator
+                                description: Requirements that the labels must all meet.
+                            description: The pods' labels. Without it, any.
+                          labels:
+                            type: array
+                            items:
+                              type: string
+                            description: The pod labels that series get, by key or /regex/. `app.x/y` becomes `label_app_x_y`.
+                            maxItems: 32
+                          job:
+                            type: string
+                            description: 'The label `job` of their series. Default: "kubernetes-pods".'
+                            minLength: 1
+                          tls:
+                            type: object
+                            properties:
+                              ca:
+                                type: object
+                                minProperties: 1
+                                maxProperties: 1
+                                properties:
+                                  secretKeyRef:
+                                    description: A key of a Secret in the operator's namespace.
+                                    type: object
+                                    required:
+                                    - name
+                                    - key
+                                    properties:
+                                      name:
+                                        type: string
+                                      key:
+                                        type: string
+                                description: The authorities to trust in place of the public ones, as PEM.
+                                required:
+                                - secretKeyRef
+                              certificate:
+                                type: object
+                                minProperties: 1
+                                maxProperties: 1
+                                properties:
+                                  secretKeyRef:
+                                    description: A key of a Secret in the operator's namespace.
+                                    type: object
+                                    required:
+                                    - name
+                                    - key
+                                    properties:
+                                      name:
+                                        type: string
+                                      key:
+                                        type: string
+                                description: A client certificate and its chain, as PEM.
+                                required:
+                                - secretKeyRef
+                              key:
+                                type: object
+                                minProperties: 1
+                                maxProperties: 1
+                                properties:
+                                  secretKeyRef:
+                                    description: A key of a Secret in the operator's namespace.
+                                    type: object
+                                    required:
+                                    - name
+                                    - key
+                                    properties:
+                                      name:
+                                        type: string
+                                      key:
+                                        type: string
+                                description: The client certificate's key, as PEM.
+                                required:
+                                - secretKeyRef
+                              serverName:
+                                type: string
+                                description: The name that the server's certificate must have, if not the host's.
+                              insecureSkipVerify:
+                                type: boolean
+                                description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                              requireTls13:
+                                type: boolean
+                                description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                            description: 'For the pods that have `prometheus.io/scheme: https`.'
+                          timeout:
+                            x-kubernetes-preserve-unknown-fields: true
+                            description: How long a scrape may take. Without it, the interval, but at least 5s.
+                            pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                          metrics:
+                            type: array
+                            items:
+                              type: string
+                            description: The metrics to keep, by name or /regex/. Without it, all.
+                          ignoreSelected:
+                            type: boolean
+                            description: 'Keeps all but the selected metrics. Default: false.'
+                          maxSeries:
+                            type: integer
+                            minimum: 1
+                            description: 'The most samples in one pod''s scrape. With more, the scrape fails. Default: 20000.'
+                            maximum: 1000000
+                          maxSeriesPerNode:
+                            type: integer
+                            minimum: 1
+                            description: 'The same for all of a node''s pods together. Those that were there first keep their share. Default: 100000.'
+                          maxBytes:
+                            x-kubernetes-int-or-string: true
+                            description: 'The most bytes in one pod''s answer. With more, the scrape fails. Default: "8Mi".'
+                        description: 'Scrapes the node''s pods that have the annotation `prometheus.io/scrape: "true"`.'
+                        nullable: true
                       enabled:
                         type: boolean
                         description: false turns off a plugin that a lower priority turned on.
@@ -5934,8 +6256,6 @@ spec:
                         x-kubernetes-preserve-unknown-fields: true
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    required:
-                    - targets
                     description: Scrapes exporters, so that their metrics reach every output.
                     nullable: true
                   chrony:
@@ -5945,10 +6265,10 @@ spec:
                         type: string
                         description: 'Where chronyd runs. Default: "localhost".'
                       port:
-                        type: integer
                         minimum: 0
                         maximum: 65535
-                        description: 'Its `cmdport`. Default: 323.'
+                        description: 'Its `cmdport`. With `pods`, it may be a port''s name. Default: 323.'
+                        x-kubernetes-int-or-string: true
                       timeout:
                         x-kubernetes-preserve-unknown-fields: true
                         description: 'How long each answer may take. Default: "2s".'
@@ -6137,10 +6457,10 @@ spec:
                         minItems: 1
                         maxItems: 16
                       port:
-                        type: integer
                         minimum: 0
                         maximum: 65535
-                        description: Their UDP port, if not 123.
+                        description: Their UDP port, if not 123. With `pods`, it may be a port's name.
+                        x-kubernetes-int-or-string: true
                       timeout:
                         x-kubernetes-preserve-unknown-fields: true
                         description: How long an answer may take, if not 2s.
@@ -6851,10 +7171,16 @@ spec:
                       timerCount:
                         type: boolean
                         description: 'Also the number of each timer''s events. Default: false.'
+                      tags:
+                        type: boolean
+                        description: 'Takes DogStatsD''s lines too, and makes labels of their tags. Default: false.'
+                      sourcePod:
+                        type: boolean
+                        description: 'Gives series the labels `namespace` and `pod` of the node''s pod that has the sender''s address. Default: false.'
                       maxNames:
                         type: integer
                         minimum: 1
-                        description: 'The most names that are kept. Events for further ones are skipped and counted. Default: 10000.'
+                        description: 'The most names that are kept, where each set of labels counts. Events for further ones are skipped and counted. Default: 10000.'
                         maximum: 1000000
                       enabled:
                         type: boolean
@@ -6922,10 +7248,10 @@ spec:
                               description: In place of `host`, the members of a cluster. They are tried in a random order.
                               maxItems: 16
                             port:
-                              type: integer
                               minimum: 1
                               maximum: 65535
-                              description: By default 5672, or 5671 with TLS.
+                              description: By default 5672, or 5671 with TLS. With `pods`, it may be a port's name.
+                              x-kubernetes-int-or-string: true
                             user:
                               type: string
                               description: Without one, AMQP 0-9-1 logs in as guest, and AMQP 1.0 anonymously.
@@ -7071,7 +7397,7 @@ spec:
                         x-kubernetes-preserve-unknown-fields: true
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: 'Takes values and notifications from brokers. Select one node for it: each that runs it gets every message, unless they share a queue.'
+                    description: 'Takes values and notifications from brokers. Use `runOn: oneNode`: each node that runs it gets every message, unless they share a queue.'
                     nullable: true
                   mqtt:
                     type: object
@@ -7085,10 +7411,10 @@ spec:
                               type: string
                               description: 'The broker''s name or address. Default: "localhost".'
                             port:
-                              type: integer
                               minimum: 1
                               maximum: 65535
-                              description: By default 1883, or 8883 with TLS; over WebSocket 80 or 443.
+                              description: By default 1883, or 8883 with TLS; over WebSocket 80 or 443. With `pods`, it may be a port's name.
+                              x-kubernetes-int-or-string: true
                             user:
                               type: string
                               description: The user name.
@@ -7245,7 +7571,7 @@ spec:
                         x-kubernetes-preserve-unknown-fields: true
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: 'Takes values and notifications from brokers. Select one node for it: each that runs it gets every message, unless they share a queue.'
+                    description: 'Takes values and notifications from brokers. Use `runOn: oneNode`: each node that runs it gets every message, unless they share a queue.'
                     nullable: true
               nodeSelector:
                 type: object
@@ -7254,7 +7580,7 @@ spec:
                     type: object
                     additionalProperties:
                       type: string
-                    description: Labels that a node must have, with these values.
+                    description: Labels that must be there, with these values.
                   matchExpressions:
                     type: array
                     items:
@@ -7283,7 +7609,7 @@ spec:
                       x-kubernetes-validations:
                       - rule: (self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)
                         message: In and NotIn need values; Exists and DoesNotExist take none
-                    description: Requirements that a node's labels must all meet.
+                    description: Requirements that the labels must all meet.
                 description: The nodes that this resource applies to. Without it, all.
               priority:
                 type: integer
@@ -7328,7 +7654,7 @@ spec:
                   - reason
                   - status
                   - type
-                description: 'Accepted: the spec is valid and its Secrets exist. Ready: it works on every node that it selects.'
+                description: 'Accepted: the spec is valid and its Secrets exist. Ready: it works on every node that it selects. Matched and ReadOnce are warnings, and are there only while they are False.'
                 x-kubernetes-list-type: map
                 x-kubernetes-list-map-keys:
                 - type
@@ -7364,6 +7690,41 @@ spec:
                   - node
                   - message
                 description: The first few nodes on which it does not work, and why.
+              node:
+                type: string
+                description: 'With `runOn: oneNode`, the node that it is given to.'
+              pods:
+                type: object
+                properties:
+                  matched:
+                    type: integer
+                    minimum: 0
+                    description: 'Running pods that it selects, on nodes whose agent is Ready. Default: 0.'
+                  failing:
+                    type: integer
+                    minimum: 0
+                    description: 'Those of them that cannot be read. Default: 0.'
+                description: With `pods` or `podAnnotations`, the pods that it follows.
+              failingPods:
+                type: array
+                items:
+                  description: A pod that cannot be read.
+                  type: object
+                  properties:
+                    pod:
+                      description: '`namespace/name`'
+                      type: string
+                    node:
+                      description: Its node.
+                      type: string
+                    message:
+                      description: Which input fails, and why.
+                      type: string
+                  required:
+                  - pod
+                  - node
+                  - message
+                description: The first few of them that cannot be read, and why.
               overridden:
                 type: array
                 items:
@@ -8262,7 +8623,7 @@ spec:
                     type: object
                     additionalProperties:
                       type: string
-                    description: Labels that a node must have, with these values.
+                    description: Labels that must be there, with these values.
                   matchExpressions:
                     type: array
                     items:
@@ -8291,7 +8652,7 @@ spec:
                       x-kubernetes-validations:
                       - rule: (self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)
                         message: In and NotIn need values; Exists and DoesNotExist take none
-                    description: Requirements that a node's labels must all meet.
+                    description: Requirements that the labels must all meet.
                 description: The nodes that this resource applies to. Without it, all.
               priority:
                 type: integer
@@ -8336,7 +8697,7 @@ spec:
                   - reason
                   - status
                   - type
-                description: 'Accepted: the spec is valid and its Secrets exist. Ready: it works on every node that it selects.'
+                description: 'Accepted: the spec is valid and its Secrets exist. Ready: it works on every node that it selects. Matched and ReadOnce are warnings, and are there only while they are False.'
                 x-kubernetes-list-type: map
                 x-kubernetes-list-map-keys:
                 - type
@@ -8372,6 +8733,41 @@ spec:
                   - node
                   - message
                 description: The first few nodes on which it does not work, and why.
+              node:
+                type: string
+                description: 'With `runOn: oneNode`, the node that it is given to.'
+              pods:
+                type: object
+                properties:
+                  matched:
+                    type: integer
+                    minimum: 0
+                    description: 'Running pods that it selects, on nodes whose agent is Ready. Default: 0.'
+                  failing:
+                    type: integer
+                    minimum: 0
+                    description: 'Those of them that cannot be read. Default: 0.'
+                description: With `pods` or `podAnnotations`, the pods that it follows.
+              failingPods:
+                type: array
+                items:
+                  description: A pod that cannot be read.
+                  type: object
+                  properties:
+                    pod:
+                      description: '`namespace/name`'
+                      type: string
+                    node:
+                      description: Its node.
+                      type: string
+                    message:
+                      description: Which input fails, and why.
+                      type: string
+                  required:
+                  - pod
+                  - node
+                  - message
+                description: The first few of them that cannot be read, and why.
               overridden:
                 type: array
                 items:
@@ -8445,6 +8841,8 @@ rules:
   - {apiGroups: [pollard.dev], resources: [pluginconfigs, outputconfigs, ruleconfigs], verbs: [list, watch]}
   - {apiGroups: [pollard.dev], resources: [pluginconfigs/status, outputconfigs/status, ruleconfigs/status], verbs: [patch]}
   - {apiGroups: [""], resources: [nodes], verbs: [list, watch]}
+  # A kubelet's Lease shows sooner than its Node that a node with a oneNode resource is lost.
+  - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [get]}
   - {apiGroups: [events.k8s.io], resources: [events], verbs: [create]}
 
 ---
@@ -8494,7 +8892,8 @@ metadata:
     app.kubernetes.io/version: "0.1.0"
 rules:
   - {apiGroups: [""], resources: [secrets], resourceNames: [pollard-bundle], verbs: [list, watch]}
-  - {apiGroups: [pollard.dev], resources: [agentreports], verbs: [create, patch]}
+  # It watches its own report, to write it again if it is deleted.
+  - {apiGroups: [pollard.dev], resources: [agentreports], verbs: [list, watch, create, patch]}
 
 ---
 # Source: pollard/templates/operator-rbac.yaml
@@ -8649,14 +9048,9 @@ spec:
                 - virtual-kubelet
       nodeSelector:
         kubernetes.io/os: linux
-      securityContext:
-        runAsGroup: 65532
-        runAsNonRoot: true
-        runAsUser: 65532
-        seccompProfile:
-          type: RuntimeDefault
       tolerations:
       - operator: Exists
+      securityContext: {"runAsGroup":65532,"runAsNonRoot":true,"runAsUser":65532,"seccompProfile":{"type":"RuntimeDefault"}}
       hostNetwork: true
       hostPID: false
       hostIPC: false
@@ -8691,6 +9085,7 @@ spec:
           imagePullPolicy: IfNotPresent
           command: [pollard-agent]
           terminationMessagePolicy: FallbackToLogsOnError
+          securityContext: {"allowPrivilegeEscalation":false,"capabilities":{"drop":["ALL"]},"readOnlyRootFilesystem":true}
           resources:
             limits:
               memory: 256Mi
@@ -8722,21 +9117,18 @@ spec:
             - {name: POLLARD_SOCKET, value: /run/pollard/control.sock}
           args:
             - --bundle=pollard-bundle
-            - --listen=0.0.0.0:9103
+            - --listen=[::]:9103
           ports:
             - {name: metrics, containerPort: 9103}
-          securityContext:
-            allowPrivilegeEscalation: false
-            capabilities:
-              drop:
-              - ALL
-            readOnlyRootFilesystem: true
           volumeMounts:
             - {name: state, mountPath: /var/lib/pollard}
             - {name: run, mountPath: /run/pollard}
-            - {name: root, mountPath: /host, readOnly: true, mountPropagation: HostToContainer}
-            - {name: proc, mountPath: /host/proc, readOnly: true}
-            - {name: sys, mountPath: /host/sys, readOnly: true}
+            - name: root
+              mountPath: /host
+              readOnly: true
+              mountPropagation: HostToContainer
+            - {name: proc, mountPath: /host/proc, readOnly: true, recursiveReadOnly: IfPossible}
+            - {name: sys, mountPath: /host/sys, readOnly: true, recursiveReadOnly: IfPossible}
       volumes:
         - {name: state, hostPath: {path: "/var/lib/pollard", type: DirectoryOrCreate}}
         - {name: run, emptyDir: {medium: Memory, sizeLimit: 1Mi}}
@@ -8778,12 +9170,7 @@ spec:
       enableServiceLinks: false
       nodeSelector:
         kubernetes.io/os: linux
-      securityContext:
-        runAsGroup: 65532
-        runAsNonRoot: true
-        runAsUser: 65532
-        seccompProfile:
-          type: RuntimeDefault
+      securityContext: {"runAsGroup":65532,"runAsNonRoot":true,"runAsUser":65532,"seccompProfile":{"type":"RuntimeDefault"}}
       topologySpreadConstraints:
         - topologyKey: kubernetes.io/hostname
           maxSkew: 1
@@ -8799,6 +9186,7 @@ spec:
           imagePullPolicy: IfNotPresent
           command: [pollard-operator]
           terminationMessagePolicy: FallbackToLogsOnError
+          securityContext: {"allowPrivilegeEscalation":false,"capabilities":{"drop":["ALL"]},"readOnlyRootFilesystem":true}
           resources:
             limits:
               memory: 256Mi
@@ -8831,16 +9219,10 @@ spec:
             - --lease-duration=15
           ports:
             - {name: metrics, containerPort: 9104}
-          securityContext:
-            allowPrivilegeEscalation: false
-            capabilities:
-              drop:
-              - ALL
-            readOnlyRootFilesystem: true
 
 ---
 # Source: pollard/templates/operator.yaml
-# Made here, so that it goes with the release and the operator needs no right to other Leases.
+# Made here, so that it goes with the release and the operator needs no right to write other Leases.
 apiVersion: coordination.k8s.io/v1
 kind: Lease
 metadata:
@@ -8852,3 +9234,48 @@ metadata:
     app.kubernetes.io/component: operator
     app.kubernetes.io/part-of: pollard
     app.kubernetes.io/version: "0.1.0"
+
+---
+# Source: pollard/templates/admission-policy.yaml
+# All agents share one service account, so RBAC cannot keep one from writing another's report. Their tokens differ.
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  name: pollard-agent
+  labels:
+    app.kubernetes.io/name: "pollard"
+    app.kubernetes.io/instance: "pollard"
+    app.kubernetes.io/component: agent
+    app.kubernetes.io/part-of: pollard
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  failurePolicy: Fail
+  matchConstraints:
+    resourceRules:
+      - {apiGroups: [pollard.dev], apiVersions: ["*"], operations: [CREATE, UPDATE], resources: [agentreports]}
+  matchConditions:
+    - name: is-agent
+      expression: request.userInfo.username == 'system:serviceaccount:pollard:pollard-agent'
+  validations:
+    - expression: object.metadata.name in request.userInfo.?extra[?'authentication.kubernetes.io/pod-name'].orValue([])
+      message: an agent may write only the report that has the name of its own pod
+      reason: Forbidden
+    - expression: object.?spec.?node.orValue('') in request.userInfo.?extra[?'authentication.kubernetes.io/node-name'].orValue([])
+      message: an agent may report only on its own node
+      reason: Forbidden
+
+---
+# Source: pollard/templates/admission-policy.yaml
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicyBinding
+metadata:
+  name: pollard-agent
+  labels:
+    app.kubernetes.io/name: "pollard"
+    app.kubernetes.io/instance: "pollard"
+    app.kubernetes.io/component: agent
+    app.kubernetes.io/part-of: pollard
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  policyName: pollard-agent
+  validationActions: [Deny]

@@ -14,9 +14,11 @@ use pollard_net::Tls;
 use serde::Deserialize;
 use serde_json::Value;
 use tracing::subscriber::{NoSubscriber, with_default};
+use tracing::warn;
 
 use crate::config;
 use crate::supervisor::Supervisor;
+use crate::unmatched::Selectors;
 
 /// The caller has entered a runtime that it never drives. Outputs are thus built, with their
 /// certificates and addresses, but their tasks neither connect nor touch a spool.
@@ -28,9 +30,12 @@ pub(crate) fn run(agent: &Arc<Agent>, paths: &[PathBuf]) -> Result<()> {
     let mut errors = with_default(NoSubscriber::new(), || output_errors(agent, &config));
     for plugin in &config.plugins {
         let error = tls_error(&plugin.options);
-        errors.extend(error.map(|error| format!("input {} cannot start: {error:#}", plugin.name)));
+        errors
+            .extend(error.map(|error| format!("input {} cannot start: {error:#}", plugin.label())));
     }
     ensure!(errors.is_empty(), "{}", errors.join("\n"));
+    let (types, _) = config::types(&config.globals, &agent.settings.permissions);
+    Selectors::of(&config, &types).foreseen().for_each(|unmatched| warn!("{unmatched}"));
     println!(
         "ok: {} resources; this node would run {} inputs and {} outputs",
         loaded.resources,

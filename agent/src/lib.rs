@@ -5,6 +5,7 @@ pub mod cli;
 pub mod config;
 mod control;
 mod flags;
+mod input_task;
 pub mod kubernetes;
 mod once;
 pub mod registry;
@@ -14,6 +15,7 @@ mod routes;
 mod run;
 pub mod store;
 mod supervisor;
+mod unmatched;
 
 #[doc(hidden)]
 pub use released::*;

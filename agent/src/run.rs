@@ -8,9 +8,8 @@ use anyhow::{Context, Result};
 use pollard_config::NodeConfig;
 use pollard_engine::Agent;
 use pollard_engine::program::reap_orphans;
-use pollard_net::LogThrottle;
+use pollard_net::{LogThrottle, http_server};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::watch;
 use tokio::task::spawn_blocking;
@@ -39,7 +38,7 @@ pub(crate) async fn run(agent: Arc<Agent>, flags: &Flags) -> Result<()> {
         }
     }
 
-    let listener = TcpListener::bind(flags.listen).await;
+    let listener = http_server::bind(flags.listen).await;
     let listener = listener.with_context(|| {
         format!("cannot listen on {}; choose another address with --listen", flags.listen)
     })?;

@@ -1,34 +1,32 @@
 //! Makes the running inputs and outputs match a configuration, restarting only what changed.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context as _, Result};
+use anyhow::Context as _;
 use futures_util::future::{BoxFuture, join_all};
 use pollard_config::outputs::{QueueOptions, Shaping};
 use pollard_config::plugins::Globals;
 use pollard_config::regexes::Regexes;
 use pollard_config::{NodeConfig, NodeOutput, NodePlugin};
-use pollard_engine::input::{Feed, InputKind, Started, add_inline, renew_inline};
+use pollard_engine::input::{Started, add_inline, renew_inline};
 use pollard_engine::output::{Closing, Outlet, Output};
 use pollard_engine::status::{Applied, Health, Role};
 use pollard_engine::{Agent, Context};
 use pollard_model::{Sample, Types};
-use pollard_net::{BackOff, Jitter};
 use serde::Deserialize;
-use serde_json::Value;
 use tokio::task::{JoinHandle, JoinSet};
 use tracing::{info, warn};
 
 use crate::config::Prepared;
-use crate::registry;
+use crate::input_task::{keep_running, run_for_pods};
+use crate::{registry, unmatched};
 
 /// How long an output that a reload removes may take to deliver what it holds.
 const RELOAD_DRAIN: Duration = Duration::from_secs(5);
 /// How long an input may take to flush or hand over what it holds.
 const INPUT_FLUSH: Duration = Duration::from_secs(2);
-/// The longest wait before a plugin that could not start or has ended is tried again.
-const LONGEST_RESTART_WAIT: Duration = Duration::from_secs(60);
 
 struct RunningInput {
     config: NodePlugin,
@@ -53,6 +51,8 @@ pub(crate) struct Supervisor {
     inputs: Vec<RunningInput>,
     outputs: Vec<RunningOutput>,
     closing: JoinSet<()>,
+    /// The one task that looks for selectors which match nothing.
+    selector_watch: JoinSet<()>,
 }
 
 impl Supervisor {
@@ -65,11 +65,13 @@ impl Supervisor {
             inputs: Vec::new(),
             outputs: Vec::new(),
             closing: JoinSet::new(),
+            selector_watch: JoinSet::new(),
         }
     }
 
     pub async fn apply(&mut self, prepared: Prepared) {
-        let Prepared { config, types, type_errors, regexes } = prepared;
+        let Prepared { config, types, type_errors, own_types, regexes, selectors } = prepared;
+        self.selector_watch = JoinSet::new();
         let config = &config;
         let new = &config.globals;
         let same = |field: fn(&Globals, &Globals) -> bool| {
@@ -92,9 +94,13 @@ impl Supervisor {
             self.renew_inline_inputs(config, same_context);
         }
         self.stop_inputs(|input| {
-            let Some(new) = config.plugins.iter().find(|new| new.name == input.config.name) else {
+            let Some(new) = config.plugins.iter().find(|new| new.label() == input.health.name)
+            else {
                 return Some(Closing::Removed);
             };
+            if new.standalone.is_some() {
+                return (*new != input.config).then_some(Closing::Replaced);
+            }
             let is_same =
                 new.interval == input.config.interval && new.options == input.config.options;
             let runs_on = is_same && (same_context || (same_types && input.task.is_none()));
@@ -103,19 +109,17 @@ impl Supervisor {
         .await;
         // Nothing is awaited from here on, so no sample falls between an output and its successor.
         self.apply_outputs(config, same_host);
-        self.start_inputs(config);
+        self.start_inputs(config, &own_types);
         self.agent.retry_outputs();
 
-        let running = |name: &str| {
-            self.inputs
-                .iter()
-                .find(|input| input.config.name == name)
-                .map(|input| input.health.clone())
+        let running = |plugin: &NodePlugin| {
+            let label = plugin.label();
+            self.inputs.iter().map(|input| &input.health).find(|it| it.name == label).cloned()
         };
         let inputs = config
             .plugins
             .iter()
-            .filter_map(|plugin| Some((running(plugin.name)?, plugin.resources.clone())));
+            .filter_map(|plugin| Some((running(plugin)?, plugin.resources.clone())));
         let outputs = self
             .outputs
             .iter()
@@ -124,6 +128,7 @@ impl Supervisor {
             revision: config.revision.clone(),
             parts: inputs.chain(outputs).collect(),
         });
+        self.selector_watch.spawn(unmatched::watch(self.agent.clone(), selectors));
         info!("running {} inputs and {} outputs", self.inputs.len(), self.outputs.len());
     }
 
@@ -150,15 +155,19 @@ impl Supervisor {
             interval,
             max_read_interval: globals.max_read_interval.0,
             health,
+            target: None,
         }
     }
 
     /// An inline input whose options stay the same keeps its previous readings.
     fn renew_inline_inputs(&mut self, config: &NodeConfig, same_context: bool) {
         let mut inputs = std::mem::take(&mut self.inputs);
-        for input in inputs.iter_mut().filter(|input| input.task.is_none()) {
+        let is_renewable =
+            |input: &&mut RunningInput| input.task.is_none() && input.config.standalone.is_none();
+        for input in inputs.iter_mut().filter(is_renewable) {
             let old = &input.config;
-            let is_it = |new: &&NodePlugin| new.name == old.name && new.options == old.options;
+            let is_it =
+                |new: &&NodePlugin| new.label() == old.label() && new.options == old.options;
             if let Some(new) = config.plugins.iter().find(is_it)
                 && let Some(kind) = registry::input(new.name)
                 && (!same_context || new.interval != old.interval)
@@ -187,23 +196,29 @@ impl Supervisor {
         }
     }
 
-    fn start_inputs(&mut self, config: &NodeConfig) {
+    fn start_inputs(&mut self, config: &NodeConfig, own_types: &HashMap<String, Arc<Types>>) {
         for plugin in &config.plugins {
-            let Some(kind) = registry::input(plugin.name)
-                .filter(|_| self.inputs.iter().all(|input| input.config.name != plugin.name))
-            else {
-                continue;
-            };
-            let health = self.agent.status.health(Role::Input, kind.name, kind.name);
-            let context = self.context(&config.globals, plugin.interval, health.clone());
-            let task = match (kind.start)(&plugin.options, &context) {
-                Ok(Started::Inline(input)) => {
-                    add_inline(input, kind.metrics, &context);
-                    None
-                }
-                started => {
-                    Some(tokio::spawn(keep_running(kind, plugin.options.clone(), context, started)))
-                }
+            let label = plugin.label();
+            let is_new = self.inputs.iter().all(|input| input.health.name != label);
+            let Some(kind) = registry::input(plugin.name).filter(|_| is_new) else { continue };
+            let health = self.agent.status.health(Role::Input, &label, kind.name);
+            let standalone = plugin.standalone.as_ref();
+            let globals = standalone.map_or(&config.globals, |it| &it.globals);
+            let mut context = self.context(globals, plugin.interval, health.clone());
+            if let Some(standalone) = standalone {
+                context.target = Some(Arc::default());
+                context.types = own_types.get(&standalone.resource).unwrap_or(&self.types).clone();
+            }
+            let options = || plugin.options.clone();
+            let task = match standalone.and_then(|it| it.pods.clone()) {
+                Some(pods) => Some(tokio::spawn(run_for_pods(kind, options(), pods, context))),
+                None => match (kind.start)(&plugin.options, &context) {
+                    Ok(Started::Inline(input)) => {
+                        add_inline(input, kind.metrics, &context);
+                        None
+                    }
+                    started => Some(tokio::spawn(keep_running(kind, options(), context, started))),
+                },
             };
             self.inputs.push(RunningInput { config: plugin.clone(), health, task });
         }
@@ -278,31 +293,4 @@ impl Output for NotStarted {
 fn large_queue_bytes(output: &NodeOutput) -> u64 {
     let queue = QueueOptions::deserialize(&output.options["queue"]).unwrap_or_default();
     if queue.memory > QueueOptions::default().memory { queue.memory.0 } else { 0 }
-}
-
-/// Runs a plugin that has a task of its own, or that failed to start, for as long as it is wanted.
-async fn keep_running(
-    kind: &'static InputKind,
-    options: Value,
-    context: Context,
-    mut started: Result<Started>,
-) {
-    let mut back_off = BackOff::new(Duration::from_secs(1), LONGEST_RESTART_WAIT, Jitter::Below);
-    loop {
-        let since = Instant::now();
-        let ended = match started {
-            Ok(Started::Inline(input)) => return add_inline(input, kind.metrics, &context),
-            Ok(Started::Task(run)) => run(Feed::new(context.clone(), kind.metrics)).await,
-            Err(error) => Err(error),
-        };
-        if context.health.is_stopping() {
-            return;
-        }
-        context.health.failing(ended.err().unwrap_or_else(|| anyhow::anyhow!("it ended")));
-        if since.elapsed() > LONGEST_RESTART_WAIT {
-            back_off.reset();
-        }
-        tokio::time::sleep(back_off.next_wait()).await;
-        started = (kind.start)(&options, &context);
-    }
 }

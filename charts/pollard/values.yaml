@@ -81,7 +81,8 @@ updateStrategy:
 livenessProbe: {periodSeconds: 20, timeoutSeconds: 5, failureThreshold: 3}
 readinessProbe: {periodSeconds: 5, timeoutSeconds: 5, failureThreshold: 3}
 
-# These two apply to the operator and the store as well.
+# These two apply to the operator and the store as well. Each of the three can replace fields of them, or remove one
+# with null, under its own key: agent, operator or store.
 securityContext:
   runAsNonRoot: true
   runAsUser: 65532
@@ -92,9 +93,17 @@ containerSecurityContext:
   readOnlyRootFilesystem: true
   capabilities:
     drop: [ALL]
+agent:
+  securityContext: {}
+  containerSecurityContext: {}
+# The agent's alone. Where SELinux is enforced, {type: spc_t} lets it read the node's files and write its state.
+seLinuxOptions: {}
+openshift:
+  # Adds a SecurityContextConstraints and the type spc_t for the agent, and leaves the others' user ids to OpenShift.
+  enabled: false
 
-# "[::]" where pods have IPv6 addresses.
-listenAddress: 0.0.0.0
+# All IPv6 and IPv4 addresses. It also works on a node without IPv6.
+listenAddress: "[::]"
 service:
   enabled: true
   type: ClusterIP
@@ -170,6 +179,8 @@ operator:
   priorityClassName: ""
   podLabels: {}
   podAnnotations: {}
+  securityContext: {}
+  containerSecurityContext: {}
   extraArgs: []
   env: {}
   livenessProbe: {periodSeconds: 20, timeoutSeconds: 5, failureThreshold: 3}
@@ -187,9 +198,14 @@ store:
   priorityClassName: ""
   podLabels: {}
   podAnnotations: {}
+  securityContext: {}
+  containerSecurityContext: {}
 
 crds:
   # They are upgraded with the release and kept, with your resources, when it is uninstalled.
   install: true
 rbac:
   create: true
+# A ValidatingAdmissionPolicy that lets each agent write only its own report.
+admissionPolicy:
+  enabled: true

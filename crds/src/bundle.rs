@@ -10,7 +10,7 @@ use flate2::read::GzDecoder;
 use flate2::write::GzEncoder;
 use pollard_config::fields::SecretSource;
 use pollard_config::plugins::Plugin;
-use pollard_config::{Kind, Problem, Resource};
+use pollard_config::{Kind, Problem, Problems, Resource};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -48,6 +48,9 @@ pub struct Entry {
     /// For an `rrd` output with a claim.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub store: Option<StoreAccess>,
+    /// The node that a resource with `runOn: oneNode` is given to. A move keeps the revision.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub node: Option<String>,
 }
 
 /// The store that the operator runs for a claim. It holds a secret, and so has no `Debug`.
@@ -152,6 +155,13 @@ impl Defaults {
                 .resolve_secrets(&mut |_| {
                     Err("the chart's config cannot hold secrets; use a PluginConfig".into())
                 })?;
+        if resource.stands_alone() {
+            let mut problems = Problems::default();
+            problems.add(
+                "the chart's config is merged with others, so it takes neither pods nor runOn",
+            );
+            return Err(problems.into_vec());
+        }
         resource.spec["priority"] = i32::MIN.into();
         let mut plugins = resource.spec["plugins"].as_object().cloned().unwrap_or_default();
         for plugin in Plugin::all().filter(|plugin| plugin.default && self.default_inputs) {
@@ -187,6 +197,7 @@ mod tests {
                 revision: 7,
                 secrets,
                 store: None,
+                node: None,
             }],
         }
     }

@@ -73,7 +73,7 @@ fn definition(kind: Kind) -> Value {
                 "served": true,
                 "storage": true,
                 "subresources": {"status": {}},
-                "additionalPrinterColumns": columns(),
+                "additionalPrinterColumns": columns(kind),
                 "schema": {"openAPIV3Schema": root},
             }],
         },
@@ -103,10 +103,10 @@ fn add_rule(schema: &mut Value, rule: &str, message: &str) {
     schema["x-kubernetes-validations"] = rules.into();
 }
 
-fn columns() -> Vec<Value> {
+fn columns(kind: Kind) -> Vec<Value> {
     let ready = |field| format!(".status.conditions[?(@.type==\"Ready\")].{field}");
     let column = |name, kind, path: &str, wide| json!({"name": name, "type": kind, "jsonPath": path, "priority": u8::from(wide)});
-    vec![
+    let mut columns = vec![
         column("Ready", "string", &ready("status"), false),
         column("Reason", "string", &ready("reason"), false),
         column("Matched", "integer", ".status.nodes.matched", false),
@@ -115,7 +115,12 @@ fn columns() -> Vec<Value> {
         column("Age", "date", ".metadata.creationTimestamp", false),
         column("Priority", "integer", ".spec.priority", true),
         column("Message", "string", &ready("message"), true),
-    ]
+    ];
+    if kind == Kind::PluginConfig {
+        columns.push(column("Node", "string", ".status.node", true));
+        columns.push(column("Pods", "integer", ".status.pods.matched", true));
+    }
+    columns
 }
 
 /// Turns our own keywords into Kubernetes', and each default into a sentence: a stored default
@@ -123,6 +128,10 @@ fn columns() -> Vec<Value> {
 fn for_api_server(schema: &mut Value) {
     match schema[FORMAT].as_str() {
         Some("duration") => schema["pattern"] = DURATION.into(),
+        Some("port") => {
+            schema["x-kubernetes-int-or-string"] = true.into();
+            schema.as_object_mut().and_then(|port| port.shift_remove("type"));
+        }
         Some("secret") => {
             schema["properties"] = json!({"secretKeyRef": schema["properties"]["secretKeyRef"]});
             schema["required"] = json!(["secretKeyRef"]);

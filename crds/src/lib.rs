@@ -6,6 +6,7 @@
 mod agent_pod;
 mod bundle;
 mod definitions;
+mod lenient;
 #[doc(hidden)]
 mod released;
 mod report;
@@ -17,8 +18,14 @@ pub use bundle::{
     BUNDLE_KEY, Bundle, BundleError, DEFAULTS_KEY, Defaults, Entry, Revision, StoreAccess,
 };
 pub use definitions::{api_resource, definitions};
+pub use lenient::Lenient;
 #[doc(hidden)]
 pub use released::*;
-pub use report::{AgentReport, Fault, Report, VolumeReport, shorten};
-pub use status::{ACCEPTED, FailingNode, NodeCounts, OverriddenField, READY, Status, VolumeStatus};
+pub use report::{
+    AgentReport, Fault, PodFault, PodsReport, Report, UnmatchedReport, VolumeReport, shorten,
+};
+pub use status::{
+    ACCEPTED, FailingNode, FailingPod, MATCHED, NodeCounts, OverriddenField, PodCounts, READ_ONCE,
+    READY, Status, VolumeStatus,
+};
 pub use watch::{client, explain, follow};

@@ -8,6 +8,10 @@ use serde::{Deserialize, Serialize};
 pub const ACCEPTED: &str = "Accepted";
 /// The condition that says whether it works on every node that it selects.
 pub const READY: &str = "Ready";
+/// The condition that is there, and False, while a selector matches no series on any node.
+pub const MATCHED: &str = "Matched";
+/// The condition that is there, and False, while many nodes would ask one server for the same.
+pub const READ_ONCE: &str = "ReadOnce";
 
 /// What became of the resource. The operator writes it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -19,12 +23,22 @@ pub struct Status {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub accepted_generation: Option<i64>,
     /// Accepted: the spec is valid and its Secrets exist. Ready: it works on every node that it selects.
+    /// Matched and ReadOnce are warnings, and are there only while they are False.
     pub conditions: Vec<Condition>,
     /// How far the accepted generation has come.
     pub nodes: NodeCounts,
     /// The first few nodes on which it does not work, and why.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub failing_nodes: Vec<FailingNode>,
+    /// With `runOn: oneNode`, the node that it is given to.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub node: Option<String>,
+    /// With `pods` or `podAnnotations`, the pods that it follows.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pods: Option<PodCounts>,
+    /// The first few of them that cannot be read, and why.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub failing_pods: Vec<FailingPod>,
     /// The first few fields that have no effect on some nodes, because a resource of higher priority sets them too.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub overridden: Vec<OverriddenField>,
@@ -60,6 +74,11 @@ impl Status {
     pub fn condition(&self, kind: &str) -> Option<&Condition> {
         self.conditions.iter().find(|condition| condition.type_ == kind)
     }
+
+    /// The conditions that tell of something wrong although it may be Ready.
+    pub fn warnings(&self) -> impl Iterator<Item = &Condition> {
+        [MATCHED, READ_ONCE].into_iter().filter_map(|kind| self.condition(kind))
+    }
 }
 
 /// Numbers of nodes.
@@ -80,6 +99,27 @@ pub struct FailingNode {
     /// The node's name.
     pub node: String,
     /// What goes wrong there.
+    pub message: String,
+}
+
+/// Numbers of pods.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct PodCounts {
+    /// Running pods that it selects, on nodes whose agent is Ready.
+    pub matched: u32,
+    /// Those of them that cannot be read.
+    pub failing: u32,
+}
+
+/// A pod that cannot be read.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct FailingPod {
+    /// `namespace/name`
+    pub pod: String,
+    /// Its node.
+    pub node: String,
+    /// Which input fails, and why.
     pub message: String,
 }
 

@@ -5,11 +5,14 @@ use std::fmt::Debug;
 use std::time::{Duration, Instant};
 
 use futures_util::stream::{self, BoxStream};
-use futures_util::{Stream, StreamExt};
+use futures_util::{Stream, StreamExt, TryStreamExt};
 use kube::runtime::watcher::{self, Config, Event};
 use kube::{Api, Resource};
-use pollard_net::BackOff;
+use pollard_net::{BackOff, LogThrottle};
 use serde::de::DeserializeOwned;
+use tracing::warn;
+
+use crate::Lenient;
 
 /// The API server itself gives up on a request after a minute.
 const LIST_DEADLINE: Duration = Duration::from_secs(70);
@@ -33,9 +36,10 @@ where
     // Agents that start together must not renew their watches together.
     let seconds = config.timeout.unwrap_or_else(|| fastrand::u32(200..290));
     let config = config.timeout(seconds);
+    let api = Lenient::api(api);
     // A watcher that resumes by itself says nothing when it is well again, so each error gets a new one.
     let start = move || Attempt {
-        events: watcher::watcher(api.clone(), config.clone()).boxed(),
+        events: decoded(api.clone(), config.clone()),
         started: Instant::now(),
         is_listing: false,
         patience: Duration::from_secs(seconds.into()).min(LIST_DEADLINE),
@@ -60,6 +64,30 @@ where
             attempt = start();
         }
     })
+}
+
+/// Logs each object that cannot be decoded, and goes on with its stand-in.
+fn decoded<K>(api: Api<Lenient<K>>, config: Config) -> BoxStream<'static, watcher::Result<Event<K>>>
+where
+    K: Resource + Clone + DeserializeOwned + Debug + Send + 'static,
+{
+    let collection = api.resource_url().rsplit('/').next().unwrap_or_default().to_owned();
+    let mut throttle = LogThrottle::new(10, LogThrottle::USUAL_PERIOD);
+    let mut unwrap = move |Lenient { object, problem }: Lenient<K>| {
+        if let Some(problem) = problem.filter(|_| throttle.allows()) {
+            let name = object.meta().name.as_deref().unwrap_or_default();
+            warn!("cannot decode {collection}/{name}, so its content is ignored: {problem}");
+        }
+        object
+    };
+    let event = move |event| match event {
+        Event::Init => Event::Init,
+        Event::InitApply(object) => Event::InitApply(unwrap(object)),
+        Event::InitDone => Event::InitDone,
+        Event::Apply(object) => Event::Apply(unwrap(object)),
+        Event::Delete(Lenient { object, .. }) => Event::Delete(object),
+    };
+    watcher::watcher(api, config).map_ok(event).boxed()
 }
 
 /// One list, and the watches that continue it.

@@ -12,6 +12,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let Ok((name, _)) = statsd::line::parse(bytes) {
         assert!(bytes.starts_with(name));
     }
+    if let Ok(line) = statsd::line::parse_tagged(bytes) {
+        assert!(bytes.starts_with(line.name) && !line.events.is_empty());
+    }
     let _ = (redis::resp::reply(bytes), web::json::leaves(bytes, |_, _| {}));
     let _ = sntp::answer(bytes, 0, Time::default(), Time::default());
     if let Ok(text) = str::from_utf8(bytes) {

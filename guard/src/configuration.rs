@@ -9,12 +9,11 @@ use anyhow::{Result, anyhow};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use pollard_e2e::process::Run;
 use pollard_e2e::programs::Programs;
-use pollard_tests::wait_for;
+use pollard_tests::{ApiServer, wait_for};
 use rustix::thread::{UnshareFlags, unshare_unsafe};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::api_server::ApiServer;
 use crate::server::Server;
 
 /// The names of the two files in a record.

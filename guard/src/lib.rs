@@ -1,6 +1,5 @@
 //! Checks that what was released keeps working. guard/README.md is the guide.
 
-pub mod api_server;
 pub mod configuration;
 pub mod interface;
 pub mod server;

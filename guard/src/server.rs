@@ -6,10 +6,10 @@ use std::process::Command;
 
 use anyhow::Result;
 use pollard_e2e::programs::Programs;
-use pollard_tests::{ControlSocket, Page, Process, free_port, http, no_inputs, wait_until};
+use pollard_tests::{
+    ApiServer, ControlSocket, Page, Process, free_port, http, no_inputs, wait_until,
+};
 use tempfile::TempDir;
-
-use crate::api_server::ApiServer;
 
 pub const STORE_TOKEN: &str = "store-token";
 

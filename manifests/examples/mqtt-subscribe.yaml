@@ -4,8 +4,7 @@ kind: PluginConfig
 metadata:
   name: sensors
 spec:
-  nodeSelector:
-    matchLabels: {kubernetes.io/hostname: gateway}
+  runOn: oneNode
   plugins:
     mqtt:
       subscriptions:

@@ -53,7 +53,16 @@ pub fn admit(world: &World, previous: &[Entry], bundle: &str, stores: &Stores) -
                 .transpose()
                 .map_err(|message| Refusal { reason: "StoreNotWritten", message })?;
             let revision = old.map_or(0, |old| old.revision);
-            Ok(Entry { resource, uid: written.uid.clone(), generation, revision, secrets, store })
+            let node = old.and_then(|old| old.node.clone()).filter(|_| resource.runs_on_one_node());
+            Ok(Entry {
+                resource,
+                uid: written.uid.clone(),
+                generation,
+                revision,
+                secrets,
+                store,
+                node,
+            })
         };
         let current = Resource::validated(kind, name, written.spec.clone())
             .map_err(|problems| refusal("Invalid", &problems))

@@ -1,7 +1,12 @@
 //! Puts what is known of a resource into its status.
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
-use pollard_crds::{ACCEPTED, NodeCounts, OverriddenField, READY, Status, VolumeStatus, shorten};
+use pollard_config::plugins::{RemoteServer, remote_servers};
+use pollard_config::{Kind, Resource};
+use pollard_crds::{
+    ACCEPTED, Entry, MATCHED, NodeCounts, OverriddenField, PodCounts, READ_ONCE, READY, Status,
+    VolumeStatus, shorten,
+};
 
 use crate::admission::Refusal;
 use crate::publish::PENDING;
@@ -16,8 +21,8 @@ const LONGEST_MESSAGE: usize = 1024;
 pub struct Findings<'a> {
     pub generation: i64,
     pub refusal: Option<&'a Refusal>,
-    /// The generation in the bundle.
-    pub accepted_generation: Option<i64>,
+    /// The version in the bundle.
+    pub accepted: Option<&'a Entry>,
     pub tally: Tally,
     pub overridden: Vec<OverriddenField>,
     /// Why the agents cannot be given the bundle.
@@ -71,15 +76,57 @@ impl Findings<'_> {
                     .map_or_else(now, |old| old.last_transition_time.clone()),
             }
         };
+        let warnings = [(MATCHED, self.unmatched()), (READ_ONCE, self.read_by_many())];
+        let warnings = warnings.into_iter().filter_map(|(kind, verdict)| Some((kind, verdict?)));
+        let warnings = Vec::from_iter(warnings);
+        let mut ready = self.ready();
+        if let Some((_, warning)) = warnings.first().filter(|_| ready.holds) {
+            ready.message += &format!(", but {}", warning.message);
+        }
+        let verdicts = [(ACCEPTED, self.accepted()), (READY, ready)].into_iter().chain(warnings);
+        let counts_pods = self.resource().is_some_and(|resource| {
+            resource.follows_pods()
+                || resource.spec.pointer("/plugins/prometheus/podAnnotations").is_some()
+        });
         Status {
             observed_generation: self.generation,
-            accepted_generation: self.accepted_generation,
-            conditions: vec![condition(ACCEPTED, self.accepted()), condition(READY, self.ready())],
+            accepted_generation: self.accepted.map(|entry| entry.generation),
+            conditions: verdicts.map(|(kind, verdict)| condition(kind, verdict)).collect(),
+            node: self.accepted.and_then(|entry| entry.node.clone()),
+            pods: counts_pods.then_some(self.tally.pods),
             volume: self.volume(old),
             nodes: self.tally.nodes,
             failing_nodes: self.tally.failing,
+            failing_pods: if counts_pods { self.tally.failing_pods } else { Vec::new() },
             overridden: self.overridden,
         }
+    }
+
+    fn resource(&self) -> Option<&Resource> {
+        self.accepted.map(|entry| &entry.resource)
+    }
+
+    fn unmatched(&self) -> Option<Verdict> {
+        let selectors = self.tally.unmatched.as_ref().filter(|selectors| !selectors.is_empty())?;
+        let messages = Vec::from_iter(selectors.iter().map(|selector| selector.message.as_str()));
+        Some(Verdict::no("NoMatchingSeries", messages.join("; ")))
+    }
+
+    fn read_by_many(&self) -> Option<Verdict> {
+        let resource =
+            self.resource().filter(|it| it.kind == Kind::PluginConfig && !it.runs_on_one_node())?;
+        let is_pinned =
+            resource.spec.get("nodeSelector").is_some() && self.tally.nodes.matched <= 1;
+        if is_pinned && !resource.follows_pods() {
+            return None;
+        }
+        let RemoteServer { path, host } = remote_servers(&resource.spec).into_iter().next()?;
+        let askers = if resource.follows_pods() { "for every pod" } else { "from every node" };
+        let message = format!(
+            "{path} asks {host} {askers}, so its series are repeated; to read each pod of a workload, use spec.pods \
+             and the pod's address, and to read one server once, spec.runOn: oneNode"
+        );
+        Some(Verdict::no("SameServerEverywhere", message))
     }
 
     fn volume(&self, old: &Status) -> Option<VolumeStatus> {
@@ -93,7 +140,7 @@ impl Findings<'_> {
     }
 
     fn accepted(&self) -> Verdict {
-        match (self.refusal, self.accepted_generation) {
+        match (self.refusal, self.accepted.map(|entry| entry.generation)) {
             (None, _) => Verdict::yes("Valid", "the spec is valid"),
             (Some(refusal), None) => Verdict::no(refusal.reason, &refusal.message),
             (Some(refusal), Some(kept)) => Verdict::no(
@@ -105,32 +152,66 @@ impl Findings<'_> {
 
     fn ready(&self) -> Verdict {
         let NodeCounts { matched, applied, failing } = self.tally.nodes;
-        let of_all =
-            |count| format!("{count} of {matched} node{}", if matched == 1 { "" } else { "s" });
+        let of_all = |count| match self.accepted.and_then(|entry| entry.node.as_ref()) {
+            Some(node) if count == 1 => format!("the node {node}"),
+            _ => format!("{count} of {}", counted(matched, "node")),
+        };
+        let pods = self.tally.pods;
+        let follows_pods = self.resource().is_some_and(Resource::follows_pods);
         let store_fault = self.store.as_ref().and_then(|store| store.observed?.fault.as_ref());
         if self.refusal.is_some() {
             self.accepted()
         } else if let Some(fault) = store_fault {
             Verdict::no(fault.reason, &fault.message)
         } else if matched == 0 {
-            Verdict::no("NoMatchingNodes", "it selects no node that has an agent")
+            let needs_ready = self.resource().is_some_and(Resource::runs_on_one_node);
+            let agent = if needs_ready { "a Ready agent" } else { "an agent" };
+            Verdict::no("NoMatchingNodes", format!("it selects no node that has {agent}"))
         } else if let Some(first) = self.tally.failing.first() {
             Verdict::no(
                 "Failing",
                 format!("fails on {}; {}: {}", of_all(failing), first.node, first.message),
             )
+        } else if let Some(first) = self.tally.failing_pods.first().filter(|_| follows_pods) {
+            let all = counted(pods.matched, "pod");
+            Verdict::no(
+                "Failing",
+                format!("fails for {} of {all}; {}: {}", pods.failing, first.pod, first.message),
+            )
         } else if let Some(why) = self.undelivered.filter(|_| applied < matched) {
             Verdict::no("BundleNotWritten", why)
         } else if let Some(waiting_for) = &self.tally.waiting_for {
             Verdict::no(PENDING, format!("works on {}; {waiting_for}", of_all(applied)))
+        } else if follows_pods && pods.matched == 0 {
+            Verdict::no("NoMatchingPods", "spec.pods matches no running pod on the selected nodes")
+        } else if follows_pods {
+            Verdict::yes("Applied", format!("works for {}", counted(pods.matched, "pod")))
         } else if let Some(OverriddenField { field, by, nodes }) = self.overridden.first() {
             let message =
                 format!("works on {}, but {by} overrides {field} on {nodes}", of_all(applied));
             Verdict::yes("PartlyOverridden", message)
         } else {
-            Verdict::yes("Applied", format!("works on {}", of_all(applied)))
+            Verdict::yes("Applied", format!("works on {}{}", of_all(applied), self.scraped_pods()))
         }
     }
+
+    /// Anyone may annotate a pod, so one that fails does not make the resource fail.
+    fn scraped_pods(&self) -> String {
+        let PodCounts { matched, failing } = self.tally.pods;
+        match self.resource().and_then(|it| it.spec.pointer("/plugins/prometheus/podAnnotations")) {
+            None => String::new(),
+            Some(_) if matched == 0 => "; podAnnotations matches no running pod".into(),
+            Some(_) => format!(
+                "; {} of {} up",
+                matched.saturating_sub(failing),
+                counted(matched, "annotated pod")
+            ),
+        }
+    }
+}
+
+fn counted(count: u32, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 #[cfg(test)]
@@ -150,10 +231,12 @@ mod tests {
         let refusal = Refusal { reason: "Invalid", message: "bad".into() };
         let tally =
             Tally { nodes: NodeCounts { matched: 1, applied: 1, failing: 0 }, ..Tally::default() };
+        let entry = serde_json::json!({"kind": "RuleConfig", "name": "a", "spec": {}, "uid": "u", "generation": 1, "revision": 1});
+        let entry = serde_json::from_value(entry).unwrap();
         let findings = Findings {
             generation: 2,
             refusal: Some(&refusal),
-            accepted_generation: Some(1),
+            accepted: Some(&entry),
             tally,
             ..Findings::default()
         };

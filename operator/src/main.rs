@@ -1,11 +1,14 @@
 //! The operator: it turns resources into the bundle that agents watch, and their reports into each resource's status.
 
 mod admission;
+mod assignment;
 mod conditions;
+mod heartbeats;
 mod http;
 mod leader;
 mod metrics;
 mod mirror;
+mod node;
 mod overrides;
 mod publish;
 mod reconcile;

@@ -5,13 +5,14 @@ use std::time::Duration;
 use anyhow::{Result, anyhow};
 use k8s_openapi::ByteString;
 use k8s_openapi::api::core::v1::Secret;
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::Condition;
 use kube::api::{
     ApiResource, DeleteParams, DynamicObject, GroupVersionKind, Patch, PatchParams, PostParams,
     Preconditions,
 };
 use kube::{Api, Client};
 use pollard_config::{API_VERSION, Kind};
-use pollard_crds::{READY, Status, api_resource, explain};
+use pollard_crds::{Lenient, READY, Status, api_resource, explain};
 use serde_json::{Value, json};
 use tracing::{info, warn};
 
@@ -44,8 +45,45 @@ impl Update {
     pub fn is_news(&self) -> bool {
         let [old_reasons, new_reasons] = [&self.old, &self.new]
             .map(|status| status.conditions.iter().map(|condition| &condition.reason));
-        self.old.observed_generation != self.new.observed_generation || old_reasons.ne(new_reasons)
+        self.old.observed_generation != self.new.observed_generation
+            || self.old.node != self.new.node
+            || old_reasons.ne(new_reasons)
     }
+
+    fn events(&self) -> Vec<News> {
+        let Self { old, new, .. } = self;
+        let is_new = |condition: &&Condition| {
+            let before = old.condition(&condition.type_);
+            old.observed_generation != new.observed_generation
+                || before.is_none_or(|it| it.reason != condition.reason)
+        };
+        // Every node that joins makes every resource Pending for a moment; only faults and recoveries are Events.
+        let was_at_fault = old.condition(READY).is_some_and(|old| old.reason != PENDING);
+        let ready = new
+            .condition(READY)
+            .filter(|ready| ready.reason != PENDING && (ready.status != "True" || was_at_fault));
+        let news = |condition: &Condition| News {
+            is_warning: condition.status != "True",
+            reason: condition.reason.clone(),
+            message: condition.message.clone(),
+        };
+        let mut events =
+            Vec::from_iter(ready.into_iter().chain(new.warnings()).filter(is_new).map(news));
+        if let Some((from, to)) =
+            old.node.as_ref().zip(new.node.as_ref()).filter(|(from, to)| from != to)
+        {
+            let message = format!("moved from {from} to {to}");
+            events.push(News { is_warning: false, reason: "Moved".into(), message });
+        }
+        events
+    }
+}
+
+/// What an Event says.
+struct News {
+    is_warning: bool,
+    reason: String,
+    message: String,
 }
 
 impl Publisher<'_> {
@@ -97,29 +135,20 @@ impl Publisher<'_> {
         let patch = Patch::Apply(
             json!({"apiVersion": API_VERSION, "kind": kind, "metadata": metadata, "status": new}),
         );
-        let api = Api::all_with(self.client.clone(), &api_resource(*kind));
+        let api = Lenient::api(Api::all_with(self.client.clone(), &api_resource(*kind)));
         let written = self
             .write("status", api.patch_status(name, &PatchParams::apply(MANAGER).force(), &patch))
             .await?;
-        if written.is_some()
-            && update.is_news()
-            && let Err(error) = self.event(update).await
-        {
-            warn!("cannot record an Event for {kind}/{name}: {error}");
+        for news in update.events().iter().filter(|_| written.is_some()) {
+            if let Err(error) = self.event(update, news).await {
+                warn!("cannot record an Event for {kind}/{name}: {error}");
+            }
         }
-        Ok(written)
+        Ok(written.map(|written| written.object))
     }
 
-    async fn event(&self, Update { kind, name, uid, old, new }: &Update) -> Result<()> {
-        let Some(ready) = new.condition(READY).filter(|ready| ready.reason != PENDING) else {
-            return Ok(());
-        };
-        let was_pending = old.condition(READY).is_some_and(|old| old.reason == PENDING);
-        // Every node that joins makes every resource Pending for a moment; only faults and recoveries are Events.
-        if ready.status == "True" && (was_pending || old.conditions.is_empty()) {
-            return Ok(());
-        }
-        info!("{kind}/{name}: {}: {}", ready.reason, ready.message);
+    async fn event(&self, Update { kind, name, uid, .. }: &Update, news: &News) -> Result<()> {
+        info!("{kind}/{name}: {}: {}", news.reason, news.message);
         let resource =
             ApiResource::from_gvk(&GroupVersionKind::gvk("events.k8s.io", "v1", "Event"));
         let event = serde_json::from_value(json!({
@@ -127,10 +156,10 @@ impl Publisher<'_> {
             "kind": resource.kind,
             "metadata": {"generateName": format!("{}-", kind.name().to_lowercase())},
             "eventTime": format!("{:.6}", jiff::Timestamp::now()),
-            "type": if ready.status == "True" { "Normal" } else { "Warning" },
+            "type": if news.is_warning { "Warning" } else { "Normal" },
             "action": "Reconcile",
-            "reason": ready.reason,
-            "note": ready.message,
+            "reason": news.reason,
+            "note": news.message,
             "regarding": {"apiVersion": API_VERSION, "kind": kind, "name": name, "uid": uid},
             "reportingController": "pollard.dev/operator",
             "reportingInstance": self.identity,

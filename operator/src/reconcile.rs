@@ -13,13 +13,14 @@ use tokio::time::{Instant, sleep, timeout};
 use tracing::{info, warn};
 
 use crate::admission::{Refusal, admit};
+use crate::assignment::{Assigner, Move};
 use crate::conditions::{Findings, StoreFindings};
 use crate::metrics::Metrics;
 use crate::overrides::Overrides;
 use crate::publish::{Publisher, Update};
 use crate::store::{self, Stores, TOKEN_KEY};
 use crate::world::{SecretData, Watched, World, Written, status_of};
-use crate::{Release, tally};
+use crate::{Release, heartbeats, tally};
 
 /// Agents respond to a change at about 500 a second, however many there are.
 const SPREAD_PER_AGENT_MILLIS: u32 = 2;
@@ -44,11 +45,13 @@ pub async fn lead(
         encoded: Vec::new(),
         refusals: HashMap::new(),
         overrides: Overrides::default(),
+        assigner: Assigner::default(),
         written_at: HashMap::new(),
     };
     tokio::join!(
         watched.watch(client, release, metrics),
         reconciler.run(),
+        heartbeats::listen(client, &watched),
         store::reconcile(stores, &watched, &publisher)
     );
 }
@@ -63,6 +66,7 @@ struct Reconciler<'a> {
     encoded: Vec<u8>,
     refusals: HashMap<String, Refusal>,
     overrides: Overrides,
+    assigner: Assigner,
     /// When statuses were last written, by uid, for as long as that holds back the next write.
     written_at: HashMap<String, Instant>,
 }
@@ -74,11 +78,9 @@ impl Reconciler<'_> {
             match self.pass().await {
                 Ok(held_back) => {
                     back_off.reset();
-                    let _ = timeout(
-                        held_back.unwrap_or(Duration::MAX),
-                        self.watched.changed.notified(),
-                    )
-                    .await;
+                    let due = held_back.into_iter().chain(self.assigner.next_deadline()).min();
+                    let _ = timeout(due.unwrap_or(Duration::MAX), self.watched.changed.notified())
+                        .await;
                 }
                 Err(error) => {
                     warn!("{error:#}");
@@ -151,6 +153,13 @@ impl Reconciler<'_> {
             next = Some(admission.entries)
                 .filter(|entries| self.bundle.as_ref().is_none_or(|old| old.entries != *entries));
         }
+        let current = || self.bundle.as_ref().map_or(&[][..], |bundle| &bundle.entries);
+        for Move { entry, to } in self.assigner.moves(&world, next.as_deref().unwrap_or(current()))
+        {
+            next.get_or_insert_with(|| current().to_vec())[entry].node = to;
+        }
+        let assigned = next.as_deref().unwrap_or(current()).iter();
+        world.assigned_nodes = assigned.filter_map(|entry| entry.node.clone()).collect();
         let agents = tally::agents_by_node(&world).len() as u32;
         let spread_millis = agents * SPREAD_PER_AGENT_MILLIS;
         // Nodes come and go all day; that alone rewrites the bundle only when their number has doubled or halved.
@@ -237,7 +246,7 @@ impl Reconciler<'_> {
             let new = Findings {
                 generation: written.generation,
                 refusal: self.refusals.get(&written.uid),
-                accepted_generation: entry.map(|entry| entry.generation),
+                accepted: entry,
                 store: entry.filter(|entry| entry.store.is_some()).map(|_| {
                     let name = self.stores.name(name);
                     StoreFindings { observed: world.observed.get(&name), name }

@@ -3,11 +3,14 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use pollard_config::NodeLabels;
-use pollard_crds::{Entry, FailingNode, NodeCounts, PodHealth, Report, Revision, VolumeStatus};
+use pollard_crds::{
+    Entry, FailingNode, FailingPod, NodeCounts, PodCounts, PodFault, PodHealth, Report, Revision,
+    UnmatchedReport, VolumeStatus,
+};
 
 use crate::world::World;
 
-/// A status names this many failing nodes.
+/// A status names this many failing nodes, and as many pods.
 const NAMED_FAILURES: usize = 5;
 
 /// The state of one resource on the nodes that it selects.
@@ -20,6 +23,11 @@ pub struct Tally {
     pub waiting_for: Option<String>,
     /// The sum of the volumes on its nodes.
     pub volume: Option<VolumeStatus>,
+    pub pods: PodCounts,
+    /// The first by their nodes' names.
+    pub failing_pods: Vec<FailingPod>,
+    /// The selectors that match nothing on any of the nodes so far. `None` before the first node.
+    pub unmatched: Option<Vec<UnmatchedReport>>,
 }
 
 /// Nodes that no selector tells apart.
@@ -51,14 +59,24 @@ pub fn count(world: &World, entries: &[Entry]) -> (Vec<Tally>, Vec<Group>) {
 
     let mut tallies = vec![Tally::default(); entries.len()];
     let mut groups: HashMap<Vec<(&str, &str)>, Group> = HashMap::new();
-    for (node, agent) in agents_by_node(world) {
-        let Some(labels) = world.nodes.get(node) else { continue };
-        let key = labels.iter().filter(|(key, _)| named.contains(key)).collect();
+    let agents = agents_by_node(world);
+    let runs_everywhere = Vec::from_iter(entries.iter().map(|it| !it.resource.runs_on_one_node()));
+    for (entry, tally) in entries.iter().zip(&mut tallies) {
+        if let Some(node) = &entry.node {
+            let agent = agents.get(&**node).filter(|_| !world.silent_nodes.contains(node));
+            let absent = NodeAgent { health: &PodHealth::NotReady, report: None };
+            tally.add(node, entry.revision, agent.unwrap_or(&absent));
+        }
+    }
+    for (node, agent) in agents {
+        let Some(state) = world.nodes.get(node) else { continue };
+        let key = state.labels.iter().filter(|(key, _)| named.contains(key)).collect();
         let group = groups.entry(key).or_insert_with_key(|key| {
             let labels =
                 key.iter().map(|&(key, value)| (key.to_owned(), value.to_owned())).collect();
-            let entries =
-                (0..entries.len()).filter(|&entry| selectors[entry].matches(&labels)).collect();
+            let selects =
+                |&entry: &usize| runs_everywhere[entry] && selectors[entry].matches(&labels);
+            let entries = (0..entries.len()).filter(selects).collect();
             Group { labels, entries, nodes: 0 }
         });
         group.nodes += 1;
@@ -91,6 +109,10 @@ impl Tally {
         for volume in volumes.filter(|volume| volume.revision == revision) {
             self.volume.get_or_insert_default().add(volume.files, volume.bytes);
         }
+        if let Some(report) = report.filter(|_| *health == PodHealth::Ready) {
+            self.add_pods(node, revision, report);
+            self.keep_unmatched_in(revision, report);
+        }
         let fault = report.and_then(|report| {
             report.problems.iter().find(|fault| fault.revisions.contains(&revision))
         });
@@ -102,6 +124,27 @@ impl Tally {
                 self.nodes.applied += 1
             }
             _ => self.wait(node, "its agent has not answered yet"),
+        }
+    }
+
+    fn add_pods(&mut self, node: &str, revision: Revision, report: &Report) {
+        // The API server takes no larger number.
+        let sum = |a: u32, b| a.saturating_add(b).min(i32::MAX as u32);
+        for pods in report.pods.iter().filter(|pods| pods.revision == revision) {
+            self.pods.matched = sum(self.pods.matched, pods.matched);
+            self.pods.failing = sum(self.pods.failing, pods.failing);
+            let room = NAMED_FAILURES - self.failing_pods.len();
+            for PodFault { pod, message } in pods.faults.iter().take(room).cloned() {
+                self.failing_pods.push(FailingPod { pod, node: node.into(), message });
+            }
+        }
+    }
+
+    fn keep_unmatched_in(&mut self, revision: Revision, report: &Report) {
+        let here = || report.unmatched.iter().filter(|it| it.revision == revision);
+        match &mut self.unmatched {
+            Some(so_far) => so_far.retain(|known| here().any(|it| it.field == known.field)),
+            None => self.unmatched = Some(here().cloned().collect()),
         }
     }
 

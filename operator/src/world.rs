@@ -1,14 +1,14 @@
 //! What the leader knows of the cluster, and the watches that keep it current.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::fmt::Debug;
 
 use futures_util::future::{LocalBoxFuture, join_all};
 use futures_util::{FutureExt, StreamExt};
 use k8s_openapi::ByteString;
 use k8s_openapi::api::apps::v1::StatefulSet;
-use k8s_openapi::api::core::v1::{Node, PersistentVolumeClaim, Secret, Service};
-use kube::api::{ApiResource, DynamicObject, PartialObjectMeta};
+use k8s_openapi::api::core::v1::{PersistentVolumeClaim, Secret, Service};
+use kube::api::{ApiResource, DynamicObject};
 use kube::runtime::watcher::{Config, Event};
 use kube::{Api, Client, Resource};
 use parking_lot::Mutex;
@@ -23,6 +23,7 @@ use tracing::{info, warn};
 use crate::Release;
 use crate::metrics::Metrics;
 use crate::mirror::Mirror;
+use crate::node::{NodeState, WatchedNode};
 use crate::store_state::{ClaimState, LABEL, Made, Observed, Store};
 
 /// Whole pods are decoded a page at a time, so this bounds the peak of memory.
@@ -44,10 +45,6 @@ pub struct SecretData {
     pub data: BTreeMap<String, ByteString>,
 }
 
-/// A node's labels as `key=value` lines: a map for each of thousands of nodes would take several times the memory.
-#[derive(PartialEq)]
-pub struct Labels(Box<str>);
-
 /// What we need of an agent's pod.
 #[derive(PartialEq)]
 pub struct Agent {
@@ -62,7 +59,11 @@ pub struct World {
     specs: [Mirror<Written>; 3],
     pub statuses: [Mirror<Status>; 3],
     pub secrets: Mirror<SecretData>,
-    pub nodes: Mirror<Labels>,
+    pub nodes: Mirror<NodeState>,
+    /// The nodes that have a `oneNode` resource.
+    pub assigned_nodes: BTreeSet<String>,
+    /// The nodes whose kubelet stopped renewing its Lease while they had one.
+    pub silent_nodes: BTreeSet<String>,
     /// Both go by the name of the pod.
     pub agents: Mirror<Agent>,
     pub reports: Mirror<Report>,
@@ -119,18 +120,8 @@ impl World {
         changed
     }
 
-    pub fn see_node(&mut self, event: Event<PartialObjectMeta<Node>>) -> bool {
-        self.nodes.apply(event, |node| {
-            Labels(
-                node.metadata
-                    .labels
-                    .iter()
-                    .flatten()
-                    .map(|(key, value)| format!("{key}={value}\n"))
-                    .collect::<String>()
-                    .into(),
-            )
-        })
+    pub fn see_node(&mut self, event: Event<WatchedNode>) -> bool {
+        self.nodes.apply(event, NodeState::of)
     }
 
     pub fn see_agent(&mut self, event: Event<AgentPod>) -> bool {
@@ -139,7 +130,7 @@ impl World {
     }
 
     pub fn see_report(&mut self, event: Event<AgentReport>) -> bool {
-        self.reports.apply(event, |report| report.spec)
+        self.reports.apply(event, |report| report.spec.within_limits())
     }
 }
 
@@ -154,12 +145,6 @@ impl SecretData {
             version: secret.metadata.resource_version,
             data: secret.data.unwrap_or_default(),
         }
-    }
-}
-
-impl Labels {
-    pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.0.lines().filter_map(|line| line.split_once('='))
     }
 }
 

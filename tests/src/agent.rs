@@ -7,8 +7,8 @@ use std::time::UNIX_EPOCH;
 use tempfile::TempDir;
 
 use crate::{
-    ControlSocket, Finished, Page, Process, SOCKET_FILE, free_port, http, program, wait_for,
-    wait_until,
+    ApiServer, ControlSocket, Finished, Page, Process, SOCKET_FILE, free_port, http, program,
+    wait_for, wait_until,
 };
 
 /// Runs a command that ends by itself, such as `check` or `once`, with `config` in `a.yaml`.
@@ -65,6 +65,15 @@ impl Agent {
         Self::start_through(shell, config, prepare)
     }
 
+    /// Takes its configuration from the Secret `pollard-bundle`, and its pod is called `agent`.
+    #[track_caller]
+    pub fn in_cluster(api: &ApiServer) -> Self {
+        let mut command = Command::new(program("pollard-agent"));
+        command.args(["--bundle=pollard-bundle", "--pod-name=agent", "--pod-uid=agent"]);
+        command.env("KUBECONFIG", api.kubeconfig());
+        Self::start_in(TempDir::new().unwrap(), command, |_| {})
+    }
+
     #[track_caller]
     fn start_through(
         mut command: Command,
@@ -72,9 +81,19 @@ impl Agent {
         prepare: impl FnOnce(&mut Command),
     ) -> Self {
         let directory = TempDir::new().unwrap();
-        let port = free_port();
         std::fs::write(directory.path().join("config.yaml"), config).unwrap();
-        command.current_dir(&directory).args(["--config", "config.yaml"]);
+        command.args(["--config", "config.yaml"]);
+        Self::start_in(directory, command, prepare)
+    }
+
+    #[track_caller]
+    fn start_in(
+        directory: TempDir,
+        mut command: Command,
+        prepare: impl FnOnce(&mut Command),
+    ) -> Self {
+        let port = free_port();
+        command.current_dir(&directory);
         command.env("POLLARD_NODE_NAME", "node").env("POLLARD_LISTEN", format!("127.0.0.1:{port}"));
         command.env("POLLARD_STATE_DIR", directory.path().join("state"));
         prepare(&mut command);

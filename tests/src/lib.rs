@@ -6,6 +6,7 @@
 #![allow(clippy::unwrap_used, reason = "a test that cannot set itself up should fail there")]
 
 mod agent;
+mod api_server;
 mod beside_collectd;
 pub mod browser;
 mod capture;
@@ -33,6 +34,7 @@ mod wait;
 mod web_server;
 
 pub use agent::{Agent, run_agent};
+pub use api_server::ApiServer;
 pub use beside_collectd::BesideCollectd;
 pub use capture::{Capture, send_datagram};
 pub use cgroups::{Cgroups, MemoryLimit};

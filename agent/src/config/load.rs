@@ -84,7 +84,8 @@ fn load_with(loader: &mut Loader, paths: &[PathBuf], settings: &Settings) -> Loa
     let config = loader.finish().map_err(Into::into).and_then(|resources| {
         let config = NodeConfig::merge(&resources, &settings.node_labels);
         let (_, problems) = super::types(&config.globals, &settings.permissions);
-        match problems.into_iter().next() {
+        let (_, more) = super::types::of_standalone(&config, &settings.permissions);
+        match problems.into_iter().chain(more).next() {
             Some(problem) => bail!(problem),
             None => Ok(config),
         }

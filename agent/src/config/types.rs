@@ -1,11 +1,14 @@
 //! The user's own types, from the resource and from types.db files.
 
+use std::collections::HashMap;
 use std::io::Read;
 use std::path::Path;
+use std::sync::Arc;
 
 use anyhow::{Context, Error, Result, anyhow};
 use pollard_config::files::{MAX_FILE_BYTES, decode};
 use pollard_config::plugins::Globals;
+use pollard_config::{NodeConfig, Standalone};
 use pollard_engine::permissions::Permissions;
 use pollard_model::{DataSet, Types};
 
@@ -34,6 +37,26 @@ pub(crate) fn types(globals: &Globals, permissions: &Permissions) -> (Types, Vec
         .filter_map(|(name, sources)| DataSet::parse(name, sources).ok())
         .for_each(|data_set| types.insert(data_set));
     (types, problems)
+}
+
+/// The same for each resource that stands alone and has types of its own, by its name.
+pub(super) fn of_standalone(
+    config: &NodeConfig,
+    permissions: &Permissions,
+) -> (HashMap<String, Arc<Types>>, Vec<Error>) {
+    let node = &config.globals;
+    let mut by_resource = HashMap::new();
+    let mut problems = Vec::new();
+    for Standalone { resource, globals, .. } in config.plugins.iter().flat_map(|it| &it.standalone)
+    {
+        let has_own = (&globals.types, &globals.types_dbs) != (&node.types, &node.types_dbs);
+        if has_own && !by_resource.contains_key(resource) {
+            let (types, errors) = types(globals, permissions);
+            by_resource.insert(resource.clone(), Arc::new(types));
+            problems.extend(errors);
+        }
+    }
+    (by_resource, problems)
 }
 
 fn read(path: &Path, permissions: &Permissions) -> Result<String> {

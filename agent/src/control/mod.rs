@@ -97,13 +97,14 @@ pub(crate) fn with_socket<'a>(config: &'a NodeConfig, path: Option<&Path>) -> Co
     let Some(path) = path else { return Cow::Borrowed(config) };
     let mut config = config.clone();
     let flag = json!(path.to_string_lossy());
-    match config.plugins.iter_mut().find(|plugin| plugin.name == Unixsock::NAME) {
+    match config.plugins.iter_mut().find(|plugin| plugin.label() == Unixsock::NAME) {
         Some(plugin) => plugin.options["flag"] = flag,
         None => config.plugins.push(NodePlugin {
             name: Unixsock::NAME,
             interval: config.globals.interval.0,
             options: json!({"flag": flag}),
             resources: Vec::new(),
+            standalone: None,
         }),
     }
     Cow::Owned(config)

@@ -10,7 +10,7 @@ use k8s_openapi::api::core::v1::{Node, Secret};
 use kube::api::PartialObjectMeta;
 use kube::runtime::watcher::{Config, Event};
 use kube::{Api, Client, Resource};
-use pollard_config::NodeLabels;
+use pollard_config::{NodeConfig, NodeLabels};
 use pollard_crds::{BUNDLE_KEY, DEFAULTS_KEY, Fault, follow};
 use pollard_engine::status::Status;
 use serde::de::DeserializeOwned;
@@ -19,11 +19,13 @@ use tokio::task::spawn_blocking;
 use tokio::time::{sleep, timeout};
 use tracing::{info, warn};
 
-use super::reporter::{self, Plan};
+use super::report::Plan;
+use super::reporter;
 use super::selection::{Published, Selection};
 use crate::config::ConfigSender;
 
-/// An agent with no saved configuration waits this long for the API server before it runs the default inputs.
+/// An agent waits this long for the API server. Then it runs the default inputs if it has no saved
+/// configuration, and otherwise the saved resources that run on one node.
 const FIRST_ANSWER: Duration = Duration::from_secs(15);
 
 /// One agent's tie to its cluster.
@@ -88,11 +90,12 @@ impl Link {
         let path = self.saved.clone();
         let saved = spawn_blocking(move || Selection::load(&path?)).await.ok().flatten();
         let complete = |known: &Known| known.published.is_some() && known.labels.is_some();
-        let early =
-            saved.is_some() || timeout(FIRST_ANSWER, known.wait_for(complete)).await.is_err();
+        if let Some(saved) = &saved {
+            send(configs, saved.config_of_every_node());
+        }
         let mut selection = saved.unwrap_or_default();
-        if early {
-            send(configs, &selection);
+        if timeout(FIRST_ANSWER, known.wait_for(complete)).await.is_err() {
+            send(configs, selection.config());
         }
         if known.wait_for(complete).await.is_err() {
             return;
@@ -102,9 +105,13 @@ impl Link {
         loop {
             let before = selection.encode();
             let Known { published, labels } = known.borrow_and_update().clone();
+            let node = self.node.clone();
             let update = move || {
-                let faults =
-                    selection.update(&published.unwrap_or_default(), &labels.unwrap_or_default());
+                let faults = selection.update(
+                    &published.unwrap_or_default(),
+                    &node,
+                    &labels.unwrap_or_default(),
+                );
                 (selection, faults)
             };
             let Ok((updated, faults)) = spawn_blocking(update).await else { return };
@@ -116,7 +123,7 @@ impl Link {
                 warn!("{message}");
             }
             let plan = Plan {
-                config: send(configs, &selection),
+                config: send(configs, selection.config()),
                 resources: selection.revisions(),
                 faults,
                 spread: selection.spread,
@@ -138,8 +145,7 @@ impl Link {
 }
 
 /// Sends the configuration unless it is the one in force, and returns the revision that it has.
-fn send(configs: &ConfigSender, selection: &Selection) -> String {
-    let mut config = selection.config();
+fn send(configs: &ConfigSender, mut config: NodeConfig) -> String {
     let current = configs.borrow().clone();
     config.revision = current.as_ref().map_or("0".into(), |current| current.revision.clone());
     if current.as_deref() != Some(&config) {

@@ -3,6 +3,7 @@
 pub mod events;
 mod link;
 mod pods;
+mod report;
 mod reporter;
 mod selection;
 

@@ -1,12 +1,14 @@
-//! Writes this agent's report when it changes, and never otherwise.
+//! Writes this agent's report when it changes or has been deleted, and never otherwise.
 
+use std::pin::pin;
 use std::time::Duration;
 
+use futures_util::StreamExt;
 use kube::Api;
-use kube::api::{Patch, PatchParams};
-use pollard_config::Kind;
-use pollard_crds::{AgentReport, Fault, Report, VolumeReport, explain};
-use pollard_engine::status::{Applied, Role, State, Status};
+use kube::api::{PartialObjectMeta, Patch, PatchParams};
+use kube::runtime::watcher::{Config, Event};
+use pollard_crds::{AgentReport, Report, explain, follow};
+use pollard_engine::status::{State, Status};
 use pollard_net::BackOff;
 use serde_json::json;
 use tokio::sync::watch;
@@ -14,29 +16,51 @@ use tokio::time::{Instant, sleep, timeout};
 use tracing::warn;
 
 use super::Link;
-use super::selection::Selected;
+use super::report::{Plan, report};
 
 /// Inputs and outputs that are starting get this long to work or fail, so that a change usually costs one write.
 const SETTLE: Duration = Duration::from_secs(2);
 /// A state that flaps is reported less and less often, until it has been stable for this long.
 const STABLE: Duration = Duration::from_secs(120);
 const MAX_SPREADS: u32 = 5;
-const MAX_PROBLEMS: usize = 20;
 
-/// What the agent was last told to run.
-#[derive(Clone, Default, PartialEq)]
-pub struct Plan {
-    /// The revision of its `NodeConfig`; empty until the cluster has answered.
-    pub config: String,
-    pub resources: Vec<Selected>,
-    /// What did not get into it.
-    pub faults: Vec<Fault>,
-    pub spread: Duration,
+pub async fn run(link: &Link, plans: watch::Receiver<Plan>, status: &Status) {
+    let stored = watch::Sender::new(None);
+    tokio::join!(keep_written(link, plans, status, &stored), forget_when_deleted(link, &stored));
 }
 
-pub async fn run(link: &Link, mut plans: watch::Receiver<Plan>, status: &Status) {
+/// `stored` is the report that the API server is known to have.
+async fn forget_when_deleted(link: &Link, stored: &watch::Sender<Option<Report>>) {
+    let api = Api::<PartialObjectMeta<AgentReport>>::default_namespaced(link.client.clone());
+    let own = Config::default().fields(&format!("metadata.name={}", link.pod_name));
+    let mut is_failing = false;
+    let on_health = move |error: Option<String>| {
+        if let Some(error) = error.as_ref().filter(|_| !is_failing) {
+            warn!("cannot watch this agent's report, so its deletion would go unnoticed: {error}");
+        }
+        is_failing = error.is_some();
+    };
+    let mut events = pin!(follow(api, own, on_health));
+    let mut is_missing_from_list = false;
+    while let Some(event) = events.next().await {
+        match event {
+            Event::Init => is_missing_from_list = stored.borrow().is_some(),
+            Event::InitApply(_) => is_missing_from_list = false,
+            Event::InitDone if !is_missing_from_list => {}
+            Event::InitDone | Event::Delete(_) => drop(stored.send_replace(None)),
+            Event::Apply(_) => {}
+        }
+    }
+}
+
+async fn keep_written(
+    link: &Link,
+    mut plans: watch::Receiver<Plan>,
+    status: &Status,
+    stored: &watch::Sender<Option<Report>>,
+) {
     let mut changes = status.subscribe();
-    let mut written = None;
+    let mut written = stored.subscribe();
     let mut written_for = Plan::default();
     let mut written_at = Instant::now();
     let mut flapping = BackOff::for_api_server();
@@ -46,11 +70,15 @@ pub async fn run(link: &Link, mut plans: watch::Receiver<Plan>, status: &Status)
         let plan = plans.borrow_and_update().clone();
         changes.mark_unchanged();
         let in_force = || status.applied().filter(|applied| applied.revision == plan.config);
-        let current = || in_force().map(|applied| report(&link.node, &plan, &applied));
-        if current().is_none_or(|report| Some(report) == written) {
+        let current =
+            || in_force().map(|applied| report(&link.node, &plan, &applied, &status.unmatched()));
+        written.mark_unchanged();
+        let is_news = |report: &Report| stored.borrow().as_ref() != Some(report);
+        if !current().as_ref().is_some_and(is_news) {
             tokio::select! {
                 _ = plans.changed() => continue,
                 _ = changes.changed() => continue,
+                _ = written.changed() => continue,
             }
         }
 
@@ -73,12 +101,13 @@ pub async fn run(link: &Link, mut plans: watch::Receiver<Plan>, status: &Status)
         let _ =
             timeout(SETTLE, async { while starting() && changes.changed().await.is_ok() {} }).await;
 
-        let Some(report) = current().filter(|report| Some(report) != written.as_ref()) else {
+        let Some(report) = current().filter(is_news) else {
             continue;
         };
+        // Noted first, so that a deletion which overtakes the answer is not forgotten.
+        stored.send_replace(Some(report.clone()));
         match write(link, &report).await {
             Ok(()) => {
-                written = Some(report);
                 written_for = plan;
                 written_at = Instant::now();
                 retry.reset();
@@ -89,7 +118,7 @@ pub async fn run(link: &Link, mut plans: watch::Receiver<Plan>, status: &Status)
                     warn!("cannot report to the operator: {why}");
                 }
                 // A write that timed out may have been stored all the same.
-                written = None;
+                stored.send_replace(None);
                 // An API server that is overloaded refuses all agents, so their next tries are
                 // spread further than the first were.
                 failures = (failures + 1).min(MAX_SPREADS);
@@ -97,46 +126,6 @@ pub async fn run(link: &Link, mut plans: watch::Receiver<Plan>, status: &Status)
                 sleep(retry.next_wait() + spread).await;
             }
         }
-    }
-}
-
-fn report(node: &str, plan: &Plan, in_force: &Applied) -> Report {
-    let mut applied: Vec<_> = plan.resources.iter().map(|resource| resource.revision).collect();
-    let mut problems = plan.faults.clone();
-    let mut volumes = Vec::new();
-    for (health, names) in &in_force.parts {
-        let (kind, role) = match health.role {
-            Role::Input => (Kind::PluginConfig, "input"),
-            Role::Output => (Kind::OutputConfig, "output"),
-        };
-        let asking = plan
-            .resources
-            .iter()
-            .filter(|resource| resource.kind == kind && names.contains(&resource.name));
-        let asking: Vec<_> = asking.map(|resource| resource.revision).collect();
-        let volume = health.reported_volume().zip(asking.first());
-        volumes.extend(volume.map(|((files, bytes), &revision)| VolumeReport {
-            revision,
-            files,
-            bytes,
-        }));
-        match health.state() {
-            State::Working | State::Unsupported(_) => continue,
-            State::Starting => {}
-            State::Failing(why) => {
-                problems.push(Fault::new(asking.clone(), &format!("{role} {}: {why}", health.name)))
-            }
-        }
-        applied.retain(|revision| !asking.contains(revision));
-    }
-    applied.sort_unstable();
-    problems.truncate(MAX_PROBLEMS);
-    Report {
-        node: node.into(),
-        version: env!("CARGO_PKG_VERSION").into(),
-        applied,
-        problems,
-        volumes,
     }
 }
 
@@ -156,35 +145,4 @@ async fn write(link: &Link, report: &Report) -> Result<(), String> {
         .map_err(|_| "the API server did not answer".to_owned())?
         .map(drop)
         .map_err(|error| explain(&error))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_resource_is_applied_once_all_that_it_asks_for_works() {
-        let status = Status::default();
-        let input = status.health(Role::Input, "df", "df");
-        let output = status.health(Role::Output, "same", "mqtt");
-        let parts =
-            vec![(input.clone(), vec!["same".into()]), (output.clone(), vec!["same".into()])];
-        let in_force = Applied { revision: "1".into(), parts };
-        let resources = [(Kind::RuleConfig, 3), (Kind::PluginConfig, 1), (Kind::OutputConfig, 2)];
-        let plan = Plan {
-            resources: resources
-                .map(|(kind, revision)| Selected { kind, name: "same".into(), revision })
-                .into(),
-            ..Plan::default()
-        };
-        assert_eq!(report("n", &plan, &in_force).applied, [3]);
-
-        input.working();
-        output.failing("refused");
-        let report = report("n", &plan, &in_force);
-        assert_eq!(
-            (report.applied, report.problems),
-            (vec![1, 3], vec![Fault::new(vec![2], "output same: refused")])
-        );
-    }
 }

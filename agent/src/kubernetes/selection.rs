@@ -47,7 +47,7 @@ pub struct Selection {
 impl Selection {
     /// Takes over what is good. What is absent or bad stays as it was, and the bad is returned.
     /// It compiles regular expressions, and so blocks.
-    pub fn update(&mut self, published: &Published, labels: &NodeLabels) -> Vec<Fault> {
+    pub fn update(&mut self, published: &Published, node: &str, labels: &NodeLabels) -> Vec<Fault> {
         let mut faults = Vec::new();
         self.labels.clone_from(labels);
         match published.defaults.as_deref().map(checked_defaults) {
@@ -61,7 +61,10 @@ impl Selection {
         let entries = match published.bundle.as_deref().map(Bundle::decode) {
             Some(Ok(bundle)) => {
                 self.spread = bundle.spread();
-                bundle.entries
+                let is_for_us = |entry: &Entry| {
+                    !entry.resource.runs_on_one_node() || entry.node.as_deref() == Some(node)
+                };
+                bundle.entries.into_iter().filter(is_for_us).collect()
             }
             Some(Err(error)) => {
                 faults.push(Fault::new(Vec::new(), &error.to_string()));
@@ -109,6 +112,12 @@ impl Selection {
 
     pub fn config(&self) -> NodeConfig {
         NodeConfig::merge(self.defaults.resource().iter().chain(&self.resolved), &self.labels)
+    }
+
+    /// Without the resources that run on one node, which may have moved since this was saved.
+    pub fn config_of_every_node(&self) -> NodeConfig {
+        let resources = self.resolved.iter().filter(|resource| !resource.runs_on_one_node());
+        NodeConfig::merge(self.defaults.resource().iter().chain(resources), &self.labels)
     }
 
     pub fn revisions(&self) -> Vec<Selected> {
@@ -197,6 +206,7 @@ mod tests {
             revision,
             secrets: Default::default(),
             store: None,
+            node: None,
         };
         Published {
             bundle: Some(Bundle { spread_millis: 0, entries: vec![entry] }.encode().unwrap()),
@@ -212,16 +222,16 @@ mod tests {
     fn keeps_the_last_good_version_of_whatever_is_bad_or_gone() {
         let mut selection = Selection::default();
         let labels = NodeLabels::new();
-        assert_eq!(selection.update(&published(1, json!({"interval": 3})), &labels), []);
+        assert_eq!(selection.update(&published(1, json!({"interval": 3})), "n", &labels), []);
 
         let from_a_later_operator = published(2, json!({"interval": 4, "newOption": true}));
-        assert_eq!(selection.update(&from_a_later_operator, &labels)[0].revisions, [2]);
+        assert_eq!(selection.update(&from_a_later_operator, "n", &labels)[0].revisions, [2]);
         let damaged = Published {
             bundle: Some(vec![1, 2, 3]),
             defaults: Some(br#"{"config": {"timeout": 0}}"#.into()),
         };
-        assert_eq!(selection.update(&damaged, &labels).len(), 2);
-        assert_eq!(selection.update(&Published::default(), &labels), []);
+        assert_eq!(selection.update(&damaged, "n", &labels).len(), 2);
+        assert_eq!(selection.update(&Published::default(), "n", &labels), []);
         assert_eq!((interval(&selection), selection.revisions()[0].revision), (3, 1));
     }
 
@@ -230,9 +240,9 @@ mod tests {
         let published =
             published(1, json!({"interval": 3, "nodeSelector": {"matchLabels": {"pool": "x"}}}));
         let mut selection = Selection::default();
-        selection.update(&published, &[("pool".into(), "x".into())].into());
+        selection.update(&published, "n", &[("pool".into(), "x".into())].into());
         assert_eq!(interval(&Selection::decode(&selection.encode()).unwrap()), 3);
-        selection.update(&published, &NodeLabels::new());
+        selection.update(&published, "n", &NodeLabels::new());
         assert!(Selection::decode(&selection.encode()).unwrap().entries.is_empty());
     }
 

@@ -77,14 +77,24 @@ impl Backend for View {
 
     fn parts(&self) -> Vec<Part> {
         let applied = self.agent.status.applied();
-        applied.iter().flat_map(|applied| &applied.parts).map(|(health, _)| part(health)).collect()
+        let mut parts = Vec::new();
+        for (health, _) in applied.iter().flat_map(|applied| &applied.parts) {
+            parts.push(part(health));
+            let failing = health.pods().into_iter().flatten().filter(|pod| pod.health.is_failing());
+            parts.extend(failing.map(|pod| part(&pod.health)));
+        }
+        parts
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.agent.status.unmatched().iter().map(ToString::to_string).collect()
     }
 }
 
 fn part(health: &Health) -> Part {
     let (state, reason) = match health.state() {
         State::Starting => (pollard_ui::State::Starting, String::new()),
-        State::Working => (pollard_ui::State::Working, String::new()),
+        State::Working => (pollard_ui::State::Working, pods_in_words(health)),
         State::Failing(reason) => (pollard_ui::State::Failing, reason),
         State::Unsupported(reason) => (pollard_ui::State::Unsupported, reason),
     };
@@ -96,4 +106,14 @@ fn part(health: &Health) -> Part {
         dropped: counts.dropped.get(),
     });
     Part { name: health.name.clone(), state, reason, errors: counts.errors.get(), delivery }
+}
+
+fn pods_in_words(health: &Health) -> String {
+    let Some(pods) = health.pods() else { return String::new() };
+    let working = pods.iter().filter(|pod| pod.health.state() == State::Working).count();
+    match pods.len() {
+        0 => "but it matches no pod on this node".into(),
+        1 => format!("for {working} of 1 pod"),
+        matched => format!("for {working} of {matched} pods"),
+    }
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use clap::Parser;
 use futures_util::{StreamExt, TryStreamExt, stream};
-use k8s_openapi::api::core::v1::{Node, Pod};
+use k8s_openapi::api::core::v1::{Node, Pod, ServiceAccount};
 use kube::api::{ApiResource, DynamicObject, ListParams, Patch, PatchParams, PostParams};
 use kube::{Api, Client, Config, ResourceExt};
 use pollard_agent::config::ConfigSender;
@@ -25,9 +25,6 @@ struct Options {
     /// Nodes get the label `pool`, from 0 to one less than this.
     #[arg(long)]
     pools: usize,
-    /// The token of the agents' service account, so that the API server treats them as it does real ones.
-    #[arg(long, env = "AGENT_TOKEN", hide_env_values = true)]
-    token: String,
 }
 
 #[tokio::main(flavor = "current_thread")]
@@ -38,8 +35,6 @@ async fn main() -> Result<()> {
     let mut config = Config::infer().await?;
     config.default_namespace = NAMESPACE.into();
     let admin = Client::try_from(config.clone())?;
-    config.auth_info = from_value(json!({"token": options.token}))?;
-    let agents = client(config)?;
 
     let pods = Api::<DynamicObject>::default_namespaced_with(
         admin.clone(),
@@ -55,7 +50,8 @@ async fn main() -> Result<()> {
     let created: Vec<_> =
         stream::iter(0..options.nodes).map(create).buffered(16).try_collect().await?;
     for (node, pod_uid) in created {
-        let client = agents.clone();
+        config.auth_info = from_value(json!({"token": token_of(&admin, &node).await?}))?;
+        let client = client(config.clone())?;
         let bundle = "pollard-bundle".into();
         let pod_name = node.clone();
         tokio::spawn(run(Link { client, bundle, node, pod_name, pod_uid, saved: None }));
@@ -98,6 +94,18 @@ async fn create(
     let status: Value = json!({"status": real.data["status"]});
     pods.patch_status(&name, &PatchParams::default(), &Patch::Merge(status)).await?;
     Ok((name, pod.uid().unwrap_or_default()))
+}
+
+/// A token such as the kubelet gives that pod, so that the API server treats it as a real agent.
+async fn token_of(admin: &Client, pod: &str) -> Result<Value> {
+    let bound = json!({"apiVersion": "v1", "kind": "Pod", "name": pod});
+    let spec = json!({"audiences": [], "expirationSeconds": 7200, "boundObjectRef": bound});
+    let accounts = Api::<ServiceAccount>::default_namespaced(admin.clone());
+    let request = json!({"spec": spec});
+    let mut answer: Value = accounts
+        .create_subresource("token", "pollard-agent", &PostParams::default(), &request)
+        .await?;
+    Ok(answer["status"]["token"].take())
 }
 
 async fn run(link: Link) {

@@ -68,6 +68,37 @@ subjects:
 {{- end }}
 {{- end }}
 
+{{/*
+A component's security context as JSON: the shared one, with the component's own fields in place of its fields.
+Takes (list $ component name), where the name is securityContext or containerSecurityContext.
+*/}}
+{{- define "pollard.context" -}}
+{{- $ := first . }}
+{{- $component := index . 1 }}
+{{- $name := last . }}
+{{- $context := get $.Values $name | default dict | deepCopy }}
+{{- $onOpenShift := ($.Values.openshift).enabled }}
+{{- if and (eq $component "agent") (eq $name "securityContext") }}
+{{- if and $onOpenShift (not $context.seLinuxOptions) }}
+{{- $_ := set $context "seLinuxOptions" (dict "type" "spc_t") }}
+{{- end }}
+{{- with $.Values.seLinuxOptions }}
+{{- $_ := set $context "seLinuxOptions" . }}
+{{- end }}
+{{- else if and $onOpenShift (ne $component "agent") }}
+{{- /* OpenShift gives out ids from the namespace's range, and refuses others. */}}
+{{- $context = omit $context "runAsUser" "runAsGroup" "fsGroup" }}
+{{- end }}
+{{- range $field, $value := get (get $.Values $component | default dict) $name | default dict }}
+{{- if kindIs "invalid" $value }}
+{{- $_ := unset $context $field }}
+{{- else }}
+{{- $_ := set $context $field $value }}
+{{- end }}
+{{- end }}
+{{- toJson $context }}
+{{- end }}
+
 {{/* A pod template up to its containers. Takes (list $ component values-of-that-component). */}}
 {{- define "pollard.pod" -}}
 {{- $ := first . }}
@@ -87,11 +118,12 @@ spec:
   serviceAccountName: {{ include "pollard.fullname" $ }}-{{ $component }}
   # A Service named like one of our flags would otherwise set that flag's variable.
   enableServiceLinks: false
-  {{- range $field, $value := merge (pick $values "nodeSelector" "affinity" "tolerations" "priorityClassName") (pick $.Values "imagePullSecrets" "securityContext") }}
+  {{- range $field, $value := merge (pick $values "nodeSelector" "affinity" "tolerations" "priorityClassName") (pick $.Values "imagePullSecrets") }}
   {{- if $value }}
   {{- dict $field $value | toYaml | nindent 2 }}
   {{- end }}
   {{- end }}
+  securityContext: {{ include "pollard.context" (list $ $component "securityContext") }}
 {{- end }}
 
 {{/* What the agent's and the operator's container have in common; it ends inside `env`. Takes the same list. */}}
@@ -103,6 +135,7 @@ image: {{ include "pollard.image" $ | quote }}
 imagePullPolicy: {{ $.Values.image.pullPolicy }}
 command: [pollard-{{ index . 1 }}]
 terminationMessagePolicy: FallbackToLogsOnError
+securityContext: {{ include "pollard.context" (list $ (index . 1) "containerSecurityContext") }}
 resources:
   {{- toYaml $values.resources | nindent 2 }}
 {{- range $probe, $path := dict "livenessProbe" "/healthz" "readinessProbe" "/readyz" }}

@@ -10,7 +10,7 @@ spec:
   automountServiceAccountToken: false
   # Time to write the cache out. What is left after it is in the journal.
   terminationGracePeriodSeconds: 60
-  {{- with (.Values.securityContext | default dict).runAsGroup }}
+  {{- with (include "pollard.context" (list $ "store" "securityContext") | fromJson).runAsGroup }}
   securityContext: {fsGroup: {{ int64 . }}, fsGroupChangePolicy: OnRootMismatch}
   {{- end }}
   containers:
@@ -20,7 +20,7 @@ spec:
       command: [pollard-agent, store, "--listen=[::]:9105", --state-dir=/data]
       terminationMessagePolicy: FallbackToLogsOnError
       resources: {{ toJson .Values.store.resources }}
-      securityContext: {{ toJson .Values.containerSecurityContext }}
+      securityContext: {{ include "pollard.context" (list $ "store" "containerSecurityContext") }}
       # It listens once its journal is replayed, which no liveness probe may cut short.
       readinessProbe: {httpGet: {path: /readyz, port: metrics}, periodSeconds: 2, timeoutSeconds: 5, failureThreshold: 10}
       ports:

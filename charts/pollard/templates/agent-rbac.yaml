@@ -17,5 +17,6 @@ metadata:
   {{- include "pollard.metadata" (list $ "agent") | nindent 2 }}
 rules:
   - {apiGroups: [""], resources: [secrets], resourceNames: [{{ include "pollard.fullname" . }}-bundle], verbs: [list, watch]}
-  - {apiGroups: [pollard.dev], resources: [agentreports], verbs: [create, patch]}
+  # It watches its own report, to write it again if it is deleted.
+  - {apiGroups: [pollard.dev], resources: [agentreports], verbs: [list, watch, create, patch]}
 {{- end }}

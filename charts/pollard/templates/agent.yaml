@@ -1,4 +1,7 @@
 {{- $hostPathState := eq .Values.state.type "hostPath" }}
+{{- $podContext := include "pollard.context" (list $ "agent" "securityContext") | fromJson }}
+{{- $containerContext := include "pollard.context" (list $ "agent" "containerSecurityContext") | fromJson }}
+{{- $user := hasKey $containerContext "runAsUser" | ternary $containerContext.runAsUser $podContext.runAsUser }}
 {{- $seesNode := or .Values.hostRootFsMount.enabled .Values.hostProcFsMount.enabled -}}
 apiVersion: apps/v1
 kind: DaemonSet
@@ -29,7 +32,7 @@ spec:
           imagePullPolicy: {{ .Values.image.pullPolicy }}
           command: [pollard-operator, chown, /var/lib/pollard]
           args:
-            - --user={{ required "state.type hostPath needs securityContext.runAsUser" .Values.securityContext.runAsUser | int64 }}
+            - --user={{ required "state.type hostPath needs securityContext.runAsUser" $user | int64 }}
           terminationMessagePolicy: FallbackToLogsOnError
           resources:
             {{- toYaml .Values.resources | nindent 12 }}
@@ -53,7 +56,8 @@ spec:
             - {name: POLLARD_SOCKET, value: /run/pollard/control.sock}
           args:
             - --bundle={{ include "pollard.fullname" . }}-bundle
-            - --listen={{ .Values.listenAddress }}:{{ .Values.service.port }}
+            {{- $address := trimAll "[]" .Values.listenAddress }}
+            - --listen={{ contains ":" $address | ternary (printf "[%s]" $address) $address }}:{{ .Values.service.port }}
             {{- range .Values.allow.programs }}
             - {{ printf "--allow-program=%s" . | quote }}
             {{- end }}
@@ -65,19 +69,24 @@ spec:
             {{- end }}
           ports:
             - {name: metrics, containerPort: {{ .Values.service.port }}}
-          securityContext:
-            {{- toYaml .Values.containerSecurityContext | nindent 12 }}
           volumeMounts:
             - {name: state, mountPath: /var/lib/pollard}
             - {name: run, mountPath: /run/pollard}
             {{- if .Values.hostRootFsMount.enabled }}
-            - {name: root, mountPath: /host, readOnly: true, mountPropagation: {{ .Values.hostRootFsMount.mountPropagation }}}
+            - name: root
+              mountPath: /host
+              readOnly: true
+              mountPropagation: {{ .Values.hostRootFsMount.mountPropagation }}
+              {{- /* Kubernetes refuses it on a mount that follows the node's. */}}
+              {{- if eq .Values.hostRootFsMount.mountPropagation "None" }}
+              recursiveReadOnly: IfPossible
+              {{- end }}
             {{- end }}
             {{- if .Values.hostProcFsMount.enabled }}
-            - {name: proc, mountPath: /host/proc, readOnly: true}
+            - {name: proc, mountPath: /host/proc, readOnly: true, recursiveReadOnly: IfPossible}
             {{- end }}
             {{- if .Values.hostSysFsMount.enabled }}
-            - {name: sys, mountPath: /host/sys, readOnly: true}
+            - {name: sys, mountPath: /host/sys, readOnly: true, recursiveReadOnly: IfPossible}
             {{- end }}
             {{- with .Values.extraVolumeMounts }}
             {{- toYaml . | nindent 12 }}

@@ -10,6 +10,8 @@ rules:
   - {apiGroups: [pollard.dev], resources: [pluginconfigs, outputconfigs, ruleconfigs], verbs: [list, watch]}
   - {apiGroups: [pollard.dev], resources: [pluginconfigs/status, outputconfigs/status, ruleconfigs/status], verbs: [patch]}
   - {apiGroups: [""], resources: [nodes], verbs: [list, watch]}
+  # A kubelet's Lease shows sooner than its Node that a node with a oneNode resource is lost.
+  - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [get]}
   - {apiGroups: [events.k8s.io], resources: [events], verbs: [create]}
 ---
 apiVersion: rbac.authorization.k8s.io/v1

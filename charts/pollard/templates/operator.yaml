@@ -29,10 +29,8 @@ spec:
             {{- end }}
           ports:
             - {name: metrics, containerPort: 9104}
-          securityContext:
-            {{- toYaml .Values.containerSecurityContext | nindent 12 }}
 ---
-# Made here, so that it goes with the release and the operator needs no right to other Leases.
+# Made here, so that it goes with the release and the operator needs no right to write other Leases.
 apiVersion: coordination.k8s.io/v1
 kind: Lease
 metadata:

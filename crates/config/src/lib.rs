@@ -17,8 +17,11 @@ pub mod rule_set;
 pub mod rules;
 pub mod schema;
 mod selector;
+pub mod series_selectors;
+mod suggest;
 
-pub use merge::{NodeConfig, NodeOutput, NodePlugin, Override};
-pub use problem::{FieldPath, Problem, Problems, Step, nearest, unknown};
+pub use merge::{NodeConfig, NodeOutput, NodePlugin, Override, Standalone};
+pub use problem::{FieldPath, Problem, Problems, Step};
 pub use resource::{API_VERSION, GROUP, Kind, Placement, Resource, VERSION};
 pub use selector::{NodeLabels, NodeSelector};
+pub use suggest::{nearest, unknown};

@@ -6,6 +6,7 @@ use std::time::Duration;
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
+use crate::fields::Period;
 use crate::outputs::Output;
 use crate::plugins::{Globals, Plugin, Running};
 use crate::{Kind, NodeLabels, Resource};
@@ -32,6 +33,28 @@ pub struct NodePlugin {
     pub options: Value,
     /// The PluginConfigs that name it.
     pub resources: Vec<String>,
+    /// `None` for an input of the merged configuration.
+    pub standalone: Option<Standalone>,
+}
+
+/// A PluginConfig that is not merged with others.
+#[derive(Clone, PartialEq)]
+pub struct Standalone {
+    pub resource: String,
+    /// Its own, with the node's types before its own.
+    pub globals: Globals,
+    /// Its field `pods`. Without one, it has `runOn: oneNode`.
+    pub pods: Option<Value>,
+}
+
+impl NodePlugin {
+    /// What the log and the agent's metrics call it: `redis`, or `redis/caches` if it stands alone.
+    pub fn label(&self) -> String {
+        match &self.standalone {
+            Some(standalone) => format!("{}/{}", self.name, standalone.resource),
+            None => self.name.to_owned(),
+        }
+    }
 }
 
 /// An output that runs on the node, with its options.
@@ -72,29 +95,19 @@ impl NodeConfig {
                 .filter(move |resource| resource.kind == kind)
         };
 
+        let (standalone, shared): (Vec<_>, Vec<_>) =
+            of_kind(Kind::PluginConfig).partition(|resource| resource.stands_alone());
         let mut layers = Layers::default();
         let mut merged = json!({});
-        for resource in of_kind(Kind::PluginConfig) {
+        for resource in &shared {
             layers.lay(&mut merged, &expanded(&resource.spec), "spec", &resource.name);
         }
         let globals = Globals::deserialize(&merged).unwrap_or_default();
-        let use_defaults =
-            of_kind(Kind::PluginConfig).all(|resource| resource.spec.get("plugins").is_none());
-        let plugins = Plugin::all().filter_map(|plugin| {
-            let options = merged["plugins"].get(plugin.name).cloned().unwrap_or(json!({}));
-            let running = Running::deserialize(&options).unwrap_or_default();
-            let naming_it = of_kind(Kind::PluginConfig)
-                .filter(|resource| resource.spec["plugins"].get(plugin.name).is_some());
-            running.enabled.unwrap_or(use_defaults && plugin.default).then(|| NodePlugin {
-                name: plugin.name,
-                interval: running.interval.unwrap_or(globals.interval).0,
-                options,
-                resources: naming_it.map(|resource| resource.name.clone()).collect(),
-            })
-        });
+        let mut plugins = enabled_plugins(&merged, &globals, &shared);
+        plugins.extend(standalone.into_iter().flat_map(|it| standalone_plugins(it, &globals)));
         Self {
             revision: String::new(),
-            plugins: plugins.collect(),
+            plugins,
             globals,
             outputs: of_kind(Kind::OutputConfig)
                 .filter_map(|resource| node_output(resource, labels))
@@ -103,6 +116,46 @@ impl NodeConfig {
             overrides: layers.overrides,
         }
     }
+}
+
+/// `spec` is what the `resources` come to.
+fn enabled_plugins(spec: &Value, globals: &Globals, resources: &[&Resource]) -> Vec<NodePlugin> {
+    let use_defaults = resources.iter().all(|resource| resource.spec.get("plugins").is_none());
+    let enabled = |plugin: &Plugin| {
+        let options = spec["plugins"].get(plugin.name).cloned().unwrap_or(json!({}));
+        let running = Running::deserialize(&options).unwrap_or_default();
+        let naming_it =
+            resources.iter().filter(|resource| resource.spec["plugins"].get(plugin.name).is_some());
+        running.enabled.unwrap_or(use_defaults && plugin.default).then(|| NodePlugin {
+            name: plugin.name,
+            interval: running.interval.unwrap_or(globals.interval).0,
+            options,
+            resources: naming_it.map(|resource| resource.name.clone()).collect(),
+            standalone: None,
+        })
+    };
+    Plugin::all().filter_map(enabled).collect()
+}
+
+fn standalone_plugins(resource: &Resource, node: &Globals) -> Vec<NodePlugin> {
+    let spec = expanded(&resource.spec);
+    let mut globals = Globals::deserialize(&spec).unwrap_or_default();
+    globals.types = node.types.clone().into_iter().chain(globals.types).collect();
+    globals.types_dbs.splice(..0, node.types_dbs.iter().cloned());
+    let pods = spec.get("pods").cloned();
+    if pods.is_none() {
+        globals.hostname.get_or_insert_with(|| resource.name.clone());
+    } else {
+        globals.hostname = globals.hostname.or_else(|| node.hostname.clone());
+        // A new pod's server is often not up at the first reading, which must not put off the next.
+        if spec.get("maxReadInterval").is_none() {
+            globals.max_read_interval = Period::secs(0);
+        }
+    }
+    let mut plugins = enabled_plugins(&spec, &globals, &[resource]);
+    let standalone = Standalone { resource: resource.name.clone(), globals, pods };
+    plugins.iter_mut().for_each(|plugin| plugin.standalone = Some(standalone.clone()));
+    plugins
 }
 
 /// The spec with its short forms written out: naming a plugin enables it, and `percentages`
@@ -236,6 +289,17 @@ mod tests {
             lost,
             [("z-base", "spec.plugins.cpu.reportByCpu"), ("z-base", "spec.plugins.load.enabled")]
         );
+    }
+
+    #[test]
+    fn a_resource_that_stands_alone_changes_no_other_and_takes_only_the_types() {
+        let own = json!({"runOn": "oneNode", "interval": 2, "plugins": {"redis": {}}});
+        let config = merge(&[("db", own), ("z", json!({"types": {"t": "v:GAUGE:U:U"}}))], &[]);
+        let (last, others) = config.plugins.split_last().unwrap();
+        assert!(others == merge(&[], &[]).plugins && config.overrides.is_empty());
+        assert_eq!((last.label().as_str(), last.interval.as_secs()), ("redis/db", 2));
+        let globals = &last.standalone.as_ref().unwrap().globals;
+        assert_eq!((globals.hostname.as_deref(), globals.types.len()), (Some("db"), 1));
     }
 
     #[test]

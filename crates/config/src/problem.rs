@@ -76,6 +76,14 @@ impl Problems {
         self.at(step, |problems| problems.add(message));
     }
 
+    /// Reports a problem with a field that is further down.
+    pub fn add_below(&mut self, path: FieldPath, message: impl fmt::Display) {
+        let depth = self.here.0.len();
+        self.here.0.extend(path.0);
+        self.add(message);
+        self.here.0.truncate(depth);
+    }
+
     /// Runs `check` on a field or item of the current one.
     pub fn at<T>(&mut self, step: impl Into<Step>, check: impl FnOnce(&mut Self) -> T) -> T {
         self.here.0.push(step.into());
@@ -104,27 +112,5 @@ impl Problems {
 
     pub fn into_vec(self) -> Vec<Problem> {
         self.found
-    }
-}
-
-/// The valid name that `name` most resembles.
-pub fn nearest<'a>(name: &str, valid: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let name: String = name.chars().take(100).collect::<String>().to_lowercase();
-    let likeness = |valid: &str| {
-        let valid = valid.to_lowercase();
-        strsim::jaro_winkler(&name, &valid) + strsim::normalized_damerau_levenshtein(&name, &valid)
-    };
-    valid
-        .into_iter()
-        .map(|valid| (likeness(valid), valid))
-        .max_by(|(one, _), (other, _)| one.total_cmp(other))
-        .map(|(_, name)| name)
-}
-
-/// `unknown <what> "<name>"; did you mean "<nearest>"?`
-pub fn unknown<'a>(what: &str, name: &str, valid: impl IntoIterator<Item = &'a str>) -> String {
-    match nearest(name, valid) {
-        Some(nearest) => format!("unknown {what} {name:?}; did you mean {nearest:?}?"),
-        None => format!("unknown {what} {name:?}"),
     }
 }

@@ -143,6 +143,21 @@ impl Resource {
         self.kind.add_regexes(&self.spec, regexes)
     }
 
+    /// Whether it is a PluginConfig with `runOn: oneNode`.
+    pub fn runs_on_one_node(&self) -> bool {
+        self.kind == Kind::PluginConfig && self.spec["runOn"] == "oneNode"
+    }
+
+    /// Whether it is a PluginConfig with `pods`.
+    pub fn follows_pods(&self) -> bool {
+        self.kind == Kind::PluginConfig && self.spec["pods"].is_object()
+    }
+
+    /// Whether it is left out of the merge, and runs its own inputs.
+    pub fn stands_alone(&self) -> bool {
+        self.runs_on_one_node() || self.follows_pods()
+    }
+
     pub fn placement(&self) -> Placement {
         Placement::deserialize(&self.spec).unwrap_or_default()
     }

@@ -1,4 +1,4 @@
-//! Which nodes a resource applies to: a Kubernetes label selector.
+//! A Kubernetes label selector, for nodes and for pods.
 
 use std::collections::BTreeMap;
 
@@ -10,13 +10,13 @@ use crate::Problems;
 /// A node's labels, by their keys.
 pub type NodeLabels = BTreeMap<String, String>;
 
-/// A Kubernetes label selector for nodes.
+/// A Kubernetes label selector.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct NodeSelector {
-    /// Labels that a node must have, with these values.
+    /// Labels that must be there, with these values.
     pub match_labels: NodeLabels,
-    /// Requirements that a node's labels must all meet.
+    /// Requirements that the labels must all meet.
     pub match_expressions: Vec<Requirement>,
 }
 
@@ -43,13 +43,21 @@ pub enum Operator {
 
 impl NodeSelector {
     pub fn matches(&self, labels: &NodeLabels) -> bool {
-        let meets = |Requirement { key, operator, values }: &Requirement| match operator {
-            Operator::In => labels.get(key).is_some_and(|value| values.contains(value)),
-            Operator::NotIn => labels.get(key).is_none_or(|value| !values.contains(value)),
-            Operator::Exists => labels.contains_key(key),
-            Operator::DoesNotExist => !labels.contains_key(key),
+        self.matches_by(|key| labels.get(key).map(String::as_str))
+    }
+
+    /// `label` gives the value of a key.
+    pub fn matches_by<'a>(&self, label: impl Fn(&str) -> Option<&'a str>) -> bool {
+        let meets = |Requirement { key, operator, values }: &Requirement| {
+            let is_listed = |found: &str| values.iter().any(|value| value == found);
+            match operator {
+                Operator::In => label(key).is_some_and(is_listed),
+                Operator::NotIn => !label(key).is_some_and(is_listed),
+                Operator::Exists => label(key).is_some(),
+                Operator::DoesNotExist => label(key).is_none(),
+            }
         };
-        self.match_labels.iter().all(|(key, value)| labels.get(key) == Some(value))
+        self.match_labels.iter().all(|(key, value)| label(key) == Some(value))
             && self.match_expressions.iter().all(meets)
     }
 

@@ -112,6 +112,11 @@ impl Agent {
         self.collector.lock().scrape(naming, node, pipeline, status, budget, reschedule)
     }
 
+    /// The last scrape in this naming, if there has been one since the last reload.
+    pub fn last_scrape(&self, naming: Naming) -> Option<Arc<Snapshot>> {
+        self.collector.lock().last_scrape(naming)
+    }
+
     /// Reads every inline input now, whether or not it is due.
     pub fn read_all(&self) {
         self.collector.lock().cycle(&self.pipeline, true);
@@ -165,7 +170,14 @@ impl Agent {
 
     /// Stops reading the inline input that has this health, if there is one.
     pub fn remove_inline(&self, health: &Arc<Health>) {
-        self.collector.lock().inputs.retain(|inline| !Arc::ptr_eq(&inline.pace.health, health));
+        let mut collector = self.collector.lock();
+        for mut inline in
+            collector.inputs.extract_if(.., |inline| Arc::ptr_eq(&inline.pace.health, health))
+        {
+            if let Some(target) = inline.out.target().filter(|_| health.is_removed()) {
+                self.pipeline.lock().end_input(&target, &inline.out.end_all());
+            }
+        }
     }
 
     /// Ends a reload: the next scrape reads afresh, and the schedule is worked out again. `upkeep`

@@ -127,6 +127,15 @@ impl Cache {
         });
     }
 
+    /// Forgets a series that has ended. `false` if another source has given it a value since.
+    pub(crate) fn end(&mut self, series: &Arc<Series>) -> bool {
+        let is_ours = self.get(series).is_none_or(|kept| Arc::ptr_eq(&kept.sample.series, series));
+        if is_ours {
+            self.entries.remove(series);
+        }
+        is_ours
+    }
+
     pub fn get(&self, series: &Series) -> Option<&Cached> {
         self.entries.get(series)
     }

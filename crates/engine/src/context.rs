@@ -13,7 +13,7 @@ use pollard_net::NamedClient;
 
 use crate::agent::Agent;
 use crate::collector::Pace;
-use crate::emit::{Declared, Emitter};
+use crate::emit::{Declared, Emitter, Target};
 use crate::permissions::Permissions;
 use crate::rounds::SharedFile;
 use crate::settings::Settings;
@@ -31,11 +31,19 @@ pub struct Context {
     pub max_read_interval: Duration,
     /// Its name is the plugin's, or the OutputConfig's.
     pub health: Arc<Health>,
+    /// For an input that runs for a pod, or once in the cluster. Its series end when it is removed.
+    pub target: Option<Arc<Target>>,
 }
 
 impl Context {
     pub fn host(&self) -> &Host {
         &self.agent.settings.host
+    }
+
+    /// Tells this agent's connections from others' at a broker. An input that stands alone keeps it
+    /// when it moves to another node, and with it its session.
+    pub fn client_host(&self) -> &str {
+        if self.target.is_some() { &self.hostname } else { &self.agent.settings.node_name }
     }
 
     pub fn permissions(&self) -> &Permissions {
@@ -44,13 +52,11 @@ impl Context {
 
     /// Where the input puts these metrics.
     pub fn emitter(&self, metrics: &[&Declared]) -> Emitter {
-        Emitter::with(
-            &self.health.name,
-            self.hostname.clone(),
-            self.types.clone(),
-            self.interval,
-            metrics,
-        )
+        let input = self.health.plugin();
+        let mut out =
+            Emitter::with(input, self.hostname.clone(), self.types.clone(), self.interval, metrics);
+        out.set_target(self.target.clone());
+        out
     }
 
     /// A file of the host that other inline inputs read too, such as `proc/stat`.
@@ -92,12 +98,13 @@ impl Context {
             interval,
             max_read_interval: interval * 100,
             health,
+            target: None,
         }
     }
 }
 
 impl NamedClient for Context {
     fn client_name(&self) -> String {
-        format!("pollard-{}-{}", self.agent.settings.node_name, self.health.name)
+        format!("pollard-{}-{}", self.client_host(), self.health.name)
     }
 }

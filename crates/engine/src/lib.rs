@@ -35,6 +35,7 @@ pub mod status;
 pub use agent::Agent;
 pub use context::Context;
 pub use settings::Settings;
+pub use shaping::OutputEntries;
 
 /// What the agent says about itself on /metrics.
 pub static OWN_METRICS: &[&emit::Declared] = own_metrics::METRICS;

@@ -1,12 +1,13 @@
 //! An output together with what every output's options ask for: naming, selection, labels, rates.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use futures_util::future::BoxFuture;
 use pollard_config::outputs::Shaping;
-use pollard_model::{Identifier, Namings, Notification, Sample, SeriesMap, Value};
+use pollard_model::{Identifier, Namings, Notification, Sample, Series, SeriesMap, Value};
 
-use crate::shaping::{Treatment, changes_nothing, treat};
+use crate::shaping::{OutputEntries, Treatment, changes_nothing, treat};
 
 /// These outputs read when they are asked, so no input runs on its interval for them.
 const READ_ON_REQUEST: [&str; 2] = ["prometheus", "cirgonus"];
@@ -16,6 +17,9 @@ const READ_ON_REQUEST: [&str; 2] = ["prometheus", "cirgonus"];
 pub trait Output: Send {
     /// The sample has been selected, labelled and, with `storeRates`, turned into rates.
     fn write(&mut self, sample: &Sample);
+
+    /// The series' input has read again without it, or has been removed.
+    fn end_series(&mut self, _series: &Arc<Series>) {}
 
     /// A cycle's samples, or those of one read from a listener, have all been written.
     fn end_batch(&mut self) {}
@@ -49,6 +53,7 @@ pub struct Outlet {
     shaping: Shaping,
     /// `None` where every series passes.
     treatments: Option<SeriesMap<Treatment>>,
+    pub(crate) entries: OutputEntries,
 }
 
 impl Outlet {
@@ -60,6 +65,7 @@ impl Outlet {
             output,
             namings: if is_fed { shaping.naming.namings() } else { Namings::NONE },
             treatments: (!changes_nothing(&shaping)).then(SeriesMap::default),
+            entries: OutputEntries::default(),
             shaping,
         }
     }
@@ -68,12 +74,30 @@ impl Outlet {
         self.namings
     }
 
+    /// Tries `include` and `exclude` on the series that it has had, and on these.
+    pub(crate) fn try_entries_again(&mut self, more: &[Arc<Series>]) {
+        let more = more.iter().filter(|series| series.serves.intersects(self.namings));
+        let known = self.treatments.iter().flat_map(SeriesMap::series);
+        known.chain(more.cloned()).for_each(|series| self.entries.try_on(&series));
+    }
+
+    pub(crate) fn end_series(&mut self, series: &Arc<Series>) {
+        match self.treatments.as_ref().map_or(Some(&Treatment::Pass), |known| known.get(series)) {
+            Some(Treatment::Pass) => self.output.end_series(series),
+            Some(Treatment::Relabel(series)) => self.output.end_series(series),
+            Some(Treatment::Skip) | None => {}
+        }
+    }
+
     pub fn write(&mut self, sample: &Sample) {
         if !sample.series.serves.intersects(self.namings()) {
             return;
         }
         let treatment = self.treatments.as_mut().map(|known| {
-            &*known.get_or_insert_with(&sample.series, || treat(&self.shaping, &sample.series))
+            &*known.get_or_insert_with(&sample.series, || {
+                self.entries.try_on(&sample.series);
+                treat(&self.shaping, &sample.series)
+            })
         });
         let has_totals = || {
             sample.series.is_fractional_total()

@@ -13,6 +13,8 @@ metrics! {
     DURATION = gauge("pollard_input_duration_seconds{input}", "How long the input's last reading took.");
     INPUT_ERRORS = counter("pollard_input_errors_total{input}", "Readings that failed.");
     REJECTED = counter("pollard_input_rejected_total{input}", "Messages that a listener skipped. Absent until the first.");
+    PODS = gauge("pollard_input_pods{input}", "The pods that an input follows on this node.");
+    FAILING_PODS = gauge("pollard_input_failing_pods{input}", "Those of them whose last reading failed.");
     SENT = counter("pollard_output_sent_total{output}", "Samples that the peer has taken.");
     QUEUED = gauge("pollard_output_queued{output}", "Samples that wait to be sent or acknowledged.");
     DROPPED = counter("pollard_output_dropped_total{output}", "Samples that were given up.");
@@ -24,6 +26,7 @@ metrics! {
     BUDGET_USED = gauge("pollard_memory_budget_used_bytes", "The memory that they take.");
     LOG_DROPPED = counter("pollard_log_dropped_lines_total", "Lines of the log that were dropped, because it was not read in time.");
     APPLIED_AT = gauge("pollard_config_last_reload_success_timestamp_seconds", "When the configuration in force was applied, in seconds since 1970.");
+    UNMATCHED = gauge("pollard_config_unmatched_selectors", "Selectors of rules, inputs and outputs that have matched no series.");
     REFUSED = counter("pollard_config_refused_total", "Reloads that were refused, leaving the old configuration in force.");
 }
 
@@ -35,6 +38,7 @@ pub(crate) fn collect(status: &Status, budget: &Budget, out: &mut Emitter) {
         out.put(&APPLIED_AT, &[], status.applied_at_millis.get() as f64 / 1e3);
     }
     out.put(&REFUSED, &[], status.refused_reloads.get());
+    out.put(&UNMATCHED, &[], status.unmatched().len() as u64);
     out.put(&BUDGET, &[], budget.capacity() as u64);
     out.put(&BUDGET_USED, &[], budget.used() as u64);
     out.put(&LOG_DROPPED, &[], pollard_net::log::dropped_lines());
@@ -48,6 +52,11 @@ pub(crate) fn collect(status: &Status, budget: &Budget, out: &mut Emitter) {
             out.put(&COLLECTOR_DURATION, name, seconds);
             out.put(&DURATION, name, seconds);
             out.put(&INPUT_ERRORS, name, counts.errors.get());
+            if let Some(pods) = health.pods() {
+                let failing = pods.iter().filter(|pod| pod.health.is_failing());
+                out.put(&PODS, name, pods.len() as u64);
+                out.put(&FAILING_PODS, name, failing.count() as u64);
+            }
             if counts.rejected.get() > 0 {
                 out.put(&REJECTED, name, counts.rejected.get());
             }

@@ -1,5 +1,6 @@
 //! The state of each input and output, for the log, /metrics and the operator.
 
+use std::collections::BTreeSet;
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
@@ -7,6 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::Mutex;
 use pollard_config::redact;
+use pollard_config::series_selectors::SelectorPlace;
 use pollard_model::Time;
 use tokio::sync::watch;
 use tracing::{info, warn};
@@ -108,20 +110,88 @@ impl StopSignal {
 #[derive(Debug)]
 pub struct Health {
     pub role: Role,
-    /// The plugin's name, or the OutputConfig's.
+    /// The OutputConfig's name, or the plugin's, which `/RESOURCE` follows if it stands alone.
     pub name: String,
     /// The plugin's name, or the kind of output.
     pub kind: &'static str,
     pub counts: Arc<Counts>,
     state: Mutex<State>,
     reported_volume: Mutex<Option<(u64, u64)>>,
+    /// For an input that follows pods.
+    pods: Mutex<Option<Vec<PodHealth>>>,
+    /// Whether any reading has had a value; `None` until one has been asked for values.
+    has_yielded: Mutex<Option<bool>>,
     changed: watch::Sender<()>,
     stop: watch::Sender<Option<Closing>>,
+}
+
+/// An input as it runs for one pod.
+#[derive(Clone, Debug)]
+pub struct PodHealth {
+    /// `namespace/name`
+    pub pod: String,
+    pub health: Arc<Health>,
 }
 
 impl Health {
     /// Reasons are cut to this many bytes, since some quote a peer.
     const MAX_REASON: usize = 500;
+
+    fn new(
+        role: Role,
+        name: String,
+        kind: &'static str,
+        counts: Arc<Counts>,
+        changed: watch::Sender<()>,
+    ) -> Arc<Self> {
+        Arc::new(Self {
+            role,
+            name,
+            kind,
+            counts,
+            state: Mutex::new(State::Starting),
+            reported_volume: Mutex::default(),
+            pods: Mutex::default(),
+            has_yielded: Mutex::default(),
+            changed,
+            stop: watch::Sender::new(None),
+        })
+    }
+
+    /// For the part of this input that runs for one pod. It adds to this one's counts.
+    pub(crate) fn for_pod(&self, pod: &str) -> Arc<Self> {
+        let name = format!("{}/{pod}", self.name);
+        Self::new(self.role, name, self.kind, self.counts.clone(), self.changed.clone())
+    }
+
+    /// An input's name, without its resource and pod.
+    pub fn plugin(&self) -> &str {
+        self.name.split('/').next().unwrap_or_default()
+    }
+
+    /// In the order of their names. `None` if the input follows no pods, or does not know them yet.
+    pub fn pods(&self) -> Option<Vec<PodHealth>> {
+        self.pods.lock().clone()
+    }
+
+    pub(crate) fn set_pods(&self, pods: Vec<PodHealth>) {
+        *self.pods.lock() = Some(pods);
+        self.changed.send_replace(());
+    }
+
+    pub(crate) fn note_yield(&self, has_yielded: Option<bool>) {
+        let mut known = self.has_yielded.lock();
+        *known = has_yielded.max(*known);
+    }
+
+    /// Whether the input works, and none of its readings has had a value.
+    pub fn yields_nothing(&self) -> bool {
+        *self.has_yielded.lock() == Some(false) && self.state() == State::Working
+    }
+
+    pub fn is_failing(&self) -> bool {
+        matches!(*self.state.lock(), State::Failing(_))
+    }
 
     pub fn state(&self) -> State {
         self.state.lock().clone()
@@ -143,6 +213,10 @@ impl Health {
 
     pub fn is_stopping(&self) -> bool {
         self.stop.borrow().is_some()
+    }
+
+    pub(crate) fn is_removed(&self) -> bool {
+        *self.stop.borrow() == Some(Closing::Removed)
     }
 
     /// Counts an error. The reason is shown to users, and is logged only when it changes, so it
@@ -201,10 +275,25 @@ pub struct Applied {
     pub parts: Vec<(Arc<Health>, Vec<String>)>,
 }
 
+/// A selector that has matched no series.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Unmatched {
+    pub place: SelectorPlace,
+    /// Names the field, and the cause if that is known.
+    pub message: String,
+}
+
+impl fmt::Display for Unmatched {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{}/{}: {}", self.place.kind, self.place.resource, self.message)
+    }
+}
+
 /// The configuration in force, and the state of what it runs.
 #[derive(Debug, Default)]
 pub struct Status {
     applied: Mutex<Option<Arc<Applied>>>,
+    unmatched: Mutex<Vec<Unmatched>>,
     changed: watch::Sender<()>,
     /// Configurations that were refused while an earlier one stayed in force.
     pub refused_reloads: Count,
@@ -229,6 +318,22 @@ impl Status {
         self.changed.send_replace(());
     }
 
+    pub fn unmatched(&self) -> Vec<Unmatched> {
+        self.unmatched.lock().clone()
+    }
+
+    /// Logs those that are new.
+    pub fn set_unmatched(&self, unmatched: Vec<Unmatched>) {
+        let mut known = self.unmatched.lock();
+        if *known != unmatched {
+            let places: BTreeSet<_> = known.iter().map(|old| &old.place).collect();
+            let news = unmatched.iter().filter(|new| !places.contains(&new.place));
+            news.for_each(|new| warn!("{new}"));
+            *known = unmatched;
+            self.changed.send_replace(());
+        }
+    }
+
     /// As [`Counts::log_pending_drops`], for every output in force.
     pub fn log_pending_drops(&self) {
         let applied = self.applied();
@@ -245,17 +350,6 @@ impl Status {
             .map(|old| old.counts.clone());
         let counts = counts.unwrap_or_default();
         name.clone_into(&mut counts.drop_log.lock().output);
-        let state = Mutex::new(State::Starting);
-        let changed = self.changed.clone();
-        Arc::new(Health {
-            role,
-            name: name.to_owned(),
-            kind,
-            counts,
-            state,
-            reported_volume: Mutex::default(),
-            changed,
-            stop: watch::Sender::new(None),
-        })
+        Health::new(role, name.to_owned(), kind, counts, self.changed.clone())
     }
 }

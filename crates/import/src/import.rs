@@ -6,8 +6,9 @@ use std::net::IpAddr;
 use std::path::PathBuf;
 
 use percent_encoding::percent_decode_str;
+use pollard_config::plugins::Plugin;
 use pollard_config::{API_VERSION, Kind, Resource};
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 use crate::{Place, Result, tidy};
 
@@ -62,6 +63,29 @@ impl Import {
         });
         let documents = (!self.secrets.is_empty()).then_some(secret).into_iter().chain(resources);
         documents.map(|document| tidy::yaml(&document)).collect::<Vec<_>>().join("---\n")
+    }
+
+    /// Moves the servers that are not on the node to a resource with `runOn: oneNode`, or each node
+    /// of a cluster would ask them.
+    pub fn read_remote_servers_once(&mut self) -> Result<()> {
+        let place = Place::of(self.files.first().map_or(self.name.as_ref(), PathBuf::as_path));
+        let inputs = self.resources.iter_mut().filter(|it| it.kind == Kind::PluginConfig);
+        for spec in Vec::from_iter(inputs.filter_map(|it| take_remote_servers(&mut it.spec))) {
+            let plugins = spec["plugins"].as_object().into_iter().flatten();
+            let plugins = Vec::from_iter(plugins.map(|(name, _)| name.as_str())).join(", ");
+            let has_hostname = spec.get("hostname").is_some();
+            let name = self.add(Kind::PluginConfig, "remote", spec, &place)?;
+            let mut text = format!(
+                "the servers of {plugins} that are not on the node are read once in a cluster, by PluginConfig/{name}"
+            );
+            if !has_hostname {
+                text += &format!(
+                    "; their series get the host {name}, unless you set its hostname to the old machine's"
+                );
+            }
+            self.warn(&place, text);
+        }
+        Ok(())
     }
 
     pub(crate) fn lose(&mut self, place: &Place, text: impl Into<String>) {
@@ -140,6 +164,24 @@ impl Import {
             self.lose(place, problem.to_string());
         }
     }
+}
+
+/// The spec of a resource that has only the remote servers, if there are any.
+fn take_remote_servers(spec: &mut Value) -> Option<Value> {
+    let mut remote = Map::new();
+    spec.get_mut("plugins")?.as_object_mut()?.retain(|name, options| {
+        let servers = Plugin::named(name).and_then(|plugin| plugin.servers);
+        remote.extend(servers.and_then(|it| it.take_remote(options)).map(|it| (name.clone(), it)));
+        !options.is_null()
+    });
+    let mut own = json!({"runOn": "oneNode"});
+    for field in ["hostname", "interval", "maxReadInterval"] {
+        spec.get(field).inspect(|value| own[field] = (*value).clone());
+    }
+    (!remote.is_empty()).then(|| {
+        own["plugins"] = remote.into();
+        own
+    })
 }
 
 /// Lower-case letters and digits, with single dashes between them.

@@ -77,6 +77,11 @@ impl Fetcher {
         Self { post: body.map(Bytes::from), ..self }
     }
 
+    /// As [`HttpClient::taking_turns`].
+    pub fn taking_turns(self) -> Self {
+        Self { client: self.client.taking_turns(), ..self }
+    }
+
     /// The body. A status other than 2xx is an error.
     pub async fn text(&mut self) -> Result<String> {
         let fetched = self.fetch(self.url.clone()).await?;

@@ -38,6 +38,9 @@ pub(crate) trait Source: Send + 'static {
         None
     }
 
+    /// Called once, before the first reading.
+    fn prepare(&self, _feed: &mut Feed) {}
+
     /// It is never cancelled, so it sets its own deadlines.
     fn read(&mut self, feed: &mut SourceFeed) -> impl Future<Output = Result<()>> + Send;
 
@@ -74,8 +77,9 @@ impl SourceFeed {
         self.feed.notify(notification);
     }
 
-    pub fn limit_series(&mut self, limit: usize) {
-        self.feed.limit_series(limit);
+    /// As [`Feed::end_reading`].
+    pub fn end_reading(&mut self) {
+        self.feed.end_reading();
     }
 
     pub fn working(&self) {
@@ -139,6 +143,7 @@ pub(crate) async fn run_all(context: &Context, metrics: &[&Declared], sources: V
         let interval = source.interval().map_or(context.interval, |interval| interval.0);
         let mut feed = Feed::new(Context { interval, ..context.clone() }, metrics);
         feed.limit_series(MAX_SERIES as usize);
+        source.prepare(&mut feed);
         let name = source.name().into();
         let rejections = Rejections::of_place(&context.health, source.name());
         let health =

@@ -8,6 +8,9 @@ use smallvec::SmallVec;
 use crate::MetricKind;
 
 const MAX_LABELS: usize = 128;
+/// Longer help is cut, since each sample carries it.
+const MAX_HELP_BYTES: usize = 2048;
+const MAX_FAMILIES: usize = 100_000;
 
 /// One sample of Prometheus's text format.
 #[derive(Clone, Debug, PartialEq)]
@@ -84,7 +87,13 @@ fn describe<'a>(comment: &'a str, families: &mut Families<'a>) -> Result<(), &'s
     let (keyword, rest) = word(comment);
     let (family, rest) = word(rest);
     match keyword {
-        "HELP" => families.entry(family).or_default().help = unescaped(rest),
+        "HELP" | "TYPE" if families.len() >= MAX_FAMILIES && !families.contains_key(family) => {
+            return Err("more than 100000 metrics are described");
+        }
+        "HELP" => {
+            let help = &rest[..rest.floor_char_boundary(MAX_HELP_BYTES)];
+            families.entry(family).or_default().help = unescaped(help);
+        }
         "TYPE" => {
             families.entry(family).or_default().kind = Some(match &*rest.to_ascii_lowercase() {
                 "gauge" => MetricKind::Gauge,

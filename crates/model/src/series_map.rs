@@ -36,6 +36,15 @@ impl<T> SeriesMap<T> {
             .1
     }
 
+    pub fn get(&self, series: &Arc<Series>) -> Option<&T> {
+        self.entries.get(&(Arc::as_ptr(series) as usize)).map(|(_, value)| value)
+    }
+
+    /// Those that have not ended.
+    pub fn series(&self) -> impl Iterator<Item = Arc<Series>> {
+        self.entries.values().filter_map(|(series, _)| series.upgrade())
+    }
+
     pub fn clear(&mut self) {
         *self = Self::default();
     }

@@ -2,6 +2,7 @@
 //!
 //! It follows no redirect and uses no proxy, so credentials go only where the resource says.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -15,6 +16,7 @@ use hyper::client::conn::http1::{self, SendRequest};
 use hyper_util::rt::TokioIo;
 use percent_encoding::percent_decode_str;
 use pollard_config::fields::TlsClient;
+use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout_at};
 use url::{Origin, Position, Url};
@@ -23,12 +25,17 @@ use crate::connect::connect;
 use crate::stream::{Stream, within};
 use crate::tls::{Tls, explain};
 
+/// With [`HttpClient::taking_turns`], an answer of more bytes needs one of the [`TURNS`].
+const LARGE_ANSWER: usize = 128 << 10;
+static TURNS: Semaphore = Semaphore::const_new(4);
+
 /// A client that keeps its last connection open for the next request.
 pub struct HttpClient {
     tls: Option<Tls>,
     timeout: Duration,
     max_body: usize,
     cuts_bodies: bool,
+    takes_turns: bool,
     kept: Option<(Origin, Connection)>,
 }
 
@@ -55,13 +62,20 @@ impl Connection {
 impl HttpClient {
     /// `timeout` is for a whole exchange. An answer's body may have `max_body` bytes.
     pub fn new(tls: &Option<TlsClient>, timeout: Duration, max_body: usize) -> Result<Self> {
-        Ok(Self { tls: Tls::optional(tls)?, timeout, max_body, cuts_bodies: false, kept: None })
+        let tls = Tls::optional(tls)?;
+        Ok(Self { tls, timeout, max_body, cuts_bodies: false, takes_turns: false, kept: None })
     }
 
     /// For requests whose answer is its status: a body that is too long, or that breaks off, is
     /// no error. The response then has the start of it, and the extension [`CutShort`].
     pub fn cutting_bodies(self) -> Self {
         Self { cuts_bodies: true, ..self }
+    }
+
+    /// For one of many clients whose servers choose how much they send: only a few such clients
+    /// hold a large answer at a time, each until its response is dropped.
+    pub fn taking_turns(self) -> Self {
+        Self { takes_turns: true, ..self }
     }
 
     /// The body of an answer that must be a success.
@@ -99,7 +113,7 @@ impl HttpClient {
             let mut connection = Connection::over(stream).await?;
             let (head, body) = connection.requests.send_request(request).await?.into_parts();
             let mut content = Vec::new();
-            read(body, self.max_body, &mut content).await?;
+            self.read(body, &mut content).await?;
             Ok(Response::from_parts(head, content.into()))
         };
         within(self.timeout, exchange).await
@@ -114,13 +128,34 @@ impl HttpClient {
         let (connection, response) = within(self.timeout, self.ask(url, request)).await?;
         let (mut head, body) = response.into_parts();
         let mut content = Vec::new();
-        match timeout_at(deadline, read(body, self.max_body, &mut content)).await {
-            Ok(Ok(())) => self.kept = Some((url.origin(), connection)),
+        match timeout_at(deadline, self.read(body, &mut content)).await {
+            Ok(Ok(turn)) => {
+                turn.map(|turn| head.extensions.insert(Arc::new(turn)));
+                self.kept = Some((url.origin(), connection));
+            }
             _ if self.cuts_bodies => drop(head.extensions.insert(CutShort)),
             Ok(Err(error)) => return Err(error),
             Err(_) => bail!("no answer within {:?}", self.timeout),
         }
         Ok(Response::from_parts(head, content.into()))
+    }
+
+    /// Returns the turn that a large answer has taken.
+    async fn read(
+        &self,
+        mut body: Incoming,
+        content: &mut Vec<u8>,
+    ) -> Result<Option<SemaphorePermit<'static>>> {
+        let limit = self.max_body;
+        let mut turn = None;
+        while let Some(frame) = body.frame().await {
+            content.extend_from_slice(&frame?.into_data().unwrap_or_default());
+            ensure!(content.len() <= limit, "the answer is larger than {limit} bytes");
+            if self.takes_turns && turn.is_none() && content.len() > LARGE_ANSWER {
+                turn = Some(TURNS.acquire().await?);
+            }
+        }
+        Ok(turn)
     }
 
     /// Returns once the head of the answer has come.
@@ -176,14 +211,6 @@ fn request(
     }
     request.headers_mut().extend(headers.clone());
     Ok(request)
-}
-
-async fn read(mut body: Incoming, limit: usize, content: &mut Vec<u8>) -> Result<()> {
-    while let Some(frame) = body.frame().await {
-        content.extend_from_slice(&frame?.into_data().unwrap_or_default());
-        ensure!(content.len() <= limit, "the answer is larger than {limit} bytes");
-    }
-    Ok(())
 }
 
 /// The value of an `Authorization` header.

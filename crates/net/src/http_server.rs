@@ -3,7 +3,7 @@
 use std::convert::Infallible;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::io;
-use std::net::SocketAddr;
+use std::net::{Ipv6Addr, SocketAddr};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
@@ -21,7 +21,8 @@ use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use pollard_config::fields::TlsServer;
-use tokio::net::{TcpListener, TcpStream};
+use socket2::SockRef;
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::Notify;
 use tokio::task::{AbortHandle, JoinSet};
 use tokio_rustls::TlsAcceptor;
@@ -204,25 +205,29 @@ pub fn text(status: StatusCode, text: &'static str) -> Response<Body> {
     response
 }
 
-/// Listens on `address`, where `[::]` falls back on `0.0.0.0`.
+/// Listens on `address`, where `[::]` is every address of both families.
 pub async fn bind(address: SocketAddr) -> io::Result<TcpListener> {
-    match TcpListener::bind(address).await {
-        // The kernel may have no IPv6.
-        Err(_) if address.is_ipv6() && address.ip().is_unspecified() => {
-            TcpListener::bind(("0.0.0.0", address.port())).await
-        }
-        other => other,
+    if address.ip() != Ipv6Addr::UNSPECIFIED {
+        return TcpListener::bind(address).await;
     }
+    // The kernel may have no IPv6.
+    let Ok(socket) = TcpSocket::new_v6() else {
+        return TcpListener::bind(("0.0.0.0", address.port())).await;
+    };
+    SockRef::from(&socket).set_only_v6(false)?;
+    socket.set_reuseaddr(true)?;
+    socket.bind(address)?;
+    socket.listen(1024)
 }
 
-/// Listens on exactly `address`. While that fails, it reports why and tries again after `pause`.
+/// As [`bind`]. While that fails, it reports why and tries again after `pause`.
 pub async fn bind_when_free(
     address: SocketAddr,
     pause: Duration,
     report: impl Fn(String),
 ) -> TcpListener {
     loop {
-        match TcpListener::bind(address).await {
+        match bind(address).await {
             Ok(listener) => return listener,
             Err(error) => report(format!("cannot listen on {address}: {error}")),
         }

@@ -49,6 +49,11 @@ pub trait Backend {
     fn parts(&self) -> Vec<Part> {
         Vec::new()
     }
+
+    /// What has no effect although nothing fails, such as a selector that matches no series.
+    fn warnings(&self) -> Vec<String> {
+        Vec::new()
+    }
 }
 
 impl Backend for Volume {
@@ -62,7 +67,7 @@ impl Backend for Volume {
 pub struct Part {
     pub name: String,
     pub state: State,
-    /// Why it is failing or unsupported.
+    /// Why it is failing or unsupported, or how many pods it follows.
     pub reason: String,
     pub errors: u64,
     /// `None` for an input.

@@ -4,6 +4,7 @@ use super::{Cluster, PEERS, Peer};
 use crate::process::Run;
 use crate::wait::eventually;
 use anyhow::{Context, Result, ensure};
+use jiff::Timestamp;
 use std::process::Command;
 
 const NAME: &str = "mosquitto";
@@ -37,13 +38,20 @@ impl<'a> Broker<'a> {
     /// Starts it after [`Self::stop`]. Agents get in only once the subscriber would miss nothing.
     pub fn start_again(&self) -> Result<()> {
         start_pod(self.cluster, "not-yet")?;
+        self.wait_until_reachable()?;
+        self.change_password(Self::PASSWORD)
+    }
+
+    /// Waits until its Service's name and address work, and the subscriber listens.
+    pub fn wait_until_reachable(&self) -> Result<()> {
+        let host = &self.host;
+        let publish = format!("mosquitto_pub -h {host} -u watcher -P watcher -t watcher -m here");
         eventually("the subscriber", || {
-            let publish = "mosquitto_pub -u watcher -P watcher -t watcher -m here";
-            self.cluster.kubectl(&format!("exec -n {PEERS} {NAME} -- {publish}"))?;
+            let exec = format!("exec -n {PEERS} {NAME} -- busybox timeout 2 {publish}");
+            self.cluster.kubectl(&exec)?;
             ensure!(!self.messages()?.is_empty(), "it has heard nothing");
             Ok(())
-        })?;
-        self.change_password(Self::PASSWORD)
+        })
     }
 
     /// The spec of an OutputConfig that publishes here, with more options of `mqtt` such as `qos: 1, prefix: other`.
@@ -76,6 +84,19 @@ impl<'a> Broker<'a> {
             found
                 .cloned()
                 .with_context(|| format!("the last of {} is {:?}", messages.len(), messages.last()))
+        })
+    }
+
+    /// When the subscriber first printed a message with `text` after `since`. The container runtime
+    /// notes that time, so it does not depend on how often or how quickly the log is read.
+    pub fn first_arrival(&self, text: &str, since: Timestamp) -> Result<Timestamp> {
+        let query = format!("timestamps=true&sinceTime={since:.0}");
+        let path = format!("/api/v1/namespaces/{PEERS}/pods/{NAME}/log?{query}");
+        eventually(&format!("a message with {text:?}"), || {
+            let log = self.cluster.api.text(&path)?;
+            let lines = log.lines().filter(|line| line.contains(text));
+            let mut times = lines.filter_map(|line| line.split(' ').next()?.parse().ok());
+            times.find(|time| *time > since).context("none has come")
         })
     }
 

@@ -70,8 +70,8 @@ impl Cluster {
         eventually("everything of the release to go", || {
             let namespaced = format!("all,secrets,leases,roles -n {NAMESPACE}");
             let mut left = self.kubectl(&format!("get {namespaced} -o name"))?;
-            left +=
-                &self.kubectl(&format!("get clusterroles,clusterrolebindings {OURS} -o name"))?;
+            let cluster_wide = "clusterroles,clusterrolebindings,validatingadmissionpolicies";
+            left += &self.kubectl(&format!("get {cluster_wide} {OURS} -o name"))?;
             if !self.kubectl(&format!("get customresourcedefinitions {OURS} -o name"))?.is_empty() {
                 left += &self.kubectl(&format!("get agentreports -n {NAMESPACE} -o name"))?;
             }

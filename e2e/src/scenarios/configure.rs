@@ -1,7 +1,5 @@
 //! Applying resources: what takes effect, and how errors are explained.
 
-use std::time::Instant;
-
 use crate::prelude::*;
 
 pub const SCENARIOS: &[Scenario] = &[
@@ -12,12 +10,13 @@ pub const SCENARIOS: &[Scenario] = &[
     scenario!(a_resource_too_large_for_the_bundle_is_refused),
 ];
 
-/// Prints the time from the API server's answer to the effect. The interval is one second.
-fn timed<T>(what: &str, change: Result<T>, effect: impl FnOnce() -> Result<String>) -> Result<()> {
+/// Prints the time from the API server's answer until the broker's subscriber has a message with
+/// `text`. The interval is one second.
+fn timed<T>(what: &str, change: Result<T>, broker: &Broker, text: &str) -> Result<()> {
     change?;
-    let start = Instant::now();
-    effect()?;
-    println!("\n    {what}: in effect after {:.2} s", start.elapsed().as_secs_f64());
+    let changed = jiff::Timestamp::now();
+    let delay = broker.first_arrival(text, changed)?.duration_since(changed);
+    println!("\n    {what}: in effect after {:.2} s", delay.as_secs_f64());
     Ok(())
 }
 
@@ -26,13 +25,14 @@ fn each_change_takes_effect_with_no_restart(cluster: &Cluster) -> Result<()> {
     let agents = cluster.agent_instances()?;
     let nodes = cluster.nodes()?;
     let broker = Broker::start(cluster)?;
+    broker.wait_until_reachable()?;
     let first = &nodes[0];
     let second = &nodes[1];
     cluster.configure("PluginConfig", "fast", "interval: 1s")?;
     cluster.wait_ready("pluginconfig/fast")?;
 
     let applied = cluster.configure("OutputConfig", "broker", &broker.output(""));
-    timed("a new output", applied, || broker.wait_for(&format!("collectd/{first}/load/load")))?;
+    timed("a new output", applied, &broker, &format!("collectd/{first}/load/load"))?;
     broker.wait_for(&format!("collectd/{second}/load/load"))?;
     cluster.kubectl("wait --for=condition=Ready --timeout=180s outputconfig/broker")?;
     let counts = &cluster.resource("outputconfig/broker")?["status"]["nodes"];
@@ -44,12 +44,12 @@ fn each_change_takes_effect_with_no_restart(cluster: &Cluster) -> Result<()> {
     ensure!(!broker.messages()?.iter().any(|message| message.contains("/memory/percent")));
     let applied =
         cluster.configure("PluginConfig", "fast", "{interval: 1s, percentages: [memory]}");
-    timed("percentages", applied, || broker.wait_for("/memory/percent-used"))?;
+    timed("percentages", applied, &broker, "/memory/percent-used")?;
 
     broker.change_password("second-password")?;
     cluster.wait_condition("outputconfig/broker", "Ready", false, "password")?;
     let rotated = cluster.secret("mqtt", "password", "second-password");
-    timed("a rotated Secret", rotated, || broker.wait_for("/load/load"))?;
+    timed("a rotated Secret", rotated, &broker, "/load/load")?;
     cluster.wait_ready("outputconfig/broker")?;
 
     let selected =
@@ -57,7 +57,7 @@ fn each_change_takes_effect_with_no_restart(cluster: &Cluster) -> Result<()> {
     cluster.configure("OutputConfig", "chosen", &selected)?;
     cluster.wait_condition("outputconfig/chosen", "Ready", false, "NoMatchingNodes")?;
     let labelled = cluster.kubectl(&format!("label node {second} e2e/chosen=yes"));
-    timed("a Node's label", labelled, || broker.wait_for(&format!("chosen/{second}/")))?;
+    timed("a Node's label", labelled, &broker, &format!("chosen/{second}/"))?;
     ensure!(cluster.wait_ready("outputconfig/chosen")?["nodes"]["matched"] == 1);
     ensure!(
         !broker.messages()?.iter().any(|message| message.starts_with(&format!("chosen/{first}/")))

@@ -111,6 +111,23 @@ fn optional_objects_render_and_bad_values_are_refused(cluster: &Cluster) -> Resu
     ] {
         ensure!(everything.contains(wanted), "no {wanted} in {everything}");
     }
+    let own_contexts = render(
+        "{openshift: {enabled: true}, hostRootFsMount: {mountPropagation: None}, listenAddress: '::',
+          agent: {containerSecurityContext: {capabilities: {drop: [ALL], add: [NET_RAW]}}},
+          operator: {securityContext: {seccompProfile: null}}, store: {securityContext: {runAsGroup: 7}}}",
+    )?;
+    let object = |kind: &str| {
+        let mut documents = own_contexts.split("---\n");
+        documents.find(|text| text.contains(&format!("\nkind: {kind}\n"))).context(kind.to_owned())
+    };
+    let agent = object("DaemonSet")?;
+    cluster.command("kubectl").args(["create", "--dry-run=server", "-f", "-"]).run_with(agent)?;
+    ensure!(agent.matches("recursiveReadOnly: IfPossible").count() == 3, "{agent}");
+    ensure!(["NET_RAW", "spc_t", "=[::]:9103"].iter().all(|it| agent.contains(it)), "{agent}");
+    ensure!(object("SecurityContextConstraints")?.contains(r#"["NET_RAW","CHOWN"]"#));
+    let operator = object("Deployment")?;
+    ensure!(operator.contains(r#"securityContext: {"runAsNonRoot":true}"#), "{operator}");
+    ensure!(operator.contains(r#"\"fsGroup\":7"#) && !operator.contains("NET_RAW"), "{operator}");
     for (values, explanation) in
         [("hostNetwerk: true", "hostNetwerk"), ("state: {type: disk}", "/state/type")]
     {

@@ -1,6 +1,6 @@
-//! 5,000 nodes and 200 resources on the real API server. It prints figures; docs/performance.md holds them.
+//! 5,000 nodes, 200 resources and 200 more with `runOn: oneNode` on the real API server. It prints figures; docs/performance.md holds them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use crate::cluster::items;
@@ -42,12 +42,6 @@ fn five_thousand_nodes(cluster: &Cluster) -> Result<()> {
 
     let mut fleet = local.on_network(program);
     fleet.args([format!("--nodes={simulated}"), format!("--pools={POOLS}")]);
-    fleet.env(
-        "AGENT_TOKEN",
-        cluster
-            .kubectl(&format!("create token -n {NAMESPACE} pollard-agent --duration=2h"))?
-            .trim(),
-    );
     let _fleet = Daemon::start(&mut fleet, &crate::paths::logs().join("fleet.log"))?;
     measure(&format!("{nodes} nodes join"), &|| {
         cluster.configure("PluginConfig", "everywhere", "interval: 10s")?;
@@ -58,6 +52,13 @@ fn five_thousand_nodes(cluster: &Cluster) -> Result<()> {
         cluster.apply_all(&Vec::from_iter((1..RESOURCES).map(resource)))?;
         wait_all_ready(cluster)
     })?;
+    measure(&format!("{RESOURCES} oneNode resources, from apply to Ready"), &|| {
+        cluster.apply_all(&Vec::from_iter((0..RESOURCES).map(one_node_resource)))?;
+        wait_all_ready(cluster)
+    })?;
+    let assigned = assigned_nodes(cluster)?;
+    let busy = BTreeSet::from_iter(&assigned).len();
+    ensure!(busy == RESOURCES.min(simulated), "they are on {busy} nodes");
 
     let everywhere = measure("a change for every node, from apply to Ready", &|| {
         cluster.configure("PluginConfig", "everywhere", "interval: 20s")?;
@@ -94,6 +95,7 @@ fn five_thousand_nodes(cluster: &Cluster) -> Result<()> {
         )?;
         wait_applied(cluster, "pluginconfig/one-pool", in_pool)
     })?;
+    ensure!(assigned_nodes(cluster)? == assigned, "a oneNode resource moved without need");
     let operator =
         cluster.pods_of("operator")?[0]["metadata"]["name"].as_str().unwrap_or_default().to_owned();
     let page = cluster
@@ -119,6 +121,22 @@ fn resource(number: usize) -> Value {
     };
     spec["nodeSelector"] = json!({"matchLabels": {"pool": (number % POOLS).to_string()}});
     json!({"apiVersion": "pollard.dev/v1alpha1", "kind": kind, "metadata": {"name": format!("r{number}")}, "spec": spec})
+}
+
+/// It may run on any simulated node.
+fn one_node_resource(number: usize) -> Value {
+    let spec = json!({
+        "runOn": "oneNode",
+        "nodeSelector": {"matchExpressions": [{"key": "pool", "operator": "Exists"}]},
+        "plugins": {"redis": {"nodes": [{"name": "main", "host": format!("db-{number}.invalid")}]}},
+    });
+    json!({"apiVersion": "pollard.dev/v1alpha1", "kind": "PluginConfig", "metadata": {"name": format!("once{number}")}, "spec": spec})
+}
+
+/// In the order of the resources' names.
+fn assigned_nodes(cluster: &Cluster) -> Result<Vec<String>> {
+    let resources = cluster.api.list("/apis/pollard.dev/v1alpha1/pluginconfigs")?;
+    Ok(resources.iter().filter_map(|it| it["status"]["node"].as_str().map(String::from)).collect())
 }
 
 fn is_ready(resource: &Value) -> bool {

@@ -2,11 +2,10 @@
 
 use anyhow::Result;
 use pollard_e2e::programs::Programs;
-use pollard_tests::{Page, free_port, named_output, wait_for};
+use pollard_tests::{ApiServer, Page, free_port, named_output, wait_for};
 use serde_json::json;
 
 use super::{Interface, metrics};
-use crate::api_server::ApiServer;
 use crate::server::{STORE_TOKEN, Server};
 
 /// Each server is asked each of these. A route is guarded once it is here and in the record.

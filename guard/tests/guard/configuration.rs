@@ -7,11 +7,10 @@ use std::io::Read;
 use std::path::Path;
 
 use pollard_crds::Bundle;
-use pollard_guard::api_server::ApiServer;
 use pollard_guard::configuration::{BUNDLE, SAVED, TOKEN, serving};
 use pollard_guard::server::Server;
 use pollard_guard::{records, today};
-use pollard_tests::{Page, http, wait_for};
+use pollard_tests::{ApiServer, Page, http, wait_for};
 use serde_json::Value;
 use tempfile::TempDir;
 

@@ -14,7 +14,9 @@ fn assert_kept(part: Part) {
         let file = record.join(part.file_name());
         let released = Interface::parse(&fs::read_to_string(&file).unwrap());
         assert_ne!(released, Interface::default(), "{} is empty", file.display());
-        let breaks = released.breaks_in(&current);
+        let mut breaks = released.breaks_in(&current);
+        let harmless = fs::read_to_string(record.join("harmless.txt")).unwrap_or_default();
+        breaks.retain(|change| !harmless.lines().any(|line| line == change));
         assert!(breaks.is_empty(), "since {}:\n{}", file.display(), breaks.join("\n"));
     }
 }

@@ -3,8 +3,11 @@
 //! tokio's clock is paused: it jumps ahead whenever every task waits, so an hour takes no time.
 
 mod api_server;
+mod cluster;
 mod election;
+mod one_node;
 mod reconciler;
+mod reports;
 
 use std::time::Duration;
 

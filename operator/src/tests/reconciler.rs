@@ -3,122 +3,15 @@
 use std::time::Duration;
 
 use http::StatusCode;
-use k8s_openapi::ByteString;
-use k8s_openapi::apimachinery::pkg::apis::meta::v1::Condition;
-use pollard_crds::{
-    ACCEPTED, BUNDLE_KEY, Bundle, Entry, FailingNode, Fault, NodeCounts, READY, Report, Status,
-};
-use serde_json::{Value, from_value, json};
+use pollard_crds::{ACCEPTED, BUNDLE_KEY, FailingNode, Fault, NodeCounts, READY, Report, Status};
+use serde_json::{Value, json};
 use tokio::time::sleep;
 
-use super::api_server::{ApiServer, Call, Failure};
+use super::api_server::Failure;
+use super::cluster::{Cluster, OUTPUTS, PLUGINS};
 use super::{HOUR, until};
-use crate::metrics::Metrics;
-use crate::store::Stores;
-use crate::{Release, reconcile};
 
-const PLUGINS: &str = "pluginconfigs";
-const OUTPUTS: &str = "outputconfigs";
 const FORBIDDEN: Failure = Failure::Refusal(StatusCode::FORBIDDEN);
-
-struct Cluster {
-    server: ApiServer,
-    metrics: Metrics,
-}
-
-impl Cluster {
-    /// It has the node `n1`.
-    fn new() -> Self {
-        let cluster = Self { server: ApiServer::default(), metrics: Metrics::new().unwrap() };
-        cluster.add_node("n1", json!({}));
-        cluster
-    }
-
-    /// Runs a leader for as long as `test` takes.
-    async fn lead(&self, test: impl Future<Output = ()>) {
-        let client = self.server.client("operator");
-        let release =
-            Release { bundle: "bundle".into(), lease: "lease".into(), agents: "agent".into() };
-        let stores = Stores::for_test();
-        tokio::select! {
-            () = reconcile::lead(&client, &release, &stores, "operator", &self.metrics) => {
-                panic!("the leader has stopped")
-            }
-            () = test => {}
-        }
-    }
-
-    /// With an agent that is Ready, and whose pod has the node's name.
-    fn add_node(&self, name: &str, labels: Value) {
-        self.server.put("nodes", name, json!({"metadata": {"labels": labels}}));
-        let status = json!({"conditions": [{"type": "Ready", "status": "True"}]});
-        self.server.put("pods", name, json!({"spec": {"nodeName": name}, "status": status}));
-    }
-
-    fn apply(&self, resource: &str, name: &str, spec: Value) {
-        self.server.put(resource, name, json!({"spec": spec}));
-    }
-
-    fn put_secret(&self, name: &str, key: &str, bytes: &[u8]) {
-        self.server.put("secrets", name, json!({"data": {key: ByteString(bytes.into())}}));
-    }
-
-    fn report(&self, node: &str, report: Report) {
-        self.apply("agentreports", node, json!(report));
-    }
-
-    /// The node's agent says that the whole bundle works.
-    fn confirm(&self, node: &str) {
-        let mut applied: Vec<_> = self.entries().iter().map(|entry| entry.revision).collect();
-        applied.sort_unstable();
-        self.report(node, Report { applied, ..Report::default() });
-    }
-
-    /// Empty while there is no bundle that can be read.
-    fn entries(&self) -> Vec<Entry> {
-        let stored = self.server.get("secrets", "bundle")["data"][BUNDLE_KEY].clone();
-        let ByteString(bytes) = from_value(stored).unwrap_or_default();
-        Bundle::decode(&bytes).unwrap_or_default().entries
-    }
-
-    fn status(&self, resource: &str, name: &str) -> Status {
-        from_value(self.server.get(resource, name)["status"].clone()).unwrap_or_default()
-    }
-
-    /// Waits until the Ready condition of the present generation has this reason, and returns it.
-    async fn reaches(&self, resource: &str, name: &str, reason: &str) -> Condition {
-        let generation = self.server.get(resource, name)["metadata"]["generation"].as_i64();
-        let ready = || self.status(resource, name).condition(READY).cloned();
-        until(&format!("{name} is {reason}"), || {
-            ready().is_some_and(|ready| {
-                ready.reason == reason && ready.observed_generation == generation
-            })
-        })
-        .await;
-        ready().unwrap()
-    }
-
-    /// Applies a PluginConfig and takes it to Ready.
-    async fn roll_out(&self, name: &str, spec: Value) {
-        self.apply(PLUGINS, name, spec);
-        self.reaches(PLUGINS, name, "Pending").await;
-        self.confirm("n1");
-        self.reaches(PLUGINS, name, "Applied").await;
-    }
-
-    fn writes(&self, resource: &str) -> Vec<Call> {
-        self.server.calls(|call| call.is_write && call.resource == resource)
-    }
-
-    /// The type and reason of each Event, once there are that many.
-    async fn events(&self, count: usize) -> Vec<String> {
-        until("the Events are there", || self.server.list("events").len() >= count).await;
-        let text = |event: &Value| {
-            ["type", "reason"].map(|field| event[field].as_str().unwrap()).join(" ")
-        };
-        self.server.list("events").iter().map(text).collect()
-    }
-}
 
 fn mqtt_with_password() -> Value {
     let password = json!({"secretKeyRef": {"name": "broker", "key": "password"}});

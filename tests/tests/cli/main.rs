@@ -9,6 +9,8 @@ mod import;
 mod log;
 mod memory;
 mod process;
+mod proxy;
 mod refused_options;
 mod reload;
+mod selectors;
 mod types;

@@ -4,6 +4,7 @@
 
 mod brokers;
 mod cgroups;
+mod cluster;
 mod databases;
 mod devices;
 mod files;

@@ -16,6 +16,8 @@ use crate::host::Host;
 const PLUGINS: &str = "cgroups: {}, cpu: {}, interface: {}, load: {}, memory: {}, vmem: {}";
 /// Twice the time within which a waiting value is spooled.
 const SPOOLED_AFTER: Duration = Duration::from_secs(2);
+/// Until then, a queue whose disk has failed has only its memory.
+const DISK_TRIED_AGAIN_AFTER: Duration = Duration::from_secs(10);
 const MEMORY_LIMIT_MIB: u64 = 128;
 /// Their values take five times the output's `queue.memory`.
 const BURST_SERIES: u32 = 20_000;
@@ -124,6 +126,7 @@ impl Node {
         });
         self.broker.relay.set(Passage::Open);
         self.catch_up();
+        sleep(DISK_TRIED_AGAIN_AFTER);
     }
 
     /// Far more than the queue's memory comes at once, while the broker is well.
@@ -156,7 +159,9 @@ impl Node {
         fault(self);
         self.catch_up();
         let [.., after] = self.counts("tried");
-        ensure!(after == before, "{what} has cost {} values", after - before);
+        let log = self.agent.process.log();
+        let drops = Vec::from_iter(log.lines().rev().filter(|line| line.contains(" drop")).take(5));
+        ensure!(after == before, "{what} has cost {} values: {drops:#?}", after - before);
         Ok(())
     }
 

@@ -36,15 +36,19 @@ spec:
               node:
                 type: string
                 description: The agent's node.
+                maxLength: 253
               version:
                 type: string
                 description: The agent's version.
+                maxLength: 253
               applied:
                 type: array
                 items:
                   type: integer
                   minimum: 0
+                  maximum: 4294967295
                 description: The revisions in force whose inputs and outputs all work, in ascending order. The operator gives each version of each resource a revision.
+                maxItems: 10000
               problems:
                 type: array
                 items:
@@ -57,10 +61,14 @@ spec:
                       items:
                         type: integer
                         minimum: 0
+                        maximum: 4294967295
+                      maxItems: 10000
                     message:
                       description: What fails, and why.
                       type: string
+                      maxLength: 300
                 description: What does not work.
+                maxItems: 20
               volumes:
                 type: array
                 items:
@@ -71,15 +79,79 @@ spec:
                       description: 'The revision that asks for it. Default: 0.'
                       type: integer
                       minimum: 0
+                      maximum: 4294967295
                     files:
                       description: 'The number of RRD files. Default: 0.'
                       type: integer
                       minimum: 0
+                      maximum: 9007199254740991
                     bytes:
                       description: 'Their size. Default: 0.'
                       type: integer
                       minimum: 0
+                      maximum: 9007199254740991
                 description: The RRD volumes on this node.
+                maxItems: 10000
+              pods:
+                type: array
+                items:
+                  description: The pods that one resource follows on a node.
+                  type: object
+                  properties:
+                    revision:
+                      description: 'The revision that selects them. Default: 0.'
+                      type: integer
+                      minimum: 0
+                      maximum: 4294967295
+                    matched:
+                      description: 'Their number. Default: 0.'
+                      type: integer
+                      minimum: 0
+                      maximum: 4294967295
+                    failing:
+                      description: 'The number of those that cannot be read. Default: 0.'
+                      type: integer
+                      minimum: 0
+                      maximum: 4294967295
+                    faults:
+                      description: The first few of these.
+                      type: array
+                      items:
+                        description: A pod that cannot be read.
+                        type: object
+                        properties:
+                          pod:
+                            description: '`namespace/name`'
+                            type: string
+                            maxLength: 317
+                          message:
+                            description: Which input fails, and why.
+                            type: string
+                            maxLength: 300
+                      maxItems: 3
+                description: The pods that resources follow on this node. A resource that has none here is left out.
+                maxItems: 250
+              unmatched:
+                type: array
+                items:
+                  description: A selector that has matched no series on a node.
+                  type: object
+                  properties:
+                    revision:
+                      description: 'The revision that has it. Default: 0.'
+                      type: integer
+                      minimum: 0
+                      maximum: 4294967295
+                    field:
+                      description: Its path in the resource.
+                      type: string
+                      maxLength: 253
+                    message:
+                      description: What it says, and the cause if that is known.
+                      type: string
+                      maxLength: 300
+                description: The first few selectors that have matched no series.
+                maxItems: 20
             description: What one agent runs and what fails there. The agent writes it; it has its pod's name and goes with that pod.
         required:
         - spec

@@ -3154,7 +3154,7 @@ spec:
                     description: Serves the pages on this further port, and leaves the agent's own port as it is.
                   host:
                     type: string
-                    description: With `port`, the address to listen on. The default is all IPv4 addresses.
+                    description: With `port`, the address to listen on. The default is all addresses.
                   tls:
                     type: object
                     properties:
@@ -3296,7 +3296,7 @@ spec:
                     type: object
                     additionalProperties:
                       type: string
-                    description: Labels that a node must have, with these values.
+                    description: Labels that must be there, with these values.
                   matchExpressions:
                     type: array
                     items:
@@ -3325,7 +3325,7 @@ spec:
                       x-kubernetes-validations:
                       - rule: (self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)
                         message: In and NotIn need values; Exists and DoesNotExist take none
-                    description: Requirements that a node's labels must all meet.
+                    description: Requirements that the labels must all meet.
                 description: The nodes that this resource applies to. Without it, all.
               priority:
                 type: integer
@@ -3372,7 +3372,7 @@ spec:
                   - reason
                   - status
                   - type
-                description: 'Accepted: the spec is valid and its Secrets exist. Ready: it works on every node that it selects.'
+                description: 'Accepted: the spec is valid and its Secrets exist. Ready: it works on every node that it selects. Matched and ReadOnce are warnings, and are there only while they are False.'
                 x-kubernetes-list-type: map
                 x-kubernetes-list-map-keys:
                 - type
@@ -3408,6 +3408,41 @@ spec:
                   - node
                   - message
                 description: The first few nodes on which it does not work, and why.
+              node:
+                type: string
+                description: 'With `runOn: oneNode`, the node that it is given to.'
+              pods:
+                type: object
+                properties:
+                  matched:
+                    type: integer
+                    minimum: 0
+                    description: 'Running pods that it selects, on nodes whose agent is Ready. Default: 0.'
+                  failing:
+                    type: integer
+                    minimum: 0
+                    description: 'Those of them that cannot be read. Default: 0.'
+                description: With `pods` or `podAnnotations`, the pods that it follows.
+              failingPods:
+                type: array
+                items:
+                  description: A pod that cannot be read.
+                  type: object
+                  properties:
+                    pod:
+                      description: '`namespace/name`'
+                      type: string
+                    node:
+                      description: Its node.
+                      type: string
+                    message:
+                      description: Which input fails, and why.
+                      type: string
+                  required:
+                  - pod
+                  - node
+                  - message
+                description: The first few of them that cannot be read, and why.
               overridden:
                 type: array
                 items:

@@ -57,6 +57,14 @@ spec:
       type: string
       jsonPath: .status.conditions[?(@.type=="Ready")].message
       priority: 1
+    - name: Node
+      type: string
+      jsonPath: .status.node
+      priority: 1
+    - name: Pods
+      type: integer
+      jsonPath: .status.pods.matched
+      priority: 1
     schema:
       openAPIV3Schema:
         description: Which inputs Pollard's agents run, and with which options.
@@ -95,6 +103,63 @@ spec:
                 items:
                   type: string
                 description: Files in the form of types.db, whose types are added to the built-in ones.
+              pods:
+                type: object
+                properties:
+                  namespaces:
+                    type: array
+                    items:
+                      type: string
+                    description: The pods' namespaces, by name or /regex/. Without it, all.
+                    maxItems: 256
+                  selector:
+                    type: object
+                    properties:
+                      matchLabels:
+                        type: object
+                        additionalProperties:
+                          type: string
+                        description: Labels that must be there, with these values.
+                      matchExpressions:
+                        type: array
+                        items:
+                          description: A condition on one label.
+                          type: object
+                          properties:
+                            key:
+                              description: The label's name.
+                              type: string
+                            operator:
+                              description: How the label relates to `values`.
+                              type: string
+                              enum:
+                              - In
+                              - NotIn
+                              - Exists
+                              - DoesNotExist
+                            values:
+                              description: Needed for In and NotIn, and not allowed otherwise.
+                              type: array
+                              items:
+                                type: string
+                          required:
+                          - key
+                          - operator
+                        description: Requirements that the labels must all meet.
+                    description: The pods' labels. Without it, any.
+                  labels:
+                    type: array
+                    items:
+                      type: string
+                    description: The pod labels that series get, by key or /regex/. `app.x/y` becomes `label_app_x_y`.
+                    maxItems: 32
+                description: Runs the plugins once for each of these pods, on its node. Their options may hold `{pod.ip}`, `{pod.name}`, `{pod.namespace}` and `{pod.port.NAME}`, and a host defaults to the pod's address. The resource is not merged with others.
+              runOn:
+                description: 'On how many of the selected nodes the plugins run. `eachNode`: On all. `oneNode`: On one that the operator chooses. The resource is not merged with others, and the host of its series is `hostname`, or else its name. Default: "eachNode".'
+                type: string
+                enum:
+                - eachNode
+                - oneNode
               percentages:
                 description: 'Short for `valuesPercentage: true` on each of these plugins. It turns no plugin on.'
                 type: array
@@ -1240,10 +1305,10 @@ spec:
                               description: The server's name or address. Without it, `host`, or else 127.0.0.1.
                               type: string
                             port:
-                              description: 'Its TCP port. Default: 11211.'
-                              type: integer
+                              description: 'Its TCP port. With `pods`, it may be a port''s name. Default: 11211.'
                               minimum: 0
                               maximum: 65535
+                              x-kubernetes-int-or-string: true
                             socket:
                               description: 'In place of address and port: a Unix socket of the host. Its path must be allowed.'
                               type: string
@@ -1275,10 +1340,10 @@ spec:
                               description: 'The server''s name or address. Default: "localhost".'
                               type: string
                             port:
-                              description: 'Its TCP port. Default: 6379.'
-                              type: integer
+                              description: 'Its TCP port. With `pods`, it may be a port''s name. Default: 6379.'
                               minimum: 0
                               maximum: 65535
+                              x-kubernetes-int-or-string: true
                             socket:
                               description: 'In place of host and port: a Unix socket of the host. Its path must be allowed.'
                               type: string
@@ -2323,6 +2388,156 @@ spec:
                         description: The exporters.
                         minItems: 1
                         maxItems: 256
+                      podAnnotations:
+                        type: object
+                        properties:
+                          namespaces:
+                            type: array
+                            items:
+                              type: string
+                            description: The pods' namespaces, by name or /regex/. Without it, all.
+                            maxItems: 256
+                          selector:
+                            type: object
+                            properties:
+                              matchLabels:
+                                type: object
+                                additionalProperties:
+                                  type: string
+                                description: Labels that must be there, with these values.
+                              matchExpressions:
+                                type: array
+                                items:
+                                  description: A condition on one label.
+                                  type: object
+                                  properties:
+                                    key:
+                                      description: The label's name.
+                                      type: string
+                                    operator:
+                                      description: How the label relates to `values`.
+                                      type: string
+                                      enum:
+                                      - In
+                                      - NotIn
+                                      - Exists
+                                      - DoesNotExist
+                                    values:
+                                      description: Needed for In and NotIn, and not allowed otherwise.
+                                      type: array
+                                      items:
+                                        type: string
+                                  required:
+                                  - key
+                                  - operator
+                                description: Requirements that the labels must all meet.
+                            description: The pods' labels. Without it, any.
+                          labels:
+                            type: array
+                            items:
+                              type: string
+                            description: The pod labels that series get, by key or /regex/. `app.x/y` becomes `label_app_x_y`.
+                            maxItems: 32
+                          job:
+                            type: string
+                            description: 'The label `job` of their series. Default: "kubernetes-pods".'
+                            minLength: 1
+                          tls:
+                            type: object
+                            properties:
+                              ca:
+                                type: object
+                                minProperties: 1
+                                maxProperties: 1
+                                properties:
+                                  secretKeyRef:
+                                    description: A key of a Secret in the operator's namespace.
+                                    type: object
+                                    required:
+                                    - name
+                                    - key
+                                    properties:
+                                      name:
+                                        type: string
+                                      key:
+                                        type: string
+                                description: The authorities to trust in place of the public ones, as PEM.
+                                required:
+                                - secretKeyRef
+                              certificate:
+                                type: object
+                                minProperties: 1
+                                maxProperties: 1
+                                properties:
+                                  secretKeyRef:
+                                    description: A key of a Secret in the operator's namespace.
+                                    type: object
+                                    required:
+                                    - name
+                                    - key
+                                    properties:
+                                      name:
+                                        type: string
+                                      key:
+                                        type: string
+                                description: A client certificate and its chain, as PEM.
+                                required:
+                                - secretKeyRef
+                              key:
+                                type: object
+                                minProperties: 1
+                                maxProperties: 1
+                                properties:
+                                  secretKeyRef:
+                                    description: A key of a Secret in the operator's namespace.
+                                    type: object
+                                    required:
+                                    - name
+                                    - key
+                                    properties:
+                                      name:
+                                        type: string
+                                      key:
+                                        type: string
+                                description: The client certificate's key, as PEM.
+                                required:
+                                - secretKeyRef
+                              serverName:
+                                type: string
+                                description: The name that the server's certificate must have, if not the host's.
+                              insecureSkipVerify:
+                                type: boolean
+                                description: 'Accepts any server, so anyone on the path can read and change the traffic. Default: false.'
+                              requireTls13:
+                                type: boolean
+                                description: 'Refuses TLS 1.2. Older versions are always refused. Default: false.'
+                            description: 'For the pods that have `prometheus.io/scheme: https`.'
+                          timeout:
+                            x-kubernetes-preserve-unknown-fields: true
+                            description: How long a scrape may take. Without it, the interval, but at least 5s.
+                            pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                          metrics:
+                            type: array
+                            items:
+                              type: string
+                            description: The metrics to keep, by name or /regex/. Without it, all.
+                          ignoreSelected:
+                            type: boolean
+                            description: 'Keeps all but the selected metrics. Default: false.'
+                          maxSeries:
+                            type: integer
+                            minimum: 1
+                            description: 'The most samples in one pod''s scrape. With more, the scrape fails. Default: 20000.'
+                            maximum: 1000000
+                          maxSeriesPerNode:
+                            type: integer
+                            minimum: 1
+                            description: 'The same for all of a node''s pods together. Those that were there first keep their share. Default: 100000.'
+                          maxBytes:
+                            x-kubernetes-int-or-string: true
+                            description: 'The most bytes in one pod''s answer. With more, the scrape fails. Default: "8Mi".'
+                        description: 'Scrapes the node''s pods that have the annotation `prometheus.io/scrape: "true"`.'
+                        nullable: true
                       enabled:
                         type: boolean
                         description: false turns off a plugin that a lower priority turned on.
@@ -2330,8 +2545,6 @@ spec:
                         x-kubernetes-preserve-unknown-fields: true
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    required:
-                    - targets
                     description: Scrapes exporters, so that their metrics reach every output.
                     nullable: true
                   chrony:
@@ -2341,10 +2554,10 @@ spec:
                         type: string
                         description: 'Where chronyd runs. Default: "localhost".'
                       port:
-                        type: integer
                         minimum: 0
                         maximum: 65535
-                        description: 'Its `cmdport`. Default: 323.'
+                        description: 'Its `cmdport`. With `pods`, it may be a port''s name. Default: 323.'
+                        x-kubernetes-int-or-string: true
                       timeout:
                         x-kubernetes-preserve-unknown-fields: true
                         description: 'How long each answer may take. Default: "2s".'
@@ -2533,10 +2746,10 @@ spec:
                         minItems: 1
                         maxItems: 16
                       port:
-                        type: integer
                         minimum: 0
                         maximum: 65535
-                        description: Their UDP port, if not 123.
+                        description: Their UDP port, if not 123. With `pods`, it may be a port's name.
+                        x-kubernetes-int-or-string: true
                       timeout:
                         x-kubernetes-preserve-unknown-fields: true
                         description: How long an answer may take, if not 2s.
@@ -3247,10 +3460,16 @@ spec:
                       timerCount:
                         type: boolean
                         description: 'Also the number of each timer''s events. Default: false.'
+                      tags:
+                        type: boolean
+                        description: 'Takes DogStatsD''s lines too, and makes labels of their tags. Default: false.'
+                      sourcePod:
+                        type: boolean
+                        description: 'Gives series the labels `namespace` and `pod` of the node''s pod that has the sender''s address. Default: false.'
                       maxNames:
                         type: integer
                         minimum: 1
-                        description: 'The most names that are kept. Events for further ones are skipped and counted. Default: 10000.'
+                        description: 'The most names that are kept, where each set of labels counts. Events for further ones are skipped and counted. Default: 10000.'
                         maximum: 1000000
                       enabled:
                         type: boolean
@@ -3318,10 +3537,10 @@ spec:
                               description: In place of `host`, the members of a cluster. They are tried in a random order.
                               maxItems: 16
                             port:
-                              type: integer
                               minimum: 1
                               maximum: 65535
-                              description: By default 5672, or 5671 with TLS.
+                              description: By default 5672, or 5671 with TLS. With `pods`, it may be a port's name.
+                              x-kubernetes-int-or-string: true
                             user:
                               type: string
                               description: Without one, AMQP 0-9-1 logs in as guest, and AMQP 1.0 anonymously.
@@ -3467,7 +3686,7 @@ spec:
                         x-kubernetes-preserve-unknown-fields: true
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: 'Takes values and notifications from brokers. Select one node for it: each that runs it gets every message, unless they share a queue.'
+                    description: 'Takes values and notifications from brokers. Use `runOn: oneNode`: each node that runs it gets every message, unless they share a queue.'
                     nullable: true
                   mqtt:
                     type: object
@@ -3481,10 +3700,10 @@ spec:
                               type: string
                               description: 'The broker''s name or address. Default: "localhost".'
                             port:
-                              type: integer
                               minimum: 1
                               maximum: 65535
-                              description: By default 1883, or 8883 with TLS; over WebSocket 80 or 443.
+                              description: By default 1883, or 8883 with TLS; over WebSocket 80 or 443. With `pods`, it may be a port's name.
+                              x-kubernetes-int-or-string: true
                             user:
                               type: string
                               description: The user name.
@@ -3641,7 +3860,7 @@ spec:
                         x-kubernetes-preserve-unknown-fields: true
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
-                    description: 'Takes values and notifications from brokers. Select one node for it: each that runs it gets every message, unless they share a queue.'
+                    description: 'Takes values and notifications from brokers. Use `runOn: oneNode`: each node that runs it gets every message, unless they share a queue.'
                     nullable: true
               nodeSelector:
                 type: object
@@ -3650,7 +3869,7 @@ spec:
                     type: object
                     additionalProperties:
                       type: string
-                    description: Labels that a node must have, with these values.
+                    description: Labels that must be there, with these values.
                   matchExpressions:
                     type: array
                     items:
@@ -3679,7 +3898,7 @@ spec:
                       x-kubernetes-validations:
                       - rule: (self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)
                         message: In and NotIn need values; Exists and DoesNotExist take none
-                    description: Requirements that a node's labels must all meet.
+                    description: Requirements that the labels must all meet.
                 description: The nodes that this resource applies to. Without it, all.
               priority:
                 type: integer
@@ -3724,7 +3943,7 @@ spec:
                   - reason
                   - status
                   - type
-                description: 'Accepted: the spec is valid and its Secrets exist. Ready: it works on every node that it selects.'
+                description: 'Accepted: the spec is valid and its Secrets exist. Ready: it works on every node that it selects. Matched and ReadOnce are warnings, and are there only while they are False.'
                 x-kubernetes-list-type: map
                 x-kubernetes-list-map-keys:
                 - type
@@ -3760,6 +3979,41 @@ spec:
                   - node
                   - message
                 description: The first few nodes on which it does not work, and why.
+              node:
+                type: string
+                description: 'With `runOn: oneNode`, the node that it is given to.'
+              pods:
+                type: object
+                properties:
+                  matched:
+                    type: integer
+                    minimum: 0
+                    description: 'Running pods that it selects, on nodes whose agent is Ready. Default: 0.'
+                  failing:
+                    type: integer
+                    minimum: 0
+                    description: 'Those of them that cannot be read. Default: 0.'
+                description: With `pods` or `podAnnotations`, the pods that it follows.
+              failingPods:
+                type: array
+                items:
+                  description: A pod that cannot be read.
+                  type: object
+                  properties:
+                    pod:
+                      description: '`namespace/name`'
+                      type: string
+                    node:
+                      description: Its node.
+                      type: string
+                    message:
+                      description: Which input fails, and why.
+                      type: string
+                  required:
+                  - pod
+                  - node
+                  - message
+                description: The first few of them that cannot be read, and why.
               overridden:
                 type: array
                 items:

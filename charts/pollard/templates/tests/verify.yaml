@@ -18,5 +18,4 @@ spec:
         {{- include "pollard.releaseArgs" . | nindent 8 }}
       resources:
         {{- toYaml .Values.operator.resources | nindent 8 }}
-      securityContext:
-        {{- toYaml .Values.containerSecurityContext | nindent 8 }}
+      securityContext: {{ include "pollard.context" (list $ "operator" "containerSecurityContext") }}

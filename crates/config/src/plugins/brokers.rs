@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
-use super::{Plugin, PluginOptions};
+use super::{Address, Entries, Plugin, PluginOptions, Servers};
 use crate::Problems;
 use crate::outputs::brokers::{AmqpBroker, AmqpExchange, MqttBroker};
 
@@ -13,7 +14,7 @@ pub(super) const PLUGINS: &[Plugin] = &[Plugin::of::<AmqpInput>(), Plugin::of::<
 
 const MAX_SUBSCRIPTIONS: usize = 32;
 
-/// Takes values and notifications from brokers. Select one node for it: each that runs it gets
+/// Takes values and notifications from brokers. Use `runOn: oneNode`: each node that runs it gets
 /// every message, unless they share a queue.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
@@ -50,6 +51,15 @@ pub type MqttInput = Subscriptions<MqttSubscription>;
 
 impl PluginOptions for MqttInput {
     const NAME: &'static str = "mqtt";
+    const SERVERS: Option<Servers> = Some(Servers {
+        entries: Entries::Named("subscriptions"),
+        address: Address::Host(&["host"]),
+        suits_every_node: |subscription| {
+            let is_shared =
+                |topic: &Value| topic.as_str().is_some_and(|it| it.starts_with("$share/"));
+            subscription["topics"].as_array().is_some_and(|topics| topics.iter().all(is_shared))
+        },
+    });
 
     fn check(&self, problems: &mut Problems) {
         self.check_each(problems, |subscription, problems| {
@@ -72,6 +82,11 @@ pub type AmqpInput = Subscriptions<AmqpSubscription>;
 
 impl PluginOptions for AmqpInput {
     const NAME: &'static str = "amqp";
+    const SERVERS: Option<Servers> = Some(Servers {
+        entries: Entries::Named("subscriptions"),
+        address: Address::Host(&["host", "hosts"]),
+        suits_every_node: |subscription| subscription.get("queue").is_some(),
+    });
 
     fn check(&self, problems: &mut Problems) {
         self.check_each(problems, |subscription, problems| {

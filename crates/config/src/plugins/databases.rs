@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Plugin, PluginOptions, checks};
+use super::{Address, Entries, Plugin, PluginOptions, Servers, checks};
 use crate::Problems;
 use crate::fields::{Period, Secret, TlsClient};
 
@@ -56,6 +56,8 @@ impl Default for Redis {
 
 impl PluginOptions for Redis {
     const NAME: &'static str = "redis";
+    const SERVERS: Option<Servers> =
+        Some(Servers::new(Entries::List("nodes"), Address::Host(&["host"])));
 
     fn check(&self, problems: &mut Problems) {
         checks::distinct("nodes", self.nodes.iter().map(|node| &*node.name), problems);
@@ -163,6 +165,8 @@ impl Default for Memcached {
 
 impl PluginOptions for Memcached {
     const NAME: &'static str = "memcached";
+    const SERVERS: Option<Servers> =
+        Some(Servers::new(Entries::List("instances"), Address::Host(&["address", "host"])));
 
     fn check(&self, problems: &mut Problems) {
         checks::distinct(

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Plugin, PluginOptions, checks};
+use super::{Address, Entries, Plugin, PluginOptions, Servers, checks};
 use crate::Problems;
 use crate::fields::Period;
 
@@ -58,6 +58,11 @@ impl Default for Ping {
 
 impl PluginOptions for Ping {
     const NAME: &'static str = "ping";
+    const SERVERS: Option<Servers> = Some(Servers {
+        entries: Entries::One,
+        address: Address::Hosts("hosts"),
+        suits_every_node: |_| true,
+    });
 
     fn check(&self, problems: &mut Problems) {
         if self.hosts.is_empty() {

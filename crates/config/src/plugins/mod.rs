@@ -7,6 +7,7 @@ pub mod cpu;
 pub mod databases;
 pub mod devices;
 pub mod files;
+mod for_pod;
 pub mod hardware;
 pub mod listeners;
 mod matching;
@@ -14,6 +15,8 @@ pub mod memory;
 pub mod network;
 pub mod programs;
 mod request;
+mod scope;
+mod servers;
 pub mod services;
 pub mod storage;
 pub mod system;
@@ -21,13 +24,16 @@ pub mod web;
 
 use std::collections::BTreeMap;
 
+pub use for_pod::PodFacts;
 pub use matching::{Bucket, DsType, LineMatch};
 use pollard_model::DataSet;
 pub use request::Request;
 use schemars::JsonSchema;
+pub use scope::{PodSelector, RunOn, Scope};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
+pub use servers::{Address, Entries, RemoteServer, Servers};
 
 use crate::fields::Period;
 use crate::{Problems, schema};
@@ -59,6 +65,8 @@ pub trait PluginOptions: DeserializeOwned + JsonSchema {
     const NAME: &'static str;
     /// Whether it runs when no PluginConfig has `plugins`.
     const DEFAULT: bool = false;
+    /// Where the options name servers, if the input asks any.
+    const SERVERS: Option<Servers> = None;
 
     /// Reports what the schema cannot see, such as fields that contradict each other.
     fn check(&self, _problems: &mut Problems) {}
@@ -68,6 +76,7 @@ pub trait PluginOptions: DeserializeOwned + JsonSchema {
 pub struct Plugin {
     pub name: &'static str,
     pub default: bool,
+    pub servers: Option<Servers>,
     options: fn() -> Value,
     check: fn(&Value, &mut Problems),
 }
@@ -79,7 +88,13 @@ impl Plugin {
                 options.check(problems);
             }
         };
-        Self { name: T::NAME, default: T::DEFAULT, options: schema::of::<T>, check }
+        Self {
+            name: T::NAME,
+            default: T::DEFAULT,
+            servers: T::SERVERS,
+            options: schema::of::<T>,
+            check,
+        }
     }
 
     pub fn all() -> impl Iterator<Item = &'static Self> {
@@ -99,6 +114,7 @@ impl Plugin {
         let mut schema = self.options_schema();
         schema::extend(&mut schema, schema::of::<Running>());
         schema["nullable"] = true.into();
+        self.servers.inspect(|servers| servers.allow_named_ports(&mut schema));
         schema
     }
 
@@ -166,6 +182,7 @@ pub(crate) fn spec_schema(spec: Option<&Value>) -> Value {
         .map(|plugin| plugin.name)
         .collect();
     let mut schema = schema::of::<Globals>();
+    schema::extend(&mut schema, schema::of::<Scope>());
     schema["properties"]["percentages"] = json!({
         "description": "Short for `valuesPercentage: true` on each of these plugins. It turns no plugin on.",
         "type": "array",
@@ -190,6 +207,8 @@ pub(crate) fn check_spec(spec: &Value, problems: &mut Problems) {
             }
         }
     }
+    let scope = problems.parse::<Scope>(spec).unwrap_or_default();
+    scope.check(spec, problems);
     problems.at("plugins", |problems| {
         for (plugin, options) in
             Plugin::all().filter_map(|plugin| Some((plugin, spec["plugins"].get(plugin.name)?)))
@@ -197,10 +216,27 @@ pub(crate) fn check_spec(spec: &Value, problems: &mut Problems) {
             problems.at(plugin.name, |problems| {
                 let running = problems.parse::<Running>(options).unwrap_or_default();
                 checks::period("interval", running.interval, problems);
-                if running.enabled != Some(false) {
-                    (plugin.check)(options, problems);
+                if running.enabled != Some(false)
+                    && let Some(options) = scope.options_to_check(plugin, options, problems)
+                {
+                    (plugin.check)(&options, problems);
                 }
             });
         }
     });
+}
+
+/// The servers of a PluginConfig that each of its nodes would ask for the same figures, with their
+/// paths from `spec`.
+pub fn remote_servers(spec: &Value) -> Vec<RemoteServer> {
+    let mut found = Vec::new();
+    for (name, options) in spec["plugins"].as_object().into_iter().flatten() {
+        let servers = Plugin::named(name).and_then(|plugin| plugin.servers);
+        let servers = servers.filter(|_| options["enabled"] != false);
+        for mut server in servers.into_iter().flat_map(|servers| servers.remote(options)) {
+            server.path.0.splice(..0, ["spec", "plugins", name].map(Into::into));
+            found.push(server);
+        }
+    }
+    found
 }

@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Plugin, PluginOptions, Request, checks};
+use super::{Address, Entries, Plugin, PluginOptions, Request, Servers, checks};
 use crate::Problems;
 use crate::fields::Period;
 
@@ -37,6 +37,7 @@ impl Default for Chrony {
 
 impl PluginOptions for Chrony {
     const NAME: &'static str = "chrony";
+    const SERVERS: Option<Servers> = Some(Servers::new(Entries::One, Address::Host(&["host"])));
 
     fn check(&self, problems: &mut Problems) {
         checks::period("timeout", self.timeout, problems);
@@ -57,6 +58,11 @@ pub struct Ntpdate {
 
 impl PluginOptions for Ntpdate {
     const NAME: &'static str = "ntpdate";
+    const SERVERS: Option<Servers> = Some(Servers {
+        entries: Entries::One,
+        address: Address::Hosts("servers"),
+        suits_every_node: |_| true,
+    });
 
     fn check(&self, problems: &mut Problems) {
         checks::distinct("servers", self.servers.iter().map(String::as_str), problems);
@@ -118,6 +124,7 @@ pub struct SplunkSearchPeers {
 
 impl PluginOptions for SplunkSearchPeers {
     const NAME: &'static str = "splunksearchpeers";
+    const SERVERS: Option<Servers> = Some(Servers::new(Entries::One, Address::Url));
 
     fn check(&self, problems: &mut Problems) {
         self.request.check(problems);
@@ -133,6 +140,7 @@ pub struct Folsom {
 
 impl PluginOptions for Folsom {
     const NAME: &'static str = "folsom";
+    const SERVERS: Option<Servers> = Some(Servers::new(Entries::One, Address::Url));
 
     fn check(&self, problems: &mut Problems) {
         self.request.check(problems);

@@ -6,9 +6,11 @@ use pollard_model::wire::prometheus::clean_name;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{LineMatch, Plugin, PluginOptions, Request, checks};
+use super::{
+    Address, Entries, LineMatch, Plugin, PluginOptions, PodSelector, Request, Servers, checks,
+};
 use crate::Problems;
-use crate::fields::{Match, Period};
+use crate::fields::{ByteSize, Match, Period, TlsClient};
 
 pub(super) const PLUGINS: &[Plugin] = &[
     Plugin::of::<Apache>(),
@@ -28,6 +30,7 @@ pub struct Curl {
 
 impl PluginOptions for Curl {
     const NAME: &'static str = "curl";
+    const SERVERS: Option<Servers> = Some(Servers::new(Entries::List("pages"), Address::Url));
 
     fn check(&self, problems: &mut Problems) {
         problems.each("pages", &self.pages, |page, problems| {
@@ -93,6 +96,7 @@ pub struct CurlJson {
 
 impl PluginOptions for CurlJson {
     const NAME: &'static str = "curl_json";
+    const SERVERS: Option<Servers> = Some(Servers::new(Entries::List("urls"), Address::Url));
 
     fn check(&self, problems: &mut Problems) {
         problems.each("urls", &self.urls, |url, problems| {
@@ -156,6 +160,7 @@ pub struct Nginx {
 
 impl PluginOptions for Nginx {
     const NAME: &'static str = "nginx";
+    const SERVERS: Option<Servers> = Some(Servers::new(Entries::One, Address::Url));
 
     fn check(&self, problems: &mut Problems) {
         self.request.check(problems);
@@ -172,6 +177,7 @@ pub struct Apache {
 
 impl PluginOptions for Apache {
     const NAME: &'static str = "apache";
+    const SERVERS: Option<Servers> = Some(Servers::new(Entries::List("instances"), Address::Url));
 
     fn check(&self, problems: &mut Problems) {
         checks::distinct("instances", self.instances.iter().map(|page| &*page.name), problems);
@@ -193,14 +199,26 @@ pub struct StatusPage {
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Prometheus {
     /// The exporters.
+    #[serde(default)]
     #[schemars(length(min = 1, max = 256))]
     pub targets: Vec<ScrapeTarget>,
+    /// Scrapes the node's pods that have the annotation `prometheus.io/scrape: "true"`.
+    #[serde(rename = "podAnnotations")]
+    pub pod_annotations: Option<PodAnnotations>,
 }
 
 impl PluginOptions for Prometheus {
     const NAME: &'static str = "prometheus";
+    const SERVERS: Option<Servers> = Some(Servers::new(Entries::List("targets"), Address::Url));
 
     fn check(&self, problems: &mut Problems) {
+        match &self.pod_annotations {
+            Some(annotations) => {
+                problems.at("podAnnotations", |problems| annotations.check(problems))
+            }
+            None if self.targets.is_empty() => problems.add("set targets or podAnnotations"),
+            None => {}
+        }
         checks::distinct("targets", self.targets.iter().map(|target| &*target.name), problems);
         problems.each("targets", &self.targets, |target, problems| {
             target.request.check(problems);
@@ -237,4 +255,59 @@ pub struct ScrapeTarget {
     /// The most series that it may have, if not 50000.
     #[schemars(range(min = 1, max = 1_000_000))]
     pub max_series: Option<u32>,
+}
+
+/// Which annotated pods are scraped, and how much each may send.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", default)]
+#[schemars(extend("nullable" = true))]
+pub struct PodAnnotations {
+    #[serde(flatten)]
+    pub pods: PodSelector,
+    /// The label `job` of their series.
+    #[schemars(length(min = 1))]
+    pub job: String,
+    /// For the pods that have `prometheus.io/scheme: https`.
+    pub tls: Option<TlsClient>,
+    /// How long a scrape may take. Without it, the interval, but at least 5s.
+    pub timeout: Option<Period>,
+    /// The metrics to keep, by name or /regex/. Without it, all.
+    pub metrics: Vec<Match>,
+    /// Keeps all but the selected metrics.
+    pub ignore_selected: bool,
+    /// The most samples in one pod's scrape. With more, the scrape fails.
+    #[schemars(range(min = 1, max = 1_000_000))]
+    pub max_series: u32,
+    /// The same for all of a node's pods together. Those that were there first keep their share.
+    #[schemars(range(min = 1))]
+    pub max_series_per_node: u32,
+    /// The most bytes in one pod's answer. With more, the scrape fails.
+    pub max_bytes: ByteSize,
+}
+
+impl Default for PodAnnotations {
+    fn default() -> Self {
+        Self {
+            pods: PodSelector::default(),
+            job: "kubernetes-pods".into(),
+            tls: None,
+            timeout: None,
+            metrics: Vec::new(),
+            ignore_selected: false,
+            max_series: 20_000,
+            max_series_per_node: 100_000,
+            max_bytes: ByteSize::mebibytes(8),
+        }
+    }
+}
+
+impl PodAnnotations {
+    fn check(&self, problems: &mut Problems) {
+        self.pods.check(problems);
+        TlsClient::check(&self.tls, problems);
+        checks::period("timeout", self.timeout, problems);
+        if !(1..=ByteSize::mebibytes(256).0).contains(&self.max_bytes.0) {
+            problems.add_at("maxBytes", "must be above 0 and at most 256Mi");
+        }
+    }
 }

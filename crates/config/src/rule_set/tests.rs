@@ -63,7 +63,7 @@ fn names_and_loops_are_checked_across_resources() {
     let expected = [
         "c spec.chains[0].targets[1].write.outputs[0]: unknown OutputConfig \"brokre\"; did you mean \"broker\"?",
         "b spec.chains[0].targets[0].jump.chain: the jumps make a loop: B -> A -> B",
-        "b spec.chains[0].targets[1].jump.chain: unknown chain \"Bee\"; did you mean \"B\"?",
+        "b spec.chains[0].targets[1].jump.chain: unknown chain \"Bee\"",
         "a spec.chains[0].targets[0].jump.chain: the jumps make a loop: A -> B -> A",
     ];
     assert_eq!(found, expected);

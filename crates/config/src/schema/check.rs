@@ -37,6 +37,7 @@ pub fn check(schema: &Value, value: &mut Value, problems: &mut Problems) {
             );
         }
         ("boolean", Value::Bool(_)) | ("any", _) => {}
+        ("integer", Value::String(_)) if schema[FORMAT] == "port" => {}
         ("boolean", Value::String(word))
             if ["yes", "on", "no", "off"].contains(&word.to_lowercase().as_str()) =>
         {
@@ -79,10 +80,8 @@ fn check_object(schema: &Value, fields: &mut Map<String, Value>, problems: &mut 
         let any_name = schema.get("additionalProperties").filter(|schema| **schema != false);
         let Some(field) = schema["properties"].get(name).or(any_name) else {
             misspelt = true;
-            problems.add_at(
-                name.as_str(),
-                unknown(schema["x-pollard-keys"].as_str().unwrap_or("field"), name, known()),
-            );
+            let what = schema["x-pollard-keys"].as_str().unwrap_or("field");
+            problems.add_at(name.as_str(), unknown(what, name, known()));
             return true;
         };
         if value.is_null() && field["nullable"] == true {

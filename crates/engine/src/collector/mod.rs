@@ -40,6 +40,7 @@ impl Inline {
         self.out.begin(round);
         let result = self.input.collect(&mut self.out);
         let partial = self.out.end();
+        self.pace.health.note_yield(self.out.has_yielded());
         let end = Instant::now();
         self.pace.record(start, end, result, partial);
         samples.append(&mut self.out.samples);
@@ -78,6 +79,11 @@ impl Collector {
     /// Makes the next scrape of each endpoint read afresh.
     pub fn forget_scrapes(&mut self) {
         self.endpoints.iter_mut().for_each(|endpoint| endpoint.last = None);
+    }
+
+    /// The endpoint's last scrape, unless there has been a reload since.
+    pub fn last_scrape(&self, naming: Naming) -> Option<Arc<Snapshot>> {
+        self.endpoints[naming as usize].last.as_ref().map(|scrape| scrape.snapshot.clone())
     }
 
     /// Reads the inputs that are due, or all, and says when to come back.

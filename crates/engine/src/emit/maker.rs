@@ -7,6 +7,7 @@ use pollard_model::{
     Identifier, IdentifierRef, Labels, Metric, MetricKind, Naming, Series, Text, Types, shorten,
 };
 
+use super::Target;
 use super::declared::{Declared, Tables};
 
 /// collectd's limit for a field.
@@ -29,6 +30,8 @@ pub(super) struct Maker {
     pub host: Text,
     pub types: Arc<Types>,
     pub tables: Tables,
+    /// Of all the input's series.
+    pub target: Option<Arc<Target>>,
     pub recent: Recent,
 }
 
@@ -64,6 +67,33 @@ impl Recent {
 }
 
 impl Maker {
+    /// The series with the labels and the instance of the input's target, if it has one.
+    pub fn finish(&mut self, series: Series) -> Series {
+        match self.target.clone() {
+            Some(target) => self.about(&target, series),
+            None => series,
+        }
+    }
+
+    pub fn about(&mut self, target: &Target, series: Series) -> Series {
+        if target.labels.is_empty() {
+            return series;
+        }
+        let own = series.labels();
+        let renamed =
+            Vec::from_iter(own.iter().map(|(name, value)| (target.name_for(name, own), value)));
+        let labels = self
+            .recent
+            .labels(&target.labels, renamed.iter().map(|(name, value)| (&**name, *value)));
+        let instance = match (series.naming(), &*series.id().plugin_instance) {
+            (Naming::Collectd, "") => target.instance.clone(),
+            (Naming::Collectd, own) => format!("{}_{own}", target.instance),
+            _ => instance_for(&labels),
+        };
+        let plugin_instance = self.recent.text(&shorten(&instance, MAX_INSTANCE));
+        series.renamed(Identifier { plugin_instance, ..series.id().clone() }, labels)
+    }
+
     /// `None` if the type is unknown.
     pub fn declared(
         &mut self,

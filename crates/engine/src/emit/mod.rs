@@ -4,6 +4,7 @@ mod command;
 mod declared;
 mod maker;
 mod table;
+mod target;
 
 use std::fmt;
 use std::sync::Arc;
@@ -17,6 +18,7 @@ use pollard_model::{
     IdentifierRef, Labels, Naming, Namings, Sample, Series, Text, Time, Types, Value, Values,
 };
 use table::{Key, Table};
+pub use target::Target;
 
 /// The most series that one input may have at a time, unless it sets a limit of its own.
 const MAX_SERIES: usize = 1_000_000;
@@ -67,6 +69,17 @@ pub struct Round {
     pub time: Time,
 }
 
+/// When a series that gets no value is forgotten.
+#[derive(Clone, Copy)]
+enum Expiry {
+    /// With the first round that lacks it.
+    Round,
+    /// After two of its intervals, for an input that has been pushed to since this time.
+    Clock(Instant),
+    /// With the first reading that lacks it, where a reading takes several rounds.
+    Reading,
+}
+
 /// Takes the numbers of one input, and makes samples of them.
 pub struct Emitter {
     maker: Maker,
@@ -74,9 +87,8 @@ pub struct Emitter {
     round: Round,
     /// The input's namings that someone wants in this round.
     active: Namings,
-    /// For an input that is pushed to: since when. Its series then expire by the clock.
-    pushed_since: Option<Instant>,
-    /// The round's id, or the seconds since `pushed_since`.
+    expiry: Expiry,
+    /// As `expiry` counts: the round's id, seconds, or readings.
     now: u64,
     swept_at: u64,
     interval: Duration,
@@ -99,12 +111,13 @@ impl Emitter {
                 host,
                 types,
                 tables: Tables::of(metrics),
+                target: None,
                 recent: Default::default(),
             },
             table: Table::new(MAX_SERIES),
             round: Round { id: 0, page: None, wanted: Namings::NONE, time: Time::default() },
             active: Namings::NONE,
-            pushed_since: None,
+            expiry: Expiry::Round,
             now: 0,
             swept_at: 0,
             interval,
@@ -131,6 +144,15 @@ impl Emitter {
         self.table.limit = limit;
     }
 
+    pub(crate) fn target(&self) -> Option<Arc<Target>> {
+        self.maker.target.clone()
+    }
+
+    /// Makes all further series about this target.
+    pub(crate) fn set_target(&mut self, target: Option<Arc<Target>>) {
+        self.maker.target = target;
+    }
+
     /// Marks the input as failing though the rest was read, so it does not back off.
     pub fn partly_failed(&mut self, reason: impl fmt::Display) {
         self.failure.get_or_insert_with(|| format!("{reason:#}"));
@@ -139,7 +161,7 @@ impl Emitter {
     #[inline]
     pub fn put(&mut self, metric: &'static Declared, arguments: &[&str], numbers: impl Numbers) {
         if self.wants(metric.naming) {
-            self.put_declared(None, metric, arguments, numbers.into_values().collect());
+            self.put_declared(None, None, metric, arguments, numbers.into_values().collect());
         }
     }
 
@@ -154,29 +176,54 @@ impl Emitter {
         numbers: impl Numbers,
     ) {
         if self.wants(metric.naming) {
-            self.put_declared(Some(scope), metric, arguments, numbers.into_values().collect());
+            self.put_declared(
+                Some(scope),
+                None,
+                metric,
+                arguments,
+                numbers.into_values().collect(),
+            );
+        }
+    }
+
+    /// For an input whose series have many targets, such as a listener's senders. Each is
+    /// recognised by the address of its labels.
+    pub fn put_about(
+        &mut self,
+        target: Option<&Target>,
+        metric: &'static Declared,
+        arguments: &[&str],
+        numbers: impl Numbers,
+    ) {
+        if self.wants(metric.naming) {
+            self.put_declared(None, target, metric, arguments, numbers.into_values().collect());
         }
     }
 
     fn put_declared(
         &mut self,
         scope: Option<&Labels>,
+        target: Option<&Target>,
         metric: &'static Declared,
         arguments: &[&str],
         values: Values,
     ) {
         let key = Key {
             origin: std::ptr::from_ref(metric) as usize,
-            scope,
+            scope: scope.or(target.map(|target| &target.labels)),
             words: arguments.iter().copied(),
         };
         let keep_until = self.keep_until(self.interval);
         let series = self.table.get_or_make(key, keep_until, || {
             let series =
                 self.maker.declared(metric, &scope.cloned().unwrap_or_default(), arguments);
-            series.ok_or_else(|| {
+            let mut series = series.ok_or_else(|| {
                 Refused::UnknownType(format!("{} with {arguments:?}", metric.template))
-            })
+            })?;
+            if let Some(target) = target {
+                series = self.maker.about(target, series);
+            }
+            Ok(self.maker.finish(series))
         });
         if let Err(refused) = series.and_then(|series| self.push(series, None, None, values)) {
             self.partly_failed(refused);
@@ -196,9 +243,9 @@ impl Emitter {
         let keep_until = self.keep_until(interval.unwrap_or(self.interval));
         let series = self.table.get_or_make(key, keep_until, || {
             check_length(id.fields().into_iter())?;
-            self.maker
-                .identified(id, Labels::default())
-                .ok_or_else(|| Refused::UnknownType(id.type_name.to_owned()))
+            let series = self.maker.identified(id, Labels::default());
+            let series = series.ok_or_else(|| Refused::UnknownType(id.type_name.to_owned()))?;
+            Ok(self.maker.finish(series))
         })?;
         self.push(series, time, interval, values)
     }
@@ -222,7 +269,8 @@ impl Emitter {
         let keep_until = self.keep_until(self.interval);
         let series = self.table.get_or_make(key, keep_until, || {
             check_length(words())?;
-            Ok(self.maker.described(about, &Labels::default(), labels.iter().copied()))
+            let series = self.maker.described(about, &Labels::default(), labels.iter().copied());
+            Ok(self.maker.finish(series))
         })?;
         self.push(series, time, None, [value].into_iter().collect())
     }
@@ -252,8 +300,11 @@ impl Emitter {
     }
 
     fn keep_until(&self, interval: Duration) -> u64 {
-        // A peer chooses the interval, and must not be able to hold a place for ever with it.
-        self.now + self.pushed_since.map_or(0, |_| interval.as_secs().min(3600) * 2 + 10)
+        match self.expiry {
+            // A peer chooses the interval, and must not be able to hold a place for ever with it.
+            Expiry::Clock(_) => self.now + interval.as_secs().min(3600) * 2 + 10,
+            Expiry::Round | Expiry::Reading => self.now,
+        }
     }
 
     pub(crate) fn serves_any(&self, wanted: Namings) -> bool {
@@ -261,13 +312,39 @@ impl Emitter {
     }
 
     pub(crate) fn expire_by_clock(&mut self) {
-        self.pushed_since.get_or_insert_with(Instant::now);
+        if let Expiry::Round = self.expiry {
+            self.expiry = Expiry::Clock(Instant::now());
+        }
+    }
+
+    pub(crate) fn expire_by_reading(&mut self) {
+        self.expiry = Expiry::Reading;
+    }
+
+    /// Forgets the series that the reading has lacked, and gives them.
+    pub(crate) fn end_reading(&mut self) -> Vec<Arc<Series>> {
+        self.now += 1;
+        self.table.take_ended(self.now - 1)
+    }
+
+    /// Forgets all series, and gives them.
+    pub(crate) fn end_all(&mut self) -> Vec<Arc<Series>> {
+        self.table.take_ended(u64::MAX)
+    }
+
+    /// Whether the round has asked for any of the input's series, and whether it has had one.
+    pub(crate) fn has_yielded(&self) -> Option<bool> {
+        (!self.active.is_empty()).then_some(!self.samples.is_empty())
     }
 
     /// Starts a round, with no samples.
     pub fn begin(&mut self, round: Round) {
         self.active = self.maker.tables.needed_for(round.wanted);
-        self.now = self.pushed_since.map_or(round.id, |since| since.elapsed().as_secs());
+        self.now = match self.expiry {
+            Expiry::Round => round.id,
+            Expiry::Clock(since) => since.elapsed().as_secs(),
+            Expiry::Reading => self.now,
+        };
         self.round = round;
         self.samples.clear();
     }
@@ -275,11 +352,11 @@ impl Emitter {
     /// Forgets the series that have ended, and gives the round's partial failure.
     pub fn end(&mut self) -> Option<String> {
         self.maker.recent = Default::default();
-        match self.pushed_since {
-            None if self.samples.len() < self.table.len() => {
+        match self.expiry {
+            Expiry::Round if self.samples.len() < self.table.len() => {
                 self.table.sweep(self.active, self.now)
             }
-            Some(_) if self.now >= self.swept_at + 5 => {
+            Expiry::Clock(_) if self.now >= self.swept_at + 5 => {
                 self.table.sweep(Namings::ALL, self.now);
                 self.swept_at = self.now;
             }

@@ -73,6 +73,11 @@ impl Table {
         self.entries.len()
     }
 
+    /// Takes out the series whose time is up at `now`.
+    pub fn take_ended(&mut self, now: u64) -> Vec<Arc<Series>> {
+        self.entries.extract_if(|entry| entry.keep_until < now).map(|entry| entry.series).collect()
+    }
+
     /// Forgets the series of these namings whose time is up.
     pub fn sweep(&mut self, namings: Namings, now: u64) {
         self.entries

@@ -166,6 +166,10 @@ fn with_collectd_labels(name: &str, series: &Series, labels: &Labels) -> Text {
 }
 
 impl Snapshot {
+    pub fn series(&self) -> &[Arc<Series>] {
+        &self.series
+    }
+
     /// The memory that stays in use while a client reads this.
     pub(crate) fn held(&self) -> Vec<Held> {
         let numbers = size_of_val(&self.values[..]) + size_of_val(&self.times[..]);

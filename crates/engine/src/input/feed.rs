@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
-use pollard_model::{Namings, Notification};
+use pollard_model::{Labels, Namings, Notification};
 use tokio::time::{sleep_until, timeout};
 
 use super::{AsyncInput, Input};
@@ -39,8 +39,26 @@ impl Feed {
         self.out.begin(self.round());
         let result = fill(&mut self.out);
         self.context.health.counts.rejected.add(self.out.end().is_some().into());
+        self.context.health.note_yield(self.out.has_yielded());
         dispatch(&self.context, &mut self.out);
         result
+    }
+
+    /// For an input that pushes each reading in parts, and then calls [`Self::end_reading`]. Its
+    /// series get these labels, beside those of the context's target.
+    pub fn push_whole_readings(&mut self, labels: &Labels) {
+        let mut target = self.context.target.as_deref().cloned().unwrap_or_default();
+        target.labels = labels.with(target.labels.pairs().iter().cloned());
+        self.out.set_target(Some(target.into()));
+        self.out.expire_by_reading();
+    }
+
+    /// Ends the series that the reading before had, and this one has not.
+    pub fn end_reading(&mut self) {
+        let ended = self.out.end_reading();
+        if !ended.is_empty() {
+            self.context.agent.pipeline.lock().end_series(&ended);
+        }
     }
 
     pub fn notify(&self, notification: &Notification) {
@@ -69,6 +87,7 @@ impl Feed {
 
     fn end(&mut self, pace: &mut Pace, start: Instant, result: Result<()>) {
         let partial = self.out.end();
+        pace.health.note_yield(self.out.has_yielded());
         dispatch(&self.context, &mut self.out);
         pace.record(start, Instant::now(), result, partial);
     }
@@ -102,6 +121,16 @@ impl Feed {
                 }
             };
             self.end(&mut pace, start, result);
+        }
+    }
+}
+
+impl Drop for Feed {
+    fn drop(&mut self) {
+        if let Some(target) =
+            self.context.target.as_ref().filter(|_| self.context.health.is_removed())
+        {
+            self.context.agent.pipeline.lock().end_input(target, &self.out.end_all());
         }
     }
 }

@@ -1,11 +1,13 @@
 //! How an input is declared and started.
 
 mod feed;
+mod for_pods;
 
 use std::sync::Arc;
 
 use anyhow::Result;
 pub use feed::Feed;
+pub use for_pods::{ForPods, PodInput};
 use futures_util::future::BoxFuture;
 use pollard_config::plugins::PluginOptions;
 use serde_json::Value;

@@ -5,6 +5,7 @@ mod events;
 #[cfg(test)]
 mod tests;
 
+use std::sync::Arc;
 use std::time::Instant;
 
 pub use demand::Demand;
@@ -13,14 +14,17 @@ use pollard_config::NodeConfig;
 use pollard_config::outputs::OutputOptions;
 use pollard_config::outputs::alerts::Alertmanager;
 use pollard_config::rules::Threshold;
+use pollard_config::series_selectors::SelectorPlace;
 use pollard_model::{
     DataSet, Identifier, Kind, Labels, Naming, Namings, Notification, Sample, Series, Severity,
 };
 use tracing::{info, warn};
 
 use crate::cache::{Cache, Origin};
+use crate::emit::Target;
 use crate::outlet::Outlet;
 use crate::rules::{RuleContext, Rules};
+use crate::shaping::OutputEntries;
 
 /// Hears every notification, until it answers `false`.
 pub type Watcher = Box<dyn FnMut(&Notification) -> bool + Send>;
@@ -41,6 +45,11 @@ impl Pipeline {
     /// Called at each reload, once the outlets are those of `config`.
     pub fn configure(&mut self, config: &NodeConfig) {
         self.cache.timeout = config.globals.timeout;
+        for (outlet, output) in self.outlets.iter_mut().zip(&config.outputs) {
+            if !outlet.namings().is_empty() {
+                outlet.entries = OutputEntries::of(output);
+            }
+        }
         let mut ended = Vec::new();
         if self.rules.configure(&config.rules, config.globals.interval.0, &mut ended) {
             self.cache.forget_marks();
@@ -85,6 +94,44 @@ impl Pipeline {
             &mut RuleContext { cache, outlets, notifications: &mut notifications, origin, now },
         );
         notifications.iter().for_each(|notification| self.notify(notification));
+    }
+
+    /// Takes series that their input no longer has out of scrapes, and tells the outputs.
+    pub(crate) fn end_series(&mut self, ended: &[Arc<Series>]) {
+        for series in ended.iter().flat_map(|series| self.rules.identities_of(series)) {
+            if self.cache.end(&series) {
+                self.outlets.iter_mut().for_each(|outlet| outlet.end_series(&series));
+            }
+        }
+        self.end_batch();
+    }
+
+    /// The same, for all series of an input that stands alone and has been removed.
+    pub(crate) fn end_input(&mut self, target: &Target, ended: &[Arc<Series>]) {
+        self.end_series(ended);
+        // An input that is not a pod's may go on at another node, so nothing is missing.
+        if target.labels.is_empty() {
+            let identities =
+                Vec::from_iter(ended.iter().flat_map(|it| self.rules.identities_of(it)));
+            for series in identities {
+                self.rules.thresholds.forget(&series).inspect(|resolved| self.notify(resolved));
+            }
+        }
+    }
+
+    /// The selectors that no series has met since the last reload.
+    pub fn unmatched(&self) -> Vec<SelectorPlace> {
+        let of_outputs = self.outlets.iter().flat_map(|outlet| outlet.entries.unmatched());
+        self.rules.selectors.unmatched().chain(of_outputs).cloned().collect()
+    }
+
+    /// A series is tried on the selectors only when it is new. This tries those that are older
+    /// than the reload at `since`, or have had no value since then.
+    pub fn try_selectors_on_old_series(&mut self, since: Instant) {
+        let slow = self.cache.iter().filter(|kept| kept.arrived < since);
+        let slow = Vec::from_iter(slow.map(|kept| kept.sample.series.clone()));
+        self.rules.try_selectors_again(&slow);
+        self.outlets.iter_mut().for_each(|outlet| outlet.try_entries_again(&slow));
     }
 
     pub fn end_batch(&mut self) {

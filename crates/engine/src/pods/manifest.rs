@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use pollard_model::stable_hash;
 use serde::Deserialize;
 
-use super::{Container, Pod};
+use super::{Container, Pod, Port, ScrapeAnnotations};
 
 /// A Pod as the API server sends it.
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -24,6 +24,7 @@ pub struct Metadata {
     pub namespace: Option<String>,
     pub uid: Option<String>,
     pub resource_version: Option<String>,
+    deletion_timestamp: Option<String>,
     labels: Option<BTreeMap<String, String>>,
     annotations: Annotations,
 }
@@ -32,6 +33,14 @@ pub struct Metadata {
 struct Annotations {
     #[serde(rename = "kubernetes.io/config.hash")]
     config_hash: Option<String>,
+    #[serde(rename = "prometheus.io/scrape")]
+    scrape: Option<String>,
+    #[serde(rename = "prometheus.io/scheme")]
+    scheme: Option<String>,
+    #[serde(rename = "prometheus.io/port")]
+    port: Option<String>,
+    #[serde(rename = "prometheus.io/path")]
+    path: Option<String>,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -49,6 +58,15 @@ struct ContainerSpec {
     name: String,
     image: String,
     resources: Resources,
+    ports: Vec<PortSpec>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+struct PortSpec {
+    name: String,
+    container_port: u16,
+    protocol: Option<String>,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -68,9 +86,20 @@ struct Amounts {
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(rename_all = "camelCase", default)]
 struct Status {
+    phase: String,
+    #[serde(rename = "podIP")]
+    pod_ip: String,
+    #[serde(rename = "podIPs")]
+    pod_ips: Vec<PodIp>,
     container_statuses: Vec<ContainerStatus>,
     init_container_statuses: Vec<ContainerStatus>,
     ephemeral_container_statuses: Vec<ContainerStatus>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default)]
+struct PodIp {
+    ip: String,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -122,11 +151,30 @@ impl From<Manifest> for Pod {
         let containers: Box<[_]> = statuses.filter_map(running).collect();
         let requests = containers.iter().filter_map(|container| container.cpu_request);
         let labels = metadata.labels.into_iter().flatten();
+        // A pod that has ended still shows its addresses, which another may have by now.
+        let has_ended = ["Succeeded", "Failed"].contains(&status.phase.as_str());
+        let further = status.pod_ips.iter().map(|it| &it.ip).filter(|ip| **ip != status.pod_ip);
+        let addresses = [&status.pod_ip].into_iter().chain(further).filter(|_| !has_ended);
+        let ports = spec.containers.iter().chain(&spec.init_containers).flat_map(|it| &it.ports);
+        let port = |port: &PortSpec| Port {
+            name: port.name.as_str().into(),
+            number: port.container_port,
+            is_tcp: port.protocol.as_ref().is_none_or(|protocol| protocol == "TCP"),
+        };
+        let Annotations { config_hash, scrape, scheme, port: scraped_port, path } =
+            metadata.annotations;
+        let is_scraped = scrape.is_some_and(|scrape| scrape == "true");
         Self {
+            is_running: status.phase == "Running",
+            is_terminating: metadata.deletion_timestamp.is_some(),
+            addresses: addresses.filter_map(|ip| ip.parse().ok()).collect(),
+            ports: ports.map(port).collect(),
+            scrape: is_scraped
+                .then(|| ScrapeAnnotations { scheme, port: scraped_port, path }.into()),
             namespace: metadata.namespace.unwrap_or_default().into(),
             name: metadata.name.unwrap_or_default().into(),
             uid: metadata.uid.unwrap_or_default().into(),
-            config_hash: metadata.annotations.config_hash.map(Into::into),
+            config_hash: config_hash.map(Into::into),
             labels: labels.map(|(key, value)| (key.into(), value.into())).collect(),
             host_network: spec.host_network,
             cpu_request: cores(&spec.resources.requests.cpu).or(requests.reduce(|a, b| a + b)),

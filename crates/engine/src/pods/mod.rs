@@ -1,15 +1,21 @@
-//! The index of this node's own pods, which gives cgroups their names.
+//! The index of this node's own pods, which gives cgroups their names and inputs their targets.
 
 mod manifest;
 
 use std::collections::BTreeMap;
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
 pub use manifest::{Manifest, Metadata};
 use parking_lot::Mutex;
-use pollard_model::Text;
+use pollard_config::fields::Match;
+use pollard_model::wire::prometheus::clean_name;
+use pollard_model::{Labels, Text};
+use tokio::sync::watch;
+
+use crate::emit::Target;
 
 /// A pod of this node.
 #[derive(Debug, PartialEq)]
@@ -27,6 +33,58 @@ pub struct Pod {
     pub containers: Box<[Container]>,
     /// Changes with any request or limit, as when the pod is resized.
     pub sizing: u64,
+    /// Whether its phase is Running.
+    pub is_running: bool,
+    /// Whether it is being deleted.
+    pub is_terminating: bool,
+    /// The primary one first.
+    pub addresses: Box<[IpAddr]>,
+    pub ports: Box<[Port]>,
+    /// If it has `prometheus.io/scrape: "true"`.
+    pub scrape: Option<Box<ScrapeAnnotations>>,
+}
+
+/// A port that a container declares.
+#[derive(Debug, PartialEq)]
+pub struct Port {
+    /// Empty if it has none.
+    pub name: Box<str>,
+    pub number: u16,
+    pub is_tcp: bool,
+}
+
+/// The annotations that start with `prometheus.io/`, unchecked.
+#[derive(Debug, PartialEq)]
+pub struct ScrapeAnnotations {
+    pub scheme: Option<String>,
+    pub port: Option<String>,
+    pub path: Option<String>,
+}
+
+impl Pod {
+    pub fn label(&self, key: &str) -> Option<&str> {
+        self.labels.iter().find(|(known, _)| **known == *key).map(|(_, value)| &**value)
+    }
+
+    pub fn port_named(&self, name: &str) -> Option<u16> {
+        self.ports.iter().find(|port| *port.name == *name).map(|port| port.number)
+    }
+
+    /// `namespace`, `pod`, and those of its own labels that are `allowed`.
+    pub fn series_labels(&self, allowed: &[Match]) -> Labels {
+        let own = self.labels.iter().filter(|(key, value)| {
+            !value.is_empty() && allowed.iter().any(|allowed| allowed.is_match(key))
+        });
+        let own =
+            own.map(|(key, value)| (clean_name(&format!("label_{key}")).into_owned(), &**value));
+        Labels::new(own).with([("namespace", self.namespace.clone()), ("pod", self.name.clone())])
+    }
+
+    /// The pod as what series are about. Neither of its two names can hold a `_`.
+    pub fn target(&self, allowed_labels: &[Match]) -> Target {
+        let instance = format!("{}_{}", self.namespace, self.name);
+        Target { labels: self.series_labels(allowed_labels), instance }
+    }
 }
 
 /// A running container.
@@ -60,6 +118,8 @@ type ByName = BTreeMap<(Text, Text), Arc<Pod>>;
 pub struct Pods {
     known: Mutex<Known>,
     is_watched: AtomicBool,
+    /// Whether all have been listed. It is sent again with each change.
+    is_listed: watch::Sender<bool>,
 }
 
 #[derive(Default)]
@@ -79,6 +139,11 @@ impl Pods {
 
     pub fn is_watched(&self) -> bool {
         self.is_watched.load(Relaxed)
+    }
+
+    /// Wakes when [`Self::all`] has changed, and says whether that is complete.
+    pub fn subscribe(&self) -> watch::Receiver<bool> {
+        self.is_listed.subscribe()
     }
 
     pub fn uid_of(&self, namespace: &str, name: &str) -> Option<String> {
@@ -103,6 +168,7 @@ impl Pods {
             let same = pods.get(&key).filter(|known| ***known == pod).cloned();
             (key, same.unwrap_or_else(|| Arc::new(pod)))
         };
+        let ends_list = matches!(event, PodEvent::ListEnded);
         let changed = match event {
             PodEvent::ListStarted => {
                 listed.clear();
@@ -123,5 +189,8 @@ impl Pods {
             }
         };
         *version += u64::from(changed);
+        if changed || ends_list {
+            self.is_listed.send_modify(|is_listed| *is_listed |= ends_list);
+        }
     }
 }

@@ -104,15 +104,15 @@ impl Rules {
         reader: Reader,
         context: &mut RuleContext,
     ) {
-        let Self { program, routes, thresholds, aggregations, .. } = self;
+        let Self { program, routes, thresholds, aggregations, selectors, .. } = self;
         let route = routes.get_or_insert_with(&sample.series, Route::default);
-        let planner = Planner { program, thresholds, aggregations, reader };
+        let planner = Planner { program, thresholds, aggregations, selectors, reader };
         let mut cursor = Cursor::start(route, planner, &sample, Stage::BeforeCache);
         let is_plain = reader == Reader::Outputs && cursor.route.is_plain(program);
         let mut is_written = false;
         let mut is_new = true;
         loop {
-            let planner = Planner { program, thresholds, aggregations, reader };
+            let planner = Planner { program, thresholds, aggregations, selectors, reader };
             let stage = cursor.stage;
             let Some((step, action)) = cursor.advance(planner, &mut sample, context.cache) else {
                 return;
@@ -160,9 +160,10 @@ impl Rules {
 
     /// Applies the steps before the cache, and says whether the value is kept.
     pub(super) fn reaches_scrape(&mut self, sample: &mut Sample, cache: &Cache) -> bool {
-        let Self { program, scrape_routes, thresholds, aggregations, .. } = self;
+        let Self { program, scrape_routes, thresholds, aggregations, selectors, .. } = self;
         let route = scrape_routes.get_or_insert_with(&sample.series, Route::default);
-        let planner = Planner { program, thresholds, aggregations, reader: Reader::Scrape };
+        let planner =
+            Planner { program, thresholds, aggregations, selectors, reader: Reader::Scrape };
         // The only step of another kind on such a route is a stop.
         Cursor::start(route, planner, sample, Stage::Scrape)
             .advance(planner, sample, cache)

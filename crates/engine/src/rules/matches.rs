@@ -82,6 +82,11 @@ fn by_identity(test: &RuleMatch, series: &Series) -> Option<bool> {
     }
 }
 
+/// Whether the series' identity contradicts none of the matches.
+pub(super) fn may_all_hold(matches: &[RuleMatch], series: &Series) -> bool {
+    matches.iter().all(|test| by_identity(test, series) != Some(false))
+}
+
 pub(super) fn selects(selector: &Selector, series: &Series) -> bool {
     all_patterns_match(selector, series, Match::is_match)
 }

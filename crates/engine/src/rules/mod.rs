@@ -11,8 +11,10 @@ mod program;
 mod rewrite;
 mod route;
 mod scale;
+mod selectors;
 mod thresholds;
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use aggregation::Aggregations;
@@ -20,9 +22,10 @@ pub(crate) use dispatch::RuleContext;
 pub use explain::explain;
 use pollard_config::Resource;
 use pollard_config::rule_set::RuleSet;
-use pollard_model::{Namings, Notification, Sample, SeriesMap};
+use pollard_model::{Namings, Notification, Sample, Series, SeriesMap};
 use program::Program;
-use route::{Reader, Route};
+use route::{Planner, Reader, Route};
+use selectors::Selectors;
 pub use thresholds::ALERT;
 use thresholds::Thresholds;
 
@@ -39,6 +42,7 @@ pub(crate) struct Rules {
     scrape_routes: SeriesMap<Route>,
     pub thresholds: Thresholds,
     aggregations: Aggregations,
+    pub selectors: Selectors,
     interval: Duration,
     aggregate_at: Option<Instant>,
     wanted: Namings,
@@ -57,11 +61,13 @@ impl Rules {
         self.interval = interval;
         self.aggregate_at = None;
         if self.resources == resources {
+            self.selectors.forget_matches();
             return false;
         }
         let set = RuleSet::new(resources);
         self.resources = resources.to_vec();
         self.program = Program::new(&set);
+        self.selectors = Selectors::of(&set);
         self.routes.clear();
         self.scrape_routes.clear();
         self.thresholds.configure(&set, notifications);
@@ -84,6 +90,26 @@ impl Rules {
     /// Takes a value from an input through the rules and the cache to the outputs.
     pub fn dispatch(&mut self, sample: Sample, context: &mut RuleContext) {
         self.follow_route(sample, Reader::Outputs, context);
+    }
+
+    /// An input's series, and those that rules have made of it.
+    pub fn identities_of(&self, series: &Arc<Series>) -> impl Iterator<Item = Arc<Series>> {
+        let renamed = self.routes.get(series).into_iter().flat_map(Route::renamed);
+        renamed.cloned().chain([series.clone()])
+    }
+
+    /// Tries the selectors on the series whose routes are planned already, and on these.
+    pub fn try_selectors_again(&self, more: &[Arc<Series>]) {
+        let Self { program, thresholds, aggregations, selectors, .. } = self;
+        let written = self.routes.series().chain(more.iter().cloned());
+        let written = written.map(|series| (series, Reader::Outputs));
+        let scraped = self.scrape_routes.series().map(|series| (series, Reader::Scrape));
+        for (series, reader) in written.chain(scraped) {
+            if selectors.unmatched().next().is_none() {
+                return;
+            }
+            Planner { program, thresholds, aggregations, selectors, reader }.branch(series, 0);
+        }
     }
 
     /// Applies the rules before the cache to what a scrape has just read.

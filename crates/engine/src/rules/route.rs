@@ -9,6 +9,7 @@ use super::aggregation::Aggregations;
 use super::matches::Verdict;
 use super::program::{Program, Step};
 use super::scale::Scaler;
+use super::selectors::Selectors;
 use super::thresholds::Thresholds;
 
 /// Renames that depend on values can combine in very many ways; past this, a route starts anew.
@@ -68,12 +69,21 @@ pub(super) struct Planner<'a> {
     pub program: &'a Program,
     pub thresholds: &'a Thresholds,
     pub aggregations: &'a Aggregations,
+    pub selectors: &'a Selectors,
     pub reader: Reader,
 }
 
 impl Route {
     pub fn needs_planning(&self) -> bool {
         self.branches.is_empty() || self.branches.len() > MAX_BRANCHES
+    }
+
+    /// The series that its values have become.
+    pub fn renamed(&self) -> impl Iterator<Item = &Arc<Series>> {
+        self.branches.iter().flatten().filter_map(|step| match &step.action {
+            Action::Become(series) | Action::Fork { series, .. } => Some(series),
+            _ => None,
+        })
     }
 
     /// Whether it does what would be done with no rules at all.
@@ -96,6 +106,7 @@ impl Planner<'_> {
         // The steps that some values skip ahead to, because of an earlier step.
         let mut skip_ends = BTreeSet::new();
         let is_scrape = self.reader == Reader::Scrape;
+        self.selectors.try_filters_on(&series);
         while let Some(step) = self.program.steps.get(next) {
             let here = next;
             skip_ends.remove(&here);
@@ -130,6 +141,7 @@ impl Planner<'_> {
                     None => continue,
                     Some(new) if skip_ends.is_empty() => {
                         series = new;
+                        self.selectors.try_filters_on(&series);
                         branch.pop_if(|last| matches!(last.action, Action::Become(_)));
                         Action::Become(series.clone())
                     }
@@ -155,6 +167,9 @@ impl Planner<'_> {
     }
 
     fn write(&self, series: &Series, to_thresholds: bool, to_aggregations: bool) -> Action {
+        if to_thresholds || to_aggregations {
+            self.selectors.try_readers_on(series);
+        }
         let to_aggregations = to_aggregations && self.reader != Reader::Aggregate;
         let thresholds = if to_thresholds { self.thresholds.of(series) } else { Box::default() };
         let aggregations =

@@ -34,7 +34,7 @@ impl Plugin for Mqtt {
         inbox::start(options, |name, MqttSubscription { broker, topics, qos, clean_session }| {
             // An output may have the subscription's name.
             let role = format!("{name}-in");
-            let mut broker = Broker::new(broker, &context.agent.settings.node_name, &role)?;
+            let mut broker = Broker::new(broker, context.client_host(), &role)?;
             broker.clean_session = clean_session;
             Ok(Self { broker, topics, qos, unreleased: HashSet::default() })
         })

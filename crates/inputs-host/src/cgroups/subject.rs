@@ -8,7 +8,6 @@ use pollard_engine::pods::{Container, Pod};
 use pollard_engine::rounds::PerReader;
 use pollard_host::cgroup::kubepods::Qos;
 use pollard_host::cgroup::{Cpu, Group};
-use pollard_model::wire::prometheus::clean_name;
 use pollard_model::{Identifier, Labels, Text, shorten};
 
 /// collectd's limit for a field.
@@ -59,13 +58,7 @@ impl Name {
 
     /// A pod has no `image`: the usual queries rely on that, not to count it beside its containers.
     pub fn of_pod(pod: &Pod, qos: Qos, path: &str, allowed_labels: &[Match]) -> Self {
-        let allowed = pod.labels.iter().filter(|(key, value)| {
-            !value.is_empty() && allowed_labels.iter().any(|allowed| allowed.is_match(key))
-        });
-        let own = allowed
-            .map(|(key, value)| (clean_name(&format!("label_{key}")).into_owned(), &**value));
-        let shared = Labels::new(own)
-            .with([("namespace", pod.namespace.clone()), ("pod", pod.name.clone())]);
+        let shared = pod.series_labels(allowed_labels);
         let labels = shared.with([("qos", qos.name())]);
         let cadvisor = shared.with([("id", path)]);
         let words = format!("{}/{}", pod.namespace, pod.name);

@@ -121,6 +121,18 @@ impl RemoteWrite {
         self
     }
 
+    /// Ends the time series of a series whose source no longer has it.
+    pub fn end(&mut self, series: &Arc<Series>, mut marker: impl FnMut(&[u8])) {
+        let now = Time::now().rounded_millis();
+        for key in self.keys.get(series).into_iter().flatten() {
+            if let Some(last) = self.last.remove(key).filter(|last| last.step_millis >= 2) {
+                let halfway = last.millis.saturating_add(last.step_millis / 2);
+                let millis = halfway.min(now).max(last.millis.saturating_add(1));
+                marker(&message(|out| put_series(out, &mut self.sample, key, STALE, millis)));
+            }
+        }
+    }
+
     /// Ends every time series now. A marker is dated before any sample that a restart can bring.
     pub fn end_all(&mut self, mut marker: impl FnMut(&[u8])) {
         let now = Time::now().rounded_millis();

@@ -1,5 +1,6 @@
 //! Prometheus remote write.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -8,8 +9,8 @@ use pollard_config::outputs::http as options;
 use pollard_engine::Context;
 use pollard_engine::delivery::Queue;
 use pollard_engine::output::{Closing, Destination, Output};
-use pollard_model::Sample;
 use pollard_model::wire::remote_write::{self as wire, Written};
+use pollard_model::{Sample, Series};
 
 use super::start_queue;
 use crate::format_output::Content;
@@ -62,6 +63,14 @@ impl Output for RemoteWrite {
                 "they are not newer than their series' last, as after the clock was set back",
             ),
         }
+    }
+
+    fn end_series(&mut self, series: &Arc<Series>) {
+        self.format.end(series, |marker| {
+            if self.stale_markers {
+                push_marker(&mut self.queue, marker);
+            }
+        });
     }
 
     fn end_batch(&mut self) {

@@ -1,6 +1,6 @@
 //! The `prometheus` output. It gets no samples: it says how the metrics endpoints are served.
 
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::{Ipv6Addr, SocketAddr};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -36,7 +36,7 @@ impl Destination for Prometheus {
             port.change(|sites| sites.push(site.clone()));
             return Ok(Box::new(Serving::OwnPort(port, site)));
         };
-        let address = SocketAddr::new(options.host.unwrap_or(Ipv4Addr::UNSPECIFIED.into()), port);
+        let address = SocketAddr::new(options.host.unwrap_or(Ipv6Addr::UNSPECIFIED.into()), port);
         let mut task = JoinSet::new();
         task.spawn(listen(address, site, context.clone()));
         Ok(Box::new(Serving::FurtherPort(task)))

@@ -1,9 +1,9 @@
 //! One connection to an AMQP 0-9-1 broker, for the publisher and for the subscriber.
 
 use std::io;
-use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
+use async_compat::Compat;
 use futures_util::StreamExt;
 use futures_util::stream::BoxStream;
 use lapin::options::ExchangeDeclareOptions;
@@ -30,7 +30,7 @@ pub struct Connection {
     pub channel: Channel,
     pub address: String,
     events: Mutex<BoxStream<'static, Event>>,
-    _breaker: Option<Breaker>,
+    _breaker: Breaker,
 }
 
 impl Broker {
@@ -59,11 +59,10 @@ impl Broker {
             uri.authority.userinfo = AMQPUserInfo { username, password: self.dialer.password() };
         }
         uri.query.heartbeat = Some(options.heartbeat.0.as_secs_f64().ceil() as u16);
-        let addresses = net::resolve(host, options.port()).await?;
+        let tcp = net::tcp(host, options.port(), options.timeout.0).await?;
+        let _breaker = Breaker::of(&tcp)?;
+        let tcp = Mutex::new(Some(tcp));
         let tls = tls.as_ref().map(|tls| tls.for_host(host));
-        let timeout = options.timeout.0;
-        let breaker = Arc::new(Mutex::new(None));
-        let breaker_slot = Arc::downgrade(&breaker);
         let properties =
             ConnectionProperties::default().with_connection_name(client_name.as_str().into());
         let runtime = lapin::runtime::default_runtime()?;
@@ -71,13 +70,12 @@ impl Broker {
         let inner = lapin::Connection::connector(
             uri,
             runtime,
-            async move |_, runtime| {
-                let stream = AsyncTcpStream::connect(&runtime, addresses.clone()).await?;
-                if let (AsyncTcpStream::Plain(tcp), Some(slot)) = (&stream, breaker_slot.upgrade())
-                {
-                    net::tune(tcp.get_ref(), timeout)?;
-                    *slot.lock() = Some(Breaker::of(tcp.get_ref())?);
-                }
+            async move |_, _| {
+                let tcp = tcp
+                    .lock()
+                    .take()
+                    .ok_or_else(|| io::Error::from(io::ErrorKind::NotConnected))?;
+                let stream = AsyncTcpStream::Plain(Compat::new(tcp));
                 let Some((config, name)) = &tls else { return Ok(stream) };
                 Ok(stream.into_rustls(&config.clone().into(), name).await?)
             },
@@ -88,7 +86,6 @@ impl Broker {
         let channel = inner.create_channel().await.map_err(explain)?;
         self.declare_exchange(&channel).await.map_err(explain)?;
         let address = net::address(host, options.port());
-        let _breaker = breaker.lock().take();
         Ok(Connection { inner, channel, address, events, _breaker })
     }
 

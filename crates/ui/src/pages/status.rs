@@ -13,6 +13,12 @@ pub(super) fn write(page: &mut Page) {
     let (outputs, inputs): (Vec<_>, Vec<_>) =
         parts.iter().partition(|part| part.delivery.is_some());
 
+    let warnings = page.catalog.backend.warnings();
+    if !warnings.is_empty() {
+        put!(out, "<section class=\"card status\" tabindex=0><h2>Warnings</h2><ul>");
+        warnings.iter().for_each(|warning| put!(out, "<li>{}", warning));
+        put!(out, "</ul></section>");
+    }
     if !outputs.is_empty() {
         open_table(out, "Outputs", &["Errors", "Sent", "Queued", "Dropped"]);
         outputs.iter().for_each(|part| write_part(out, part));

@@ -48,7 +48,7 @@ enum System {
 
 pub fn run(args: Args) -> Result<ExitCode> {
     let name = |system| args.name.as_deref().unwrap_or(system);
-    let import = match &args.system {
+    let mut import = match &args.system {
         System::Collectd { file, root } => collectd::import(file, Files { root }, name("collectd")),
         System::Shh { file: Some(file) } => shh::import(Environment::from_file(file)?, name("shh")),
         System::Shh { file: None } => {
@@ -62,6 +62,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
         }
         System::Cirgonus { path } => cirgonus::import(path, name("cirgonus")),
     }?;
+    import.read_remote_servers_once()?;
     import.notes.iter().for_each(|note| eprintln!("{note}"));
     let losses = import.notes.iter().filter(|note| note.is_loss).count();
     ensure!(!args.strict || losses == 0, "--strict, and {losses} of these are not carried over");

@@ -7,7 +7,9 @@ use anyhow::{Result, bail};
 use kube::api::{DynamicObject, ListParams};
 use kube::{Api, ResourceExt};
 use pollard_config::Kind;
-use pollard_crds::{AgentPod, AgentReport, PodHealth, READY, Report, Status, api_resource};
+use pollard_crds::{
+    AgentPod, AgentReport, Lenient, PodHealth, READY, Report, Status, api_resource,
+};
 use serde::Deserialize;
 
 use crate::cluster::{Cluster, ClusterArgs, failure};
@@ -56,26 +58,28 @@ impl Overview {
         let mut overview = Self::default();
         let all = ListParams::default();
         for kind in Kind::ALL {
-            let api = Api::<DynamicObject>::all_with(cluster.client.clone(), &api_resource(kind));
+            let api = Lenient::api(Api::<DynamicObject>::all_with(
+                cluster.client.clone(),
+                &api_resource(kind),
+            ));
             let objects = match api.list(&all).await {
                 Err(kube::Error::Api(status)) if status.code == 404 => {
                     bail!("Pollard is not installed in this cluster")
                 }
                 other => other.map_err(failure("list the resources"))?,
             };
-            overview.resources.extend(objects.iter().map(|object| ResourceState {
+            overview.resources.extend(objects.iter().map(|Lenient { object, .. }| ResourceState {
                 name: format!("{}/{}", kind.name().to_lowercase(), object.name_any()),
                 generation: object.metadata.generation.unwrap_or(0),
                 status: Status::deserialize(&object.data["status"]).unwrap_or_default(),
             }));
         }
-        let reports = cluster
-            .api::<AgentReport>()
+        let reports = Lenient::api(cluster.api::<AgentReport>())
             .list(&all)
             .await
             .map_err(failure("list the agents' reports"))?;
         let reports: HashMap<_, _> =
-            reports.iter().map(|it| ((it.namespace(), it.name_any()), &it.spec)).collect();
+            reports.iter().map(|it| ((it.namespace(), it.name_any()), &it.object.spec)).collect();
         for pod in cluster.agents().await? {
             overview.add_agent(&pod, reports.get(&(pod.namespace(), pod.name_any())).copied());
         }
@@ -146,11 +150,15 @@ impl Overview {
         }
         let well = self.nodes.values().filter(|agent| agent.problems.is_empty()).count();
         text += &format!("Agents: {well} of {} without problems\n", self.nodes.len());
-        let problems = self.problems();
-        if !problems.is_empty() {
-            text += "\nProblems:\n";
+        let warnings = self.resources.iter().flat_map(|ResourceState { name, status, .. }| {
+            status.warnings().map(move |warning| format!("{name}: {}", warning.message))
+        });
+        for (heading, lines) in [("Problems", self.problems()), ("Warnings", warnings.collect())] {
+            if !lines.is_empty() {
+                text += &format!("\n{heading}:\n");
+            }
+            text.extend(lines.iter().map(|line| format!("  {}\n", printable(line))));
         }
-        text.extend(problems.iter().map(|problem| format!("  {}\n", printable(problem))));
         text
     }
 }

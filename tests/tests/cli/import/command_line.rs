@@ -1,6 +1,6 @@
 //! What the commands print, and the agent on a collectd.conf.
 
-use pollard_tests::{Agent, Finished, pollardctl, run, wait_until};
+use pollard_tests::{Agent, Finished, pollardctl, run, run_agent, wait_until};
 
 #[test]
 fn strict_fails_on_a_loss_and_prints_no_resource() {
@@ -15,6 +15,22 @@ fn strict_fails_on_a_loss_and_prints_no_resource() {
         assert_eq!(output.succeeded(), succeeds);
         assert_eq!(output.stdout.is_empty(), !succeeds);
     }
+}
+
+#[test]
+fn a_server_that_is_not_on_the_node_is_read_by_one_node() {
+    let directory = tempfile::tempdir().unwrap();
+    let node = |name: &str, host: &str| format!("<Node {name}>\nHost \"{host}\"\n</Node>\n");
+    let nodes = node("own", "localhost") + &node("far", "db.invalid");
+    let config = format!("Hostname old\nLoadPlugin redis\n<Plugin redis>\n{nodes}</Plugin>\n");
+    std::fs::write(directory.path().join("c.conf"), config).unwrap();
+    let resources =
+        run(pollardctl().current_dir(&directory).args(["import", "collectd", "c.conf"]));
+    let with = |text: &str| resources.split("---\n").find(|it| it.contains(text)).unwrap();
+    assert!(!with("name: own").contains("oneNode"), "{resources}");
+    let remote = with("db.invalid");
+    assert!(remote.contains("runOn: oneNode") && remote.contains("hostname: old"), "{resources}");
+    run_agent(&resources, &["check"]).expect_success();
 }
 
 #[test]

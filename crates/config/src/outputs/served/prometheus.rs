@@ -16,7 +16,7 @@ pub struct Prometheus {
     /// Serves the pages on this further port, and leaves the agent's own port as it is.
     #[schemars(range(min = 1))]
     pub port: Option<u16>,
-    /// With `port`, the address to listen on. The default is all IPv4 addresses.
+    /// With `port`, the address to listen on. The default is all addresses.
     pub host: Option<IpAddr>,
     pub tls: Option<TlsServer>,
     /// Lets in those who send `Authorization: Bearer` with this token.

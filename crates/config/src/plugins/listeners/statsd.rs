@@ -36,7 +36,11 @@ pub struct Statsd {
     pub timer_sum: bool,
     /// Also the number of each timer's events.
     pub timer_count: bool,
-    /// The most names that are kept. Events for further ones are skipped and counted.
+    /// Takes DogStatsD's lines too, and makes labels of their tags.
+    pub tags: bool,
+    /// Gives series the labels `namespace` and `pod` of the node's pod that has the sender's address.
+    pub source_pod: bool,
+    /// The most names that are kept, where each set of labels counts. Events for further ones are skipped and counted.
     #[schemars(range(min = 1, max = 1_000_000))]
     pub max_names: u32,
 }
@@ -56,6 +60,8 @@ impl Default for Statsd {
             timer_upper: false,
             timer_sum: false,
             timer_count: false,
+            tags: false,
+            source_pod: false,
             max_names: 10_000,
         }
     }

@@ -145,6 +145,12 @@ impl Thresholds {
         Some(notification)
     }
 
+    /// Ends the checks of a series without calling it missing, and resolves its alert.
+    pub fn forget(&mut self, series: &Series) -> Option<Notification> {
+        let alert = self.states.remove(series)?.standing?;
+        Some(message::resolved(*alert, "is no longer read on this node"))
+    }
+
     pub(super) fn expire(&mut self, now: Instant, notifications: &mut Vec<Notification>) {
         let mut overdue: Vec<_> =
             self.states.extract_if(|_, state| state.expires_at <= now).collect();

@@ -1,6 +1,7 @@
 //! A statsd server.
 
 mod aggregator;
+mod identity;
 pub mod line;
 
 use std::net::SocketAddr;
@@ -8,7 +9,8 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use aggregator::{Aggregator, METRICS};
-use anyhow::{Context as _, Result};
+use anyhow::{Context as _, Result, ensure};
+use identity::{Identity, Sender, Senders};
 use parking_lot::Mutex;
 use pollard_config::plugins::listeners as options;
 use pollard_engine::Context;
@@ -35,7 +37,9 @@ impl Plugin for Statsd {
     type Options = options::Statsd;
     const METRICS: &[&Declared] = METRICS;
 
-    fn start(options: Self::Options, _: &Context) -> Result<Started> {
+    fn start(options: Self::Options, context: &Context) -> Result<Started> {
+        let knows_pods = context.agent.pods.is_watched();
+        ensure!(knows_pods || !options.source_pod, "sourcePod works only in a cluster");
         Started::task(|feed| serve(options, feed))
     }
 }
@@ -64,14 +68,14 @@ async fn serve(options: options::Statsd, mut feed: Feed) -> Result<()> {
         }
         due = next_tick(Instant::now(), context.interval);
         kernel_drops.add_many(receiver.new_drops(), KERNEL_DROPS);
-        feed.push(|out| aggregator.lock().put(out));
+        feed.push(|out| aggregator.lock().put(out, &context.agent.pods));
     };
     if why == Closing::Replaced {
         context.hand_over(DUE, due);
         context.hand_over(SERVER, Server { address, receiver, aggregator });
     } else {
         drop(receiver);
-        feed.push(|out| aggregator.lock().put(out));
+        feed.push(|out| aggregator.lock().put(out, &context.agent.pods));
     }
     Ok(())
 }
@@ -97,25 +101,44 @@ async fn open(options: options::Statsd, context: &Context) -> Result<Server> {
         .with_context(|| format!("cannot listen on {address}"))?;
     let rejections = Rejections::of_place(&context.health, &format!("what {address} receives"));
     let for_receiver = aggregator.clone();
+    let pods = context.agent.pods.clone();
+    let mut senders = Senders::default();
     let take_batch = move |batch: Batch| {
         let mut aggregator = for_receiver.lock();
+        let names_pods = aggregator.options().source_pod;
+        if names_pods {
+            senders.refresh(&pods);
+        }
         for datagram in batch.datagrams() {
-            take(datagram.bytes, &mut aggregator, &rejections);
+            let sender =
+                if names_pods { senders.at(datagram.sender().ip()) } else { Sender::NotAsked };
+            take(datagram.bytes, sender, &mut aggregator, &rejections);
         }
     };
     let receiver = UdpReceiver::start("statsd", vec![port], Batching::Gathered, take_batch)?;
     Ok(Server { address, receiver, aggregator })
 }
 
-fn take(datagram: &[u8], aggregator: &mut Aggregator, rejections: &Rejections) {
+fn take(datagram: &[u8], sender: Sender, aggregator: &mut Aggregator, rejections: &Rejections) {
     let mut start = 0;
     for end in memchr::memchr_iter(b'\n', datagram).chain([datagram.len()]) {
         let text = datagram[std::mem::replace(&mut start, end + 1)..end].trim_ascii_end();
         if !text.is_empty()
-            && let Err(cause) =
-                line::parse(text).and_then(|(name, event)| aggregator.add(name, event))
+            && let Err(cause) = take_line(text, sender, aggregator)
         {
             rejections.add(format_args!("{cause}: {}", text[..text.len().min(100)].escape_ascii()));
         }
     }
+}
+
+fn take_line(text: &[u8], sender: Sender, aggregator: &mut Aggregator) -> Result<(), &'static str> {
+    if aggregator.options().tags {
+        let line::TaggedLine { name, tags, events } = line::parse_tagged(text)?;
+        let identity = Identity { name, tags, sender };
+        return events.into_iter().try_for_each(|event| aggregator.add(identity, event));
+    }
+    let is_tagged = || memchr::memmem::find(text, b"|#").is_some();
+    let (name, event) = line::parse(text)
+        .map_err(|cause| if is_tagged() { "tags need the option tags" } else { cause })?;
+    aggregator.add(Identity { name, tags: &[], sender }, event)
 }
