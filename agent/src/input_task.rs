@@ -15,6 +15,9 @@ use serde_json::Value;
 /// The longest wait before a plugin that could not start or has ended is tried again.
 const LONGEST_RESTART_WAIT: Duration = Duration::from_secs(60);
 
+/// Two resources can read one pod with these and get different series, whatever their names.
+const NAMED_BY_CONTENT: [&str; 4] = ["amqp", "curl", "curl_json", "mqtt"];
+
 /// Runs a plugin that has a task of its own, or that failed to start, for as long as it is wanted.
 pub(crate) async fn keep_running(
     kind: &'static InputKind,
@@ -78,7 +81,25 @@ impl PodInput for ServerInPod {
     }
 
     fn run(&self, options: Value, context: Context) -> impl Future<Output = ()> + Send + 'static {
-        let started = (self.kind.start)(&options, &context);
-        keep_running(self.kind, options, context, started)
+        let kind = self.kind;
+        let pod = context.target.as_ref().map_or("", |target| &target.instance);
+        let entries = self.servers.each(&options).into_iter();
+        let entries = entries.filter(|_| !NAMED_BY_CONTENT.contains(&kind.name));
+        let names = entries.map(|(_, entry)| format!("{}/{pod}/{}", kind.name, entry["name"]));
+        let names = Vec::from_iter(names);
+        async move {
+            let _claim = loop {
+                match context.agent.pod_readers.claim(&names, &context.health.name) {
+                    Ok(claim) => break claim,
+                    Err(other) => context.health.failing(format_args!(
+                        "the input {other} reads this pod into the same series; \
+                         select the pod only once, or give the servers different names"
+                    )),
+                }
+                tokio::time::sleep(context.interval).await;
+            };
+            let started = (kind.start)(&options, &context);
+            keep_running(kind, options, context, started).await
+        }
     }
 }

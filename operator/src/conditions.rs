@@ -121,10 +121,13 @@ impl Findings<'_> {
             return None;
         }
         let RemoteServer { path, host } = remote_servers(&resource.spec).into_iter().next()?;
-        let askers = if resource.follows_pods() { "for every pod" } else { "from every node" };
+        let (askers, for_pods) = match resource.follows_pods() {
+            true => ("for every pod", "write {pod.ip} in place of that host"),
+            false => ("from every node", "use spec.pods"),
+        };
         let message = format!(
-            "{path} asks {host} {askers}, so its series are repeated; to read each pod of a workload, use spec.pods \
-             and the pod's address, and to read one server once, spec.runOn: oneNode"
+            "{path} asks {host} {askers}, so its series are repeated; to read each pod of a workload, \
+             {for_pods}, and to read one server once, use spec.runOn: oneNode"
         );
         Some(Verdict::no("SameServerEverywhere", message))
     }

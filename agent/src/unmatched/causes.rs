@@ -14,8 +14,6 @@ use crate::registry;
 
 /// The inputs whose series are named by their senders.
 const RECEIVERS: [&str; 6] = ["amqp", "exec", "listen", "mqtt", "network", "unixsock"];
-/// The inputs whose metrics are named by other programs.
-const RELAYS: [&str; 2] = ["prometheus", "textfile"];
 
 /// The series that a configuration can have.
 pub(super) struct Offer<'a> {
@@ -155,8 +153,11 @@ impl<'a> Offer<'a> {
     }
 
     fn lacks_metric(&self, name: &str) -> Option<String> {
-        let may_be_anything =
-            self.is_open || self.inputs.iter().any(|input| RELAYS.contains(&input.name));
+        let relays = |input: &NodePlugin| {
+            input.name == "prometheus"
+                || input.name == "textfile" && input.options.get("directories").is_some()
+        };
+        let may_be_anything = self.is_open || self.inputs.iter().any(relays);
         // These are made of identifiers, by aggregations, or with shh's dashes.
         let is_derived = name.starts_with("collectd_") || name.contains([':', '.']);
         let whole_names = self.metrics.iter().copied().filter(|template| !template.contains('<'));

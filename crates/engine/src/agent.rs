@@ -14,6 +14,7 @@ use crate::delivery::{Queues, Room};
 use crate::endpoint::{OwnPort, Snapshot};
 use crate::handover::Handover;
 use crate::pipeline::Pipeline;
+use crate::pod_readers::PodReaders;
 use crate::pods::Pods;
 use crate::relay::Relay;
 use crate::rounds::SharedFiles;
@@ -44,6 +45,7 @@ pub struct Agent {
     pub(crate) reschedule: Notify,
     /// The pods of this node.
     pub pods: Arc<Pods>,
+    pub pod_readers: Arc<PodReaders>,
     /// How the port of `--listen` is served.
     pub own_port: Arc<OwnPort>,
     /// Where the `network` input and outputs meet.
@@ -75,6 +77,7 @@ impl Agent {
             pipeline: Mutex::default(),
             reschedule: Notify::new(),
             pods: Arc::default(),
+            pod_readers: Arc::default(),
             own_port: Arc::default(),
             relay: Arc::default(),
             volumes: Volumes::default(),

@@ -17,6 +17,7 @@ pub mod output;
 mod own_metrics;
 pub mod permissions;
 pub mod pipeline;
+pub mod pod_readers;
 pub mod pods;
 pub mod program;
 mod reading;

@@ -328,7 +328,7 @@ impl Status {
         if *known != unmatched {
             let places: BTreeSet<_> = known.iter().map(|old| &old.place).collect();
             let news = unmatched.iter().filter(|new| !places.contains(&new.place));
-            news.for_each(|new| warn!("{new}"));
+            news.for_each(|new| warn!("on this node, {new}"));
             *known = unmatched;
             self.changed.send_replace(());
         }

@@ -134,6 +134,13 @@ fn sample<'a>(line: &'a str, families: &Families<'a>) -> Result<Exposed<'a>, &'s
         Some(labels) => read_labels(labels, &mut sample)?,
         None => rest,
     };
+    let is_bad_bound = |(label, value): &(&str, Cow<str>)| {
+        matches!((kind, *label), (MetricKind::Histogram, "le") | (MetricKind::Summary, "quantile"))
+            && value.parse::<f64>().is_err()
+    };
+    if sample.labels.iter().any(is_bad_bound) {
+        return Err("a bucket's le and a summary's quantile must be numbers");
+    }
     let (value, time) = word(rest);
     sample.value = value.parse().map_err(|_| "expected a number as the value")?;
     if !time.is_empty() {

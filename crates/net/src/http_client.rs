@@ -234,7 +234,9 @@ fn sensitive(text: String) -> Result<HeaderValue> {
 
 /// The URL without its user, password and query, any of which may be a secret.
 pub fn shown_url(url: &Url) -> String {
-    format!("{}://{}", url.scheme(), &url[Position::BeforeHost..Position::AfterPath])
+    // What stands before an `@` would be masked as a login.
+    let place = url[Position::BeforeHost..Position::AfterPath].replace('@', "%40");
+    format!("{}://{place}", url.scheme())
 }
 
 /// What an answer that is no success means, in words that are the same from try to try.

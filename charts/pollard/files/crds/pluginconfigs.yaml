@@ -2514,7 +2514,7 @@ spec:
                             description: 'For the pods that have `prometheus.io/scheme: https`.'
                           timeout:
                             x-kubernetes-preserve-unknown-fields: true
-                            description: How long a scrape may take. Without it, the interval, but at least 5s.
+                            description: How long a scrape may take. Without it, nine tenths of the interval, but at least 1s.
                             pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                           metrics:
                             type: array

@@ -269,7 +269,7 @@ pub struct PodAnnotations {
     pub job: String,
     /// For the pods that have `prometheus.io/scheme: https`.
     pub tls: Option<TlsClient>,
-    /// How long a scrape may take. Without it, the interval, but at least 5s.
+    /// How long a scrape may take. Without it, nine tenths of the interval, but at least 1s.
     pub timeout: Option<Period>,
     /// The metrics to keep, by name or /regex/. Without it, all.
     pub metrics: Vec<Match>,

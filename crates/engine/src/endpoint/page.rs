@@ -3,10 +3,11 @@
 
 use std::sync::Arc;
 
+use foldhash::{HashMap, HashSet};
 use pollard_config::outputs::Shaping;
 use pollard_model::number::{write_integer, write_shortest};
 use pollard_model::wire::prometheus;
-use pollard_model::{Labels, Naming, Sample, Series, Text};
+use pollard_model::{Labels, Metric, MetricKind, Naming, Sample, Series, Text};
 
 use crate::budget::Held;
 use crate::shaping::{Treatment, changes_nothing, treat};
@@ -138,9 +139,12 @@ fn lay_out(all: &[Arc<Series>], shaping: &Shaping) -> Vec<Line> {
     });
     // Two equal lines would fail the scrape; the one that was put first stays.
     lines.dedup_by(|(_, a), (_, b)| a.name == b.name && a.labels == b.labels);
+    let disputed = disputed_families(lines.iter().map(|(metric, _)| &**metric));
     let mut family = None;
-    let with_header = |(metric, mut line): (Arc<pollard_model::Metric>, Line)| {
-        if family.replace(metric.family.clone()).as_ref() != Some(&metric.family) {
+    let with_header = |(metric, mut line): (Arc<Metric>, Line)| {
+        if family.replace(metric.family.clone()).as_ref() != Some(&metric.family)
+            && !disputed.contains(&metric.family)
+        {
             let mut header = String::new();
             prometheus::write_header(&mut header, &metric);
             line.header = Some(header.into());
@@ -150,6 +154,24 @@ fn lay_out(all: &[Arc<Series>], shaping: &Shaping) -> Vec<Line> {
     let mut lines: Vec<_> = lines.into_iter().map(with_header).collect();
     lines.shrink_to_fit();
     lines
+}
+
+/// The families that exporters disagree on, where one has a histogram or a summary and another
+/// uses one of its names for something else. Any `# TYPE` for them would fail the whole scrape.
+fn disputed_families<'a>(metrics: impl Iterator<Item = &'a Metric> + Clone) -> HashSet<Text> {
+    let has_parts =
+        |metric: &&Metric| matches!(metric.kind, MetricKind::Histogram | MetricKind::Summary);
+    let wholes = HashMap::from_iter(metrics.clone().filter(has_parts).map(|it| (&*it.family, it)));
+    let mut disputed = HashSet::default();
+    for metric in metrics.filter(|_| !wholes.is_empty()) {
+        let same_name = wholes.get(&*metric.family).filter(|whole| whole.kind != metric.kind);
+        let mut parts = ["_bucket", "_sum", "_count"].into_iter();
+        let owner = parts.find_map(|part| wholes.get(metric.family.strip_suffix(part)?));
+        for whole in same_name.into_iter().chain(owner) {
+            disputed.extend([whole.family.clone(), metric.family.clone()]);
+        }
+    }
+    disputed
 }
 
 /// The name with its labels in write_prometheus's order, and any others after them.

@@ -151,7 +151,10 @@ impl Overview {
         let well = self.nodes.values().filter(|agent| agent.problems.is_empty()).count();
         text += &format!("Agents: {well} of {} without problems\n", self.nodes.len());
         let warnings = self.resources.iter().flat_map(|ResourceState { name, status, .. }| {
-            status.warnings().map(move |warning| format!("{name}: {}", warning.message))
+            let of_conditions = status.warnings().map(|warning| warning.message.clone());
+            let of_pods =
+                status.failing_pods.iter().map(|it| format!("pod {}: {}", it.pod, it.message));
+            of_conditions.chain(of_pods).map(move |warning| format!("{name}: {warning}"))
         });
         for (heading, lines) in [("Problems", self.problems()), ("Warnings", warnings.collect())] {
             if !lines.is_empty() {

@@ -1,12 +1,15 @@
 //! The `podAnnotations` of the prometheus input.
 
-use pollard_tests::{Reply, WebServer};
+use std::process::Command;
+
+use pollard_tests::{Finished, Reply, WebServer, http};
 use serde_json::{Value, json};
 
 use super::{Node, pod};
 
 fn scraping(options: &str, pods: &[Value]) -> Node {
-    let input = format!("prometheus: {{interval: 200ms, podAnnotations: {{{options}}}}}");
+    let input =
+        format!("prometheus: {{interval: 200ms, podAnnotations: {{timeout: 1m, {options}}}}}");
     Node::start(&format!("plugins: {{{input}}}"), pods)
 }
 
@@ -81,4 +84,25 @@ fn a_failed_scrape_ends_the_series_and_up_goes_on() {
     (0..10_000).for_each(|_| server.reply_once("500 Internal Server Error", ""));
     node.agent.wait_for_metric(&format!("up{{{own}}}"), |up| up == 0.0);
     node.wait_for_end("/metrics", "orders");
+}
+
+#[test]
+#[ignore = "needs promtool"]
+fn pods_that_disagree_or_send_nonsense_leave_the_endpoint_valid() {
+    let histogram =
+        "# TYPE h histogram\nh_bucket{le=\"+Inf\"} 2\nh_bucket{le=\"abc\"} 1\nh_sum 3\nh_count 2\n";
+    let gauges = "# TYPE h gauge\nh 5\n# TYPE h_count gauge\nh_count 7\nitem{a=\"\"} 1\nitem 2\n";
+    let server = WebServer::with_pages(&[("/histogram", histogram), ("/gauges", gauges)]);
+    let node = scraping("", &["histogram", "gauges"].map(|name| annotated(name, &server, name)));
+    for (pod, count) in [("histogram", 2.0), ("gauges", 7.0)] {
+        node.agent
+            .wait_for_metric(&format!("h_count{{{}}}", labels(pod, &server)), |it| it == count);
+    }
+    assert_eq!(node.agent.page("/metrics").values("item"), [1.0]);
+    let page = node.agent.path("page.txt");
+    std::fs::write(&page, http::get(node.agent.port, "/metrics")).unwrap();
+    let checked =
+        Finished::run(Command::new("sh").args(["-c", "promtool check metrics <$0"]).arg(page));
+    assert!(!checked.stderr.contains("error while linting"), "{}", checked.stderr);
+    assert!(checked.stderr.contains("h_sum no help text"), "{}", checked.stderr);
 }

@@ -4,6 +4,7 @@ mod aggregator;
 mod identity;
 pub mod line;
 
+use std::net::IpAddr;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Instant;
@@ -19,6 +20,7 @@ use pollard_engine::input::{Feed, Plugin, Started};
 use pollard_engine::output::Closing;
 use pollard_engine::schedule::next_tick;
 use pollard_net::{self as net, Batch, Batching, UdpOptions, UdpPort, UdpReceiver};
+use tracing::warn;
 
 use super::KERNEL_DROPS;
 use crate::rejections::Rejections;
@@ -40,6 +42,12 @@ impl Plugin for Statsd {
     fn start(options: Self::Options, context: &Context) -> Result<Started> {
         let knows_pods = context.agent.pods.is_watched();
         ensure!(knows_pods || !options.source_pod, "sourcePod works only in a cluster");
+        if options.source_pod && options.host.parse::<IpAddr>().is_ok_and(|host| host.is_loopback())
+        {
+            warn!(
+                "statsd: pods cannot reach a loopback address, so sourcePod needs `host: 0.0.0.0`"
+            );
+        }
         Started::task(|feed| serve(options, feed))
     }
 }

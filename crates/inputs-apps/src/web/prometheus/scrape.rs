@@ -1,7 +1,7 @@
 //! One exporter, and what a scrape of it gives.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail, ensure};
 use parking_lot::Mutex;
@@ -19,6 +19,7 @@ use crate::sources::{Source, SourceFeed};
 
 /// Lines are dispatched in batches, so that a long answer does not hold up other inputs.
 const LINES_PER_BATCH: usize = 2048;
+const SHORTEST_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// What is said about each scrape of a pod, under Prometheus's names.
 const OUTCOMES: [(&str, &str); 3] = [
@@ -60,8 +61,16 @@ impl Drop for Share {
 }
 
 impl Scrape {
-    pub fn new(target: ScrapeTarget, max_body: usize, context: &Context) -> Result<Self> {
+    pub fn new(mut target: ScrapeTarget, max_body: usize, context: &Context) -> Result<Self> {
         let is_of_pod = context.target.as_ref().is_some_and(|it| it.labels.get("pod").is_some());
+        if is_of_pod {
+            // `up` must come each interval also from a pod that hangs, or its series would expire.
+            let interval = target.interval.map_or(context.interval, |interval| interval.0);
+            target
+                .request
+                .timeout
+                .get_or_insert(Period(interval.mul_f64(0.9).max(SHORTEST_TIMEOUT)));
+        }
         let fetcher = Fetcher::new(&target.request, target.interval, max_body, context)?;
         let fetcher = if is_of_pod { fetcher.taking_turns() } else { fetcher };
         Ok(Self { target, fetcher, is_of_pod, share: None })
@@ -110,8 +119,10 @@ impl Scrape {
         while samples.peek().is_some() {
             feed.put(|out, rejections| {
                 let batch = samples.by_ref().take(LINES_PER_BATCH);
-                for sample in batch.filter_map(|sample| rejections.unless_ok(sample)) {
+                for mut sample in batch.filter_map(|sample| rejections.unless_ok(sample)) {
                     has_sample = true;
+                    // To Prometheus an empty label is none. A target's identifiers count it.
+                    sample.labels.retain(|(_, value)| !self.is_of_pod || !value.is_empty());
                     if self.keeps(&sample) {
                         rejections.unless_ok(put(&sample, time, out));
                     }
