@@ -3943,6 +3943,28 @@ spec:
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     nullable: true
+                  cpuinfo:
+                    type: object
+                    properties:
+                      flags:
+                        type: array
+                        items:
+                          type: string
+                        description: The flags to report, by name or /regex/. Without it, all.
+                      bugs:
+                        type: array
+                        items:
+                          type: string
+                        description: The bugs to report, by name or /regex/. Without it, all.
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Model, microcode, flags and bugs of the processors.
+                    nullable: true
                   irq:
                     type: object
                     properties:
@@ -4002,6 +4024,18 @@ spec:
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     nullable: true
+                  cpu_vulnerabilities:
+                    type: object
+                    description: The processors' known vulnerabilities, and how the kernel mitigates them.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
                   buddyinfo:
                     type: object
                     properties:
@@ -4045,6 +4079,18 @@ spec:
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: Huge pages that are free and in use, by size.
+                    nullable: true
+                  ksmd:
+                    type: object
+                    description: Pages that kernel same-page merging shares.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     nullable: true
                   memory:
                     type: object
@@ -4120,6 +4166,33 @@ spec:
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: Pages by use, paging and page faults.
+                    nullable: true
+                  zoneinfo:
+                    type: object
+                    description: Pages and watermarks of each memory zone.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  bcache:
+                    type: object
+                    properties:
+                      priorityStats:
+                        type: boolean
+                        description: 'Also the shares of a cache that are unused and hold metadata. The kernel sorts all buckets to get them. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Block devices that are cached by bcache.
                     nullable: true
                   btrfs:
                     type: object
@@ -4200,6 +4273,18 @@ spec:
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: Operations, bytes and time of the host's disks and partitions.
+                    nullable: true
+                  dmmultipath:
+                    type: object
+                    description: Multipath devices of the device mapper, and their paths.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     nullable: true
                   fibrechannel:
                     type: object
@@ -4291,6 +4376,18 @@ spec:
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: Software RAID arrays.
                     nullable: true
+                  mountstats:
+                    type: object
+                    description: Traffic, events and latency of each NFS mount.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
                   nfs:
                     type: object
                     properties:
@@ -4315,6 +4412,18 @@ spec:
                   nvme:
                     type: object
                     description: Model, firmware and state of NVMe controllers.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  tapestats:
+                    type: object
+                    description: I/O of SCSI tape drives.
                     properties:
                       enabled:
                         type: boolean
@@ -4513,6 +4622,26 @@ spec:
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: Counters of IP, ICMP, TCP and UDP.
                     nullable: true
+                  qdisc:
+                    type: object
+                    properties:
+                      interfaces:
+                        type: array
+                        items:
+                          type: string
+                        description: The interfaces to report, by name or /regex/. Without it, all.
+                      ignoreSelected:
+                        type: boolean
+                        description: 'Reports all but the selected interfaces. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: The queueing discipline of each interface. In a cluster it needs hostNetwork.
+                    nullable: true
                   sockstat:
                     type: object
                     properties:
@@ -4577,6 +4706,18 @@ spec:
                   udp_queues:
                     type: object
                     description: Bytes that wait in UDP sockets.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  xfrm:
+                    type: object
+                    description: Packets that IPsec has dropped, by cause.
                     properties:
                       enabled:
                         type: boolean
@@ -4743,6 +4884,18 @@ spec:
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     nullable: true
+                  kernel_hung:
+                    type: object
+                    description: Tasks that the kernel has found hung. It needs Linux 6.13.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
                   os:
                     type: object
                     description: The host's distribution, from its os-release file.
@@ -4850,6 +5003,68 @@ spec:
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: Processes by state, the rate of forks, and what chosen groups of processes use.
                     nullable: true
+                  selinux:
+                    type: object
+                    description: Whether SELinux is on, and its mode.
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    nullable: true
+                  sysctl:
+                    type: object
+                    properties:
+                      include:
+                        type: array
+                        items:
+                          type: string
+                        description: 'Settings that hold numbers, such as `kernel.threads-max`. Several numbers get the label `index`, or names of their own: `fs.file-nr:total,current,max`.'
+                        maxItems: 1000
+                      includeInfo:
+                        type: array
+                        items:
+                          type: string
+                        description: Settings that hold words, which become labels of `node_sysctl_info`.
+                        maxItems: 1000
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Chosen kernel settings, from /proc/sys.
+                    nullable: true
+                  systemd:
+                    type: object
+                    properties:
+                      units:
+                        type: array
+                        items:
+                          type: string
+                        description: The units to report, by name or /regex/. Without it, all but automounts, devices, mounts, scopes and slices.
+                      ignoreSelected:
+                        type: boolean
+                        description: 'Leaves out the selected units as well, in place of reporting only them. Default: false.'
+                      reportTasks:
+                        type: boolean
+                        description: 'Also each unit''s tasks and their limit. Default: false.'
+                      reportStartTime:
+                        type: boolean
+                        description: 'Also when each unit became active. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: The state of systemd's units, over D-Bus. In a cluster it needs the chart's `systemd.enabled`.
+                    nullable: true
                   textfile:
                     type: object
                     properties:
@@ -4950,6 +5165,9 @@ spec:
                         items:
                           type: string
                         description: The pod labels that series get, by key or /regex/. `app.x/y` becomes `label_app_x_y`.
+                      workloadLabel:
+                        type: boolean
+                        description: 'Adds the label `workload`: the pod''s Deployment, StatefulSet, DaemonSet or Job, or else the pod. Default: false.'
                       paths:
                         type: array
                         items:
@@ -4969,6 +5187,9 @@ spec:
                           - pressure
                           - network
                         description: 'What is read for each of those. Default: ["cpu","memory","io","pids","pressure","network"].'
+                      details:
+                        type: boolean
+                        description: 'Also cAdvisor''s finer families, such as page faults and dirty pages. It doubles the series. Default: false.'
                       cgroups:
                         type: array
                         items:
@@ -4996,6 +5217,62 @@ spec:
                         description: How often this plugin is read, in place of `spec.interval`.
                         pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
                     description: What pods, containers and other cgroups use. cAdvisor's names are at /metrics/cadvisor.
+                    nullable: true
+                  pod_storage:
+                    type: object
+                    properties:
+                      namespaces:
+                        type: array
+                        items:
+                          type: string
+                        description: The namespaces whose pods are reported, by name or /regex/. Without it, all.
+                      podLabels:
+                        type: array
+                        items:
+                          type: string
+                        description: The pod labels that series get, by key or /regex/. `app.x/y` becomes `label_app_x_y`.
+                      workloadLabel:
+                        type: boolean
+                        description: 'Adds the label `workload`: the pod''s Deployment, StatefulSet, DaemonSet or Job, or else the pod. Default: false.'
+                      usage:
+                        type: boolean
+                        description: 'Asks the node''s kubelet how full the volumes are, which needs the chart''s `kubeletStats.enabled`. false leaves I/O and limits, which need no right. Default: true.'
+                      insecureSkipVerify:
+                        type: boolean
+                        description: 'Accepts a kubelet whose certificate is not signed by the cluster''s CA, as is usual with kubeadm. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Use and I/O of each PersistentVolumeClaim, and each pod's ephemeral storage.
+                    nullable: true
+                  pod_tcp:
+                    type: object
+                    properties:
+                      namespaces:
+                        type: array
+                        items:
+                          type: string
+                        description: The namespaces whose pods are reported, by name or /regex/. Without it, all.
+                      podLabels:
+                        type: array
+                        items:
+                          type: string
+                        description: The pod labels that series get, by key or /regex/. `app.x/y` becomes `label_app_x_y`.
+                      workloadLabel:
+                        type: boolean
+                        description: 'Adds the label `workload`: the pod''s Deployment, StatefulSet, DaemonSet or Job, or else the pod. Default: false.'
+                      enabled:
+                        type: boolean
+                        description: false turns off a plugin that a lower priority turned on.
+                      interval:
+                        x-kubernetes-preserve-unknown-fields: true
+                        description: How often this plugin is read, in place of `spec.interval`.
+                        pattern: ^\s*([0-9.]+\s*(ms|s|m|h|d|w)?\s*)+$
+                    description: Each pod's TCP connections by state, and its retransmitted segments.
                     nullable: true
                   memcached:
                     type: object

@@ -40,6 +40,14 @@ hostProcFsMount:
   enabled: true
 hostSysFsMount:
   enabled: true
+# Turns on the input systemd, and lets it use the node's D-Bus. The agent then runs as user 65534, which D-Bus knows.
+systemd:
+  enabled: false
+# Turns on the input pod_storage, and lets it ask the kubelet how full volumes are.
+kubeletStats:
+  enabled: false
+  # For kubelets whose certificates are self-signed, as is usual with kubeadm and kind.
+  insecureSkipVerify: false
 
 # Holds the last good configuration, undelivered values and local RRD files.
 state:

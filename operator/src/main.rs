@@ -10,6 +10,7 @@ mod metrics;
 mod mirror;
 mod node;
 mod overrides;
+mod ownership;
 mod publish;
 mod reconcile;
 mod store;
@@ -118,13 +119,9 @@ fn main() -> ExitCode {
             Command::Verify { release, timeout } => {
                 verify::verify(connect().await?, &release, timeout).await
             }
-            Command::Chown { folder, user } => std::os::unix::fs::chown(&folder, Some(user), None)
-                .with_context(|| {
-                    format!(
-                        "cannot give {} to user {user}; try state.type=emptyDir",
-                        folder.display()
-                    )
-                }),
+            Command::Chown { folder, user } => ownership::give(&folder, user).with_context(|| {
+                format!("cannot give {} to user {user}; try state.type=emptyDir", folder.display())
+            }),
         }
     };
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();

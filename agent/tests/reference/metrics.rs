@@ -49,7 +49,11 @@ fn table(metrics: &[&Declared]) -> String {
             MetricKind::Untyped => "",
             _ => " gauge",
         };
-        format!("| {naming}{kind} | `{}` | {} |\n", cell(metric.template), cell(metric.help))
+        format!(
+            "| {naming}{kind} | `{}` | {} |\n",
+            cell(&metric.template.replace('+', "")),
+            cell(metric.help)
+        )
     };
     format!(
         "| Naming | Name | Meaning |\n|---|---|---|\n{}",

@@ -55,9 +55,24 @@ groups:
         labels: {severity: info}
         annotations:
           summary: "{{ $labels.container }} in {{ $labels.namespace }}/{{ $labels.pod }} reaches its CPU limit in {{ $value | humanizePercentage }} of periods."
-      # A container's counter goes with the container, so this is by pod.
+      # The first finds a kill that has ended the container, and the second one that it has survived.
       - alert: PodKilledForMemory
-        expr: max by (namespace, pod) (increase(container_oom_events_total{pod!=""}[10m])) > 0
+        expr: |
+          group by (namespace, pod, container) (
+            time() - container_last_termination_timestamp_seconds{reason="OOMKilled"} < 600
+            or increase(container_oom_events_total{container!=""}[10m]) > 0
+          )
         labels: {severity: warning}
         annotations:
-          summary: A process in {{ $labels.namespace }}/{{ $labels.pod }} was killed for lack of memory.
+          summary: A process of {{ $labels.container }} in {{ $labels.namespace }}/{{ $labels.pod }} was killed for lack of memory.
+  - name: pollard-nodes
+    rules:
+      # node-mixin has no alert for this: it only leaves read-only file systems out of its others.
+      - alert: FileSystemTurnedReadOnly
+        expr: |
+          node_filesystem_readonly == 1
+          and on (job, instance, device, mountpoint) min_over_time(node_filesystem_readonly[1d]) == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.mountpoint }} at {{ $labels.instance }} has turned read-only, as a file system does after an error."

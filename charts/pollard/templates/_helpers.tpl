@@ -82,6 +82,10 @@ Takes (list $ component name), where the name is securityContext or containerSec
 {{- if and $onOpenShift (not $context.seLinuxOptions) }}
 {{- $_ := set $context "seLinuxOptions" (dict "type" "spc_t") }}
 {{- end }}
+{{- /* dbus-daemon refuses a user that the node does not know, and every node knows nobody. */}}
+{{- if and ($.Values.systemd).enabled (eq (int64 $context.runAsUser) 65532) }}
+{{- $_ := set $context "runAsUser" 65534 }}
+{{- end }}
 {{- with $.Values.seLinuxOptions }}
 {{- $_ := set $context "seLinuxOptions" . }}
 {{- end }}

@@ -8,6 +8,10 @@ metadata:
 rules:
   # Its own node's labels, and the names of the pods on that node.
   - {apiGroups: [""], resources: [nodes, pods], verbs: [list, watch]}
+  {{- if (.Values.kubeletStats).enabled }}
+  # The kubelet's summary, and nothing else of its API.
+  - {apiGroups: [""], resources: [nodes/stats], verbs: [get]}
+  {{- end }}
   # Thresholds become Events.
   - {apiGroups: [events.k8s.io], resources: [events], verbs: [create, patch]}
 ---

@@ -2,6 +2,7 @@
 {{- $podContext := include "pollard.context" (list $ "agent" "securityContext") | fromJson }}
 {{- $containerContext := include "pollard.context" (list $ "agent" "containerSecurityContext") | fromJson }}
 {{- $user := hasKey $containerContext "runAsUser" | ternary $containerContext.runAsUser $podContext.runAsUser }}
+{{- $mountsBus := and (.Values.systemd).enabled (not .Values.hostRootFsMount.enabled) }}
 {{- $seesNode := or .Values.hostRootFsMount.enabled .Values.hostProcFsMount.enabled -}}
 apiVersion: apps/v1
 kind: DaemonSet
@@ -64,6 +65,9 @@ spec:
             {{- range .Values.allow.paths }}
             - {{ printf "--allow-path=%s" . | quote }}
             {{- end }}
+            {{- if (.Values.systemd).enabled }}
+            - --allow-path=/run/dbus/system_bus_socket
+            {{- end }}
             {{- with .Values.extraArgs }}
             {{- toYaml . | nindent 12 }}
             {{- end }}
@@ -88,6 +92,9 @@ spec:
             {{- if .Values.hostSysFsMount.enabled }}
             - {name: sys, mountPath: /host/sys, readOnly: true, recursiveReadOnly: IfPossible}
             {{- end }}
+            {{- if $mountsBus }}
+            - {name: dbus, mountPath: {{ ternary "/host" "" $seesNode }}/run/dbus, readOnly: true}
+            {{- end }}
             {{- with .Values.extraVolumeMounts }}
             {{- toYaml . | nindent 12 }}
             {{- end }}
@@ -106,6 +113,9 @@ spec:
         {{- end }}
         {{- if .Values.hostSysFsMount.enabled }}
         - {name: sys, hostPath: {path: /sys}}
+        {{- end }}
+        {{- if $mountsBus }}
+        - {name: dbus, hostPath: {path: /run/dbus}}
         {{- end }}
         {{- with .Values.extraVolumes }}
         {{- toYaml . | nindent 8 }}

@@ -15,6 +15,7 @@ pub mod input;
 mod outlet;
 pub mod output;
 mod own_metrics;
+mod own_process;
 pub mod permissions;
 pub mod pipeline;
 pub mod pod_readers;

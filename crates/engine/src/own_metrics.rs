@@ -1,8 +1,11 @@
 //! The agent's account of itself, on /metrics.
 
+use rustix::process::{Resource, getrlimit};
+
 use crate::budget::Budget;
 use crate::emit::Emitter;
 use crate::metrics;
+use crate::own_process::OwnProcess;
 use crate::status::{Role, State, Status};
 
 metrics! {
@@ -28,6 +31,25 @@ metrics! {
     APPLIED_AT = gauge("pollard_config_last_reload_success_timestamp_seconds", "When the configuration in force was applied, in seconds since 1970.");
     UNMATCHED = gauge("pollard_config_unmatched_selectors", "Selectors of rules, inputs and outputs that have matched no series.");
     REFUSED = counter("pollard_config_refused_total", "Reloads that were refused, leaving the old configuration in force.");
+    PROCESS_CPU = counter("process_cpu_seconds_total", "The agent's CPU time.");
+    PROCESS = gauge("process_<open_fds|max_fds|resident_memory_bytes|virtual_memory_bytes|virtual_memory_max_bytes>", "What the agent uses, and its limits. Open files are counted once a minute.");
+}
+
+pub(crate) fn collect_process(process: &mut OwnProcess, out: &mut Emitter) {
+    out.put(&PROCESS_CPU, &[], OwnProcess::cpu_seconds());
+    let memory = process.memory_bytes();
+    let limit = |resource| Some(getrlimit(resource).current.unwrap_or(u64::MAX));
+    for (name, value) in [
+        ("open_fds", process.open_files()),
+        ("max_fds", limit(Resource::Nofile)),
+        ("resident_memory_bytes", memory.map(|[_, resident]| resident)),
+        ("virtual_memory_bytes", memory.map(|[size, _]| size)),
+        ("virtual_memory_max_bytes", limit(Resource::As)),
+    ] {
+        if let Some(value) = value {
+            out.put(&PROCESS, &[name], value as f64);
+        }
+    }
 }
 
 pub(crate) fn collect(status: &Status, budget: &Budget, out: &mut Emitter) {

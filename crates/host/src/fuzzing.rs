@@ -2,9 +2,9 @@
 
 use crate::cpu::{interrupts, loadavg, schedstat, stat};
 use crate::hardware::hwmon;
-use crate::memory::{buddyinfo, meminfo, swaps};
-use crate::network::{ipvs, netdev, tables, tcp};
-use crate::storage::{diskstats, mdstat, mounts, zfs};
+use crate::memory::{buddyinfo, meminfo, swaps, zoneinfo};
+use crate::network::{ipvs, netdev, qdisc, tables, tcp};
+use crate::storage::{bcache, diskstats, mdstat, mounts, mountstats, zfs};
 use crate::system::{self, os_release, pressure, process};
 use crate::text;
 
@@ -30,17 +30,18 @@ pub fn rows_of_words(text: &str) -> [usize; 16] {
     [
         tables::protocol_fields(text).count(),
         tables::protocol_fields6(text).count(),
-        tables::socket_counts(text).count(),
-        tables::softnet(text).count(),
+        tables::socket_counts(text).count() + bcache::amount(text).iter().count(),
+        tables::softnet(text).count() + qdisc::root(text.as_bytes()).iter().count(),
         tables::conntrack_columns(text, ["entries", "cpu"]).iter().flatten().count(),
-        tables::arp_interfaces(text).count(),
+        tables::arp_interfaces(text).count() + text::cpu_list(text).take(1).count(),
         ipvs::backends(text).count() + ipvs::totals(text).iter().count(),
         interrupts::interrupts(text).flat_map(|row| row.counts()).count(),
-        buddyinfo::free_blocks(text).flat_map(|(_, _, counts)| counts).count(),
+        buddyinfo::free_blocks(text).flat_map(|(_, _, counts)| counts).count()
+            + zoneinfo::zone_lines(text).map(|line| line.numbers().count()).sum::<usize>(),
         schedstat::schedules(text).count() + pressure::stalls(text).count(),
         text::rows(text).flat_map(|(_, numbers)| numbers).count(),
         zfs::kstats(text).count() + text::column(text, "cpu").count(),
-        mdstat::arrays(text).count(),
+        mdstat::arrays(text).count() + mountstats::nfs_mounts(text).count(),
         process::stat(text).iter().count() + tcp::table_row(text).iter().count(),
         os_release::release_field(text, "cpu").len() + text::number(text).iter().count(),
         ["i2c", "pci", "scsi"].iter().filter_map(|bus| hwmon::bus_address(bus, text)).count(),

@@ -14,15 +14,16 @@ const BUFFER_BYTES: usize = 32 << 10;
 
 /// A netlink socket. Drop it after an error: the rest of that answer may still come.
 pub(crate) struct Netlink {
-    socket: OwnedFd,
+    pub socket: OwnedFd,
     buffer: Vec<u8>,
 }
 
 impl Netlink {
-    pub fn open(protocol: Protocol) -> io::Result<Self> {
+    /// `None` is the routing protocol.
+    pub fn open(protocol: Option<Protocol>) -> io::Result<Self> {
         let family = AddressFamily::NETLINK;
         let flags = SocketFlags::CLOEXEC;
-        let socket = socket_with(family, SocketType::RAW, flags, Some(protocol))?;
+        let socket = socket_with(family, SocketType::RAW, flags, protocol)?;
         set_socket_timeout(&socket, Timeout::Recv, Some(Duration::from_secs(5)))?;
         Ok(Self { socket, buffer: vec![0; BUFFER_BYTES] })
     }
@@ -66,7 +67,7 @@ pub(crate) struct Family {
 
 impl Family {
     pub fn open(name: &str) -> io::Result<Self> {
-        let netlink = Netlink::open(netlink::GENERIC)?;
+        let netlink = Netlink::open(Some(netlink::GENERIC))?;
         let mut family = Self { netlink, id: libc::GENL_ID_CTRL as u16 };
         let mut id = None;
         let name = attribute(libc::CTRL_ATTR_FAMILY_NAME as u16, format!("{name}\0").as_bytes());

@@ -50,6 +50,21 @@ pub fn number(text: &str) -> Option<f64> {
     }
 }
 
+/// `8:16` as a major and a minor number.
+pub fn device_number(word: &str) -> Option<(u32, u32)> {
+    let (major, minor) = word.split_once(':')?;
+    Some((major.parse().ok()?, minor.parse().ok()?))
+}
+
+/// The processors in a list such as `1,3-5`. Linux has at most 8,192.
+pub fn cpu_list(text: &str) -> impl Iterator<Item = u16> {
+    let range = |part: &str| {
+        let (first, last) = part.split_once('-').unwrap_or((part, part));
+        Some(first.parse().ok()?..=last.parse().ok()?)
+    };
+    text.trim().split(',').filter_map(range).flatten().take(8192)
+}
+
 /// Decodes the `\040` escapes that keep blanks out of a path.
 pub fn unescape(field: &[u8]) -> OsString {
     let mut bytes = Vec::with_capacity(field.len());

@@ -26,6 +26,8 @@ use crate::rejections::Rejections;
 pub(crate) trait Source: Send + 'static {
     /// Whether a reading goes on for as long as it works, and says so with [`SourceFeed::working`].
     const LASTS: bool = false;
+    /// Whether a reading that works has all series, so that those which it lacks have ended.
+    const READS_ALL: bool = !Self::LASTS;
     /// Whether failures double the wait.
     const BACKS_OFF: bool = true;
     /// Whether a reload or SIGTERM waits for its reading, and then calls [`Self::stop`].
@@ -159,6 +161,9 @@ async fn repeat<S: Source>(mut source: S, mut feed: SourceFeed) {
     let mut back_off = BackOff::for_readings(interval, feed.context().max_read_interval);
     // A source that can give up by itself does so first, and says more about why.
     let patience = if S::LASTS { Duration::MAX } else { feed.deadline() * 3 };
+    if S::READS_ALL {
+        feed.feed.push_whole_readings();
+    }
     let mut stop = S::HOLDS_STATE.then(|| health.input.stop_signal());
     loop {
         let start = Instant::now();
@@ -172,6 +177,9 @@ async fn repeat<S: Source>(mut source: S, mut feed: SourceFeed) {
                 }
             }
         };
+        if S::READS_ALL && result.is_ok() {
+            feed.end_reading();
+        }
         health.input.counts.duration_nanos.set(start.elapsed().as_nanos() as u64);
         let wait = if result.is_err() && S::BACKS_OFF {
             back_off.next_wait()

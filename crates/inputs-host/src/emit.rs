@@ -14,6 +14,20 @@ pub fn unless_nothing(out: &Emitter, reason: &str) -> Result<()> {
     Ok(())
 }
 
+/// For a reading of several files, where one that fails must cost only its own values. The reading
+/// fails, and so backs off, only if it has no value at all.
+pub fn unless_all_failed(
+    out: &mut Emitter,
+    parts: impl IntoIterator<Item = Result<()>>,
+) -> Result<()> {
+    match parts.into_iter().find_map(Result::err) {
+        Some(error) if out.samples.is_empty() => return Err(error),
+        Some(error) if !error.is::<Unsupported>() => out.partly_failed(error),
+        _ => {}
+    }
+    Ok(())
+}
+
 /// Puts the number in each file of a [`renamed`] table that can be read. Its name fills the
 /// metric's one place.
 pub fn put_files(

@@ -82,6 +82,11 @@ impl Cluster {
                 &json!({"apiVersion": "v1", "kind": "Namespace", "metadata": metadata}).to_string(),
             )?;
         }
+        if cluster.local().is_ok() {
+            // Our API server has no certificate to show to the kubelets.
+            let binding = "--clusterrole=system:kubelet-api-admin --user=system:anonymous";
+            cluster.kubectl(&format!("create clusterrolebinding api-server {binding}"))?;
+        }
         Ok(cluster)
     }
 
@@ -179,7 +184,7 @@ impl Cluster {
         }
         self.kubectl(&format!("delete -n {NAMESPACE} secrets -l e2e"))?;
         self.kubectl(&format!(
-            "delete -n {PEERS} deployments,pods,services,configmaps --all --now"
+            "delete -n {PEERS} deployments,pods,services,configmaps,persistentvolumeclaims --all --now"
         ))?;
         for node in self.api.list("/api/v1/nodes")? {
             let name = node["metadata"]["name"].as_str().unwrap_or_default();

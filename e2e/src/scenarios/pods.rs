@@ -8,6 +8,7 @@ use crate::prelude::*;
 pub const SCENARIOS: &[Scenario] =
     &[scenario!(agrees_with_the_kubelet), scenario!(series_follow_the_container)];
 
+const NOT_THE_KUBELETS: [&str; 3] = ["container_last_seen", "container_oom_kills_total", "container_restarts_total"];
 const MIB: f64 = 1_048_576.0;
 /// Seconds of CPU in each period, at a limit of 100m.
 const QUOTA: f64 = 0.01;
@@ -95,7 +96,7 @@ fn agrees_with_the_kubelet(cluster: &Cluster) -> Result<()> {
     for (series, ours) in after.series.iter().filter(|(series, _)| is_of_app(series)) {
         let (name, _) = series.split_once('{').unwrap_or_default();
         // Pressure depends on the kubelet's version and on the cgroups'.
-        if name.contains("pressure") || name.contains("_fs_") || name == "container_last_seen" {
+        if name.contains("pressure") || name.contains("_fs_") || NOT_THE_KUBELETS.contains(&name) {
             continue;
         }
         let theirs = kubelets.get(series).with_context(|| format!("{series} in {kubelets:#?}"))?;
@@ -112,6 +113,13 @@ fn agrees_with_the_kubelet(cluster: &Cluster) -> Result<()> {
         compared += 1;
     }
     ensure!(compared >= 18, "only {compared} series were compared");
+    let with_image = |page: &Page| {
+        let all = page.named("container_memory_working_set_bytes");
+        Vec::from_iter(all.filter(|(series, _)| series.contains("image=")).map(|(_, bytes)| bytes))
+    };
+    let [our_parts, their_parts] = [&after, &kubelets].map(with_image);
+    let difference = our_parts.iter().sum::<f64>() - their_parts.iter().sum::<f64>();
+    ensure!(our_parts.len() == their_parts.len() && difference.abs() < MIB, "{our_parts:?}, {their_parts:?}");
     // The kubelet gives the network to the sandbox, and we give it to the pod.
     let sent = |page: &Page| {
         let mut all = page.named("container_network_transmit_bytes_total");

@@ -17,7 +17,7 @@ const VALUES: &str = "{dashboard: {enabled: true},
 const STACK_QUERIES: [&str; 5] = [
     r#"count(node_cpu_seconds_total{job="node-exporter", mode="idle", cpu="0", namespace="pollard", pod!=""}) == 2"#,
     r#"count(up{job="kubelet", metrics_path="/metrics/cadvisor", node!=""} == 1) == 2"#,
-    r#"count(container_memory_rss{job="kubelet", metrics_path="/metrics/cadvisor", image!="", pod="burner"}) == 1"#,
+    r#"count(container_memory_rss{job="kubelet", metrics_path="/metrics/cadvisor", image!="", pod="burner"}) == 2"#,
     r#"count(container_memory_rss{container!="", pod="burner", namespace="pollard-peers"}) == 1"#,
     r#"count(container_memory_rss{id="/", namespace="", pod="", container=""}) == 2"#,
 ];
@@ -123,6 +123,8 @@ fn dashboard_and_rules_find_their_series(cluster: &Cluster) -> Result<()> {
 
     let mut queries = dashboard_queries(&render(cluster, "dashboard.yaml")?[0])?;
     queries.extend(STACK_QUERIES.map(String::from).into_iter().chain(names_in(&rules)));
+    // No container has ended here; another scenario has one that is killed.
+    queries.retain(|query| query != "container_last_termination_timestamp_seconds");
     queries.push(r#"ALERTS{alertname="PollardOutputDisconnected", output="broker"}"#.into());
     for query in queries {
         let encoded: String = query.bytes().map(|byte| format!("%{byte:02X}")).collect();

@@ -1,5 +1,6 @@
 //! The chart's alert rules, under promtool.
 
+use std::collections::BTreeSet;
 use std::process::Command;
 
 use pollard_tests::run;
@@ -32,13 +33,16 @@ const CASES: &[(&str, &[Input])] = &[
         ],
     ),
     ("PodKilledForMemory", &[("container_oom_events_total", "0x55 1x4", "1x60")]),
+    ("PodKilledForMemory", &[("container_last_termination_timestamp_seconds", "3300x60", "60x60")]),
+    ("FileSystemTurnedReadOnly", &[("node_filesystem_readonly", "0x30 1x30", "1x60")]),
 ];
 
 #[test]
 #[ignore = "needs promtool"]
 fn each_alert_fires_for_its_fault_and_only_then() {
     let test = |alert: &str, inputs: &[Input], is_faulty: bool| {
-        let labels = r#"{job="j",instance="i",namespace="n",pod="p",container="c"}"#;
+        let labels =
+            r#"{job="j",instance="i",namespace="n",pod="p",container="c",reason="OOMKilled"}"#;
         let series = inputs.iter().map(|(name, if_faulty, if_healthy)| {
             json!({"series": format!("{name}{labels}"), "values": if is_faulty { if_faulty } else { if_healthy }})
         });
@@ -57,5 +61,6 @@ fn each_alert_fires_for_its_fault_and_only_then() {
     let suite: Value = json!({"rule_files": [RULES], "tests": Vec::from_iter(tests)});
     std::fs::write(&file, suite.to_string()).unwrap();
     run(Command::new("promtool").args(["test", "rules"]).arg(file.path()));
-    assert_eq!(std::fs::read_to_string(RULES).unwrap().matches("- alert:").count(), CASES.len());
+    let tested = BTreeSet::from_iter(CASES.iter().map(|(alert, _)| alert));
+    assert_eq!(std::fs::read_to_string(RULES).unwrap().matches("- alert:").count(), tested.len());
 }

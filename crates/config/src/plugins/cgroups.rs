@@ -7,7 +7,8 @@ use super::{Plugin, PluginOptions};
 use crate::Problems;
 use crate::fields::Match;
 
-pub(super) const PLUGINS: &[Plugin] = &[Plugin::of::<Cgroups>()];
+pub(super) const PLUGINS: &[Plugin] =
+    &[Plugin::of::<Cgroups>(), Plugin::of::<PodStorage>(), Plugin::of::<PodTcp>()];
 
 /// What pods, containers and other cgroups use. cAdvisor's names are at /metrics/cadvisor.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -20,11 +21,15 @@ pub struct Cgroups {
     pub namespaces: Vec<Match>,
     /// The pod labels that series get, by key or /regex/. `app.x/y` becomes `label_app_x_y`.
     pub pod_labels: Vec<Match>,
+    /// Adds the label `workload`: the pod's Deployment, StatefulSet, DaemonSet or Job, or else the pod.
+    pub workload_label: bool,
     /// Further cgroups to report, by path. A `*` stands for any part of one name.
     #[schemars(length(max = 100))]
     pub paths: Vec<String>,
     /// What is read for each of those.
     pub resources: Vec<Resource>,
+    /// Also cAdvisor's finer families, such as page faults and dirty pages. It doubles the series.
+    pub details: bool,
     /// For collectd's own series, the CPU time of each cgroup two levels down: those to report, by
     /// name or /regex/. Without it, all.
     pub cgroups: Vec<Match>,
@@ -48,6 +53,8 @@ impl Default for Cgroups {
             levels: vec![Level::Container, Level::Pod, Level::Qos],
             namespaces: Vec::new(),
             pod_labels: Vec::new(),
+            workload_label: false,
+            details: false,
             paths: vec!["/".into(), "/*.slice".into()],
             resources: vec![Cpu, Memory, Io, Pids, Pressure, Network],
             cgroups: Vec::new(),
@@ -77,6 +84,66 @@ impl PluginOptions for Cgroups {
             problems.add_at("valuesAbsolute", "can be false only with valuesPercentage");
         }
     }
+}
+
+/// Which pods an input reports, and the labels of their series.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", default)]
+pub struct ReportedPods {
+    /// The namespaces whose pods are reported, by name or /regex/. Without it, all.
+    pub namespaces: Vec<Match>,
+    /// The pod labels that series get, by key or /regex/. `app.x/y` becomes `label_app_x_y`.
+    pub pod_labels: Vec<Match>,
+    /// Adds the label `workload`: the pod's Deployment, StatefulSet, DaemonSet or Job, or else the pod.
+    pub workload_label: bool,
+}
+
+impl ReportedPods {
+    /// The options with which `cgroups` would report these pods alone.
+    pub fn as_cgroups(self) -> Cgroups {
+        let Self { namespaces, pod_labels, workload_label } = self;
+        Cgroups {
+            levels: vec![Level::Pod],
+            namespaces,
+            pod_labels,
+            workload_label,
+            ..Cgroups::default()
+        }
+    }
+}
+
+/// Each pod's TCP connections by state, and its retransmitted segments.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+pub struct PodTcp {
+    #[serde(flatten)]
+    pub pods: ReportedPods,
+}
+
+impl PluginOptions for PodTcp {
+    const NAME: &'static str = "pod_tcp";
+}
+
+/// Use and I/O of each PersistentVolumeClaim, and each pod's ephemeral storage.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", default)]
+pub struct PodStorage {
+    #[serde(flatten)]
+    pub pods: ReportedPods,
+    /// Asks the node's kubelet how full the volumes are, which needs the chart's
+    /// `kubeletStats.enabled`. false leaves I/O and limits, which need no right.
+    pub usage: bool,
+    /// Accepts a kubelet whose certificate is not signed by the cluster's CA, as is usual with kubeadm.
+    pub insecure_skip_verify: bool,
+}
+
+impl Default for PodStorage {
+    fn default() -> Self {
+        Self { pods: ReportedPods::default(), usage: true, insecure_skip_verify: false }
+    }
+}
+
+impl PluginOptions for PodStorage {
+    const NAME: &'static str = "pod_storage";
 }
 
 /// A level of Kubernetes's cgroups.

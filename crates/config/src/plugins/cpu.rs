@@ -10,10 +10,12 @@ pub(super) const PLUGINS: &[Plugin] = &[
     Plugin::of::<ContextSwitch>(),
     Plugin::of::<Cpu>(),
     Plugin::of::<CpuFreq>(),
+    Plugin::of::<CpuInfo>(),
     Plugin::of::<Irq>(),
     Plugin::of::<Load>(),
     Plugin::of::<SchedStat>(),
     Plugin::of::<SoftIrqs>(),
+    Plugin::of::<Vulnerabilities>(),
 ];
 
 /// Time that the processors spend in each state.
@@ -112,4 +114,26 @@ pub struct SoftIrqs {}
 
 impl PluginOptions for SoftIrqs {
     const NAME: &'static str = "softirqs";
+}
+
+/// The processors' known vulnerabilities, and how the kernel mitigates them.
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+pub struct Vulnerabilities {}
+
+impl PluginOptions for Vulnerabilities {
+    const NAME: &'static str = "cpu_vulnerabilities";
+}
+
+/// Model, microcode, flags and bugs of the processors.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", default)]
+pub struct CpuInfo {
+    /// The flags to report, by name or /regex/. Without it, all.
+    pub flags: Vec<Match>,
+    /// The bugs to report, by name or /regex/. Without it, all.
+    pub bugs: Vec<Match>,
+}
+
+impl PluginOptions for CpuInfo {
+    const NAME: &'static str = "cpuinfo";
 }

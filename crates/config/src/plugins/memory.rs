@@ -9,10 +9,12 @@ use crate::fields::Match;
 pub(super) const PLUGINS: &[Plugin] = &[
     Plugin::of::<BuddyInfo>(),
     Plugin::of::<HugePages>(),
+    Plugin::of::<Ksmd>(),
     Plugin::of::<Memory>(),
     Plugin::of::<Numa>(),
     Plugin::of::<Swap>(),
     Plugin::of::<Vmem>(),
+    Plugin::of::<ZoneInfo>(),
 ];
 
 /// Use of physical memory.
@@ -137,4 +139,20 @@ pub struct Vmem {
 impl PluginOptions for Vmem {
     const NAME: &'static str = "vmem";
     const DEFAULT: bool = true;
+}
+
+/// Pages that kernel same-page merging shares.
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+pub struct Ksmd {}
+
+impl PluginOptions for Ksmd {
+    const NAME: &'static str = "ksmd";
+}
+
+/// Pages and watermarks of each memory zone.
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+pub struct ZoneInfo {}
+
+impl PluginOptions for ZoneInfo {
+    const NAME: &'static str = "zoneinfo";
 }

@@ -17,10 +17,12 @@ pub(super) const PLUGINS: &[Plugin] = &[
     Plugin::of::<Ipvs>(),
     Plugin::of::<NetClass>(),
     Plugin::of::<Protocols>(),
+    Plugin::of::<Qdisc>(),
     Plugin::of::<SockStat>(),
     Plugin::of::<SoftNet>(),
     Plugin::of::<TcpConns>(),
     Plugin::of::<UdpQueues>(),
+    Plugin::of::<Xfrm>(),
 ];
 
 /// Entries of the ARP table, by interface.
@@ -211,4 +213,26 @@ pub struct UdpQueues {}
 impl PluginOptions for UdpQueues {
     const NAME: &'static str = "udp_queues";
     const DEFAULT: bool = true;
+}
+
+/// Packets that IPsec has dropped, by cause.
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+pub struct Xfrm {}
+
+impl PluginOptions for Xfrm {
+    const NAME: &'static str = "xfrm";
+}
+
+/// The queueing discipline of each interface. In a cluster it needs hostNetwork.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", default)]
+pub struct Qdisc {
+    /// The interfaces to report, by name or /regex/. Without it, all.
+    pub interfaces: Vec<Match>,
+    /// Reports all but the selected interfaces.
+    pub ignore_selected: bool,
+}
+
+impl PluginOptions for Qdisc {
+    const NAME: &'static str = "qdisc";
 }

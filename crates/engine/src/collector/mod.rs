@@ -17,6 +17,7 @@ use crate::cache::Origin;
 use crate::emit::{Emitter, Round};
 use crate::endpoint::{Page, Snapshot};
 use crate::own_metrics;
+use crate::own_process::OwnProcess;
 use crate::pipeline::Pipeline;
 use crate::reading::Input;
 use crate::rounds::next_round;
@@ -70,6 +71,7 @@ pub(crate) struct Collector {
     /// `spec.interval` while the cache may hold or get values that have to expire.
     pub upkeep: Option<Duration>,
     own: Option<Emitter>,
+    process: OwnProcess,
     /// By naming.
     endpoints: [Endpoint; 4],
     samples: Vec<Sample>,
@@ -92,6 +94,7 @@ impl Collector {
         let wanted = pipeline.lock().wanted();
         let round = next_round(None, wanted);
         let mut start = now;
+        let mut ended = Vec::new();
         for inline in self
             .inputs
             .iter_mut()
@@ -99,9 +102,13 @@ impl Collector {
         {
             inline.pace.advance(now);
             start = inline.read(round, start, &mut self.samples);
+            ended.append(&mut inline.out.ended);
         }
         let mut pipeline = pipeline.lock();
         pipeline.dispatch(&mut self.samples, Origin::Inline);
+        if !ended.is_empty() {
+            pipeline.end_series(&ended);
+        }
         pipeline.end_cycle(now);
         let due = self
             .inputs
@@ -146,6 +153,7 @@ impl Collector {
             });
             own.begin(round);
             own_metrics::collect(status, budget, own);
+            own_metrics::collect_process(&mut self.process, own);
             own.end();
             self.samples.append(&mut own.samples);
         }

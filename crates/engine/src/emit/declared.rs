@@ -3,6 +3,9 @@
 use pollard_model::{MetricKind, Naming, Namings};
 
 /// The arguments of a `put` fill the template's `<places>` in order, and then its `{labels}`.
+///
+/// A label written `+name` is left out while it is empty, and is no part of the series' identifier.
+/// A label that is added to a released metric is written so, since topics and files must stay.
 #[derive(Debug)]
 pub struct Declared {
     pub naming: Naming,

@@ -130,11 +130,16 @@ impl Maker {
             (_, name) => name.replace('(', "_").replace(')', ""),
         };
         let Declared { naming, kind, help, unit, .. } = *metric;
-        Some(self.described(
-            &Described { naming, name: &name, family: &name, kind, help, unit },
-            scope,
-            label_names.zip(arguments),
-        ))
+        let about = Described { naming, name: &name, family: &name, kind, help, unit };
+        let (added, own): (Vec<_>, Vec<_>) =
+            label_names.zip(arguments).partition(|(name, _)| name.starts_with('+'));
+        let series = self.described(&about, scope, own.into_iter());
+        if added.is_empty() {
+            return Some(series);
+        }
+        let added = added.into_iter().filter(|(_, value)| !value.is_empty());
+        let labels = self.recent.labels(series.labels(), added.map(|(name, it)| (&name[1..], it)));
+        Some(series.renamed(series.id().clone(), labels))
     }
 
     /// `None` if the type is unknown. An empty host is this node.

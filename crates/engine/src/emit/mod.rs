@@ -93,6 +93,8 @@ pub struct Emitter {
     swept_at: u64,
     interval: Duration,
     failure: Option<String>,
+    /// The series that a round has lacked, until the pipeline is told.
+    pub(crate) ended: Vec<Arc<Series>>,
     /// What has been put in this round.
     pub samples: Vec<Sample>,
 }
@@ -122,6 +124,7 @@ impl Emitter {
             swept_at: 0,
             interval,
             failure: None,
+            ended: Vec::new(),
             samples: Vec::new(),
         }
     }
@@ -346,6 +349,8 @@ impl Emitter {
             Expiry::Reading => self.now,
         };
         self.round = round;
+        // One that nothing else holds is in no cache, and no output has to be told.
+        self.ended.retain(|series| Arc::strong_count(series) > 1);
         self.samples.clear();
     }
 
@@ -354,7 +359,7 @@ impl Emitter {
         self.maker.recent = Default::default();
         match self.expiry {
             Expiry::Round if self.samples.len() < self.table.len() => {
-                self.table.sweep(self.active, self.now)
+                self.ended.extend(self.table.sweep(self.active, self.now))
             }
             Expiry::Clock(_) if self.now >= self.swept_at + 5 => {
                 self.table.sweep(Namings::ALL, self.now);

@@ -78,9 +78,10 @@ impl Table {
         self.entries.extract_if(|entry| entry.keep_until < now).map(|entry| entry.series).collect()
     }
 
-    /// Forgets the series of these namings whose time is up.
-    pub fn sweep(&mut self, namings: Namings, now: u64) {
-        self.entries
-            .retain(|entry| entry.keep_until >= now || !namings.contains(entry.series.naming()));
+    /// The same, for the series of these namings.
+    pub fn sweep(&mut self, namings: Namings, now: u64) -> Vec<Arc<Series>> {
+        let has_ended =
+            |entry: &mut Entry| entry.keep_until < now && namings.contains(entry.series.naming());
+        self.entries.extract_if(has_ended).map(|entry| entry.series).collect()
     }
 }

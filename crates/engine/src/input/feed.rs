@@ -1,9 +1,10 @@
 //! How an input that runs apart from the cycle hands over its values.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
-use pollard_model::{Labels, Namings, Notification};
+use pollard_model::{Labels, Namings, Notification, Series};
 use tokio::time::{sleep_until, timeout};
 
 use super::{AsyncInput, Input};
@@ -44,18 +45,25 @@ impl Feed {
         result
     }
 
-    /// For an input that pushes each reading in parts, and then calls [`Self::end_reading`]. Its
-    /// series get these labels, beside those of the context's target.
-    pub fn push_whole_readings(&mut self, labels: &Labels) {
+    /// For an input that pushes each reading in parts, and then calls [`Self::end_reading`].
+    pub fn push_whole_readings(&mut self) {
+        self.out.expire_by_reading();
+    }
+
+    /// Gives all series these labels, beside those of the context's target.
+    pub fn add_labels(&mut self, labels: &Labels) {
         let mut target = self.context.target.as_deref().cloned().unwrap_or_default();
         target.labels = labels.with(target.labels.pairs().iter().cloned());
         self.out.set_target(Some(target.into()));
-        self.out.expire_by_reading();
     }
 
     /// Ends the series that the reading before had, and this one has not.
     pub fn end_reading(&mut self) {
-        let ended = self.out.end_reading();
+        self.end_series(Emitter::end_reading);
+    }
+
+    fn end_series(&mut self, take: impl FnOnce(&mut Emitter) -> Vec<Arc<Series>>) {
+        let ended = take(&mut self.out);
         if !ended.is_empty() {
             self.context.agent.pipeline.lock().end_series(&ended);
         }
@@ -89,6 +97,7 @@ impl Feed {
         let partial = self.out.end();
         pace.health.note_yield(self.out.has_yielded());
         dispatch(&self.context, &mut self.out);
+        self.end_series(|out| std::mem::take(&mut out.ended));
         pace.record(start, Instant::now(), result, partial);
     }
 

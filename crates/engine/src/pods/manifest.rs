@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use pollard_model::stable_hash;
 use serde::Deserialize;
 
-use super::{Container, Pod, Port, ScrapeAnnotations};
+use super::images::image_name;
+use super::volumes::{Volume, VolumeMount};
+use super::{Container, History, Pod, Port, ScrapeAnnotations, Termination};
 
 /// A Pod as the API server sends it.
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -27,6 +29,15 @@ pub struct Metadata {
     deletion_timestamp: Option<String>,
     labels: Option<BTreeMap<String, String>>,
     annotations: Annotations,
+    owner_references: Vec<Owner>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default)]
+struct Owner {
+    kind: String,
+    name: String,
+    controller: Option<bool>,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -47,18 +58,21 @@ struct Annotations {
 #[serde(rename_all = "camelCase", default)]
 struct Spec {
     host_network: bool,
+    runtime_class_name: Option<String>,
+    volumes: Vec<Volume>,
     resources: Resources,
     containers: Vec<ContainerSpec>,
     init_containers: Vec<ContainerSpec>,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
-#[serde(default)]
+#[serde(rename_all = "camelCase", default)]
 struct ContainerSpec {
     name: String,
     image: String,
     resources: Resources,
     ports: Vec<PortSpec>,
+    volume_mounts: Vec<VolumeMount>,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -81,12 +95,16 @@ struct Resources {
 struct Amounts {
     cpu: String,
     memory: String,
+    #[serde(rename = "ephemeral-storage")]
+    ephemeral_storage: String,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(rename_all = "camelCase", default)]
 struct Status {
     phase: String,
+    #[serde(rename = "hostIP")]
+    host_ip: String,
     #[serde(rename = "podIP")]
     pod_ip: String,
     #[serde(rename = "podIPs")]
@@ -103,13 +121,15 @@ struct PodIp {
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
-#[serde(default)]
+#[serde(rename_all = "camelCase", default)]
 struct ContainerStatus {
     name: String,
     #[serde(rename = "containerID")]
     id: String,
     image: String,
     state: State,
+    last_state: State,
+    restart_count: u64,
     /// What is in force, which follows the spec when a resize is done.
     resources: Option<Resources>,
 }
@@ -117,6 +137,17 @@ struct ContainerStatus {
 #[derive(Clone, Debug, Default, Deserialize)]
 struct State {
     running: Option<Running>,
+    terminated: Option<Terminated>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+struct Terminated {
+    #[serde(rename = "containerID")]
+    id: String,
+    reason: String,
+    exit_code: i32,
+    finished_at: Option<String>,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -133,23 +164,32 @@ impl From<Manifest> for Pod {
         let mut sizing = format!("{:?}", spec.resources);
         let running = |status: &ContainerStatus| {
             let started = &status.state.running.as_ref()?.started_at;
-            let started = started.as_ref().and_then(|time| time.parse::<jiff::Timestamp>().ok());
             let mut specs = spec.containers.iter().chain(&spec.init_containers);
             let own = specs.find(|own| own.name == status.name);
             let resources = status.resources.as_ref().or(own.map(|own| &own.resources));
             sizing.push_str(&format!("{resources:?}"));
-            // A runtime that has lost an image's name gives its digest.
-            let unnamed = status.image.is_empty() || status.image.starts_with("sha256:");
             Some(Container {
                 name: status.name.as_str().into(),
                 id: status.id.split_once("://")?.1.into(),
-                image: own.filter(|_| unnamed).map_or(&*status.image, |own| &own.image).into(),
-                cpu_request: resources.and_then(|resources| cores(&resources.requests.cpu)),
-                started: started.map(jiff::Timestamp::as_second),
+                image: image_name(own.map_or("", |own| &own.image), &status.image).into(),
+                cpu_request: resources.and_then(|resources| quantity(&resources.requests.cpu)),
+                started: seconds(started),
             })
         };
         let containers: Box<[_]> = statuses.filter_map(running).collect();
         let requests = containers.iter().filter_map(|container| container.cpu_request);
+        let statuses = status.container_statuses.iter().chain(&status.init_container_statuses);
+        let pod_name = metadata.name.as_deref().unwrap_or_default();
+        let claims = spec.containers.iter().chain(&spec.init_containers).flat_map(|container| {
+            let mounts = container.volume_mounts.iter();
+            mounts.filter_map(|mount| mount.claim(&spec.volumes, pod_name, &container.name))
+        });
+        let claims = claims.collect();
+        let storage_limits = spec
+            .containers
+            .iter()
+            .filter_map(|it| quantity(&it.resources.limits.ephemeral_storage));
+        let workload = metadata.workload().into();
         let labels = metadata.labels.into_iter().flatten();
         // A pod that has ended still shows its addresses, which another may have by now.
         let has_ended = ["Succeeded", "Failed"].contains(&status.phase.as_str());
@@ -177,19 +217,69 @@ impl From<Manifest> for Pod {
             config_hash: config_hash.map(Into::into),
             labels: labels.map(|(key, value)| (key.into(), value.into())).collect(),
             host_network: spec.host_network,
-            cpu_request: cores(&spec.resources.requests.cpu).or(requests.reduce(|a, b| a + b)),
+            cpu_request: quantity(&spec.resources.requests.cpu).or(requests.reduce(|a, b| a + b)),
             containers,
+            histories: statuses.map(ContainerStatus::history).collect(),
+            workload,
+            has_runtime_class: spec.runtime_class_name.is_some(),
+            claims,
+            ephemeral_storage_limit: storage_limits.reduce(|a, b| a + b),
+            node_address: status.host_ip.parse().ok(),
             sizing: stable_hash(sizing.as_bytes()),
         }
     }
 }
 
-/// A quantity of CPU, which the API server has rounded to thousandths. `None` for none at all.
-fn cores(quantity: &str) -> Option<f64> {
-    let cores = match (quantity.strip_suffix('m'), quantity.strip_suffix('k')) {
-        (Some(thousandths), _) => thousandths.parse::<f64>().ok()? / 1000.0,
-        (_, Some(thousands)) => thousands.parse::<f64>().ok()? * 1000.0,
-        _ => quantity.parse().ok()?,
+impl Metadata {
+    /// A Deployment names its ReplicaSets after itself and the hash that their pods have.
+    fn workload(&self) -> &str {
+        // A static pod is owned by its Node.
+        let mut owners = self.owner_references.iter().filter(|owner| owner.kind != "Node");
+        let Some(owner) = owners.find(|owner| owner.controller == Some(true)) else {
+            return self.name.as_deref().unwrap_or_default();
+        };
+        let hash = self.labels.as_ref().and_then(|labels| labels.get("pod-template-hash"));
+        let deployment = hash.and_then(|hash| owner.name.strip_suffix(hash)?.strip_suffix('-'));
+        deployment.filter(|_| owner.kind == "ReplicaSet").unwrap_or(&owner.name)
+    }
+}
+
+impl ContainerStatus {
+    fn history(&self) -> History {
+        let ends = [&self.last_state, &self.state].into_iter().flat_map(|state| &state.terminated);
+        let end = |end: &Terminated| Termination {
+            instance: format!("{}/{}", end.id, end.finished_at.as_deref().unwrap_or_default())
+                .into(),
+            reason: end.reason.as_str().into(),
+            exit_code: end.exit_code,
+            finished: seconds(&end.finished_at),
+        };
+        let is_running = self.state.running.is_some();
+        History::new(
+            self.name.as_str().into(),
+            is_running,
+            self.restart_count,
+            ends.map(end).collect(),
+        )
+    }
+}
+
+fn seconds(time: &Option<String>) -> Option<i64> {
+    time.as_ref()?.parse().ok().map(jiff::Timestamp::as_second)
+}
+
+/// A quantity such as `250m` or `2Gi`. `None` for none at all.
+fn quantity(text: &str) -> Option<f64> {
+    let digits = text.trim_end_matches(|c: char| c.is_ascii_alphabetic());
+    let number = digits.parse::<f64>().ok()?;
+    let power = |unit: &str| Some("KMGTPE".find(&unit.to_ascii_uppercase())? as i32 + 1);
+    let amount = match &text[digits.len()..] {
+        "" => number,
+        "m" => number / 1000.0,
+        unit => match unit.strip_suffix('i') {
+            Some(binary) => number * 1024_f64.powi(power(binary)?),
+            None => number * 1000_f64.powi(power(unit)?),
+        },
     };
-    (cores > 0.0 && cores.is_finite()).then_some(cores)
+    (amount > 0.0 && amount.is_finite()).then_some(amount)
 }

@@ -1,6 +1,9 @@
 //! The index of this node's own pods, which gives cgroups their names and inputs their targets.
 
+mod history;
+mod images;
 mod manifest;
+mod volumes;
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;
@@ -8,12 +11,14 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
+pub use history::{History, Termination};
 pub use manifest::{Manifest, Metadata};
 use parking_lot::Mutex;
 use pollard_config::fields::Match;
 use pollard_model::wire::prometheus::clean_name;
 use pollard_model::{Labels, Text};
 use tokio::sync::watch;
+pub use volumes::ClaimMount;
 
 use crate::emit::Target;
 
@@ -31,6 +36,16 @@ pub struct Pod {
     pub cpu_request: Option<f64>,
     /// Only those that run, and of each only its present instance.
     pub containers: Box<[Container]>,
+    /// Of each container that has a status.
+    pub histories: Box<[History]>,
+    /// The name of its Deployment, or else of its controller, or else its own.
+    pub workload: Text,
+    /// Whether it asks for another runtime than the node's usual one.
+    pub has_runtime_class: bool,
+    pub claims: Box<[ClaimMount]>,
+    /// In bytes: the sum of its containers' limits, at which the kubelet evicts it.
+    pub ephemeral_storage_limit: Option<f64>,
+    pub node_address: Option<IpAddr>,
     /// Changes with any request or limit, as when the pod is resized.
     pub sizing: u64,
     /// Whether its phase is Running.
@@ -163,8 +178,13 @@ impl Pods {
     pub fn apply(&self, event: PodEvent) {
         let Known { pods, listed, version } = &mut *self.known.lock();
         let entry = |manifest: Manifest| {
-            let pod = Pod::from(manifest);
+            let mut pod = Pod::from(manifest);
             let key = (pod.namespace.clone(), pod.name.clone());
+            let earlier = pods.get(&key).filter(|known| known.uid == pod.uid);
+            for earlier in earlier.iter().flat_map(|known| &known.histories) {
+                let own = pod.histories.iter_mut().find(|own| own.container == earlier.container);
+                own.into_iter().for_each(|own| own.follow(earlier));
+            }
             let same = pods.get(&key).filter(|known| ***known == pod).cloned();
             (key, same.unwrap_or_else(|| Arc::new(pod)))
         };

@@ -160,6 +160,12 @@ impl Reader {
                 }
             }
         }
+        // Version 2's root has no memory.current. The kubelet takes this sum for it.
+        let memory = &mut reading.memory;
+        if memory.usage.is_none() && &*group.path == "/" {
+            memory.usage =
+                memory.rss.zip(memory.cache).map(|(rss, cache)| rss.saturating_add(cache));
+        }
         group.limits = reading.limits;
         found
     }

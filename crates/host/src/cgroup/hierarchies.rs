@@ -99,6 +99,12 @@ impl Hierarchies {
         self.mounted[self.main].children(path)
     }
 
+    /// Grows with each cgroup that is made.
+    pub fn serial_number(&self, path: &str) -> Option<u64> {
+        let directory = self.mounted[self.main].path.join(path.trim_start_matches('/'));
+        directory.metadata().ok().map(|metadata| metadata.ino())
+    }
+
     /// The cgroups, in any hierarchy, that a path matches. A `*` in it stands for any part of a name.
     pub fn matching(&self, pattern: &str) -> BTreeSet<String> {
         let mut found = BTreeSet::new();

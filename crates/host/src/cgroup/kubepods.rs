@@ -103,10 +103,20 @@ pub fn pod_uid(name: &str) -> Option<String> {
     (matches!(uid.len(), 32 | 36) && uid.bytes().all(is_digit)).then(|| uid.replace('_', "-"))
 }
 
-/// From `<id>` or `<runtime>-<id>`, with or without `.scope`. CRI-O's monitor is no container.
+/// A kubelet on the systemd driver, with a runtime that is not, has its containers outside their
+/// pods, at `<the runtime's cgroup>/<the pod's slice>:cri-containerd:<id>`. This gives that pod.
+pub fn pod_named_by(container: &str) -> Option<PodGroup> {
+    let (path, _) = container.split_once(':')?;
+    let (_, slice) = path.rsplit_once('/')?;
+    let (class, _) = slice.rsplit_once("-pod")?;
+    Some(PodGroup { uid: pod_uid(slice)?, path: path.into(), qos: Qos::of_parent(class) })
+}
+
+/// From `<id>`, `<runtime>-<id>`, `kata_<id>` or `<slice>:<runtime>:<id>`, with or without
+/// `.scope`. CRI-O's monitor is no container.
 pub fn container_id(name: &str) -> Option<&str> {
     let name = name.strip_suffix(".scope").unwrap_or(name);
-    let (runtime, id) = name.rsplit_once('-').unwrap_or(("", name));
+    let (runtime, id) = name.rsplit_once(['-', '_', ':']).unwrap_or(("", name));
     let is_id = id.len() == 64 && id.bytes().all(|byte| byte.is_ascii_hexdigit());
     (is_id && !runtime.ends_with("conmon")).then_some(id)
 }

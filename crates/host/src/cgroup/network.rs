@@ -46,11 +46,21 @@ impl NetworkNamespace {
 
     /// Replaces `text` with its `net/dev`. `None` once the process has ended.
     pub fn read(&self, text: &mut String) -> Option<()> {
-        let file =
-            openat(&self.process, "net/dev", OFlags::RDONLY | OFlags::CLOEXEC, Mode::empty());
+        self.read_file("net/dev", text)
+    }
+
+    /// One of the process's files, such as `net/tcp`.
+    pub fn open(&self, name: &str) -> Option<File> {
+        let file = openat(&self.process, name, OFlags::RDONLY | OFlags::CLOEXEC, Mode::empty());
+        file.ok().map(File::from)
+    }
+
+    /// As [`Self::read`], for any small file.
+    pub fn read_file(&self, name: &str, text: &mut String) -> Option<()> {
+        let file = self.open(name)?;
         let mut bytes = std::mem::take(text).into_bytes();
         bytes.clear();
-        File::from(file.ok()?).take(MAX_BYTES).read_to_end(&mut bytes).ok()?;
+        file.take(MAX_BYTES).read_to_end(&mut bytes).ok()?;
         *text = String::from_utf8(bytes)
             .unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned());
         Some(())

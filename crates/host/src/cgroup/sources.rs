@@ -1,7 +1,8 @@
 //! The files of each controller, and what each adds to a reading.
 
+use super::reading::shares_of_weight;
 use super::{DeviceIo, Reading, Stalls, Topics};
-use crate::text::pairs;
+use crate::text::{device_number, pairs};
 
 /// USER_HZ is 100 on every architecture that is still built.
 const MICROS_PER_TICK: u64 = 10_000;
@@ -49,6 +50,16 @@ const PIDS: &[Source] = &[
     each("pids.current", Topics::PIDS, |text, to| to.threads = number(text)),
 ];
 
+const MEMORY_DETAILS: Topics = Topics::MEMORY.details();
+const DETAILS_V2: &str = "kernel file_mapped active_file inactive_file file_dirty file_writeback pgfault \
+                          pgmajfault pgscan pgsteal workingset_refault_file workingset_refault_anon";
+/// Each with its name in version 2.
+const DETAILS_V1: &str = "total_mapped_file=file_mapped total_active_file=active_file \
+    total_inactive_file=inactive_file total_dirty=file_dirty total_writeback=file_writeback \
+    total_pgfault=pgfault total_pgmajfault=pgmajfault \
+    total_workingset_refault_file=workingset_refault_file \
+    total_workingset_refault_anon=workingset_refault_anon";
+
 /// The quota comes before the files that depend on it.
 pub(super) const CONTROLLERS: &[Controller] = &[
     Controller {
@@ -62,6 +73,11 @@ pub(super) const CONTROLLERS: &[Controller] = &[
             }),
             seldom("cpu.shares", Topics::CPU, |text, to| to.limits.cpu_shares = number(text)),
             Source { when: When::UnderQuota, ..each("cpu.stat", Topics::CPU, cpu_stat) },
+            each("cpu.stat", Topics::CPU.details(), |text, to| {
+                add_details(text, to, "nr_bursts");
+                let [nanos] = pick(text, ["burst_time "]);
+                to.details.extend(nanos.map(|nanos| ("burst_usec", nanos / 1000)));
+            }),
         ],
         v2: &[seldom("cpu.max", Topics::CPU, cpu_max), seldom("cpu.weight", Topics::CPU, weight)],
     },
@@ -71,7 +87,12 @@ pub(super) const CONTROLLERS: &[Controller] = &[
             each("cpuacct.usage", Topics::CPU, |text, to| to.cpu.total_nanos = number(text)),
             each("cpuacct.stat", Topics::CPU_MODES, cpu_stat),
         ],
-        v2: &[each("cpu.stat", Topics::CPU_MODES, cpu_stat)],
+        v2: &[
+            each("cpu.stat", Topics::CPU_MODES, cpu_stat),
+            each("cpu.stat", Topics::CPU.details(), |text, to| {
+                add_details(text, to, "nr_bursts burst_usec")
+            }),
+        ],
     },
     Controller {
         name: "memory",
@@ -81,6 +102,14 @@ pub(super) const CONTROLLERS: &[Controller] = &[
             each("memory.stat", Topics::MEMORY, memory_stat_v1),
             each("memory.max_usage_in_bytes", Topics::MEMORY, memory_peak),
             each("memory.oom_control", Topics::MEMORY, oom_kills),
+            each("memory.stat", MEMORY_DETAILS, |text, to| add_details(text, to, DETAILS_V1)),
+            each("memory.failcnt", MEMORY_DETAILS, |text, to| add_detail(text, to, "max")),
+            each("memory.kmem.usage_in_bytes", MEMORY_DETAILS, |text, to| {
+                add_detail(text, to, "kernel")
+            }),
+            each("memory.soft_limit_in_bytes", MEMORY_DETAILS, |text, to| {
+                add_detail(text, to, "memory.min")
+            }),
             each("memory.kmem.max_usage_in_bytes", Topics::KERNEL_MEMORY, |text, to| {
                 to.memory.kernel = number(text);
             }),
@@ -95,6 +124,12 @@ pub(super) const CONTROLLERS: &[Controller] = &[
             each("memory.swap.current", Topics::MEMORY, |text, to| to.memory.swap = number(text)),
             each("memory.peak", Topics::MEMORY, memory_peak),
             each("memory.events", Topics::MEMORY, oom_kills),
+            each("memory.stat", MEMORY_DETAILS, |text, to| add_details(text, to, DETAILS_V2)),
+            each("memory.events", MEMORY_DETAILS, |text, to| add_details(text, to, "high max")),
+            each("memory.swap.max", MEMORY_DETAILS, |text, to| {
+                add_detail(text, to, "memory.swap.max")
+            }),
+            each("memory.min", MEMORY_DETAILS, |text, to| add_detail(text, to, "memory.min")),
         ],
     },
     Controller {
@@ -145,10 +180,9 @@ fn cpu_max(text: &str, to: &mut Reading) {
     to.limits.cpu_period_micros = number(period);
 }
 
-/// Maps weights of 1 to 10,000 onto shares of 2 to 262,144, as cAdvisor does.
 fn weight(text: &str, to: &mut Reading) {
     let weight = number(text).filter(|weight| (1..=10_000).contains(weight));
-    to.limits.cpu_shares = weight.map(|weight| 2 + (weight - 1) * 262_142 / 9999);
+    to.limits.cpu_shares = weight.map(shares_of_weight);
 }
 
 /// cpuacct.stat and both versions' cpu.stat, whose keys do not clash.
@@ -198,6 +232,19 @@ fn memory_stat_v2(text: &str, Reading { memory, .. }: &mut Reading) {
         pick(text, ["anon ", "file ", "kernel ", "sock ", "inactive_file "]);
 }
 
+fn add_details(text: &str, to: &mut Reading, keys: &'static str) {
+    for entry in keys.split_ascii_whitespace() {
+        let (key, name) = entry.split_once('=').unwrap_or((entry, entry));
+        let value =
+            text.lines().find_map(|line| number(line.strip_prefix(key)?.strip_prefix(' ')?));
+        to.details.extend(value.map(|value| (name, value)));
+    }
+}
+
+fn add_detail(text: &str, to: &mut Reading, name: &'static str) {
+    to.details.extend(limit(text).map(|value| (name, value)));
+}
+
 /// The numbers after these starts of lines. A few searches cost less than splitting 60 lines.
 fn pick<const N: usize>(text: &str, keys: [&str; N]) -> [Option<u64>; N] {
     let bytes = text.as_bytes();
@@ -208,18 +255,13 @@ fn pick<const N: usize>(text: &str, keys: [&str; N]) -> [Option<u64>; N] {
     })
 }
 
-fn device(word: &str) -> Option<(u32, u32)> {
-    let (major, minor) = word.split_once(':')?;
-    Some((major.parse().ok()?, minor.parse().ok()?))
-}
-
 /// Lines such as `8:0 Read 4096`.
 fn blkio(text: &str, to: &mut Reading, field: fn(&mut DeviceIo) -> &mut [u64; 2]) {
     let row = |line: &str| {
         let (word, rest) = line.split_once(' ')?;
         let (operation, value) = rest.split_once(' ')?;
         let direction = ["Read", "Write"].iter().position(|name| *name == operation)?;
-        Some((device(word)?, direction, number(value).filter(|value| *value > 0)?))
+        Some((device_number(word)?, direction, number(value).filter(|value| *value > 0)?))
     };
     for (device, direction, value) in text.lines().filter_map(row) {
         let index = to.io.iter().position(|io| io.device == device).unwrap_or(to.io.len());
@@ -238,11 +280,15 @@ fn io_stat(text: &str, to: &mut Reading) {
         let mut io = DeviceIo::default();
         for word in line.split_ascii_whitespace() {
             match word.split_once('=') {
-                None => io.device = device(word)?,
+                None => io.device = device_number(word)?,
                 Some(("rbytes", value)) => io.bytes[0] = number(value)?,
                 Some(("wbytes", value)) => io.bytes[1] = number(value)?,
                 Some(("rios", value)) => io.operations[0] = number(value)?,
                 Some(("wios", value)) => io.operations[1] = number(value)?,
+                Some(("cost.usage", value)) => io.cost_micros[0] = number(value),
+                Some(("cost.wait", value)) => io.cost_micros[1] = number(value),
+                Some(("cost.indebt", value)) => io.cost_micros[2] = number(value),
+                Some(("cost.indelay", value)) => io.cost_micros[3] = number(value),
                 Some(_) => {}
             }
         }

@@ -96,7 +96,10 @@ fn both_versions_give_the_same_reading() {
     assert_eq!(hybrid.read("/a"), reading);
     assert_eq!((reading.memory.working_set(), reading.memory.cache), (Some(600), Some(450)));
     assert_eq!((reading.limits.cores(), reading.cpu.throttled_nanos), (Some(0.5), Some(9000)));
-    assert_eq!(reading.io, [DeviceIo { device: (8, 0), bytes: [512, 0], operations: [1, 2] }]);
+    assert_eq!(
+        reading.io,
+        [DeviceIo { device: (8, 0), bytes: [512, 0], operations: [1, 2], cost_micros: [None; 4] }]
+    );
     assert_eq!(reading.pressure[2], Stalls { some: Some(7), full: Some(3) });
 
     unified.write("a/memory.stat", "inactive_file 1200\n");

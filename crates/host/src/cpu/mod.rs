@@ -1,5 +1,6 @@
 //! Processors and the scheduler.
 
+pub mod cpuinfo;
 pub mod interrupts;
 pub mod loadavg;
 pub mod schedstat;

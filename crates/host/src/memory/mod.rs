@@ -3,6 +3,7 @@
 pub mod buddyinfo;
 pub mod meminfo;
 pub mod swaps;
+pub mod zoneinfo;
 
 /// The size of a memory page.
 pub fn page_bytes() -> u64 {

@@ -13,6 +13,9 @@ pub const STATES: usize = 11;
 pub const LISTEN: u8 = 10;
 
 const SOCK_DIAG_BY_FAMILY: u16 = 20;
+/// Offsets in an inet_diag_msg.
+const RECEIVE_QUEUE: usize = 56;
+const SEND_QUEUE: usize = 60;
 
 /// A socket's state, by the kernel's number, and its ports.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -24,7 +27,12 @@ pub struct Socket {
 
 /// Those of this process's namespace. The kernel formats nothing, so it is far cheaper than /proc.
 pub fn from_netlink(mut each: impl FnMut(Socket)) -> io::Result<()> {
-    let mut netlink = Netlink::open(SOCK_DIAG)?;
+    from_netlink_with_queues(|socket, _| each(socket))
+}
+
+/// The same, with the bytes that wait to be sent and read.
+pub fn from_netlink_with_queues(mut each: impl FnMut(Socket, [u64; 2])) -> io::Result<()> {
+    let mut netlink = Netlink::open(Some(SOCK_DIAG))?;
     for family in [libc::AF_INET, libc::AF_INET6] {
         // An inet_diag_req_v2 that asks for every state, and for no details.
         let mut request = [0; 56];
@@ -34,7 +42,11 @@ pub fn from_netlink(mut each: impl FnMut(Socket)) -> io::Result<()> {
             if let Some([_, state, _, _, a, b, c, d]) = bytes_at(answer, 0) {
                 let local_port = u16::from_be_bytes([a, b]);
                 let remote_port = u16::from_be_bytes([c, d]);
-                each(Socket { state, local_port, remote_port });
+                let queue = |offset| bytes_at(answer, offset).map_or(0, u32::from_ne_bytes).into();
+                each(
+                    Socket { state, local_port, remote_port },
+                    [SEND_QUEUE, RECEIVE_QUEUE].map(queue),
+                );
             }
         });
         match asked {
@@ -62,12 +74,18 @@ pub fn table_row(line: &str) -> Option<(Socket, [u64; 2])> {
 }
 
 /// Reads a table such as `net/tcp6` in pieces, since it can have many megabytes.
-pub fn from_table(host: &Host, name: &str, mut each: impl FnMut(Socket, [u64; 2])) -> Result<()> {
+pub fn from_table(host: &Host, name: &str, each: impl FnMut(Socket, [u64; 2])) -> Result<()> {
     let path = host.namespaced(name);
-    let failed = |cause| Error::new(&path, cause);
-    let mut table = BufReader::new(File::open(&path).map_err(failed)?);
+    File::open(&path)
+        .and_then(|file| from_file(file, each))
+        .map_err(|cause| Error::new(&path, cause))
+}
+
+/// The same, for a table that is open.
+pub fn from_file(file: File, mut each: impl FnMut(Socket, [u64; 2])) -> io::Result<()> {
+    let mut table = BufReader::new(file);
     let mut line = String::new();
-    while table.read_line(&mut line).map_err(failed)? > 0 {
+    while table.read_line(&mut line)? > 0 {
         if let Some((socket, queues)) = table_row(&line) {
             each(socket, queues);
         }

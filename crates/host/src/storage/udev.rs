@@ -1,7 +1,7 @@
 //! What udev and sysfs know about a block device.
 
 use super::diskstats::Disk;
-use crate::Host;
+use crate::{Host, read_text};
 
 /// A disk or partition, with its udev properties.
 #[derive(Clone, Debug, Default)]
@@ -9,15 +9,18 @@ pub struct BlockDevice {
     properties: String,
     /// Not a partition.
     pub is_whole: bool,
+    pub is_rotational: bool,
 }
 
 impl BlockDevice {
     /// On a host with no udev, a device has no properties.
     pub fn read(host: &Host, disk: &Disk) -> Self {
         let mut data = host.file(format!("run/udev/data/b{}:{}", disk.major, disk.minor));
+        let directory = host.path("sys/block").join(disk.name.replace('/', "!"));
         Self {
             properties: data.read().unwrap_or_default().to_owned(),
-            is_whole: host.path("sys/block").join(disk.name.replace('/', "!")).exists(),
+            is_whole: directory.exists(),
+            is_rotational: read_text(directory.join("queue/rotational")).is_ok_and(|it| it == "1"),
         }
     }
 

@@ -65,6 +65,7 @@ impl Plugin for Tail {
 }
 
 impl Source for Tail {
+    const READS_ALL: bool = false;
     const BACKS_OFF: bool = false;
     const HOLDS_STATE: bool = true;
 

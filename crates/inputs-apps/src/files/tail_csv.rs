@@ -71,6 +71,7 @@ impl Plugin for TailCsv {
 }
 
 impl Source for TailCsv {
+    const READS_ALL: bool = false;
     const BACKS_OFF: bool = false;
     const HOLDS_STATE: bool = true;
 

@@ -1,32 +1,43 @@
 //! Containers, pods and other cgroups.
 
 mod devices;
+mod members;
 mod names;
 mod paths;
 mod pods;
+mod sandbox;
+mod storage;
 mod subject;
+mod tcp;
 #[cfg(test)]
 mod tests;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::Result;
 use devices::Devices;
+use names::lifecycle::{self, Lifecycles};
+use names::machine::Machine;
 use paths::{ByPath, SecondLevel};
 use pods::NamedPods;
-use pollard_config::plugins::cgroups::{self as options, Resource};
+use pollard_config::plugins::cgroups::{self as options, Level, Resource};
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, InputKind, Plugin, Started, unless_absent};
 use pollard_engine::pods::Pods;
-use pollard_engine::rounds::SharedFile;
 use pollard_engine::{Agent, Context};
 use pollard_host::cgroup::{Hierarchies, Reader, Reading, Topics};
 use pollard_model::Naming;
 use rustix::process::getrlimit;
 use subject::Subject;
+use tracing::warn;
 
-pub const INPUTS: &[InputKind] = &[InputKind::of::<Cgroups>()];
+pub const INPUTS: &[InputKind] = &[
+    InputKind::of::<Cgroups>(),
+    InputKind::of::<storage::PodStorage>(),
+    InputKind::of::<tcp::PodTcp>(),
+];
 
 /// The input `cgroups`, from cgroupfs and the index of pods.
 pub struct Cgroups {
@@ -39,8 +50,11 @@ pub struct Cgroups {
     by_path: ByPath,
     second_level: SecondLevel,
     devices: Devices,
-    stat: SharedFile,
-    meminfo: SharedFile,
+    lifecycles: Lifecycles,
+    machine: Machine,
+    /// The uids of the pods that the log has named as having no cgroup.
+    named_as_missing: BTreeSet<Box<str>>,
+    net_dev: String,
 }
 
 impl Plugin for Cgroups {
@@ -57,8 +71,10 @@ impl Plugin for Cgroups {
             by_path: ByPath::default(),
             second_level: SecondLevel::default(),
             devices: Devices::new(context.host()),
-            stat: context.shared_file("proc/stat"),
-            meminfo: context.shared_file("proc/meminfo"),
+            lifecycles: Lifecycles::default(),
+            machine: Machine::new(context),
+            named_as_missing: BTreeSet::new(),
+            net_dev: String::new(),
         })
     }
 }
@@ -84,10 +100,20 @@ impl Input for Cgroups {
         self.devices.expire(now);
 
         let topics = topics(options, out);
+        for sandbox in self.named_pods.sandboxes() {
+            sandbox.refresh(reader, topics, now);
+            if !sandbox.is_busy {
+                names::put_idle_sandbox(out, &sandbox.subject.name, &sandbox.idle);
+            }
+        }
         let mut reading = Reading::default();
         let mut report = |subject: &mut Subject| {
             if !reader.read(&mut subject.group, topics, now, &mut reading) {
                 return;
+            }
+            subject.correct(&mut reading);
+            if topics.contains(Topics::DETAILS) {
+                names::details::put(out, &subject.name, &reading, &mut self.devices);
             }
             let needs_change = options.values_percentage || out.wants(Naming::Shh);
             let change =
@@ -100,8 +126,10 @@ impl Input for Cgroups {
         };
         self.named_pods.subjects().chain(self.by_path.subjects()).for_each(&mut report);
         if options.resources.contains(&Resource::Network) {
-            self.named_pods.read_networks(host, |name, text| {
-                names::put_network(out, options, name, text);
+            self.named_pods.read_networks(host, |name, network| {
+                network.read(&mut self.net_dev)?;
+                names::put_network(out, options, name, &self.net_dev);
+                Some(())
             });
         }
         if out.wants(Naming::Collectd) && options.values_absolute {
@@ -110,17 +138,38 @@ impl Input for Cgroups {
             });
         }
         if out.wants(Naming::Cadvisor) {
-            let round = *out.round();
-            if let Ok(stat) = self.stat.read(&round)
-                && let Ok(meminfo) = self.meminfo.read(&round)
+            self.machine.put(out);
+            if options.resources.contains(&Resource::Io)
+                && options.paths.iter().any(|path| path == "/")
             {
-                names::put_machine(out, stat.text(), meminfo.text());
+                self.machine.put_file_systems(out);
             }
         }
         if let Some(error) = reader.take_error() {
             out.partly_failed(error);
         }
+        if options.levels.contains(&Level::Container) {
+            self.lifecycles.follow(&self.watched, options);
+            self.lifecycles.put(out, options);
+        }
+        self.report_missing(out);
         Ok(())
+    }
+}
+
+impl Cgroups {
+    fn report_missing(&mut self, out: &mut Emitter) {
+        let missing = &self.named_pods.missing;
+        self.named_as_missing.retain(|uid| missing.iter().any(|pod| pod.uid == *uid));
+        for pod in missing {
+            lifecycle::put_missing(out, pod);
+            if self.named_as_missing.insert(pod.uid.clone()) {
+                let name = format!("{}/{}", pod.namespace, pod.name);
+                warn!(
+                    "cgroups: the pod {name} runs, but no cgroup of its containers was found, so their use is not reported"
+                );
+            }
+        }
     }
 }
 
@@ -140,5 +189,7 @@ fn topics(options: &options::Cgroups, out: &Emitter) -> Topics {
         Resource::Pressure => Topics::PRESSURE,
         Resource::Network => Topics::default(),
     };
-    options.resources.iter().map(topic).fold(Topics::default(), |all, topic| all | topic)
+    let has_details = options.details && out.wants(Naming::Cadvisor);
+    let details = if has_details { Topics::DETAILS } else { Topics::default() };
+    options.resources.iter().map(topic).fold(details, |all, topic| all | topic)
 }

@@ -12,6 +12,8 @@ use pollard_host::Host;
 use pollard_host::cgroup::kubepods::{self, PodGroup};
 use pollard_host::cgroup::{Hierarchies, NetworkNamespace, container_processes};
 
+use super::members::{Layout, Member, Role};
+use super::sandbox::Sandbox;
 use super::subject::{Name, Subject};
 
 /// A container's cgroup is there before its pod's status names it, so a change to the pods is the
@@ -21,16 +23,12 @@ const SEARCH_AGAIN: Duration = Duration::from_secs(60);
 struct NamedPod {
     pod: Arc<Pod>,
     own: Subject,
+    /// Whether `own` is reported. It is not where the containers are outside it, and it reads zero.
+    reports_own: bool,
     containers: Vec<Subject>,
+    sandboxes: Vec<Sandbox>,
     members: Vec<Member>,
     network: Option<NetworkNamespace>,
-}
-
-/// A container that has a cgroup in the pod.
-struct Member {
-    id: String,
-    /// Whether the pod's status names it. It does not name the sandbox.
-    is_named: bool,
 }
 
 /// The last search for the pods' cgroups.
@@ -45,11 +43,12 @@ struct Search {
 pub(super) struct NamedPods {
     pods: Vec<NamedPod>,
     classes: Vec<Subject>,
+    /// Those that run, and none of whose containers was found.
+    pub missing: Vec<Arc<Pod>>,
     reports_pods: bool,
     searched: Option<Search>,
     /// Whether it may be worth looking for processes in the pods that have no network yet.
     seeks_networks: bool,
-    net_dev: String,
 }
 
 impl NamedPods {
@@ -63,23 +62,32 @@ impl NamedPods {
         self.searched = Some(Search { pods_version: version, time: now });
         self.seeks_networks = true;
         self.reports_pods = options.levels.contains(&Level::Pod);
-        let found = kubepods::search(tree).pods;
-        let by_uid: HashMap<_, _> = found.iter().map(|group| (&*group.uid, group)).collect();
+        let layout = Layout::search(tree);
         let mut known: HashMap<_, _> =
             self.pods.drain(..).map(|known| (known.own.group.path().to_owned(), known)).collect();
         let mut roots = BTreeSet::new();
+        self.missing.clear();
         for pod in watched.all() {
-            let uids = [Some(&pod.uid), pod.config_hash.as_ref()];
-            let Some(group) = uids.into_iter().flatten().find_map(|uid| by_uid.get(&**uid)) else {
+            let group = layout.group_of(&pod);
+            roots.extend(group.map(PodGroup::root));
+            if !IgnoreList(&options.namespaces, false).keeps(&pod.namespace) {
                 continue;
-            };
-            roots.insert(group.root());
-            if IgnoreList(&options.namespaces, false).keeps(&pod.namespace) {
-                self.pods.push(match known.remove(&group.path) {
-                    Some(known) if Arc::ptr_eq(&known.pod, &pod) && known.is_whole() => known,
-                    known => NamedPod::new(pod, group, known, tree, options),
-                });
             }
+            let named = group.or_else(|| layout.group_named_for(&pod)).map(|group| {
+                match known.remove(&group.path) {
+                    Some(known) if Arc::ptr_eq(&known.pod, &pod) && known.is_whole() => known,
+                    known => {
+                        let sandbox = known.as_ref().and_then(NamedPod::sandbox_id);
+                        let members = layout.members(tree, &pod, group, sandbox);
+                        NamedPod::new(pod.clone(), group, members, known, options)
+                    }
+                }
+            });
+            let is_found = named.as_ref().is_some_and(|named| !named.members.is_empty());
+            if !is_found && !pod.containers.is_empty() && !pod.is_terminating {
+                self.missing.push(pod);
+            }
+            self.pods.extend(named);
         }
         if let Some(root) = roots.first().filter(|_| options.levels.contains(&Level::Qos)) {
             let classes = kubepods::classes(tree, root).into_iter();
@@ -91,24 +99,39 @@ impl NamedPods {
         }
     }
 
+    /// All but the sandboxes that sleep.
     pub fn subjects(&mut self) -> impl Iterator<Item = &mut Subject> {
-        let reports_pods = self.reports_pods;
-        let pods = self.pods.iter_mut().flat_map(move |pod| {
-            reports_pods.then_some(&mut pod.own).into_iter().chain(&mut pod.containers)
+        let pods = self.pods.iter_mut().flat_map(|pod| {
+            let busy = pod.sandboxes.iter_mut().filter(|sandbox| sandbox.is_busy);
+            let own = pod.reports_own.then_some(&mut pod.own);
+            own.into_iter().chain(&mut pod.containers).chain(busy.map(|it| &mut it.subject))
         });
         pods.chain(&mut self.classes)
+    }
+
+    pub fn sandboxes(&mut self) -> impl Iterator<Item = &mut Sandbox> {
+        self.pods.iter_mut().flat_map(|pod| &mut pod.sandboxes)
     }
 
     /// The cgroups that are reported here, and so must not be reported by their paths as well.
     pub fn paths(&self) -> impl Iterator<Item = &str> {
         let pods = self.pods.iter().flat_map(|pod| {
-            self.reports_pods.then_some(&pod.own).into_iter().chain(&pod.containers)
+            let sandboxes = pod.sandboxes.iter().map(|sandbox| &sandbox.subject);
+            self.reports_pods
+                .then_some(&pod.own)
+                .into_iter()
+                .chain(&pod.containers)
+                .chain(sandboxes)
         });
         pods.chain(&self.classes).map(|subject| subject.group.path())
     }
 
-    /// Shows the `net/dev` of each pod that has a network of its own.
-    pub fn read_networks(&mut self, host: &Host, mut see: impl FnMut(&Name, &str)) {
+    /// Shows each pod that has a network of its own. `read` gives `None` if its process has ended.
+    pub fn read_networks(
+        &mut self,
+        host: &Host,
+        mut read: impl FnMut(&Name, &NetworkNamespace) -> Option<()>,
+    ) {
         if !self.reports_pods {
             return;
         }
@@ -116,14 +139,8 @@ impl NamedPods {
             self.find_networks(host);
         }
         for pod in &mut self.pods {
-            match pod.network.as_ref().map(|network| network.read(&mut self.net_dev)) {
-                Some(Some(())) => see(&pod.own.name, &self.net_dev),
-                Some(None) => {
-                    pod.network = None;
-                    self.seeks_networks = true;
-                }
-                None => {}
-            }
+            let has_ended = |network: &mut _| read(&pod.own.name, network).is_none();
+            self.seeks_networks |= pod.network.take_if(has_ended).is_some();
         }
     }
 
@@ -132,7 +149,7 @@ impl NamedPods {
         let mut wanted = HashMap::default();
         for (index, pod) in self.pods.iter().enumerate() {
             if pod.network.is_none() && !pod.pod.host_network {
-                wanted.extend(pod.members.iter().map(|it| (it.id.as_str(), (index, it.is_named))));
+                wanted.extend(pod.members.iter().map(|it| (it.id.as_str(), (index, it.role))));
             }
         }
         if wanted.is_empty() {
@@ -140,7 +157,7 @@ impl NamedPods {
         }
         let mut processes = Vec::new();
         container_processes(host, |id, pid| {
-            processes.extend(wanted.get(id).map(|(index, named)| (*index, *named, pid)));
+            processes.extend(wanted.get(id).map(|(index, role)| (*index, *role, pid)));
         });
         processes.sort_unstable();
         for (index, _, pid) in processes {
@@ -155,39 +172,70 @@ impl NamedPod {
     fn new(
         pod: Arc<Pod>,
         group: &PodGroup,
+        members: Vec<Member>,
         known: Option<Self>,
-        tree: &Hierarchies,
         options: &Cgroups,
     ) -> Self {
         let resized = known.as_ref().is_some_and(|known| known.pod.sizing != pod.sizing);
-        let (mut subjects, network) = known.map_or_else(Default::default, |mut known| {
-            known.containers.push(known.own);
-            (known.containers, known.network)
-        });
+        let (mut subjects, mut known_sandboxes, network) =
+            known.map_or_else(Default::default, |mut known| {
+                known.containers.push(known.own);
+                (known.containers, known.sandboxes, known.network)
+            });
         if resized {
             subjects.iter_mut().for_each(|subject| subject.group.unsettle());
         }
-        let name = Name::of_pod(&pod, group.qos, &group.path, &options.pod_labels);
-        let own = reuse(&mut subjects, &group.path, name);
+        let name = Name::of_pod(&pod, group.qos, &group.path, options);
+        let mut own = reuse(&mut subjects, &group.path, name);
+        own.ended_by_oom = pod.histories.iter().map(|history| history.oom_kills).sum();
         let mut containers = Vec::new();
-        let mut members = Vec::new();
-        for (id, path) in kubepods::containers(tree, &group.path) {
-            let container = pod.containers.iter().find(|container| *container.id == id);
-            if let Some(container) =
-                container.filter(|_| options.levels.contains(&Level::Container))
-            {
-                let name = own.name.of_container(&pod, container, &path);
-                containers.push(reuse(&mut subjects, &path, name));
+        let mut sandboxes = Vec::new();
+        for Member { id, path, role } in
+            members.iter().filter(|_| options.levels.contains(&Level::Container))
+        {
+            if let Some(container) = pod.containers.iter().find(|container| *container.id == **id) {
+                containers.push(reuse(
+                    &mut subjects,
+                    path,
+                    own.name.of_container(&pod, container, path),
+                ));
+            } else if *role != Role::Unknown {
+                let role = if *role == Role::Sandbox { "POD" } else { "POD-overhead" };
+                let mut sandbox = reuse_sandbox(
+                    &mut known_sandboxes,
+                    path,
+                    own.name.of_sandbox(&pod, role, id, path),
+                );
+                sandbox.is_busy |= pod.has_runtime_class;
+                sandboxes.push(sandbox);
             }
-            members.push(Member { id, is_named: container.is_some() });
         }
-        Self { pod, own, containers, members, network }
+        let is_inside = |member: &Member| {
+            member.path.strip_prefix(&group.path).is_some_and(|rest| rest.starts_with('/'))
+        };
+        let holds_its_containers = members.is_empty() || members.iter().any(is_inside);
+        let reports_own = holds_its_containers && options.levels.contains(&Level::Pod);
+        Self { pod, own, reports_own, containers, sandboxes, members, network }
+    }
+
+    fn sandbox_id(&self) -> Option<&str> {
+        self.members.iter().find(|member| member.role == Role::Sandbox).map(|member| &*member.id)
     }
 
     /// Whether each container that runs has been found.
     fn is_whole(&self) -> bool {
-        self.members.iter().filter(|member| member.is_named).count() >= self.pod.containers.len()
+        let found = self.members.iter().filter(|member| member.role == Role::Container);
+        found.count() >= self.pod.containers.len()
     }
+}
+
+fn reuse_sandbox(known: &mut Vec<Sandbox>, path: &str, name: Name) -> Sandbox {
+    let Some(index) = known.iter().position(|sandbox| sandbox.subject.group.path() == path) else {
+        return Sandbox::new(Subject::new(path, name));
+    };
+    let mut sandbox = known.swap_remove(index);
+    sandbox.subject.rename(name);
+    sandbox
 }
 
 fn reuse(known: &mut Vec<Subject>, path: &str, name: Name) -> Subject {

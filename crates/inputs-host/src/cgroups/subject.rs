@@ -2,16 +2,18 @@
 
 use std::time::Instant;
 
-use pollard_config::fields::Match;
+use pollard_config::plugins::cgroups::Cgroups;
 use pollard_engine::emit::Round;
 use pollard_engine::pods::{Container, Pod};
 use pollard_engine::rounds::PerReader;
 use pollard_host::cgroup::kubepods::Qos;
-use pollard_host::cgroup::{Cpu, Group};
+use pollard_host::cgroup::{Cpu, Group, Reading};
 use pollard_model::{Identifier, Labels, Text, shorten};
 
 /// collectd's limit for a field.
 const MAX_INSTANCE: usize = 127;
+/// Only the runtime knows the real one.
+const SANDBOX_IMAGE: &str = "pause";
 
 /// What is known of a cgroup beyond its files.
 #[derive(Debug, PartialEq)]
@@ -57,8 +59,8 @@ impl Name {
     }
 
     /// A pod has no `image`: the usual queries rely on that, not to count it beside its containers.
-    pub fn of_pod(pod: &Pod, qos: Qos, path: &str, allowed_labels: &[Match]) -> Self {
-        let shared = pod.series_labels(allowed_labels);
+    pub fn of_pod(pod: &Pod, qos: Qos, path: &str, options: &Cgroups) -> Self {
+        let shared = labels_of(pod, options);
         let labels = shared.with([("qos", qos.name())]);
         let cadvisor = shared.with([("id", path)]);
         let words = format!("{}/{}", pod.namespace, pod.name);
@@ -78,6 +80,44 @@ impl Name {
             ..Self::new("k8s_container", &words, labels, cadvisor)
         }
     }
+
+    /// `self` is the name of its pod. As with the kubelet it has an `image`, and no `container`.
+    /// `role` is what stands for that in identifiers; no container's name has a capital.
+    pub fn of_sandbox(&self, pod: &Pod, role: &str, id: &str, path: &str) -> Self {
+        let labels = self.labels.with([("image", SANDBOX_IMAGE)]);
+        let cadvisor = self.cadvisor.with([("image", SANDBOX_IMAGE), ("id", path), ("name", id)]);
+        Self::new(
+            "k8s_container",
+            &format!("{}/{}/{role}", pod.namespace, pod.name),
+            labels,
+            cadvisor,
+        )
+    }
+
+    /// For what outlives each instance of a container, and so has no `id`, `name` or `image`.
+    pub fn of_all_instances(pod: &Pod, container: &Text, options: &Cgroups) -> Self {
+        let labels = labels_of(pod, options).with([("container", container.clone())]);
+        let words = format!("{}/{}/{container}", pod.namespace, pod.name);
+        Self::new("k8s_container", &words, labels.clone(), labels)
+    }
+
+    /// For a pod, or one of its claims, apart from any cgroup.
+    pub fn of_storage(pod: &Pod, claim: Option<&str>, options: &Cgroups) -> Self {
+        let words = format!("{}/{}", pod.namespace, pod.name);
+        let labels =
+            labels_of(pod, options).with(claim.map(|claim| ("persistentvolumeclaim", claim)));
+        match claim {
+            Some(claim) => {
+                Self::new("k8s_volume", &format!("{words}/{claim}"), labels.clone(), labels)
+            }
+            None => Self::new("k8s_pod", &words, labels.clone(), labels),
+        }
+    }
+}
+
+fn labels_of(pod: &Pod, options: &Cgroups) -> Labels {
+    let workload = options.workload_label.then(|| ("workload", pod.workload.clone()));
+    pod.series_labels(&options.pod_labels).with(workload)
 }
 
 type Previous = PerReader<Option<(Instant, Cpu)>>;
@@ -86,6 +126,8 @@ type Previous = PerReader<Option<(Instant, Cpu)>>;
 pub(super) struct Subject {
     pub group: Group,
     pub name: Name,
+    /// For a pod: its containers that were killed for memory. Only cgroup v2 counts those in it.
+    pub ended_by_oom: u64,
     /// Boxed, because it is large and only percentages need it.
     previous: Option<Box<Previous>>,
 }
@@ -106,7 +148,7 @@ impl Change {
 
 impl Subject {
     pub fn new(path: &str, name: Name) -> Self {
-        Self { group: Group::new(path), name, previous: None }
+        Self { group: Group::new(path), name, ended_by_oom: 0, previous: None }
     }
 
     /// Series are found by the address of their labels, so an equal name leaves the old one.
@@ -114,6 +156,12 @@ impl Subject {
         if self.name != name {
             self.name = name;
         }
+    }
+
+    /// Adds what the pod's manifest knows better than the cgroup.
+    pub fn correct(&self, reading: &mut Reading) {
+        self.name.cpu_request.inspect(|cores| reading.limits.recover_shares(*cores));
+        reading.memory.oom_kills = reading.memory.oom_kills.map(|own| own.max(self.ended_by_oom));
     }
 
     /// Since the round's reader last looked.

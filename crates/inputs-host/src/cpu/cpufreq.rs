@@ -24,6 +24,7 @@ metrics! {
 }
 
 const FREQUENCIES: &str = "cpuinfo_cur_freq=frequency cpuinfo_min_freq=frequency_min cpuinfo_max_freq=frequency_max \
+                           cpuinfo_avg_freq=frequency_avg \
                            scaling_min_freq=scaling_frequency_min scaling_max_freq=scaling_frequency_max";
 
 /// The input `cpufreq`, from /sys/devices/system/cpu.
@@ -53,22 +54,28 @@ impl Input for CpuFreq {
         let mut packages = BTreeSet::new();
         let mut cores = BTreeSet::new();
         for (number, cpu) in self.cpus.numbered("cpu").map_err(unless_absent)? {
-            if let Some(count) = cpu.number("thermal_throttle/core_throttle_count") {
+            let throttles =
+                ["thermal_throttle/package_throttle_count", "thermal_throttle/core_throttle_count"];
+            let [of_package, of_core] = throttles.map(|file| cpu.number(file));
+            if of_package.or(of_core).is_some() {
                 let [package, core] =
                     cpu.texts(["topology/physical_package_id", "topology/core_id"]);
-                if packages.insert(package.clone())
-                    && let Some(count) = cpu.number("thermal_throttle/package_throttle_count")
-                {
+                if let Some(count) = of_package.filter(|_| packages.insert(package.clone())) {
                     out.put(&PACKAGE_THROTTLES, &[&package], count);
                 }
-                if cores.insert([package.clone(), core.clone()]) {
+                if let Some(count) =
+                    of_core.filter(|_| cores.insert([package.clone(), core.clone()]))
+                {
                     out.put(&CORE_THROTTLES, &[&package, &core], count);
                 }
             }
             let policy = cpu.child("cpufreq");
-            let Some(kilohertz) = policy.number("scaling_cur_freq") else { continue };
-            out.put(&FREQUENCY, &[number], kilohertz * 1000.0);
-            out.put(&HERTZ, &["scaling_frequency", number], kilohertz * 1000.0);
+            if let Some(kilohertz) = policy.number("scaling_cur_freq") {
+                out.put(&FREQUENCY, &[number], kilohertz * 1000.0);
+                out.put(&HERTZ, &["scaling_frequency", number], kilohertz * 1000.0);
+            } else if !policy.path().exists() {
+                continue;
+            }
             put_files(out, &HERTZ, &[number], policy, FREQUENCIES, |kilohertz| kilohertz * 1000.0);
             let [in_use, governors] =
                 policy.texts(["scaling_governor", "scaling_available_governors"]);
@@ -77,9 +84,9 @@ impl Input for CpuFreq {
             }
             if let Some(transitions) = policy.number("stats/total_trans") {
                 out.put(&TRANSITIONS, &[number], transitions);
-                let times = policy.read("stats/time_in_state").unwrap_or_default();
-                put_shares(out, number, times, self.previous.get(number, Vec::new));
             }
+            let times = policy.read("stats/time_in_state").unwrap_or_default();
+            put_shares(out, number, times, self.previous.get(number, Vec::new));
         }
         self.previous.forget_unseen();
         unless_nothing(out, "the processors have no frequency driver")

@@ -7,7 +7,9 @@ use pollard_engine::input::{Input, Plugin, Started};
 use pollard_engine::rounds::{ByName, PerReader, SharedFile};
 use pollard_engine::{Context, metrics};
 use pollard_host::cpu::stat::{self, GUEST, GUEST_NICE, IDLE, NICE, TICKS_PER_SECOND, Ticks, USER};
+use pollard_model::Naming;
 
+use super::presence::Presence;
 use crate::emit::percent;
 
 metrics! {
@@ -18,6 +20,8 @@ metrics! {
     GUEST_SECONDS = counter("node_cpu_guest_seconds_total{cpu,mode}", "The part of user and nice time that ran virtual machines.");
     NODE_PERCENT = gauge("node_cpu_percent{cpu,mode}", "With percentages: the share of time in this mode since the last scrape.");
     NODE_COUNT = gauge("node_cpus", "With reportNumCpu: the number of processors.");
+    ISOLATED = gauge("node_cpu_isolated{cpu}", "1 for a processor that is kept from the scheduler.");
+    ONLINE = gauge("node_cpu_online{cpu}", "1 if the processor is online. One that cannot go offline has no series.");
     SHH_PERCENT = shh_float("cpu.cpu<number>.<mode>", "Percent,%", "The share of time in this mode: of all processors, and with reportByCpu of each.");
 }
 
@@ -61,6 +65,7 @@ pub struct Cpu {
     options: options::Cpu,
     stat: SharedFile,
     processors: ByName<Processor>,
+    presence: Presence,
 }
 
 impl Plugin for Cpu {
@@ -72,6 +77,7 @@ impl Plugin for Cpu {
             options,
             stat: context.shared_file("proc/stat"),
             processors: ByName::default(),
+            presence: Presence::new(context.host().path("sys/devices/system/cpu")),
         })
     }
 }
@@ -83,6 +89,7 @@ impl Input for Cpu {
         let in_percent =
             options.values_percentage || !options.report_by_cpu || !options.report_by_state;
         let mut count = 0_u64;
+        let mut in_use = 0;
         let mut all_changes = Ticks::default();
         for (number, ticks) in stat::cpus(stat.text()) {
             let processor = self.processors.get(number, Processor::default);
@@ -99,6 +106,7 @@ impl Input for Cpu {
                 continue;
             }
             count = count.max(number.parse::<u64>().unwrap_or(0).saturating_add(1));
+            in_use += 1;
             put_seconds(out, number, &ticks);
             match change {
                 _ if !in_percent => reported(options, ticks)
@@ -118,6 +126,11 @@ impl Input for Cpu {
         self.processors.forget_unseen();
         ensure!(count > 0, "{} names no processor", stat.path().display());
         put_percentages(out, options, "", all_changes);
+        if out.wants(Naming::Node) {
+            self.presence.refresh(in_use);
+            self.presence.isolated.iter().for_each(|cpu| out.put(&ISOLATED, &[cpu], 1.0));
+            self.presence.online.iter().for_each(|(cpu, online)| out.put(&ONLINE, &[cpu], *online));
+        }
         if options.report_num_cpu {
             out.put(&COUNT, &[], count);
             out.put(&NODE_COUNT, &[], count);

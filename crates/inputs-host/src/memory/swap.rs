@@ -10,7 +10,7 @@ use pollard_host::memory::{meminfo, page_bytes, swaps};
 use pollard_host::{TextFile, text};
 use pollard_model::Naming;
 
-use crate::emit::percent;
+use crate::emit::{percent, unless_all_failed};
 
 metrics! {
     BYTES = collectd("swap-<device>/swap-<used|free|cached>", "Bytes of swap space. The device is there with reportByDevice.");
@@ -50,34 +50,42 @@ impl Plugin for Swap {
 
 impl Input for Swap {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        self.put_totals(out)?;
-        if self.options.report_by_device {
-            for device in swaps::swap_devices(self.swaps.read()?) {
-                for (state, bytes) in [
-                    ("used", device.used_bytes),
-                    ("free", device.size_bytes.saturating_sub(device.used_bytes)),
-                ] {
-                    put_state(out, &self.options, [&device.path, state], bytes, device.size_bytes);
-                    if self.options.values_absolute {
-                        out.put(&NODE_DEVICE, &[&device.path, state], bytes);
-                    }
-                }
-            }
-        }
-        if self.options.report_io && out.wants(Naming::Collectd) {
-            let unit = if self.options.report_bytes { page_bytes() } else { 1 };
-            let vmstat = self.vmstat.read(out.round())?;
-            let traffic = text::pairs(vmstat.text())
-                .filter_map(|(name, pages)| Some((name.strip_prefix("pswp")?, pages)));
-            for (direction, pages) in traffic.take(2) {
-                out.put(&TRAFFIC, &[direction], pages.wrapping_mul(unit));
-            }
-        }
-        Ok(())
+        let parts = [self.put_totals(out), self.put_devices(out), self.put_traffic(out)];
+        unless_all_failed(out, parts)
     }
 }
 
 impl Swap {
+    fn put_devices(&mut self, out: &mut Emitter) -> Result<()> {
+        if !self.options.report_by_device {
+            return Ok(());
+        }
+        for device in swaps::swap_devices(self.swaps.read()?) {
+            let free = device.size_bytes.saturating_sub(device.used_bytes);
+            for (state, bytes) in [("used", device.used_bytes), ("free", free)] {
+                put_state(out, &self.options, [&device.path, state], bytes, device.size_bytes);
+                if self.options.values_absolute {
+                    out.put(&NODE_DEVICE, &[&device.path, state], bytes);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn put_traffic(&self, out: &mut Emitter) -> Result<()> {
+        if !self.options.report_io || !out.wants(Naming::Collectd) {
+            return Ok(());
+        }
+        let unit = if self.options.report_bytes { page_bytes() } else { 1 };
+        let vmstat = self.vmstat.read(out.round())?;
+        let traffic = text::pairs(vmstat.text())
+            .filter_map(|(name, pages)| Some((name.strip_prefix("pswp")?, pages)));
+        for (direction, pages) in traffic.take(2) {
+            out.put(&TRAFFIC, &[direction], pages.wrapping_mul(unit));
+        }
+        Ok(())
+    }
+
     fn put_totals(&self, out: &mut Emitter) -> Result<()> {
         let meminfo = self.meminfo.read(out.round())?;
         let fields = meminfo::pick(meminfo.text(), SWAP_FIELDS);

@@ -9,12 +9,14 @@ mod interface;
 mod ipvs;
 mod netclass;
 mod protocols;
+mod qdisc;
 mod sockstat;
 mod softnet;
-mod tcpconns;
+pub(crate) mod tcpconns;
 #[cfg(test)]
 mod tests;
 mod udp_queues;
+mod xfrm;
 
 use pollard_engine::input::InputKind;
 
@@ -28,8 +30,10 @@ pub(crate) const INPUTS: &[InputKind] = &[
     InputKind::of::<ipvs::Ipvs>(),
     InputKind::of::<netclass::NetClass>(),
     InputKind::of::<protocols::Protocols>(),
+    InputKind::of::<qdisc::Qdisc>(),
     InputKind::of::<sockstat::SockStat>(),
     InputKind::of::<softnet::SoftNet>(),
     InputKind::of::<tcpconns::TcpConns>(),
     InputKind::of::<udp_queues::UdpQueues>(),
+    InputKind::of::<xfrm::Xfrm>(),
 ];

@@ -12,12 +12,12 @@ use pollard_host::system::namespace;
 
 metrics! {
     CONNECTIONS = collectd("tcpconns-<port|all><side>/tcp_connections-<state>", "Connections in this state. The side is -local or -remote.");
-    ALL = gauge("node_tcp_connection_states{state}", "Connections in this state.");
+    ALL = gauge("node_tcp_connection_states{state}", "Connections in this state. The states tx_queued_bytes and rx_queued_bytes are the bytes that wait in all of them.");
     BY_PORT = gauge("node_tcp_port_connections{port,side,state}", "Connections in this state with a chosen local or remote port.");
 }
 
 /// In collectd's words and in node_exporter's.
-const NAMES: [(&str, &str); STATES] = [
+pub(crate) const NAMES: [(&str, &str); STATES] = [
     ("ESTABLISHED", "established"),
     ("SYN_SENT", "syn_sent"),
     ("SYN_RECV", "syn_recv"),
@@ -52,7 +52,10 @@ impl Input for TcpConns {
             &self.options;
         let nothing_chosen =
             local_ports.is_empty() && remote_ports.is_empty() && !all_ports_summary;
-        let sockets = self.sockets()?;
+        let Sockets { sockets, queued } = self.sockets()?;
+        for (state, bytes) in ["tx_queued_bytes", "rx_queued_bytes"].into_iter().zip(queued) {
+            out.put(&ALL, &[state], bytes);
+        }
         let by_listener = listening_ports.unwrap_or(nothing_chosen);
         let listeners =
             sockets.iter().filter(|it| by_listener && it.state == LISTEN).map(|it| &it.local_port);
@@ -91,21 +94,39 @@ impl Input for TcpConns {
     }
 }
 
+#[derive(Default)]
+struct Sockets {
+    sockets: Vec<Socket>,
+    /// Bytes that wait to be sent and read.
+    queued: [u64; 2],
+}
+
+impl Sockets {
+    fn add(&mut self, socket: Socket, queues: [u64; 2]) {
+        // A listener's queues count connections.
+        if socket.state != LISTEN {
+            self.queued = [0, 1].map(|side| self.queued[side].saturating_add(queues[side]));
+        }
+        self.sockets.push(socket);
+    }
+}
+
 impl TcpConns {
     /// From the tables in /proc where netlink would show another namespace, or is not there.
-    fn sockets(&self) -> Result<Vec<Socket>> {
-        let mut sockets = Vec::new();
-        if namespace::shares_network(&self.host) != Some(true)
-            || tcp::from_netlink(|socket| sockets.push(socket)).is_err()
+    fn sockets(&self) -> Result<Sockets> {
+        let mut found = Sockets::default();
+        if namespace::shares_network(&self.host) == Some(true)
+            && tcp::from_netlink_with_queues(|socket, queues| found.add(socket, queues)).is_ok()
         {
-            sockets.clear();
-            tcp::from_table(&self.host, "net/tcp", |socket, _| sockets.push(socket))
-                .map_err(unless_absent)?;
-            match tcp::from_table(&self.host, "net/tcp6", |socket, _| sockets.push(socket)) {
-                Err(error) if !error.is_absent() => return Err(error.into()),
-                _ => {}
-            }
+            return Ok(found);
         }
-        Ok(sockets)
+        found = Sockets::default();
+        let mut read =
+            |table| tcp::from_table(&self.host, table, |it, queues| found.add(it, queues));
+        read("net/tcp").map_err(unless_absent)?;
+        match read("net/tcp6") {
+            Err(error) if !error.is_absent() => Err(error.into()),
+            _ => Ok(found),
+        }
     }
 }

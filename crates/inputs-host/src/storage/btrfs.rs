@@ -19,6 +19,7 @@ metrics! {
     SPACE = gauge("node_btrfs_<size|used>_bytes{uuid,block_group_type,mode}", "Space allocated for this kind of data, and used of that.");
     RATIO = gauge("node_btrfs_allocation_ratio{uuid,block_group_type,mode}", "Bytes on disk for each byte stored.");
     DEVICE = gauge("node_btrfs_device_size_bytes{uuid,device}", "The size of a device of the file system.");
+    ERRORS = counter("node_btrfs_device_errors_total{uuid,device,type}", "Errors of a device. In a file system of several, the device is Btrfs's number for it.");
     COMMITS = counter("node_btrfs_<commits|commit_seconds>_total{uuid}", "Commits, and the time that they took.");
     COMMIT_TIME = gauge("node_btrfs_<last|max>_commit_seconds{uuid}", "How long the last commit took, and the longest.");
 }
@@ -40,8 +41,12 @@ impl Plugin for Btrfs {
 impl Input for Btrfs {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         for (uuid, volume) in self.volumes.entries().map_err(unless_absent)? {
-            let Some(reserve) = volume.number("allocation/global_rsv_size") else { continue };
-            out.put(&RESERVE, &[uuid], reserve);
+            if ["features", "debug"].contains(&uuid) {
+                continue;
+            }
+            if let Some(reserve) = volume.number("allocation/global_rsv_size") {
+                out.put(&RESERVE, &[uuid], reserve);
+            }
             out.put(&INFO, &[uuid, volume.read("label").unwrap_or_default()], 1.0);
             for (name, value) in text::pairs(volume.read("commit_stats").unwrap_or_default()) {
                 let seconds = value as f64 / 1000.0;
@@ -53,11 +58,18 @@ impl Input for Btrfs {
                     _ => {}
                 }
             }
-            let mut devices = 0.0;
+            let mut devices = Vec::new();
             for (name, device) in volume.child("devices").entries().into_iter().flatten() {
-                devices += 1.0;
+                devices.push(name.to_owned());
                 if let Some(sectors) = device.number("size") {
                     out.put(&DEVICE, &[uuid, name], sectors * 512.0);
+                }
+            }
+            // /sys does not say which device has which number.
+            for (number, device) in volume.child("devinfo").entries().into_iter().flatten() {
+                let name = if let [only] = &devices[..] { only } else { number };
+                for (kind, count) in text::pairs(device.read("error_stats").unwrap_or_default()) {
+                    out.put(&ERRORS, &[uuid, name, kind.trim_end_matches("_errs")], count);
                 }
             }
             for kind in ["data", "metadata", "system"] {
@@ -75,7 +87,7 @@ impl Input for Btrfs {
                         "total_bytes=size used_bytes=used",
                         identity,
                     );
-                    out.put(&RATIO, &labels, copies(mode, devices));
+                    out.put(&RATIO, &labels, copies(mode, devices.len() as f64));
                 }
             }
         }

@@ -12,6 +12,8 @@ use pollard_host::storage::udev::BlockDevice;
 use pollard_host::{Host, TextFile};
 use pollard_model::{Naming, Time};
 
+use crate::minute::Minute;
+
 metrics! {
     TOTALS = collectd("disk-<name>/disk_<octets|ops|merged>", "Read and written. A disk that has never been used has no series.");
     TIME = collectd("disk-<name>/disk_time", "A total whose rate is the milliseconds that a read and a write take.");
@@ -19,7 +21,7 @@ metrics! {
     PENDING = collectd("disk-<name>/pending_operations", "Operations under way, once there have been any.");
     NODE_TOTAL = counter("node_disk_<counter>_total{device}", "A counter of /proc/diskstats.");
     NODE_PENDING = gauge("node_disk_io_now{device}", "Operations under way.");
-    INFO = gauge("node_disk_info{device,major,minor,model,path,revision,serial,wwn}", "Always 1; the labels are udev's.");
+    INFO = gauge("node_disk_info{device,major,minor,model,path,revision,serial,wwn,+rotational}", "Always 1; the labels are udev's.");
     FILESYSTEM = gauge("node_disk_filesystem_info{device,type,usage,uuid,version}", "Always 1; the labels say what the device holds.");
     MAPPER = gauge("node_disk_device_mapper_info{device,name,uuid,vg_name,lv_name,lv_layer}", "Always 1; the labels are the device mapper's.");
     ATA = gauge("node_disk_ata_<write_cache|write_cache_enabled|rotation_rate_rpm>{device}", "What an ATA disk says about itself.");
@@ -29,9 +31,6 @@ metrics! {
     SHH_PENDING = shh_gauge("disk.<name>.in-flight.requests", "Requests,reqs", "Operations under way.");
     SHH_ERROR = shh_gauge("disk.error", "Errors,errs", "1 when the reading has failed.");
 }
-
-/// How many readings pass before udev is asked again, as a disk may have been formatted.
-const REFRESH_ROUNDS: u32 = 60;
 
 /// For reads and for writes.
 #[derive(Clone, Default)]
@@ -45,7 +44,8 @@ struct MeanTimes {
 #[derive(Default)]
 struct Known {
     device: BlockDevice,
-    age: u32,
+    /// udev is asked again, as the disk may have been formatted or replaced.
+    minute: Minute,
     mean_times: PerReader<MeanTimes>,
     has_had_pending: bool,
 }
@@ -81,10 +81,9 @@ impl Input for Disk {
         let text = self.diskstats.read().inspect_err(|_| out.put(&SHH_ERROR, &[], 1_u64))?;
         for disk in diskstats::disks(text) {
             let known = self.known.get(disk.name, Known::default);
-            if known.age == 0 {
+            if known.minute.has_passed() {
                 known.device = BlockDevice::read(&self.host, &disk);
             }
-            known.age = (known.age + 1) % REFRESH_ROUNDS;
             known.has_had_pending |= disk.in_progress > 0;
             let udev_name = self
                 .options
@@ -170,7 +169,7 @@ fn is_left_out_by_node_exporter(name: &str) -> bool {
         .strip_suffix(|c: char| c.is_ascii_lowercase())
         .is_some_and(|bus| ["hd", "sd", "vd", "xvd"].contains(&bus));
     stem != name
-        && (["ram", "loop", "fd"].contains(&stem)
+        && (["ram", "zram", "loop", "fd"].contains(&stem)
             || is_lettered_disk
             || (stem.starts_with("nvme") && stem.ends_with('p')))
 }
@@ -230,6 +229,7 @@ fn put_description(out: &mut Emitter, disk: &diskstats::Disk, device: &BlockDevi
             revision,
             serial.unwrap_or_default(),
             wwn,
+            if device.is_rotational { "1" } else { "0" },
         ],
         1.0,
     );

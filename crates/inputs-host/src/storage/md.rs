@@ -17,7 +17,7 @@ metrics! {
     NODE_DISKS = gauge("node_md_disks{device,state}", "Disks that are active, failed or spare.");
     FIGURE = gauge("node_md_<disks_required|blocks|blocks_synced>{device}", "The disks that the array is made for, its size, and how much of that is in step.");
     FROM_SYSFS = gauge("node_md_<raid_disks|degraded>{device}", "The disks that the array is made for, and how many it lacks.");
-    STATE = gauge("node_md_state{device,state}", "1 for what the array is: active, inactive, recovering, resync or check.");
+    STATE = gauge("node_md_state{device,state}", "1 for what the array is: active, inactive, recovering, resync or check. A failed one has the further state broken.");
 }
 
 /// The input `md`, from /proc/mdstat and /sys/block.
@@ -52,10 +52,14 @@ impl Input for Md {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         let selection = IgnoreList(&self.options.devices, self.options.ignore_selected);
         let arrays = mdstat::arrays(self.mdstat.read().map_err(unless_absent)?);
-        for array in arrays.filter(|array| selection.keeps(array.name)) {
+        for mut array in arrays.filter(|array| selection.keeps(array.name)) {
             let name = array.name;
             let device =
                 self.devices.get(name, || Directory::new(self.host.path("sys/block").join(name)));
+            // Older kernels say it only here.
+            if device.read("md/array_state").is_ok_and(|state| state == "broken") {
+                array.mark_broken();
+            }
             if let Some(disks) = device.number("md/raid_disks") {
                 out.put(&FROM_SYSFS, &["raid_disks", name], disks);
                 out.put(
@@ -83,6 +87,9 @@ impl Input for Md {
             };
             for state in ["active", "inactive", "recovering", "resync", "check"] {
                 out.put(&STATE, &[name, state], u64::from(state == present));
+            }
+            if present == "broken" {
+                out.put(&STATE, &[name, present], 1.0);
             }
         }
         self.devices.forget_unseen();

@@ -7,10 +7,13 @@ use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
 use pollard_host::Directory;
 
+use crate::emit::put_files;
 use crate::host_files::directory;
 
 metrics! {
     INFO = gauge("node_nvme_info{device,cntlid,firmware_revision,model,serial,state}", "Always 1. A controller that works has the state live.");
+    NAMESPACE = gauge("node_nvme_namespace_info{device,nsid,ana_state}", "Always 1.");
+    BYTES = gauge("node_nvme_namespace_<capacity|size|used|logical_block_size>_bytes{device,nsid}", "A namespace's sizes, as node_exporter works them out.");
 }
 
 /// The input `nvme`, from /sys/class/nvme.
@@ -18,12 +21,13 @@ pub struct Nvme {
     controllers: Directory,
 }
 
+// Apart, because reading `nuse` sends the controller a command.
 impl Plugin for Nvme {
     type Options = options::Nvme;
     const METRICS: &[&Declared] = METRICS;
 
     fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        Started::inline(Self { controllers: directory(context, "sys/class/nvme") })
+        Started::apart(Self { controllers: directory(context, "sys/class/nvme") })
     }
 }
 
@@ -33,7 +37,20 @@ impl Input for Nvme {
             let [id, firmware, model, serial, state] =
                 &controller.texts(["cntlid", "firmware_rev", "model", "serial", "state"]);
             out.put(&INFO, &[name, id, firmware, model, serial, state], 1.0);
+            let namespaces = controller.entries().into_iter().flatten();
+            for (entry, namespace) in namespaces.filter(|(entry, _)| entry.starts_with("nvme")) {
+                let (_, id) = entry.rsplit_once('n').unwrap_or_default();
+                put_namespace(out, [name, id], namespace);
+            }
         }
         Ok(())
     }
+}
+
+fn put_namespace(out: &mut Emitter, [device, id]: [&str; 2], namespace: &mut Directory) {
+    out.put(&NAMESPACE, &[device, id, namespace.read("ana_state").unwrap_or("unknown")], 1.0);
+    let Some(block) = namespace.number("queue/logical_block_size") else { return };
+    out.put(&BYTES, &["logical_block_size", device, id], block);
+    let files = "size=capacity size nuse=used";
+    put_files(out, &BYTES, &[device, id], namespace, files, |blocks| blocks * block);
 }

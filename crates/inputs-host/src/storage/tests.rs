@@ -83,13 +83,13 @@ fn awkward_mount_points_are_read_and_stay_distinct() {
         ]
     );
 
-    let node = read_all(&mut df, Node, 8 * 7 + 1);
+    let node = read_all(&mut df, Node, 8 * 8 + 2);
     assert_eq!(
         node[r#"node_filesystem_readonly{device="/dev/sda8",fstype="ext4",mountpoint="/data"}"#],
         [1.0]
     );
     assert_eq!(
-        node[r#"node_filesystem_device_error{device="/dev/sda9",fstype="ext4",mountpoint="/gone"}"#],
+        node[r#"node_filesystem_device_error{device="/dev/sda9",device_error="no such file or directory",fstype="ext4",mountpoint="/gone"}"#],
         [1.0]
     );
 }

@@ -33,7 +33,7 @@ sed 's/^/after_/' $busy/cpu.stat
 #[ignore = "needs qemu, busybox and Debian's kernel"]
 fn a_real_kernel_with_version_two() {
     let guest = Guest::default();
-    guest.write("config.yaml", &cgroups_config("{}"));
+    guest.write("config.yaml", &cgroups_config("{details: true}"));
     let disk = "-blockdev null-co,node-name=disk,read-zeroes=on -device nvme,drive=disk,serial=1";
     let text = guest.run(disk, SCRIPT);
     let page = Page::parse(&text);
@@ -63,10 +63,12 @@ fn a_real_kernel_with_version_two() {
     assert_eq!([&busy, &greedy].map(|id| of("container_oom_events_total", id)), [0.0, 1.0]);
     assert_eq!(of("container_memory_max_usage_bytes", &greedy), 4.0 * MIB);
     assert_eq!(value(&page, "container_spec_cpu_quota", &greedy), None);
-    // The pod and its class hold their containers; the root has no memory.current.
+    // The pod and its class hold their containers; the root has no memory.current, and gets a sum.
     for id in ["1.slice", "-burstable.slice", "/kubepods.slice"] {
         assert!(of("container_memory_usage_bytes", id) >= 16.0 * MIB);
     }
     assert!(of("container_cpu_usage_seconds_total", "\"/") > 0.0);
-    assert_eq!(value(&page, "container_memory_usage_bytes", "\"/"), None);
+    assert!(of("container_memory_working_set_bytes", "\"/") >= 16.0 * MIB);
+    assert!(of("container_memory_events_max_total", &greedy) > 0.0);
+    assert!(of("container_memory_kernel_usage", &busy) > 0.0);
 }

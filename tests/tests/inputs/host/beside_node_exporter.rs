@@ -6,7 +6,8 @@ use std::path::Path;
 use pollard_tests::{Agent, NodeExporter, Page, unpack_corpus};
 
 use super::{
-    FROM_FILES, OPT_IN, host_config, is_about_the_node, is_same, name_of, once, without_options,
+    FROM_FILES, IN_CORPUS, OPT_IN, host_config, is_about_the_node, is_same, name_of, once,
+    without_options,
 };
 
 #[test]
@@ -23,7 +24,9 @@ fn every_series_that_the_corpus_page_has_too_is_equal() {
     std::fs::write(root.join("proc/uptime"), "1 1\n").unwrap();
 
     let core = "contextswitch cpu disk fhcount load memory swap uptime vmem time";
-    let plugins = without_options(&format!("{core} {FROM_FILES} {OPT_IN}"));
+    let plugins = without_options(&format!("{core} {FROM_FILES} {OPT_IN} {IN_CORPUS}"))
+        + ", bcache: {priorityStats: true}, sysctl: {includeInfo: [kernel.seccomp.actions_avail],
+           include: [kernel.threads-max, fs.file-nr, 'fs.file-nr:total,current,max']}";
     let wrapper = format!("--chdir={}", directory.path().display());
     let ours = once(&wrapper, Path::new("collector/fixtures"), &plugins, &[]).page;
     let theirs = Page::parse(&std::fs::read_to_string(root.join("e2e-output.txt")).unwrap());
@@ -55,7 +58,7 @@ fn every_series_that_the_corpus_page_has_too_is_equal() {
     println!("{equal} equal series cover {} of {} families", covered.len(), families.len());
     println!("not covered: {lacking:?}");
     assert!(faults.is_empty(), "{}", faults.join("\n"));
-    assert!(covered.len() >= 725);
+    assert!(covered.len() >= 925);
 }
 
 /// Series of covered families that we do not have, each with the reason.
@@ -64,10 +67,8 @@ fn is_left_out(series: &str) -> bool {
     series.starts_with("node_nfs_requests_total") && series.contains(r#"proto="4""#)
         // Zeros for a file system that has no commit_stats.
         || series.contains("commit") && series.contains("7f07c59f")
-        // Ours has the labels of Debian's node_exporter, which lack `rotational`.
-        || series.starts_with("node_disk_info")
-        // Not a call of a client.
-        || series.contains("WdelegGetattr")
+        // Zeros for counters that UDP does not have.
+        || series.contains(r#"protocol="udp""#) && (series.contains("_connect_") || series.contains("_idle_"))
         // These two are in the tree's /sys but not in its mdstat.
         || series.contains(r#"device="md1""#)
         || series.contains(r#"device="md5""#)

@@ -32,7 +32,7 @@ fn its_page_stays_as_it_is() {
     let root = machine();
     let page = page_once(root.path(), &without_options(&format!("{FROM_FILES} {OPT_IN}")));
     // The long lists of procedures and fields are compared with the peers' instead.
-    let left_out = ["pollard_", "node_scrape_", "node_exporter_", "node_zfs_arc_"];
+    let left_out = ["pollard_", "process_", "node_scrape_", "node_exporter_", "node_zfs_arc_"];
     let lines = page.series.iter().filter(|(series, _)| {
         !left_out.iter().any(|start| series.starts_with(start)) && !series.contains("method=")
     });

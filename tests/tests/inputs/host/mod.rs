@@ -4,9 +4,11 @@
 pub mod beside_collectd;
 mod beside_node_exporter;
 mod container;
+mod failing_node;
 mod machine;
 mod real_kernel;
 mod shh_naming;
+mod systemd;
 mod usage_beside_collectd;
 mod usage_beside_node_exporter;
 
@@ -25,6 +27,9 @@ fn comes_and_goes(name: &str) -> bool {
 
 /// Those that no node runs unless asked, and that have names on /metrics.
 const OPT_IN: &str = "buddyinfo irq numa processes softirqs tcpconns";
+/// More of these, and of the defaults, that the corpus has files for.
+const IN_CORPUS: &str =
+    "cpuinfo cpu_vulnerabilities dmmultipath kernel_hung ksmd mountstats tapestats xfrm zoneinfo";
 /// The defaults that read only files.
 const FROM_FILES: &str = "arp battery bonding btrfs conntrack cpufreq dmi edac entropy fibrechannel \
                           infiniband ipvs md netclass nfs nvme os pressure protocols rapl schedstat \

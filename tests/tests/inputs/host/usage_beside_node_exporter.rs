@@ -12,7 +12,7 @@ use pollard_tests::{
 };
 use tempfile::TempDir;
 
-use super::{comes_and_goes, is_about_the_node, is_same, without_options};
+use super::{comes_and_goes, is_about_the_node, is_same, name_of, without_options};
 
 const COLLECTORS: [&str; 9] =
     ["cpu", "meminfo", "loadavg", "filesystem", "diskstats", "netdev", "stat", "filefd", "vmstat"];
@@ -29,11 +29,22 @@ fn usage_agent(more: &str) -> Agent {
     )))
 }
 
+/// What node_exporter has gained since Debian's release. The corpus has a page of a later one.
+const NEWER_NAMES: [&str; 3] =
+    ["node_cpu_isolated", "node_cpu_online", "node_filesystem_mount_info"];
+const NEWER_LABELS: [&str; 2] = [r#",rotational="0""#, r#",rotational="1""#];
+
 /// Without each program's account of itself.
 fn node_series(port: u16) -> Page {
+    let is_compared = |name: &str| is_about_the_node(name) && !NEWER_NAMES.contains(&name_of(name));
+    let as_before =
+        |series| NEWER_LABELS.iter().fold(series, |it: String, label| it.replace(label, ""));
     let mut page = Page::scrape(port, "/metrics");
-    page.series.retain(|name, _| is_about_the_node(name) && !comes_and_goes(name));
-    page.types.retain(|name, _| is_about_the_node(name));
+    page.series.retain(|name, _| is_compared(name) && !comes_and_goes(name));
+    // A later release leaves these out too.
+    page.series.retain(|name, _| !name.contains(r#"device="zram"#));
+    page.series = page.series.into_iter().map(|(name, value)| (as_before(name), value)).collect();
+    page.types.retain(|name, _| is_compared(name));
     page
 }
 

@@ -1,3 +1,4 @@
 //! The inputs for the host's network.
 
+mod qdisc;
 mod tcpconns;

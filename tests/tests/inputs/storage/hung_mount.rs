@@ -30,7 +30,7 @@ fn a_hung_mount_is_flagged_holds_one_thread_and_does_not_delay_the_exit() {
     agent.wait_for_port(port);
 
     let flag = format!(
-        r#"node_filesystem_device_error{{device="nobody",fstype="fuse",mountpoint="{}/hung"}}"#,
+        r#"node_filesystem_device_error{{device="nobody",device_error="mountpoint timeout",fstype="fuse",mountpoint="{}/hung"}}"#,
         directory.path().display()
     );
     let mut readings = Vec::new();

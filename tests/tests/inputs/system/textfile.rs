@@ -44,7 +44,7 @@ fn text_files_are_served_as_node_exporter_serves_them_and_followed() {
     let from_files = |port| {
         let mut page = Page::scrape(port, "/metrics");
         let is_own = |name: &str| {
-            ["pollard_", "node_scrape_", "node_exporter_", "promhttp_"]
+            ["pollard_", "process_", "node_scrape_", "node_exporter_", "promhttp_"]
                 .iter()
                 .any(|it| name.starts_with(it))
         };

@@ -10,14 +10,18 @@ use super::{Plugin, PluginOptions};
 use crate::fields::Match;
 
 pub(super) const PLUGINS: &[Plugin] = &[
+    Plugin::of::<Bcache>(),
     Plugin::of::<Btrfs>(),
     Plugin::of::<Df>(),
     Plugin::of::<Disk>(),
+    Plugin::of::<DmMultipath>(),
     Plugin::of::<FibreChannel>(),
     Plugin::of::<FileCount>(),
     Plugin::of::<Md>(),
+    Plugin::of::<MountStats>(),
     Plugin::of::<Nfs>(),
     Plugin::of::<Nvme>(),
+    Plugin::of::<TapeStats>(),
     Plugin::of::<Xfs>(),
     Plugin::of::<ZfsArc>(),
 ];
@@ -168,4 +172,43 @@ pub struct ZfsArc {}
 impl PluginOptions for ZfsArc {
     const NAME: &'static str = "zfs_arc";
     const DEFAULT: bool = true;
+}
+
+/// Block devices that are cached by bcache.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", default)]
+pub struct Bcache {
+    /// Also the shares of a cache that are unused and hold metadata. The kernel sorts all buckets to get them.
+    pub priority_stats: bool,
+}
+
+impl PluginOptions for Bcache {
+    const NAME: &'static str = "bcache";
+    const DEFAULT: bool = true;
+}
+
+/// Multipath devices of the device mapper, and their paths.
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+pub struct DmMultipath {}
+
+impl PluginOptions for DmMultipath {
+    const NAME: &'static str = "dmmultipath";
+    const DEFAULT: bool = true;
+}
+
+/// I/O of SCSI tape drives.
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+pub struct TapeStats {}
+
+impl PluginOptions for TapeStats {
+    const NAME: &'static str = "tapestats";
+    const DEFAULT: bool = true;
+}
+
+/// Traffic, events and latency of each NFS mount.
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+pub struct MountStats {}
+
+impl PluginOptions for MountStats {
+    const NAME: &'static str = "mountstats";
 }

@@ -10,14 +10,19 @@ use serde::{Deserialize, Serialize};
 
 use super::{Plugin, PluginOptions, checks};
 use crate::Problems;
+use crate::fields::Match;
 
 pub(super) const PLUGINS: &[Plugin] = &[
     Plugin::of::<Entropy>(),
     Plugin::of::<FhCount>(),
     Plugin::of::<Ipc>(),
+    Plugin::of::<KernelHung>(),
     Plugin::of::<Os>(),
     Plugin::of::<Pressure>(),
     Plugin::of::<Processes>(),
+    Plugin::of::<SeLinux>(),
+    Plugin::of::<Sysctl>(),
+    Plugin::of::<Systemd>(),
     Plugin::of::<TextFile>(),
     Plugin::of::<Time>(),
     Plugin::of::<Timex>(),
@@ -147,4 +152,77 @@ pub struct Users {}
 
 impl PluginOptions for Users {
     const NAME: &'static str = "users";
+}
+
+/// Tasks that the kernel has found hung. It needs Linux 6.13.
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+pub struct KernelHung {}
+
+impl PluginOptions for KernelHung {
+    const NAME: &'static str = "kernel_hung";
+    const DEFAULT: bool = true;
+}
+
+/// Whether SELinux is on, and its mode.
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+pub struct SeLinux {}
+
+impl PluginOptions for SeLinux {
+    const NAME: &'static str = "selinux";
+    const DEFAULT: bool = true;
+}
+
+/// Chosen kernel settings, from /proc/sys.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", default)]
+pub struct Sysctl {
+    /// Settings that hold numbers, such as `kernel.threads-max`. Several numbers get the label
+    /// `index`, or names of their own: `fs.file-nr:total,current,max`.
+    #[schemars(length(max = 1000))]
+    pub include: Vec<String>,
+    /// Settings that hold words, which become labels of `node_sysctl_info`.
+    #[schemars(length(max = 1000))]
+    pub include_info: Vec<String>,
+}
+
+impl PluginOptions for Sysctl {
+    const NAME: &'static str = "sysctl";
+
+    fn check(&self, problems: &mut Problems) {
+        if self.include.is_empty() && self.include_info.is_empty() {
+            problems.add("set include or includeInfo");
+        }
+        let is_word = |word: &str| {
+            !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c))
+        };
+        for (field, entries) in [("include", &self.include), ("includeInfo", &self.include_info)] {
+            checks::distinct_entries(field, entries.iter(), "it is listed twice", problems);
+            problems.each(field, entries, |entry, problems| {
+                let parts = entry.split_once(':').filter(|_| field == "include");
+                let (name, keys) = parts.unwrap_or((entry, "none"));
+                if !name.split(['.', '/']).chain(keys.split(',')).all(is_word) {
+                    problems.add("must be a setting's name, such as net.core.somaxconn");
+                }
+            });
+        }
+    }
+}
+
+/// The state of systemd's units, over D-Bus. In a cluster it needs the chart's `systemd.enabled`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", default)]
+pub struct Systemd {
+    /// The units to report, by name or /regex/. Without it, all but automounts, devices, mounts,
+    /// scopes and slices.
+    pub units: Vec<Match>,
+    /// Leaves out the selected units as well, in place of reporting only them.
+    pub ignore_selected: bool,
+    /// Also each unit's tasks and their limit.
+    pub report_tasks: bool,
+    /// Also when each unit became active.
+    pub report_start_time: bool,
+}
+
+impl PluginOptions for Systemd {
+    const NAME: &'static str = "systemd";
 }

@@ -148,7 +148,7 @@ impl Source for Scrape {
 
     fn prepare(&self, feed: &mut Feed) {
         let labels = self.target.labels.iter().map(|(name, value)| (&**name, &**value));
-        feed.push_whole_readings(&Labels::new(labels).with([("job", &*self.target.name)]));
+        feed.add_labels(&Labels::new(labels).with([("job", &*self.target.name)]));
         // A pod's samples are counted beforehand, and may all be new beside the last scrape's.
         let limit = self.max_series();
         feed.limit_series(if self.is_of_pod { 2 * limit + OUTCOMES.len() } else { limit });
@@ -179,7 +179,7 @@ impl Source for Scrape {
         if let Some(share) = self.share.as_mut().filter(|_| result.is_err()) {
             share.resize(0)?;
         }
-        if result.is_ok() || self.is_of_pod {
+        if result.is_err() && self.is_of_pod {
             feed.end_reading();
         }
         result

@@ -3,16 +3,17 @@
 mod selection;
 
 use std::io::ErrorKind;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use anyhow::Result;
 use pollard_config::plugins::storage as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started};
 use pollard_engine::{Context, metrics};
-use pollard_host::storage::mounts;
+use pollard_host::storage::ext4::boot_time;
+use pollard_host::storage::mounts::MountTable;
 use pollard_host::storage::statfs::Space;
-use pollard_host::{Host, KernelFile};
+use pollard_host::{Error, Host};
 use pollard_model::Naming;
 use selection::Watched;
 use tracing::warn;
@@ -23,8 +24,9 @@ metrics! {
     AMOUNT = collectd("df-<mount>/<df_complex|df_inodes>-<free|reserved|used>", "Bytes, and with reportInodes inodes.");
     PERCENT = collectd("df-<mount>/<percent_bytes|percent_inodes>-<free|reserved|used>", "With valuesPercentage: the same as shares of the whole.");
     NODE_AMOUNT = gauge("node_filesystem_<size_bytes|free_bytes|avail_bytes|files|files_free>{device,fstype,mountpoint}", "Space and inodes; avail is what is free to users other than root.");
-    READ_ONLY = gauge("node_filesystem_readonly{device,fstype,mountpoint}", "1 if the file system is read-only.");
-    FAILED = gauge("node_filesystem_device_error{device,fstype,mountpoint}", "1 if the file system gave an error or no answer.");
+    READ_ONLY = gauge("node_filesystem_readonly{device,fstype,mountpoint,+device_error}", "1 if the file system is read-only.");
+    FAILED = gauge("node_filesystem_device_error{device,fstype,mountpoint,+device_error}", "1 if the file system gave an error or no answer; the label then says which.");
+    MOUNT = gauge("node_filesystem_mount_info{device,major,minor,mountpoint}", "Always 1.");
     NODE_PERCENT = gauge("node_filesystem_<percent|files_percent>{device,fstype,mountpoint,state}", "With valuesPercentage: the share that is free, reserved or used.");
     SHH_BYTES = shh_gauge("df.<mount>.<total|root.free|user.free|used>.bytes", "Bytes,b", "Space.");
     SHH_INODES = shh_gauge("df.<mount>.<total|free>.inodes", "INodes,inodes", "Inodes.");
@@ -41,9 +43,9 @@ const FIRST_WAIT: Duration = Duration::from_millis(500);
 pub struct Df {
     options: options::Df,
     host: Host,
-    mountinfo: KernelFile,
-    /// What `mounts` was made from.
-    listing: Vec<u8>,
+    table: MountTable,
+    /// A mount that is new to the table has been mounted after this.
+    table_read_at: SystemTime,
     mounts: Vec<Watched>,
 }
 
@@ -53,14 +55,19 @@ impl Plugin for Df {
 
     fn start(options: Self::Options, context: &Context) -> Result<Started> {
         let host = context.host().clone();
-        let mountinfo = KernelFile::new(host.namespaced("mountinfo"));
-        Started::inline(Self { options, host, mountinfo, listing: Vec::new(), mounts: Vec::new() })
+        Started::inline(Self {
+            options,
+            table: MountTable::of(&host),
+            table_read_at: boot_time(),
+            host,
+            mounts: Vec::new(),
+        })
     }
 }
 
 impl Input for Df {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        let wait = if self.listing.is_empty() { FIRST_WAIT } else { WAIT };
+        let wait = if self.table.has_been_read() { WAIT } else { FIRST_WAIT };
         self.follow_mounts().inspect_err(|_| out.put(&SHH_ERROR, &[], 1_u64))?;
         let by_label = out.wants(Naming::Node);
         let by_instance = out.wants(Naming::Collectd) || out.wants(Naming::Shh);
@@ -81,7 +88,8 @@ impl Input for Df {
             }
             mount.failing = answer.is_err();
             if mount.in_node_naming {
-                put_node(out, &self.options, mount, answer.as_ref().ok());
+                let is_read_only = mount.is_read_only(&self.host);
+                put_node(out, &self.options, mount, is_read_only, answer.as_ref());
             }
             if let Some(instance) = &mount.instance
                 && let Ok(space) = &answer
@@ -97,16 +105,12 @@ impl Input for Df {
 
 impl Df {
     fn follow_mounts(&mut self) -> Result<()> {
-        if self.mountinfo.may_have_changed() {
-            let mut buffer = Vec::new();
-            let listing = self.mountinfo.read(&mut buffer)?;
-            if listing != self.listing {
-                let before = std::mem::take(&mut self.mounts);
-                self.mounts =
-                    selection::watch(mounts::visible(listing), before, &self.options, &self.host);
-                self.listing = listing.to_vec();
-            }
+        if let Some(mounts) = self.table.changed()? {
+            let before = std::mem::take(&mut self.mounts);
+            self.mounts =
+                selection::watch(mounts, before, self.table_read_at, &self.options, &self.host);
         }
+        self.table_read_at = SystemTime::now();
         Ok(())
     }
 }
@@ -157,12 +161,29 @@ fn put_collectd(out: &mut Emitter, options: &options::Df, instance: &str, space:
     }
 }
 
-fn put_node(out: &mut Emitter, options: &options::Df, watched: &Watched, space: Option<&Space>) {
-    let labels @ [device, fs_type, point] =
-        [&*watched.mount.device, &watched.mount.fs_type, &watched.point];
-    out.put(&FAILED, &labels, u64::from(space.is_none()));
-    let Some(space) = space else { return };
-    out.put(&READ_ONLY, &labels, u64::from(watched.mount.read_only));
+/// As node_exporter words it: `permission denied`.
+fn error_label(error: &Error) -> String {
+    if error.cause.raw_os_error().is_none() {
+        return "mountpoint timeout".into();
+    }
+    error.cause.to_string().split(" (os error").next().unwrap_or_default().to_lowercase()
+}
+
+fn put_node(
+    out: &mut Emitter,
+    options: &options::Df,
+    watched: &Watched,
+    is_read_only: bool,
+    space: Result<&Space, &Error>,
+) {
+    let [device, fs_type, point] = [&*watched.mount.device, &watched.mount.fs_type, &watched.point];
+    let error = space.err().map(error_label).unwrap_or_default();
+    let labels = [device, fs_type, point, &error];
+    out.put(&FAILED, &labels, u64::from(space.is_err()));
+    out.put(&READ_ONLY, &labels, u64::from(is_read_only));
+    let Ok(space) = space else { return };
+    let [major, minor] = &watched.number;
+    out.put(&MOUNT, &[device, major, minor, point], 1.0);
     if options.values_absolute {
         let amounts = [
             ("size_bytes", bytes(space, space.blocks)),

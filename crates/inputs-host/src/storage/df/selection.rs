@@ -4,10 +4,12 @@ use std::collections::{HashMap, HashSet};
 use std::fmt::Write;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
+use std::time::SystemTime;
 
 use pollard_config::fields::IgnoreList;
 use pollard_config::plugins::storage as options;
 use pollard_host::Host;
+use pollard_host::storage::ext4::Ext4Errors;
 use pollard_host::storage::mounts::Mount;
 use pollard_host::storage::statfs::Probe;
 use pollard_model::stable_hash;
@@ -19,31 +21,41 @@ const WITHOUT_SPACE: &str = "autofs binfmt_misc bpf cgroup cgroup2 configfs debu
 const LOCAL: &str = "btrfs cgroup cgroup2 devtmpfs ext2 ext3 ext4 proc rootfs sysfs tmpfs xfs";
 
 /// What node_exporter leaves out, with the additions that are usual on Kubernetes.
-const UNEXPORTED_TYPES: &str = "devtmpfs hugetlbfs iso9660 overlay squashfs";
+const UNEXPORTED_TYPES: &str = "devtmpfs erofs hugetlbfs iso9660 overlay squashfs";
 const UNEXPORTED_TREES: &str = "/dev /proc /sys";
-const UNEXPORTED_BELOW: &str = "/run/containerd /run/credentials /run/k3s/containerd /var/lib/containers/storage /var/lib/docker /var/lib/kubelet";
 
 /// A mount that is reported.
 pub struct Watched {
     pub mount: Mount,
     /// The mount point as text.
     pub point: String,
+    /// Its device's major and minor number, as text.
+    pub number: [String; 2],
     /// Its name in collectd's and shh's naming; `None` for a device that an earlier mount reports.
     pub instance: Option<String>,
     /// Whether it has `node_filesystem_` series.
     pub in_node_naming: bool,
     pub probe: Probe,
     pub failing: bool,
+    ext4: Option<Ext4Errors>,
+}
+
+impl Watched {
+    pub fn is_read_only(&mut self, host: &Host) -> bool {
+        self.mount.read_only || self.ext4.as_mut().is_some_and(|ext4| ext4.has_stopped(host))
+    }
 }
 
 fn is_in(words: &str, word: &str) -> bool {
     words.split_ascii_whitespace().any(|listed| listed == word)
 }
 
-/// A mount that was there before keeps its probe, and so its one outstanding call.
+/// A mount that was there before keeps its probe, and so its one outstanding call. The others
+/// have been `mounted_after` a time.
 pub fn watch(
     mounts: Vec<Mount>,
     before: Vec<Watched>,
+    mounted_after: SystemTime,
     options: &options::Df,
     host: &Host,
 ) -> Vec<Watched> {
@@ -57,7 +69,7 @@ pub fn watch(
     let lists = [&options.devices, &options.mount_points, &options.fs_types];
     let asked_for = !options.ignore_selected && lists.iter().any(|list| !list.is_empty());
     // A node's containers bring hundreds of mounts, each for as long as it lives.
-    let is_noise = |mount: &Mount| !host.is_own() && !asked_for && is_a_containers(mount);
+    let is_noise = |mount: &Mount| !host.is_own() && !asked_for && mount.is_a_containers();
     let mut watched = Vec::new();
     for mount in mounts.into_iter().filter(|it| !is_in(WITHOUT_SPACE, &it.fs_type) && !is_noise(it))
     {
@@ -70,19 +82,24 @@ pub fn watch(
         {
             continue;
         }
-        let (mut probe, failing) =
-            match before.remove(&mount.point).filter(|old| old.mount.device == mount.device) {
-                Some(old) => (old.probe, old.failing),
-                None => (Probe::new(host.path(&mount.point)), false),
-            };
+        let old = before.remove(&mount.point).filter(|old| old.mount.device == mount.device);
+        let failing = old.as_ref().is_some_and(|old| old.failing);
+        let (mut probe, ext4) = match old {
+            Some(old) => (old.probe, old.ext4),
+            None => {
+                (Probe::new(host.path(&mount.point)), Ext4Errors::of(host, &mount, mounted_after))
+            }
+        };
         probe.local_path = !mount.point.ancestors().any(|directory| remote.contains(directory));
         watched.push(Watched {
             in_node_naming: asked_for || is_exported(&mount),
+            number: <[u32; 2]>::from(mount.number).map(|number| number.to_string()),
             mount,
             point,
             instance: None,
             probe,
             failing,
+            ext4,
         });
     }
     if options.report_by_device {
@@ -97,14 +114,10 @@ fn within(trees: &str, path: &Path) -> bool {
     trees.split(' ').any(|tree| path.starts_with(tree))
 }
 
-fn is_a_containers(mount: &Mount) -> bool {
-    mount.point.parent().is_some_and(|parent| within(UNEXPORTED_BELOW, parent))
-}
-
 fn is_exported(mount: &Mount) -> bool {
     !(is_in(UNEXPORTED_TYPES, &mount.fs_type)
         || within(UNEXPORTED_TREES, &mount.point)
-        || is_a_containers(mount))
+        || mount.is_a_containers())
 }
 
 /// A byte that is not UTF-8 is written `\xe9`, so that different paths stay different.

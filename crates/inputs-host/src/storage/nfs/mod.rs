@@ -78,6 +78,10 @@ impl Input for Nfs {
                         out.put(metric, &[file, name][usize::from(!is_of_both)..], value);
                     }
                 }
+                if row == "wdeleg_getattr" && report_v4 {
+                    let calls = values.clone().next().unwrap_or(0);
+                    out.put(&REQUESTS, &[file, "4", "WdelegGetattr"], calls);
+                }
                 let (version, names) = match (row, side) {
                     ("proc2", _) if report_v2 => ("2", V2),
                     ("proc3", _) if report_v3 => ("3", V3),

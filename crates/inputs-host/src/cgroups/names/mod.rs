@@ -1,15 +1,19 @@
 //! A cgroup's reading in collectd's, cAdvisor's and shh's naming.
 
+pub(super) mod details;
+pub(super) mod lifecycle;
+pub(super) mod machine;
+
 use pollard_config::plugins::cgroups::Cgroups;
 use pollard_engine::emit::{Declared, Emitter, Numbers};
 use pollard_engine::metrics;
 use pollard_host::cgroup::{Cpu, Reading};
 use pollard_host::cpu::stat;
-use pollard_host::memory::meminfo;
 use pollard_host::network::netdev::{self, BYTES, DROPPED, ERRORS, PACKETS};
 use pollard_model::Naming;
 
 use super::devices::Devices;
+use super::sandbox::IdleUsage;
 use super::subject::{Change, Name};
 
 metrics! {
@@ -21,6 +25,8 @@ metrics! {
     THREADS = collectd("<plugin>-<name>/threads-<current|limit>", "Processes and threads.");
     PRESSURE = collectd("<plugin>-<name>/total_time_in_ms-pressure_<cpu|memory|io>_<some|full>", "Time in which some or all tasks waited for the resource.");
     NETWORK = collectd("<k8s_pod>-<name>/if_<octets|packets|errors|dropped>-<interface>", "Received and sent.");
+    LIFECYCLE = collectd("<k8s_container>-<name>/total_events-<restarts|oom_killed>", "Restarts of the container, and the times that it was killed for memory.");
+    EXIT_CODE = collectd("<k8s_container>-<name>/gauge-last_exit_code", "How its last instance ended, if one has.");
     CPU_PERCENT = collectd("<plugin>-<name>/gauge-cpu_percent_of_<core|request>", "With percentages: CPU use, which can be over 100.");
     PERCENT = collectd("<plugin>-<name>/percent-<cpu_of_limit|memory_of_limit|throttled>", "With percentages: CPU use and the working set against their limits, and the share of periods throttled.");
 
@@ -52,8 +58,19 @@ metrics! {
     CPU_SHARE = gauge("container_cpu_<core|request|limit>_percent", "With percentages: CPU use since the last scrape, against this.");
     THROTTLED_SHARE = gauge("container_cpu_throttled_percent", "With percentages: the share of periods throttled since the last scrape.");
     MEMORY_SHARE = gauge("container_memory_limit_percent", "With percentages: the working set against the limit.");
-    CORES = gauge("machine_cpu_cores", "The node's logical processors.");
-    MACHINE_BYTES = gauge("machine_<memory|swap>_bytes", "What the node has.");
+    RESTARTS = counter("container_restarts_total", "Restarts of the container of this name.");
+    KILLS = counter("container_oom_kills_total", "Times that the container of this name was killed for memory. It outlives restarts.");
+    ENDED = gauge("container_last_termination_timestamp_seconds{reason}", "When its last instance ended, and why: OOMKilled, Error or Completed.");
+    MISSING = gauge("container_cgroup_missing{namespace,pod}", "1 for a running pod none of whose containers' cgroups was found.");
+    FILE_SYSTEM = gauge("container_fs_<limit_bytes|usage_bytes|inodes_total|inodes_free>{device}", "For the root cgroup: size and use of each of the node's own file systems.");
+    DETAIL = gauge("container_<figure>", "With details: a finer figure of memory, or a further limit.");
+    DETAIL_TOTAL = counter("container_<counter>", "With details: a counter of reclaim, of reaching a memory limit, or of CPU bursts.");
+    FAULTS = counter("container_memory_failures_total{failure_type,scope}", "With details: page faults.");
+    DEVICE_USAGE = counter("container_blkio_device_usage_total{device,major,minor,operation}", "With details: bytes transferred.");
+    IO_COST = counter("container_fs_io_cost_<usage|wait|indebt|indelay>_seconds_total{device}", "With details: the accounts of the io.cost controller.");
+    CORES = gauge("machine_cpu_cores{+boot_id,+machine_id,+system_uuid}", "The node's logical processors.");
+    TOPOLOGY = gauge("machine_cpu_<physical_cores|sockets>{+boot_id,+machine_id,+system_uuid}", "Its cores, and the packages that they are in.");
+    MACHINE_BYTES = gauge("machine_<memory|swap>_bytes{+boot_id,+machine_id,+system_uuid}", "What the node has.");
 
     SHH_CPU = shh_float("cgroup.<name>.cpu.<user|system>", "Percent,%", "CPU use as a percentage of one core.");
     SHH_MEMORY = shh_float("cgroup.<name>.mem.<user|kernel|kernel.tcp>", "Bytes,b", "The most memory that it has used.");
@@ -167,6 +184,15 @@ pub(super) fn put_usage(
     to.cadvisor(&LAST_SEEN, &[], Some(time.rounded_millis() / 1000));
 }
 
+/// The few figures that queries add up over all of a pod's containers.
+pub(super) fn put_idle_sandbox(out: &mut Emitter, name: &Name, usage: &IdleUsage) {
+    let mut to = Named::new(out, name, false);
+    to.cadvisor(&CPU_SECONDS, &["total"], usage.cpu_nanos.map(|nanos| nanos as f64 / NANOS as f64));
+    to.cadvisor(&USAGE, &[], usage.memory.usage);
+    to.cadvisor(&WORKING_SET, &[], usage.memory.working_set());
+    to.cadvisor(&RSS, &[], usage.memory.rss);
+}
+
 pub(super) fn put_percentages(
     out: &mut Emitter,
     name: &Name,
@@ -241,16 +267,6 @@ pub(super) fn put_ticks(out: &mut Emitter, name: &str, cpu: &Cpu) {
     for (mode, micros) in [("user", cpu.user_micros), ("system", cpu.system_micros)] {
         if let Some(micros) = micros {
             out.put(&TICKS, &[name, mode], micros / (MICROS / stat::TICKS_PER_SECOND));
-        }
-    }
-}
-
-pub(super) fn put_machine(out: &mut Emitter, stat: &str, meminfo: &str) {
-    out.put(&CORES, &[], stat::cpus(stat).filter(|(number, _)| !number.is_empty()).count() as u64);
-    let totals = meminfo::pick(meminfo, ["MemTotal", "SwapTotal"]);
-    for (kind, bytes) in ["memory", "swap"].into_iter().zip(totals) {
-        if let Some(bytes) = bytes {
-            out.put(&MACHINE_BYTES, &[kind], bytes);
         }
     }
 }

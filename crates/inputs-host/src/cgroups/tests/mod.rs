@@ -1,3 +1,6 @@
+mod lifecycle;
+mod runtimes;
+
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -111,7 +114,7 @@ fn manifest(container: char) -> Value {
     let resources = json!({"requests": {"cpu": "250m"}});
     json!({
         "metadata": {"namespace": "shop", "name": "web", "uid": UID, "labels": labels},
-        "spec": {"containers": [{"name": "app", "image": "web", "resources": resources}]},
+        "spec": {"containers": [{"name": "app", "image": "web:1", "resources": resources}]},
         "status": {"containerStatuses": [{
             "name": "app",
             "containerID": format!("containerd://{}", id(container)),
@@ -156,7 +159,9 @@ fn a_restarted_container_replaces_its_predecessor_and_a_deleted_pod_leaves_nothi
 
     // The cgroup goes before the API server says so.
     node.remove(&format!("sys/fs/cgroup{POD}/{}", id('b')));
-    assert!(node.names(Cadvisor, "container=").is_empty());
+    let names = node.names(Cadvisor, "container=");
+    let left = Vec::from_iter(names.iter().filter_map(|name| name.split('{').next()));
+    assert_eq!(left, ["container_oom_kills_total", "container_restarts_total"]);
     node.pods.apply(PodEvent::Deleted(serde_json::from_value(manifest('b')).unwrap()));
     assert!(node.names(Cadvisor, "pod=").is_empty());
     assert_eq!(series.strong_count(), 0);

@@ -1,0 +1,88 @@
+//! Runtimes that do not put containers where runc does.
+
+use pollard_model::Naming::{Cadvisor, Collectd};
+use serde_json::json;
+
+use super::{Node, POD, UID, id, manifest};
+
+const GIB: f64 = 1_073_741_824.0;
+
+impl Node {
+    fn cgroup_with(&self, path: &str, working_set: f64) {
+        self.cgroup(path, 1);
+        self.host.write(
+            format!("sys/fs/cgroup{path}/memory.current"),
+            (working_set + 400.0).to_string(),
+        );
+    }
+
+    /// What `sum(container_memory_working_set_bytes{image!=""})` gives.
+    fn usual_sum(&mut self) -> f64 {
+        let all = self.read(Cadvisor, "container_memory_working_set_bytes");
+        all.iter()
+            .filter(|(series, _)| series.contains("image="))
+            .map(|(_, values)| values[0])
+            .sum()
+    }
+}
+
+#[test]
+fn the_usual_sum_has_all_that_the_pod_uses() {
+    let [app, sandbox] = ['a', '5'].map(id);
+    let slice = format!("kubepods-burstable-pod{}.slice", UID.replace('-', "_"));
+    let colons = format!("/system.slice/containerd.service/{slice}:cri-containerd");
+    for (runtime, cgroups) in [
+        (
+            "runc",
+            vec![(format!("{POD}/{sandbox}"), 1024.0), (format!("{POD}/{app}"), GIB - 1024.0)],
+        ),
+        ("gVisor", vec![(format!("{POD}/{sandbox}"), GIB), (format!("{POD}/{app}"), 0.0)]),
+        (
+            "Kata",
+            vec![
+                (format!("{POD}/kata_{sandbox}"), GIB / 2.0),
+                (format!("/kata_overhead/{sandbox}"), GIB / 2.0),
+            ],
+        ),
+        (
+            "colons",
+            vec![
+                (format!("{colons}:{sandbox}"), 1024.0),
+                (format!("{colons}:{app}"), GIB - 1024.0),
+            ],
+        ),
+    ] {
+        let mut node = Node::new(json!({}));
+        cgroups.iter().for_each(|(path, bytes)| node.cgroup_with(path, *bytes));
+        node.apply(manifest('a'));
+        assert_eq!(node.usual_sum(), GIB, "{runtime}");
+        assert!(node.names(Cadvisor, "missing").is_empty(), "{runtime}");
+        let is_busy = !node.names(Collectd, "shop_web_POD/memory-rss").is_empty();
+        assert_eq!(is_busy, ["gVisor", "Kata"].contains(&runtime), "{runtime}");
+    }
+}
+
+#[test]
+fn a_running_pod_without_a_cgroup_is_named() {
+    let mut node = Node::new(json!({}));
+    node.apply(manifest('a'));
+    assert_eq!(
+        node.names(Cadvisor, "missing"),
+        [r#"container_cgroup_missing{namespace="shop",pod="web"}"#]
+    );
+}
+
+#[test]
+fn shares_are_the_requests_under_both_conversions_to_a_weight() {
+    for (request, weight, shares) in
+        [("1", 39, 1024.0), ("1", 100, 1024.0), ("250m", 35, 256.0), ("1", 2, 28.0)]
+    {
+        let mut node = Node::with_pod(json!({}));
+        node.host.write(format!("sys/fs/cgroup{POD}/{}/cpu.weight", id('a')), weight.to_string());
+        let mut pod = manifest('a');
+        pod["spec"]["containers"][0]["resources"]["requests"]["cpu"] = request.into();
+        node.apply(pod);
+        let read = node.read(Cadvisor, "spec_cpu_shares{container");
+        assert_eq!(Vec::from_iter(read.into_values()), [[shares]], "{request} at {weight}");
+    }
+}
