@@ -8,7 +8,8 @@ use crate::prelude::*;
 pub const SCENARIOS: &[Scenario] =
     &[scenario!(agrees_with_the_kubelet), scenario!(series_follow_the_container)];
 
-const NOT_THE_KUBELETS: [&str; 3] = ["container_last_seen", "container_oom_kills_total", "container_restarts_total"];
+const NOT_THE_KUBELETS: [&str; 3] =
+    ["container_last_seen", "container_oom_kills_total", "container_restarts_total"];
 const MIB: f64 = 1_048_576.0;
 /// Seconds of CPU in each period, at a limit of 100m.
 const QUOTA: f64 = 0.01;
@@ -119,7 +120,10 @@ fn agrees_with_the_kubelet(cluster: &Cluster) -> Result<()> {
     };
     let [our_parts, their_parts] = [&after, &kubelets].map(with_image);
     let difference = our_parts.iter().sum::<f64>() - their_parts.iter().sum::<f64>();
-    ensure!(our_parts.len() == their_parts.len() && difference.abs() < MIB, "{our_parts:?}, {their_parts:?}");
+    ensure!(
+        our_parts.len() == their_parts.len() && difference.abs() < MIB,
+        "{our_parts:?}, {their_parts:?}"
+    );
     // The kubelet gives the network to the sandbox, and we give it to the pod.
     let sent = |page: &Page| {
         let mut all = page.named("container_network_transmit_bytes_total");

@@ -31,10 +31,17 @@ fn start_pod(cluster: &Cluster, node: &str, script: &str, volume: Value) -> Resu
 }
 
 /// Waits until the pod's series of this name, with this text among its labels, is within a range.
-fn wait_for(cluster: &Cluster, node: &str, name: &str, label: &str, range: RangeInclusive<f64>) -> Result<()> {
+fn wait_for(
+    cluster: &Cluster,
+    node: &str,
+    name: &str,
+    label: &str,
+    range: RangeInclusive<f64>,
+) -> Result<()> {
     eventually(&format!("{name} to be in {range:?}"), || {
         let page = Page::parse(&cluster.agent_page(node, "/metrics/cadvisor")?);
-        let is_it = |(series, _): &(&str, f64)| series.contains(r#"pod="sick""#) && series.contains(label);
+        let is_it =
+            |(series, _): &(&str, f64)| series.contains(r#"pod="sick""#) && series.contains(label);
         let found = Vec::from_iter(page.named(name).filter(is_it));
         ensure!(matches!(found[..], [(_, value)] if range.contains(&value)), "there are {found:?}");
         Ok(())
@@ -61,27 +68,48 @@ fn a_pod_that_fills_its_volume_shows_it(cluster: &Cluster) -> Result<()> {
     cluster.install(json!({}))?;
     let node = &cluster.nodes()?[0];
     let on_node = |script: &str| cluster.local()?.on_node(node, "sh")?.args(["-ec", script]).run();
-    on_node("cd /var/lib; truncate -s 16M disk; mkfs.ext4 -q -m0 disk; mkdir -p claim; mount -o loop disk claim; chmod 777 claim")?;
+    on_node(
+        "cd /var/lib; truncate -s 16M disk; mkfs.ext4 -q -m0 disk; mkdir -p claim; mount -o loop disk claim; chmod 777 claim",
+    )?;
     let on_this_node = json!({"key": "kubernetes.io/hostname", "operator": "In", "values": [node]});
     let shared = json!({"accessModes": ["ReadWriteOnce"], "storageClassName": "sick"});
     let mut volume = json!({"apiVersion": "v1", "kind": "PersistentVolume", "metadata": {"name": "sick"}, "spec": shared});
     volume["spec"]["capacity"] = json!({"storage": "16Mi"});
     volume["spec"]["local"] = json!({"path": "/var/lib/claim"});
-    volume["spec"]["nodeAffinity"] = json!({"required": {"nodeSelectorTerms": [{"matchExpressions": [on_this_node]}]}});
+    volume["spec"]["nodeAffinity"] =
+        json!({"required": {"nodeSelectorTerms": [{"matchExpressions": [on_this_node]}]}});
     let metadata = json!({"name": "orders", "namespace": PEERS});
     let mut claim = json!({"apiVersion": "v1", "kind": "PersistentVolumeClaim", "metadata": metadata, "spec": shared});
     claim["spec"]["resources"] = json!({"requests": {"storage": "1Mi"}});
     cluster.apply_all(&[volume, claim])?;
     let script = "busybox dd if=/dev/zero of=/tmp/scratch bs=1M count=5; busybox httpd -p 8080
         busybox dd if=/dev/zero of=/data/all bs=64k; busybox sync /data/all; exec busybox sleep 9999";
-    start_pod(cluster, node, script, json!({"name": "data", "persistentVolumeClaim": {"claimName": "orders"}}))?;
+    start_pod(
+        cluster,
+        node,
+        script,
+        json!({"name": "data", "persistentVolumeClaim": {"claimName": "orders"}}),
+    )?;
 
-    let inputs = "plugins: {pod_storage: {interval: 2s, insecureSkipVerify: true}, pod_tcp: {interval: 2s}}";
+    let inputs =
+        "plugins: {pod_storage: {interval: 2s, insecureSkipVerify: true}, pod_tcp: {interval: 2s}}";
     cluster.configure("PluginConfig", "pods", inputs)?;
     cluster.wait_condition("pluginconfig/pods", "Ready", false, "kubeletStats.enabled")?;
     let of_claim = r#"persistentvolumeclaim="orders""#;
-    wait_for(cluster, node, "container_volume_writes_bytes_total", of_claim, 10.0 * MIB..=100.0 * MIB)?;
-    wait_for(cluster, node, "container_ephemeral_storage_limit_bytes", "", 100.0 * MIB..=100.0 * MIB)?;
+    wait_for(
+        cluster,
+        node,
+        "container_volume_writes_bytes_total",
+        of_claim,
+        10.0 * MIB..=100.0 * MIB,
+    )?;
+    wait_for(
+        cluster,
+        node,
+        "container_ephemeral_storage_limit_bytes",
+        "",
+        100.0 * MIB..=100.0 * MIB,
+    )?;
     let listeners = ["container_network_tcp_usage_total", "container_network_tcp6_usage_total"];
     wait_for(cluster, node, listeners[1], r#"tcp_state="listen""#, 1.0..=1.0)?;
     wait_for(cluster, node, listeners[0], r#"tcp_state="established""#, 0.0..=0.0)?;

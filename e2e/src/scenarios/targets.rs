@@ -152,7 +152,8 @@ fn an_annotated_pods_histogram_arrives_as_prometheus_scrapes_it(cluster: &Cluste
     for _ in 0..7 {
         eventually("Prometheus", || ask_prometheus(cluster, "/api/v1/labels"))?;
     }
-    let annotate = |what: &str| cluster.kubectl(&format!("annotate -n {PEERS} pod prometheus {what}"));
+    let annotate =
+        |what: &str| cluster.kubectl(&format!("annotate -n {PEERS} pod prometheus {what}"));
     annotate("prometheus.io/scrape=true prometheus.io/port=9090")?;
 
     let histogram = |labels: &str| {
@@ -173,7 +174,10 @@ fn an_annotated_pods_histogram_arrives_as_prometheus_scrapes_it(cluster: &Cluste
     })?;
     for outcome in ["up", "scrape_duration_seconds", "scrape_samples_scraped"] {
         eventually(outcome, || {
-            ensure!(query(cluster, &format!("{outcome}{{{ours}}} > 0"))?.len() == 1, "it is absent");
+            ensure!(
+                query(cluster, &format!("{outcome}{{{ours}}} > 0"))?.len() == 1,
+                "it is absent"
+            );
             Ok(())
         })?;
     }
@@ -197,7 +201,9 @@ fn one_node_reads_a_server_and_another_takes_over(cluster: &Cluster) -> Result<(
     let redis = Peer { name: "redis", programs: &REDIS[..1], command: &REDIS, ..Peer::default() };
     let host = cluster.start_peer(&Peer { port: Some(6379), ..redis })?;
     cluster.configure("OutputConfig", "broker", &broker.output("include: [redis]"))?;
-    let plugins = format!("interval: {INTERVAL}, plugins: {{redis: {{nodes: [{{name: main, host: {host}}}]}}}}");
+    let plugins = format!(
+        "interval: {INTERVAL}, plugins: {{redis: {{nodes: [{{name: main, host: {host}}}]}}}}"
+    );
     cluster.configure("PluginConfig", "orders", &format!("{{{plugins}}}"))?;
     cluster.wait_condition("pluginconfig/orders", "ReadOnce", false, "spec.runOn: oneNode")?;
 
@@ -217,7 +223,9 @@ fn one_node_reads_a_server_and_another_takes_over(cluster: &Cluster) -> Result<(
     cluster.kubectl(&format!("label node {heir} e2e/reads=yes"))?;
 
     let scale = |count| {
-        cluster.kubectl(&format!("scale -n {NAMESPACE} deployment/pollard-operator --replicas={count}"))?;
+        cluster.kubectl(&format!(
+            "scale -n {NAMESPACE} deployment/pollard-operator --replicas={count}"
+        ))?;
         cluster.wait_for_rollout()
     };
     scale(0)?;
@@ -231,7 +239,8 @@ fn one_node_reads_a_server_and_another_takes_over(cluster: &Cluster) -> Result<(
     let intervals = (times[times.len() - 1] - times[0]) / INTERVAL;
     ensure!(times.len() as f64 <= intervals + 2.0, "it was read more than once: {times:?}");
 
-    let stopped = [local.process_on(&first, "kubelet")?, local.process_on(&first, "pollard-agent")?];
+    let stopped =
+        [local.process_on(&first, "kubelet")?, local.process_on(&first, "pollard-agent")?];
     let signal = |name| stopped.iter().try_for_each(|process| local.signal(&first, process, name));
     signal("STOP")?;
     let start = Instant::now();
