@@ -24,7 +24,9 @@ pub(super) fn path<'a>(
 }
 
 /// The keys that repeat an earlier one, with their indexes.
-fn repeats<K: Ord + Clone>(keys: impl Iterator<Item = K>) -> impl Iterator<Item = (usize, K)> {
+pub(super) fn repeats<K: Ord + Clone>(
+    keys: impl Iterator<Item = K>,
+) -> impl Iterator<Item = (usize, K)> {
     let mut seen = BTreeSet::new();
     keys.enumerate().filter(move |(_, key)| !seen.insert(key.clone()))
 }

@@ -4,6 +4,8 @@ use pollard_model::Text;
 
 /// The reason that runtimes give for a container that was killed for lack of memory.
 const OUT_OF_MEMORY: &str = "OOMKilled";
+/// A status tells of two ends, but may go back to older ones, as when the kubelet restarts.
+const KILLS_REMEMBERED: usize = 8;
 
 /// All instances so far of the container of one name.
 #[derive(Clone, Debug, PartialEq)]
@@ -13,8 +15,9 @@ pub struct History {
     pub restarts: u64,
     /// The instances that were killed for memory, among those whose end the agent has seen.
     pub oom_kills: u64,
-    /// The ends that the status tells of, the latest last. There are at most two.
-    pub ends: Vec<Termination>,
+    pub last_end: Option<Termination>,
+    /// The latest instances among `oom_kills`.
+    killed: Vec<Box<str>>,
 }
 
 /// The end of one instance of a container.
@@ -29,31 +32,31 @@ pub struct Termination {
 }
 
 impl History {
+    /// `ends` are those that the status tells of, the latest last.
     pub(super) fn new(
         container: Text,
         is_running: bool,
         restarts: u64,
         ends: Vec<Termination>,
     ) -> Self {
-        let mut history = Self { container, is_running, restarts, oom_kills: 0, ends };
-        history.ends.dedup_by(|a, b| a.instance == b.instance);
-        history.oom_kills = history.kills_since(&[]);
-        history
+        let kills = ends.iter().filter(|end| &*end.reason == OUT_OF_MEMORY);
+        let mut killed = Vec::from_iter(kills.map(|end| end.instance.clone()));
+        killed.dedup();
+        let oom_kills = killed.len() as u64;
+        Self { container, is_running, restarts, oom_kills, last_end: latest(ends), killed }
     }
 
     /// Goes on from an earlier status, which may have told of the same ends.
     pub(super) fn follow(&mut self, earlier: &Self) {
-        self.oom_kills = earlier.oom_kills + self.kills_since(&earlier.ends);
-        if self.ends.is_empty() {
-            self.ends.clone_from(&earlier.ends);
-        }
+        self.killed.retain(|instance| !earlier.killed.contains(instance));
+        self.oom_kills = earlier.oom_kills + self.killed.len() as u64;
+        let forgotten = (earlier.killed.len() + self.killed.len()).saturating_sub(KILLS_REMEMBERED);
+        self.killed.splice(..0, earlier.killed.iter().skip(forgotten).cloned());
+        self.last_end = latest(earlier.last_end.clone().into_iter().chain(self.last_end.take()));
     }
+}
 
-    fn kills_since(&self, known: &[Termination]) -> u64 {
-        let is_kill = |end: &&Termination| &*end.reason == OUT_OF_MEMORY;
-        let is_new = |end: &&Termination| {
-            !known.iter().filter(is_kill).any(|it| it.instance == end.instance)
-        };
-        self.ends.iter().filter(is_kill).filter(is_new).count() as u64
-    }
+/// An end without a time, which the kubelet makes up for a container that it has lost, ranks lowest.
+fn latest(ends: impl IntoIterator<Item = Termination>) -> Option<Termination> {
+    ends.into_iter().max_by_key(|end| end.finished)
 }

@@ -70,6 +70,7 @@ struct Spec {
 struct ContainerSpec {
     name: String,
     image: String,
+    restart_policy: String,
     resources: Resources,
     ports: Vec<PortSpec>,
     volume_mounts: Vec<VolumeMount>,
@@ -185,10 +186,6 @@ impl From<Manifest> for Pod {
             mounts.filter_map(|mount| mount.claim(&spec.volumes, pod_name, &container.name))
         });
         let claims = claims.collect();
-        let storage_limits = spec
-            .containers
-            .iter()
-            .filter_map(|it| quantity(&it.resources.limits.ephemeral_storage));
         let workload = metadata.workload().into();
         let labels = metadata.labels.into_iter().flatten();
         // A pod that has ended still shows its addresses, which another may have by now.
@@ -223,10 +220,28 @@ impl From<Manifest> for Pod {
             workload,
             has_runtime_class: spec.runtime_class_name.is_some(),
             claims,
-            ephemeral_storage_limit: storage_limits.reduce(|a, b| a + b),
+            ephemeral_storage_limit: spec.ephemeral_storage_limit(),
             node_address: status.host_ip.parse().ok(),
             sizing: stable_hash(sizing.as_bytes()),
         }
+    }
+}
+
+impl Spec {
+    /// The limit that the kubelet evicts by: the most that containers which run together may use.
+    fn ephemeral_storage_limit(&self) -> Option<f64> {
+        let limit =
+            |it: &ContainerSpec| quantity(&it.resources.limits.ephemeral_storage).unwrap_or(0.0);
+        let mut of_sidecars = 0.0;
+        let mut while_starting = 0.0_f64;
+        for container in &self.init_containers {
+            while_starting = while_starting.max(of_sidecars + limit(container));
+            if container.restart_policy == "Always" {
+                of_sidecars += limit(container);
+            }
+        }
+        let while_running = of_sidecars + self.containers.iter().map(limit).sum::<f64>();
+        Some(while_running.max(while_starting)).filter(|bytes| *bytes > 0.0)
     }
 }
 
@@ -282,4 +297,25 @@ fn quantity(text: &str) -> Option<f64> {
         },
     };
     (amount > 0.0 && amount.is_finite()).then_some(amount)
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use super::*;
+
+    #[test]
+    fn the_storage_limit_is_the_most_that_containers_running_together_may_use() {
+        let container = |limit: &str, policy: &str| json!({"restartPolicy": policy, "resources": {"limits": {"ephemeral-storage": limit}}});
+        let limit_with = |init: &[Value]| {
+            let spec = json!({"containers": [container("10", "")], "initContainers": init});
+            serde_json::from_value::<Spec>(spec).unwrap().ephemeral_storage_limit()
+        };
+        assert_eq!(limit_with(&[container("5", "")]), Some(10.0));
+        assert_eq!(limit_with(&[container("5", "Always")]), Some(15.0));
+        assert_eq!(limit_with(&[container("5", "Always"), container("20", "")]), Some(25.0));
+        assert_eq!(limit_with(&[container("20", ""), container("5", "Always")]), Some(20.0));
+        assert_eq!(Spec::default().ephemeral_storage_limit(), None);
+    }
 }

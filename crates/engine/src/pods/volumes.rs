@@ -8,7 +8,8 @@ pub struct ClaimMount {
     pub claim: Box<str>,
     pub container: Box<str>,
     pub path: Box<str>,
-    /// The directory of the volume that is mounted there, if not the whole.
+    /// The directory of the volume that is mounted there, if not the whole. It may hold
+    /// variables such as `$(POD_NAME)`.
     pub sub_path: Box<str>,
 }
 
@@ -32,6 +33,7 @@ pub(super) struct VolumeMount {
     name: String,
     mount_path: String,
     sub_path: String,
+    sub_path_expr: String,
 }
 
 impl VolumeMount {
@@ -51,7 +53,8 @@ impl VolumeMount {
             claim: claim.into(),
             container: container.into(),
             path: self.mount_path.as_str().into(),
-            sub_path: self.sub_path.as_str().into(),
+            // The API server allows only one of the two.
+            sub_path: format!("{}{}", self.sub_path, self.sub_path_expr).into(),
         })
     }
 }

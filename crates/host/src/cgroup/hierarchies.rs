@@ -105,6 +105,16 @@ impl Hierarchies {
         directory.metadata().ok().map(|metadata| metadata.ino())
     }
 
+    /// Whether the cgroup is known to hold no process, or no memory.
+    pub fn is_unused(&self, path: &str) -> bool {
+        let is_zero = |file: PathBuf| crate::read_text(file).is_ok_and(|text| text.trim() == "0");
+        self.mounted.iter().any(|hierarchy| {
+            let directory = hierarchy.path.join(path.trim_start_matches('/'));
+            let files = ["pids.current", "memory.current", "memory.usage_in_bytes"];
+            files.into_iter().any(|file| is_zero(directory.join(file)))
+        })
+    }
+
     /// The cgroups, in any hierarchy, that a path matches. A `*` in it stands for any part of a name.
     pub fn matching(&self, pattern: &str) -> BTreeSet<String> {
         let mut found = BTreeSet::new();

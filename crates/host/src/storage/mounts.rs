@@ -15,6 +15,7 @@ pub(super) const READ_AGAIN: Duration = Duration::from_secs(20);
 
 /// Where container runtimes and the kubelet keep their mounts by default.
 const CONTAINERS_BELOW: &str = "/run/containerd /run/credentials /run/k3s/containerd \
+                                /run/kata-containers/shared/sandboxes \
                                 /var/lib/containers/storage /var/lib/docker /var/lib/kubelet";
 
 /// The host's mounts, followed as they change.
@@ -76,6 +77,7 @@ impl Mount {
         let steps = Vec::from_iter(parent.iter().filter_map(|step| step.to_str()));
         let is_theirs = |pair: &[&str]| match *pair {
             ["pods", uid] => matches!(uid.len(), 32 | 36) && !uid.contains(|c| c > 'f'),
+            ["containers", id] if id.len() == 64 => id.bytes().all(|it| it.is_ascii_hexdigit()),
             ["plugins", "kubernetes.io"] | ["overlay-containers", _] => true,
             [directory, _] => directory.starts_with("io.containerd."),
             _ => false,

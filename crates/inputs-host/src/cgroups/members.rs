@@ -87,10 +87,16 @@ impl Layout {
             path,
         };
         let mut members = Vec::from_iter(found.into_iter().map(member));
+        // If the containers' cgroups hold nothing, the sandbox is the one that holds their use.
+        let is_in_use = |it: &Member| it.role == Role::Container && !tree.is_unused(&it.path);
+        let is_sandboxed = !pod.containers.is_empty() && !members.iter().any(is_in_use);
         // The status does not name the sandbox, which is made before the containers.
         let unknown = members.iter_mut().filter(|member| member.role == Role::Unknown);
-        let age = |it: &&mut Member| (Some(&*it.id) != sandbox, tree.serial_number(&it.path));
-        if let Some(oldest) = unknown.min_by_key(age) {
+        let rank = |it: &&mut Member| {
+            let is_left_over = is_sandboxed && tree.is_unused(&it.path);
+            (is_left_over, Some(&*it.id) != sandbox, tree.serial_number(&it.path))
+        };
+        if let Some(oldest) = unknown.min_by_key(rank) {
             oldest.role = Role::Sandbox;
             let overhead =
                 self.outside.iter().find(|it| it.id == oldest.id && it.path != oldest.path);

@@ -159,7 +159,7 @@ impl Input for Cgroups {
 
 impl Cgroups {
     fn report_missing(&mut self, out: &mut Emitter) {
-        let missing = &self.named_pods.missing;
+        let missing = Vec::from_iter(self.named_pods.missing());
         self.named_as_missing.retain(|uid| missing.iter().any(|pod| pod.uid == *uid));
         for pod in missing {
             lifecycle::put_missing(out, pod);

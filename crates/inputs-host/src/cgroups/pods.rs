@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, UNIX_EPOCH};
 
 use foldhash::HashMap;
 use pollard_config::fields::IgnoreList;
@@ -43,8 +43,8 @@ struct Search {
 pub(super) struct NamedPods {
     pods: Vec<NamedPod>,
     classes: Vec<Subject>,
-    /// Those that run, and none of whose containers was found.
-    pub missing: Vec<Arc<Pod>>,
+    /// Those that run, and have neither a container's cgroup nor a sandbox's.
+    missing: Vec<Arc<Pod>>,
     reports_pods: bool,
     searched: Option<Search>,
     /// Whether it may be worth looking for processes in the pods that have no network yet.
@@ -107,6 +107,12 @@ impl NamedPods {
             own.into_iter().chain(&mut pod.containers).chain(busy.map(|it| &mut it.subject))
         });
         pods.chain(&mut self.classes)
+    }
+
+    /// The pods that run, and whose use was not found.
+    pub fn missing(&self) -> impl Iterator<Item = &Arc<Pod>> {
+        let hidden = self.pods.iter().filter(|named| named.has_only_an_idle_sandbox());
+        self.missing.iter().chain(hidden.map(|named| &named.pod))
     }
 
     pub fn sandboxes(&mut self) -> impl Iterator<Item = &mut Sandbox> {
@@ -220,6 +226,18 @@ impl NamedPod {
 
     fn sandbox_id(&self) -> Option<&str> {
         self.members.iter().find(|member| member.role == Role::Sandbox).map(|member| &*member.id)
+    }
+
+    fn has_only_an_idle_sandbox(&self) -> bool {
+        // One that has only just started may have ended before its status was written.
+        let has_run_a_while = |started: i64| {
+            let now = UNIX_EPOCH.elapsed().unwrap_or_default();
+            now.saturating_sub(SEARCH_AGAIN).as_secs() as i64 > started
+        };
+        self.containers.is_empty()
+            && matches!(&self.sandboxes[..], [sandbox] if !sandbox.is_busy)
+            && !self.pod.is_terminating
+            && self.pod.containers.iter().filter_map(|it| it.started).any(has_run_a_while)
     }
 
     /// Whether each container that runs has been found.

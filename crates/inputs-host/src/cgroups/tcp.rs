@@ -63,7 +63,10 @@ impl Input for PodTcp {
 
 fn put_pod(out: &mut Emitter, name: &Name, network: &NetworkNamespace) -> Option<()> {
     let mut snmp = String::new();
-    network.read_file("net/snmp", &mut snmp)?;
+    if network.read_file("net/snmp", &mut snmp).is_none() {
+        // Without this file too, the process has ended.
+        network.open("net/dev")?;
+    }
     for (protocol, field, value) in tables::protocol_fields(&snmp) {
         if let ("Tcp", "OutSegs" | "RetransSegs", Ok(count)) =
             (protocol, field, value.parse::<u64>())

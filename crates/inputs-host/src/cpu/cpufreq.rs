@@ -79,7 +79,7 @@ impl Input for CpuFreq {
             put_files(out, &HERTZ, &[number], policy, FREQUENCIES, |kilohertz| kilohertz * 1000.0);
             let [in_use, governors] =
                 policy.texts(["scaling_governor", "scaling_available_governors"]);
-            for governor in governors.split_ascii_whitespace() {
+            for governor in governors.split_ascii_whitespace().filter(|_| !in_use.is_empty()) {
                 out.put(&GOVERNOR, &[number, governor], u64::from(governor == in_use));
             }
             if let Some(transitions) = policy.number("stats/total_trans") {

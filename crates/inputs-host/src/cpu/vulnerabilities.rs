@@ -37,11 +37,11 @@ impl Input for Vulnerabilities {
             let Ok(text) = read_text(file.path()) else { continue };
             // One of them, itlb_multihit, concerns only virtual machines and says so first.
             let text = text.trim_start_matches("KVM: ");
-            let (verdict, detail) = text.split_once(": ").unwrap_or((text, ""));
+            let (verdict, detail) = text.split_once([':', ';', ',']).unwrap_or((text, ""));
             let verdict = verdict.to_lowercase();
             let mut states = ["not affected", "vulnerable", "mitigation"].into_iter();
             let state = states.find(|state| verdict.contains(state)).unwrap_or("unknown");
-            out.put(&INFO, &[&file.file_name().to_string_lossy(), state, detail], 1.0);
+            out.put(&INFO, &[&file.file_name().to_string_lossy(), state, detail.trim_start()], 1.0);
         }
         Ok(())
     }

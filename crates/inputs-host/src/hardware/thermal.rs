@@ -54,8 +54,8 @@ impl Input for Thermal {
                 if let Some(state) = device.number("cur_state") {
                     out.put(&COOLING, &[name], state);
                     out.put(&NODE_COOLING, &["cur_state", number, kind], state);
-                    put_files(out, &NODE_COOLING, &[number, kind], device, "max_state", identity);
                 }
+                put_files(out, &NODE_COOLING, &[number, kind], device, "max_state", identity);
                 continue;
             }
             let degrees = match self.options.force_use_procfs {

@@ -1,12 +1,12 @@
 //! Memory zones.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use pollard_config::plugins::memory as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
-use pollard_host::TextFile;
 use pollard_host::memory::zoneinfo::zone_lines;
+use pollard_host::{Error, TextFile};
 
 use crate::name_tables::renamed;
 
@@ -44,7 +44,9 @@ impl Plugin for ZoneInfo {
 
 impl Input for ZoneInfo {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        for line in zone_lines(self.file.read().map_err(unless_absent)?) {
+        let mut lines = zone_lines(self.file.read().map_err(unless_absent)?).peekable();
+        let has_zones = lines.peek().is_some();
+        for line in lines {
             if line.name == "protection:" {
                 for (index, pages) in line.numbers().enumerate() {
                     out.put(&PROTECTION, &[&index.to_string(), line.node, line.zone], pages);
@@ -58,6 +60,7 @@ impl Input for ZoneInfo {
                 }
             }
         }
+        ensure!(has_zones, Error::malformed(self.file.path(), "zones"));
         Ok(())
     }
 }

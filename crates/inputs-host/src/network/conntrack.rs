@@ -11,6 +11,7 @@ use pollard_host::system::namespace;
 use pollard_host::text::number;
 use pollard_model::Naming;
 
+use crate::emit::unless_all_failed;
 use crate::host_files::net_file;
 
 metrics! {
@@ -60,28 +61,36 @@ impl Plugin for Conntrack {
 
 impl Input for Conntrack {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        let limit = self.limit.parse("a number", number).map_err(unless_absent)?;
+        let limit = self.limit.parse("a number", number).map_err(unless_absent);
         let needs_stat = self.count.is_none() || out.wants(Naming::Node);
         let stat = if needs_stat { self.stat.read().unwrap_or_default() } else { "" };
         let columns = tables::conntrack_columns(stat, COLUMNS);
         let count = match (&mut self.count, columns[0]) {
-            (Some(file), _) => file.parse("a number", number).map_err(unless_absent)?,
-            (None, Some(entries)) => entries as f64,
+            (Some(file), _) => file.parse("a number", number).map_err(unless_absent),
+            (None, Some(entries)) => Ok(entries as f64),
             (None, None) => {
+                limit?;
                 bail!(Unsupported("this kernel shows the count only with hostNetwork".into()))
             }
         };
-        out.put(&ENTRIES, &[""], count);
-        out.put(&ENTRIES, &["max"], limit);
-        out.put(&PERCENT, &[], if limit > 0.0 { 100.0 * count / limit } else { f64::NAN });
-        out.put(&NODE_ENTRIES, &[], count);
-        out.put(&NODE_LIMIT, &[], limit);
-        out.put(&SHH_COUNT, &[], count);
-        if !stat.is_empty() {
+        if let Ok(count) = count {
+            out.put(&ENTRIES, &[""], count);
+            out.put(&NODE_ENTRIES, &[], count);
+            out.put(&SHH_COUNT, &[], count);
+        }
+        if let Ok(limit) = limit {
+            out.put(&ENTRIES, &["max"], limit);
+            out.put(&NODE_LIMIT, &[], limit);
+            if let Ok(count) = count {
+                out.put(&PERCENT, &[], if limit > 0.0 { 100.0 * count / limit } else { f64::NAN });
+            }
+        }
+        // Newer kernels have dropped some columns, for which node_exporter gives 0.
+        if columns.iter().any(Option::is_some) {
             for (event, total) in COLUMNS.into_iter().zip(columns).skip(1) {
                 out.put(&EVENTS, &[event], total.unwrap_or(0));
             }
         }
-        Ok(())
+        unless_all_failed(out, [limit.map(drop), count.map(drop)])
     }
 }

@@ -89,18 +89,26 @@ impl Input for NetClass {
         let interfaces = self.class.entries().map_err(unless_absent)?;
         for (name, interface) in interfaces.filter(|(name, _)| selection.keeps(name)) {
             let watched = interface.texts(WATCHED);
-            let [_, flags, ..] = &watched;
-            let Some(flags) = number(flags) else { continue };
+            // It has gone, or is a file such as bonding_masters.
+            if watched.iter().all(String::is_empty) {
+                continue;
+            }
             let link = self.links.get(name, Link::default);
             if link.minute.has_passed() || link.watched != watched {
                 link.watched = watched;
                 link.read(interface.path());
             }
-            let [_, _, state, ..] = &link.watched;
+            let [_, flags, state, ..] = &link.watched;
             let [address, broadcast, duplex, alias] = &link.texts;
-            let wanted_state = if flags as i32 & libc::IFF_UP == 0 { "down" } else { "up" };
+            let wanted_state = match number(flags).map(|flags| flags as i32 & libc::IFF_UP) {
+                None => "unknown",
+                Some(0) => "down",
+                Some(_) => "up",
+            };
             out.put(&INFO, &[name, wanted_state, state, address, broadcast, duplex, alias], 1.0);
-            out.put(&UP, &[name], u64::from(state == "up"));
+            if !state.is_empty() {
+                out.put(&UP, &[name], u64::from(state == "up"));
+            }
             for (metric, setting, value) in &link.numbers {
                 out.put(metric, &[setting, name], *value);
             }

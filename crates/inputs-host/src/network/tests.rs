@@ -78,3 +78,25 @@ fn a_links_settings_are_read_again_when_its_state_changes() {
     host.write("sys/class/net/a/operstate", "up");
     assert_eq!(values(&input.read(Node), [speed, r#"node_network_up{device="a"}"#]), [1e6, 1.0]);
 }
+
+#[test]
+fn a_missing_file_costs_only_its_own_values_and_none_is_made_up() {
+    let host = TestHost::new(&[
+        ("sys/class/net/a/mtu", "1500\n"),
+        ("proc/sys/net/netfilter/nf_conntrack_count", "7\n"),
+        ("proc/1/net/stat/nf_conntrack", "nothing of use\n"),
+    ]);
+    let links = host.build(NetClass::new, json!({})).read(Node);
+    assert_eq!(values(&links, [r#"node_network_mtu_bytes{device="a"}"#]), [1500.0]);
+    assert!(!links.contains_key(r#"node_network_up{device="a"}"#));
+    let connections = host.start("conntrack", json!({})).read(Node);
+    assert_eq!(crate::testing::names(&connections), ["node_nf_conntrack_entries"]);
+}
+
+#[test]
+fn a_table_without_any_counter_is_an_error() {
+    let host = TestHost::new(&[("proc/1/net/xfrm_stat", "nothing of use\n")]);
+    let error = host.start("xfrm", json!({})).try_read(None, Node).unwrap_err();
+    assert!(error.to_string().contains("xfrm_stat"), "{error}");
+    assert!(!error.is::<Unsupported>(), "{error}");
+}

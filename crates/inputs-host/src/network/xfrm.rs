@@ -1,11 +1,11 @@
 //! IPsec's errors.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use pollard_config::plugins::network as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
-use pollard_host::{TextFile, text};
+use pollard_host::{Error, TextFile, text};
 
 use crate::host_files::net_file;
 
@@ -29,11 +29,14 @@ impl Plugin for Xfrm {
 
 impl Input for Xfrm {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
+        let mut has_counters = false;
         for (name, mut counts) in text::rows(self.file.read().map_err(unless_absent)?) {
             if let Some((cause, count)) = name.strip_prefix("Xfrm").zip(counts.next()) {
                 out.put(&PACKETS, &[&snake_case(cause)], count);
+                has_counters = true;
             }
         }
+        ensure!(has_counters, Error::malformed(self.file.path(), "counters"));
         Ok(())
     }
 }

@@ -60,13 +60,14 @@ impl Input for Md {
             if device.read("md/array_state").is_ok_and(|state| state == "broken") {
                 array.mark_broken();
             }
-            if let Some(disks) = device.number("md/raid_disks") {
-                out.put(&FROM_SYSFS, &["raid_disks", name], disks);
-                out.put(
-                    &FROM_SYSFS,
-                    &["degraded", name],
-                    device.number("md/degraded").unwrap_or(0.0),
-                );
+            let disks = device.number("md/raid_disks");
+            // An array without redundancy has no such file, so mdstat's count stands in.
+            let lacking = disks.map(|_| array.required.saturating_sub(array.active) as f64);
+            let degraded = device.number("md/degraded").or(lacking);
+            for (figure, count) in [("raid_disks", disks), ("degraded", degraded)] {
+                if let Some(count) = count {
+                    out.put(&FROM_SYSFS, &[figure, name], count);
+                }
             }
             let numbers = device.read("dev").ok().and_then(|numbers| numbers.split_once(':'));
             let minor = numbers.map_or(name.trim_start_matches("md"), |(_, minor)| minor);

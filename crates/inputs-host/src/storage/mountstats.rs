@@ -86,8 +86,11 @@ impl Input for MountStats {
 
 fn server_address<'a>(table: &'a [Mount], mount: &NfsMount) -> &'a str {
     let device = unescape(mount.export.as_bytes());
-    let mut options =
-        table.iter().filter(|it| *it.device == device).flat_map(|it| it.options.split(','));
+    let point = unescape(mount.point.as_bytes());
+    // One name may stand for several servers, so the entry at the same point comes first.
+    let of_export = table.iter().filter(|it| *it.device == device);
+    let entry = of_export.min_by_key(|it| it.point != Path::new(&point));
+    let mut options = entry.into_iter().flat_map(|it| it.options.split(','));
     options.find_map(|option| option.strip_prefix("addr=")).unwrap_or_default()
 }
 

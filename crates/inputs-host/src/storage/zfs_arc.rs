@@ -10,6 +10,7 @@ use pollard_host::storage::zfs;
 use pollard_host::text::number;
 use pollard_host::{Directory, read_text};
 
+use crate::emit::unless_all_failed;
 use crate::host_files::directory;
 use crate::name_tables::{named, renamed};
 
@@ -77,9 +78,10 @@ impl Plugin for ZfsArc {
 
 impl Input for ZfsArc {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        let arc = self.kstat.read("arcstats").map_err(unless_absent)?;
-        figures(arc).for_each(|(field, value)| out.put(&NODE_FIELD, &["arc", field], value));
-        put_collectd(out, &figures(arc).collect(), &mut self.previous);
+        let cache = self.kstat.read("arcstats").map_err(unless_absent).map(|arc| {
+            figures(arc).for_each(|(field, value)| out.put(&NODE_FIELD, &["arc", field], value));
+            put_collectd(out, &figures(arc).collect(), &mut self.previous);
+        });
         for (file, part) in renamed(FILES) {
             for (field, value) in figures(self.kstat.read(file).unwrap_or_default()) {
                 out.put(&NODE_FIELD, &[part, field], value);
@@ -88,7 +90,7 @@ impl Input for ZfsArc {
         for (name, pool) in self.kstat.entries().into_iter().flatten() {
             put_pool(out, name, pool);
         }
-        Ok(())
+        unless_all_failed(out, [cache])
     }
 }
 

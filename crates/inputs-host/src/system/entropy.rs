@@ -10,7 +10,7 @@ use pollard_engine::{Context, metrics};
 use pollard_host::Directory;
 use pollard_host::text::number;
 
-use crate::emit::put_files;
+use crate::emit::{put_files, unless_all_failed};
 use crate::host_files::directory;
 
 metrics! {
@@ -34,11 +34,18 @@ impl Plugin for Entropy {
 
 impl Input for Entropy {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
+        let available = self.put_available(out);
+        put_files(out, &BITS, &[], &mut self.random, "poolsize=pool_size", identity);
+        unless_all_failed(out, [available])
+    }
+}
+
+impl Entropy {
+    fn put_available(&mut self, out: &mut Emitter) -> Result<()> {
         let bits = number(self.random.read("entropy_avail").map_err(unless_absent)?);
         let bits = bits.context("entropy_avail holds no number")?;
         out.put(&ENTROPY, &[], bits);
         out.put(&BITS, &["available"], bits);
-        put_files(out, &BITS, &[], &mut self.random, "poolsize=pool_size", identity);
         Ok(())
     }
 }

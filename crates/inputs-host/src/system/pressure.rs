@@ -8,6 +8,8 @@ use pollard_engine::{Context, metrics};
 use pollard_host::TextFile;
 use pollard_host::system::pressure;
 
+use crate::emit::unless_all_failed;
+
 metrics! {
     SECONDS = counter("node_pressure_<cpu|io|memory|irq>_<waiting|stalled>_seconds_total", "Time in which some tasks waited for this resource, and in which all did.");
 }
@@ -34,6 +36,7 @@ impl Plugin for Pressure {
 
 impl Input for Pressure {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
+        let mut failures = Vec::new();
         for (resource, file) in RESOURCES.into_iter().zip(&mut self.files) {
             let text = match file.read() {
                 // Few kernels are built with it, and none gains it while it runs.
@@ -41,7 +44,11 @@ impl Input for Pressure {
                     self.files.pop();
                     break;
                 }
-                read => read.map_err(unless_absent)?,
+                Err(error) => {
+                    failures.push(Err(unless_absent(error)));
+                    continue;
+                }
+                Ok(text) => text,
             };
             for (extent, microseconds) in pressure::stalls(text) {
                 let state = match (resource, extent) {
@@ -53,6 +60,6 @@ impl Input for Pressure {
                 out.put(&SECONDS, &[resource, state], microseconds as f64 / 1e6);
             }
         }
-        Ok(())
+        unless_all_failed(out, failures)
     }
 }

@@ -48,8 +48,12 @@ impl Input for Sysctl {
     }
 }
 
-/// As in sysctl(8), a `/` stands for a dot in a name, such as a VLAN's.
+/// As in sysctl(8), the first of `.` and `/` is the separator, and a `/` after a `.` stands for a
+/// dot in a name, such as a VLAN's.
 fn read<'a>(settings: &'a mut Directory, name: &str) -> Result<&'a str> {
+    if name.matches(['.', '/']).next() == Some("/") {
+        return Ok(settings.read(name)?);
+    }
     let steps = Vec::from_iter(name.split('.').map(|step| step.replace('/', ".")));
     Ok(settings.read(&steps.join("/"))?)
 }

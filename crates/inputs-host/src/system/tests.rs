@@ -100,3 +100,17 @@ fn users_are_logind_sessions_where_there_is_no_utmp() {
     );
     assert_eq!(input.read(Collectd)["users/users"], [2.0]);
 }
+
+#[test]
+fn a_missing_file_costs_only_its_own_values() {
+    let host = TestHost::new(&[
+        ("proc/pressure/io", "some avg10=0.00 avg60=0.00 avg300=0.00 total=2000000\n"),
+        ("proc/sys/kernel/random/poolsize", "256\n"),
+    ]);
+    for (plugin, name) in [
+        ("pressure", "node_pressure_io_waiting_seconds_total"),
+        ("entropy", "node_entropy_pool_size_bits"),
+    ] {
+        assert_eq!(crate::testing::names(&host.start(plugin, json!({})).read(Node)), [name]);
+    }
+}

@@ -203,6 +203,9 @@ impl PluginOptions for Sysctl {
                 if !name.split(['.', '/']).chain(keys.split(',')).all(is_word) {
                     problems.add("must be a setting's name, such as net.core.somaxconn");
                 }
+                if checks::repeats(keys.split(',')).next().is_some() {
+                    problems.add("gives two numbers the same name");
+                }
             });
         }
     }

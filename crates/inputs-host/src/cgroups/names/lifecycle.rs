@@ -51,9 +51,9 @@ impl Lifecycles {
                 to.collectd(&LIFECYCLE, &[kind], Some(count));
                 to.cadvisor(metric, &[], Some(count));
             }
-            if let Some(end) = history.ends.last() {
+            if let Some(end) = &history.last_end {
                 to.collectd(&EXIT_CODE, &[], Some(i64::from(end.exit_code)));
-                to.cadvisor(&ENDED, &[&end.reason], Some(end.finished.unwrap_or(0)));
+                to.cadvisor(&ENDED, &[&end.reason], end.finished);
             }
         }
     }

@@ -123,25 +123,41 @@ impl PodStorage {
         }
         let selection = IgnoreList(&self.naming.namespaces, false);
         let mut new = self.agent.pods.all();
-        new.retain(|pod| !pod.containers.is_empty() && selection.keeps(&pod.namespace));
-        self.pods.retain(|known| new.iter().any(|pod| Arc::ptr_eq(pod, &known.pod)));
+        // A pod that has filled its volume often waits for its next restart, with no container.
+        let has_volumes =
+            |pod: &Pod| pod.is_running || !pod.containers.is_empty() || !pod.addresses.is_empty();
+        new.retain(|pod| has_volumes(pod) && selection.keeps(&pod.namespace));
+        let is_outdated =
+            |known: &mut StoringPod| !new.iter().any(|pod| Arc::ptr_eq(pod, &known.pod));
+        let outdated = Vec::from_iter(self.pods.extract_if(.., is_outdated));
         new.retain(|pod| !self.pods.iter().any(|known| Arc::ptr_eq(pod, &known.pod)));
         let host = self.agent.settings.host.clone();
         let naming = self.naming.clone();
-        self.pods.extend(tokio::task::spawn_blocking(move || describe(&host, new, &naming)).await?);
+        let described = move || describe(&host, new, outdated, &naming);
+        self.pods.extend(tokio::task::spawn_blocking(described).await?);
         self.pods_version = version;
         Ok(())
     }
 }
 
-fn describe(host: &Host, pods: Vec<Arc<Pod>>, naming: &Cgroups) -> Vec<StoringPod> {
+/// A claim keeps its device from `outdated` while no container shows it.
+fn describe(
+    host: &Host,
+    pods: Vec<Arc<Pod>>,
+    mut outdated: Vec<StoringPod>,
+    naming: &Cgroups,
+) -> Vec<StoringPod> {
     let processes = std::cell::LazyCell::new(|| devices::processes(host));
     let storing = |pod: Arc<Pod>| {
         let claims = BTreeSet::from_iter(pod.claims.iter().map(|place| &*place.claim));
+        let mut known_mount = |claim: &str| {
+            let known = outdated.iter_mut().find(|known| known.pod.uid == pod.uid)?;
+            known.claims.iter_mut().find(|known| *known.claim == *claim)?.mount.take()
+        };
         let claim = |claim: &str| Claim {
             claim: claim.into(),
             name: Name::of_storage(&pod, Some(claim), naming),
-            mount: devices::mount_of(host, &pod, claim, &processes),
+            mount: devices::mount_of(host, &pod, claim, &processes).or_else(|| known_mount(claim)),
         };
         let claims = claims.into_iter().map(claim).collect();
         StoringPod { name: Name::of_storage(&pod, None, naming), claims, pod }

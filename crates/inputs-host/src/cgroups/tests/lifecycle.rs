@@ -21,8 +21,10 @@ fn each_kill_counts_once_through_restarts_and_back_off() {
         (1, running.clone(), ended('a', "OOMKilled"), 1.0),
         (1, ended('b', "OOMKilled"), ended('a', "OOMKilled"), 2.0),
         (1, waiting.clone(), ended('b', "OOMKilled"), 2.0),
-        (2, waiting, ended('c', "Error"), 2.0),
+        (2, waiting.clone(), ended('c', "Error"), 2.0),
+        (2, ended('b', "OOMKilled"), ended('a', "OOMKilled"), 2.0),
         (4, running, ended('d', "OOMKilled"), 3.0),
+        (4, waiting, json!({"terminated": {"reason": "ContainerStatusUnknown"}}), 3.0),
     ] {
         let mut pod = manifest('e');
         let status = &mut pod["status"]["containerStatuses"][0];

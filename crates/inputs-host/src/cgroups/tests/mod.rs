@@ -164,6 +164,8 @@ fn a_restarted_container_replaces_its_predecessor_and_a_deleted_pod_leaves_nothi
     assert_eq!(left, ["container_oom_kills_total", "container_restarts_total"]);
     node.pods.apply(PodEvent::Deleted(serde_json::from_value(manifest('b')).unwrap()));
     assert!(node.names(Cadvisor, "pod=").is_empty());
+    // An ended series is kept for one round, in which the outputs hear of its end.
+    node.input.read(Cadvisor);
     assert_eq!(series.strong_count(), 0);
 }
 

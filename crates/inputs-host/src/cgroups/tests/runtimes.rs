@@ -63,6 +63,26 @@ fn the_usual_sum_has_all_that_the_pod_uses() {
 }
 
 #[test]
+fn an_empty_cgroup_is_not_taken_for_the_sandbox_that_holds_the_use() {
+    for [empty, busy] in [['4', '5'], ['5', '4']] {
+        let mut node = Node::new(json!({}));
+        node.cgroup_with(&format!("{POD}/{}", id(empty)), 0.0);
+        node.host.write(format!("sys/fs/cgroup{POD}/{}/pids.current", id(empty)), "0\n");
+        node.cgroup_with(&format!("{POD}/{}", id(busy)), GIB);
+        node.apply(manifest('a'));
+        assert_eq!(node.usual_sum(), GIB);
+    }
+}
+
+#[test]
+fn a_running_pod_with_only_a_sleeping_sandbox_is_named() {
+    let mut node = Node::new(json!({}));
+    node.cgroup_with(&format!("{POD}/{}", id('5')), 1024.0);
+    node.apply(manifest('a'));
+    assert_eq!(node.names(Cadvisor, "missing").len(), 1);
+}
+
+#[test]
 fn a_running_pod_without_a_cgroup_is_named() {
     let mut node = Node::new(json!({}));
     node.apply(manifest('a'));
