@@ -11,7 +11,7 @@ mod servers;
 use std::time::UNIX_EPOCH;
 
 use fastrand::Rng;
-use pollard_tests::{Agent, SOCKET_FILE, no_inputs, spool, tell, wait_for, wait_until};
+use pollard_tests::{Agent, SOCKET_FILE, no_inputs, spool, tell, wait_for};
 use rustix::process::Signal;
 
 use self::destinations::Destination;
@@ -178,10 +178,7 @@ impl Run {
         self.edits += 1;
         let resources =
             self.outputs.iter().map(|output| output.destination.resource(self.edits, is_broken));
-        let reloads = || self.agent.process.log().matches("inputs and").count();
-        let before = reloads();
-        self.agent.write_config(&(no_inputs() + &String::from_iter(resources)));
-        wait_until("the edit to run", || reloads() > before);
+        self.agent.reconfigure(&(no_inputs() + &String::from_iter(resources)));
     }
 
     fn spooled(&self, destination: &Destination) -> u64 {
