@@ -1,5 +1,7 @@
 //! What the agent says about a pod whose use is known, beside what the kubelet says.
 
+use std::time::UNIX_EPOCH;
+
 use pollard_tests::Page;
 
 use crate::cluster::items;
@@ -51,6 +53,15 @@ fn burner_in(page: &str) -> Page {
     page
 }
 
+/// When the kubelet last read the pod's least active cgroup, in milliseconds since 1970. Its first
+/// reading of a sandbox can include the runtime's own memory.
+fn oldest_reading(page: &str) -> Option<u128> {
+    let lines = page.lines().filter(|line| {
+        line.starts_with("container_memory_working_set_bytes{") && line.contains("pod=\"burner\"")
+    });
+    lines.filter_map(|line| line.rsplit(' ').next()?.parse().ok()).min()
+}
+
 fn is_of_app(series: &str) -> bool {
     series.contains("container=\"app\"")
 }
@@ -73,8 +84,10 @@ fn agrees_with_the_kubelet(cluster: &Cluster) -> Result<()> {
         Ok(page)
     })?;
     // The kubelet serves what it read some seconds ago, so its counters fall between two of ours.
+    let held_at = UNIX_EPOCH.elapsed()?.as_millis();
     let kubelets = eventually("a later reading of the kubelet's", || {
         let page = cluster.api.text(&format!("/api/v1/nodes/{node}/proxy/metrics/cadvisor"))?;
+        ensure!(oldest_reading(&page) > Some(held_at), "it has not read the sandbox again");
         let page = burner_in(&page);
         ensure!(throttled(&page)? >= throttled(&before)? + 30.0, "{page:#?}");
         Ok(page)
