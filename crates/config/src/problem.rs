@@ -36,7 +36,7 @@ impl fmt::Display for FieldPath {
                 write!(
                     out,
                     "{separator}{}",
-                    crate::redact::mask(name).replace(char::is_control, " ")
+                    crate::redact::mask_name(name).replace(char::is_control, " ")
                 )
             }
             Step::Index(index) => write!(out, "[{index}]"),

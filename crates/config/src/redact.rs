@@ -19,6 +19,8 @@ const MAX_SPELLINGS: usize = 8192;
 const RECOGNISED_START: usize = 12;
 const URL_ESCAPED: &AsciiSet =
     &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+/// What an escaped character can start with, in JSON, a URL, a form or HTML.
+const ESCAPES: [char; 4] = ['\\', '%', '+', '&'];
 
 static SPELLINGS: RwLock<VecDeque<Box<str>>> = RwLock::new(VecDeque::new());
 
@@ -91,7 +93,15 @@ fn remember(spelling: &str) {
 /// The text with [`MASK`] in place of each registered secret, and of the credentials in any URL.
 pub fn mask(text: &str) -> Cow<'_, str> {
     let mut hidden = url_credentials(text);
+    hidden.extend(private_keys(text));
+    let has_escapes = text.contains(ESCAPES);
     for spelling in SPELLINGS.read().iter() {
+        if has_escapes && !spelling.bytes().all(|byte| byte.is_ascii_alphanumeric()) {
+            let first = spelling.chars().next();
+            let starts = text.match_indices(|c: char| Some(c) == first || ESCAPES.contains(&c));
+            let found = |(at, _)| Some(at..at + escaped_length(spelling, text.get(at..)?)?);
+            hidden.extend(starts.filter_map(found));
+        }
         let start = &spelling[..spelling.ceil_char_boundary(RECOGNISED_START)];
         for (at, _) in text.match_indices(start) {
             let same = text[at..].bytes().zip(spelling.bytes()).take_while(|(a, b)| a == b).count();
@@ -111,6 +121,69 @@ pub fn mask(text: &str) -> Cow<'_, str> {
         copied = copied.max(range.end);
     }
     (masked + &text[copied..]).into()
+}
+
+/// A field's name as it may be shown. Without a space after its colon, YAML takes
+/// `password:hunter2` for a name.
+pub(crate) fn mask_name(name: &str) -> Cow<'_, str> {
+    match name.find([':', '=', ' ']).filter(|at| names_a_secret(&name[..*at])) {
+        Some(at) if at + 1 < name.len() => format!("{}{MASK}", &name[..=at]).into(),
+        _ => mask(name),
+    }
+}
+
+/// How much of the text's start spells the secret, with any of its characters escaped. No two
+/// languages escape the same set, so the spellings cannot be listed.
+fn escaped_length(secret: &str, text: &str) -> Option<usize> {
+    let mut rest = text;
+    let mut matched = 0;
+    for c in secret.chars() {
+        let Some(after) = strip_escaped(rest, c).or_else(|| rest.strip_prefix(c)) else { break };
+        rest = after;
+        matched += c.len_utf8();
+    }
+    (matched >= secret.len().min(RECOGNISED_START)).then_some(text.len() - rest.len())
+}
+
+/// The text after its first character, if that is an escaped `c`.
+fn strip_escaped(text: &str, c: char) -> Option<&str> {
+    if c.is_ascii_alphanumeric() || !text.starts_with(ESCAPES) {
+        return None;
+    }
+    let bytes = |prefix: &str| {
+        String::from_iter(c.to_string().bytes().map(|byte| format!("{prefix}{byte:02x}")))
+    };
+    let units = String::from_iter(c.to_string().encode_utf16().map(|it| format!("\\u{it:04x}")));
+    let code = u32::from(c);
+    let named = match c {
+        ' ' => "+".to_owned(),
+        '&' => "&amp;".to_owned(),
+        '<' => "&lt;".to_owned(),
+        '>' => "&gt;".to_owned(),
+        '"' => "&quot;".to_owned(),
+        '\'' => "&apos;".to_owned(),
+        _ => format!("\\{c}"),
+    };
+    let in_html = [format!("&#{code};"), format!("&#0{code};"), format!("&#x{code:x};")];
+    let escapes = [named, format!("\\{c}"), units, bytes("%"), bytes("\\x")];
+    escapes.iter().chain(&in_html).find_map(|escape| {
+        let (start, rest) = text.split_at_checked(escape.len())?;
+        start.eq_ignore_ascii_case(escape).then_some(rest)
+    })
+}
+
+/// Where the text has the inside of a private key, as when one was written in place of its path.
+fn private_keys(text: &str) -> Vec<Range<usize>> {
+    const DASHES: &str = "-----";
+    let mut found = Vec::new();
+    let mut offset = 0;
+    let mut is_key = false;
+    for piece in text.split(DASHES) {
+        found.extend((is_key && !piece.is_empty()).then_some(offset..offset + piece.len()));
+        is_key = piece.starts_with("BEGIN ") && piece.ends_with("PRIVATE KEY");
+        offset += piece.len() + DASHES.len();
+    }
+    found
 }
 
 /// Where the text has a `user:password` before an `@`, or a query's secret parameter.
@@ -172,6 +245,22 @@ mod tests {
         ] {
             assert_eq!(mask(text), masked);
         }
+    }
+
+    #[test]
+    fn a_secret_is_masked_in_each_languages_escapes() {
+        register("Tr0&b<3/x y'é+😀9");
+        for text in [
+            r"Tr0\u0026b\u003c3/x y'é+😀9",
+            r"Tr0&b<3\/x y'\u00E9+\ud83d\ude009",
+            r"Tr0&b<3/x y\'\xc3\xa9+\xf0\x9f\x98\x809",
+            "Tr0&amp;b&lt;3/x y&#x27;é+😀9",
+            "Tr0&amp;b&lt;3/x y&#039;é&#43;😀9",
+            "Tr0%26b%3c3/x+y%27%C3%A9%2B%F0%9F%98%809",
+        ] {
+            assert_eq!(mask(&format!("bad {text}!")), "bad ***!", "{text}");
+        }
+        assert_eq!(mask("Tr0&amp;c"), "Tr0&amp;c");
     }
 
     #[test]

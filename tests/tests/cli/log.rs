@@ -54,6 +54,17 @@ fn sigterm_ends_an_agent_whose_log_output_is_not_read() {
 }
 
 #[test]
+fn a_log_output_that_the_level_hides_counts_nothing_as_sent() {
+    let agent = Agent::start_with(&(no_inputs() + &output("log", "")), |command| {
+        command.args(["--socket", SOCKET_FILE, "--log-level", "warn"]);
+    });
+    tell(&agent, "PUTVAL h/p/gauge N:1");
+    agent.wait_for_failure("output log", "--log-level hides");
+    agent.wait_for_output("log", "queued", 1);
+    agent.wait_for_output("log", "sent_total", 0);
+}
+
+#[test]
 fn a_secret_that_a_server_repeats_is_masked_in_the_log_and_the_web_ui() {
     let web = WebServer::answering(|request| {
         Reply::new("500 Oops", format!("bad key {} at {}", request.headers["x-key"], request.path))
@@ -75,10 +86,14 @@ fn a_secret_that_a_server_repeats_is_masked_in_the_log_and_the_web_ui() {
 
 #[test]
 fn a_field_of_the_wrong_shape_is_refused_without_its_value() {
+    let key = format!(r"-----BEGIN PRIVATE KEY-----\n{SECRET}\n-----END PRIVATE KEY-----\n");
     for config in [
         output("amqp", &format!("hosts: 'amqp://me:{SECRET}@broker'")),
         output("mqtt", &format!("host: broker, user: me, password: '{SECRET}'")),
         output("http", &format!("url: 'http://server/', secretHeaders: 'X-Key: {SECRET}'")),
+        output("mqtt", &format!("host: broker, user: me, password:{SECRET}")),
+        output("http", &format!("url: 'http://server/', headers: {{'X-Key: {SECRET}': ''}}")),
+        output("http", &format!("url: 'http://server/', bearerToken: {{file: \"{key}\"}}")),
         inputs(&format!("redis: {{nodes: 'redis://me:{SECRET}@cache'}}")),
     ] {
         let checked = run_agent(&config, &["check"]);

@@ -44,7 +44,9 @@ impl fmt::Display for LoadError {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         const MAX_SHOWN: usize = 100;
         let Self(problems) = self;
-        let shown = problems.iter().take(MAX_SHOWN).map(ToString::to_string);
+        // A line break in a name would start an error of its own.
+        let one_line = |problem: &FileProblem| problem.to_string().replace(char::is_control, " ");
+        let shown = problems.iter().take(MAX_SHOWN).map(one_line);
         let hidden = problems.len().saturating_sub(MAX_SHOWN);
         let rest = (hidden > 0).then(|| format!("and {hidden} more errors"));
         out.write_str(&shown.chain(rest).collect::<Vec<_>>().join("\n"))

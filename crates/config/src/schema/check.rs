@@ -81,7 +81,7 @@ fn check_object(schema: &Value, fields: &mut Map<String, Value>, problems: &mut 
         let Some(field) = schema["properties"].get(name).or(any_name) else {
             misspelt = true;
             let what = schema["x-pollard-keys"].as_str().unwrap_or("field");
-            problems.add_at(name.as_str(), unknown(what, name, known()));
+            problems.add_at(name.as_str(), unknown(what, &crate::redact::mask_name(name), known()));
             return true;
         };
         if value.is_null() && field["nullable"] == true {

@@ -7,13 +7,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context as _, Result, anyhow};
+use anyhow::{Context as _, Result, anyhow, ensure};
 use pollard_config::outputs::QueueOptions;
 use pollard_engine::Context;
 use pollard_engine::delivery::{Failure, Queue, Refusal, Sink};
 use pollard_engine::permissions::Permissions;
 use pollard_net::log;
-use tracing::info;
+use tracing::{Level, enabled, info};
 
 use crate::format_output::{Content, payload};
 
@@ -107,6 +107,10 @@ impl Sink for TargetWriter {
         if let Target::Host(directory, permissions) = &*self.target {
             permissions.host_path(directory)?;
         }
+        ensure!(
+            !matches!(*self.target, Target::Log) || enabled!(Level::INFO),
+            "values are logged at the level info, which --log-level hides"
+        );
         Ok(true)
     }
 
