@@ -17,8 +17,8 @@ pub const STALE: u64 = 0x7ff0_0000_0000_0002;
 /// The encoded labels of a time series.
 type Key = Arc<[u8]>;
 
-/// Prometheus takes no sample that is further ahead of its clock.
-const MAX_MILLIS_AHEAD: u64 = 10 * 60_000;
+/// Prometheus 3 takes no sample that is further ahead of its clock.
+pub const MAX_MILLIS_AHEAD: u64 = 10 * 60_000;
 
 struct Last {
     millis: u64,
@@ -26,6 +26,15 @@ struct Last {
     /// From the sample before, if that is shorter than the interval.
     step_millis: u64,
     ends: Instant,
+}
+
+impl Last {
+    /// The time for a stale marker. A source's times can lag, so the next sample may be in the
+    /// past already, and a marker after it would have it refused.
+    fn end_millis(&self, now: u64) -> u64 {
+        let halfway = self.millis.saturating_add(self.step_millis / 2);
+        halfway.min(now).max(self.millis.saturating_add(1))
+    }
 }
 
 /// What [`RemoteWrite::write_sample`] has done with a sample.
@@ -126,8 +135,7 @@ impl RemoteWrite {
         let now = Time::now().rounded_millis();
         for key in self.keys.get(series).into_iter().flatten() {
             if let Some(last) = self.last.remove(key).filter(|last| last.step_millis >= 2) {
-                let halfway = last.millis.saturating_add(last.step_millis / 2);
-                let millis = halfway.min(now).max(last.millis.saturating_add(1));
+                let millis = last.end_millis(now);
                 marker(&message(|out| put_series(out, &mut self.sample, key, STALE, millis)));
             }
         }
@@ -137,8 +145,7 @@ impl RemoteWrite {
     pub fn end_all(&mut self, mut marker: impl FnMut(&[u8])) {
         let now = Time::now().rounded_millis();
         for (key, last) in self.last.drain().filter(|(_, last)| last.step_millis >= 2) {
-            let is_current = last.millis.saturating_add(2 * last.step_millis.min(now)) > now;
-            let millis = if is_current { now.max(last.millis + 1) } else { last.millis + 1 };
+            let millis = last.end_millis(now);
             marker(&message(|out| put_series(out, &mut self.sample, &key, STALE, millis)));
         }
     }

@@ -4,6 +4,7 @@ mod answer;
 mod influxdb;
 mod librato;
 mod otlp;
+mod receiver_clock;
 mod refused_times;
 mod remote_write;
 mod request;

@@ -9,12 +9,14 @@ use http::{HeaderMap, HeaderName, HeaderValue, Method, Response};
 use pollard_config::outputs::http::HttpEndpoint;
 use pollard_engine::Context;
 use pollard_engine::delivery::{Batches, Failure, Queue, Sender, Sink, Transport};
+use pollard_model::wire::remote_write::time_of;
 use pollard_net::{
     self as net, HttpClient, Tls, basic_auth, bearer_auth, describe_status, shown_url,
 };
 use url::Url;
 
 use super::answer::{self, Meaning};
+use super::receiver_clock::ReceiverClock;
 use super::refused_times::RefusedTimes;
 use super::request;
 use crate::format_output::{Content, payload};
@@ -34,6 +36,7 @@ pub struct HttpSender {
     url: Url,
     headers: HeaderMap,
     refused_times: RefusedTimes,
+    receiver_clock: ReceiverClock,
     /// From the last answer's `Retry-After`.
     asked_wait: Option<Duration>,
 }
@@ -50,6 +53,7 @@ impl HttpSender {
             url: endpoint.url.parse().context("url")?,
             headers: HeaderMap::new(),
             refused_times: RefusedTimes::default(),
+            receiver_clock: ReceiverClock::default(),
             asked_wait: None,
         };
         let plain = endpoint.headers.iter().map(|(name, value)| (name, value.as_str()));
@@ -87,6 +91,37 @@ impl HttpSender {
         let port = self.url.port_or_known_default();
         net::connect(host.unwrap_or_default(), port.unwrap_or(80), tls.as_ref(), timeout).await?;
         Ok(())
+    }
+
+    async fn post(&mut self, content: Content, payloads: &[&[u8]]) -> Result<Response<Bytes>> {
+        let mut headers = self.headers.clone();
+        let body = request::body(content, payloads, self.gzip, &mut headers)?;
+        let response = self.client.send(Method::POST, &self.url, &headers, body.into()).await?;
+        if content == Content::RemoteWrite && response.status().is_success() {
+            self.receiver_clock.note(response.headers());
+        }
+        Ok(response)
+    }
+
+    /// Sends the samples that are not from the receiver's future, and gives up the others.
+    async fn remote_write(&mut self, samples: &[&[u8]]) -> Result<(), Failure> {
+        if self.receiver_clock.must_be_read_for(samples) {
+            self.post(Content::RemoteWrite, &[]).await?;
+        }
+        let latest = self.receiver_clock.latest_millis().unwrap_or(u64::MAX);
+        let is_timely = |sample: &[u8]| time_of(sample) <= latest;
+        let timely = Vec::from_iter(samples.iter().copied().filter(|sample| is_timely(sample)));
+        if !timely.is_empty() {
+            let response = self.post(Content::RemoteWrite, &timely).await?;
+            self.verdict(Content::RemoteWrite, &timely, &response)?;
+        }
+        if timely.len() == samples.len() {
+            return Ok(());
+        }
+        let ahead =
+            || Failure::invalid(anyhow!("their time is over 10 minutes ahead of its clock"));
+        let verdicts = samples.iter().map(|it| is_timely(it).then_some(()).ok_or_else(ahead));
+        Failure::of_each(verdicts.collect())
     }
 
     fn verdict(
@@ -192,9 +227,10 @@ impl Sink for HttpSender {
         let content =
             messages.first().and_then(|first| Content::of(first)).context("no message")?;
         let payloads: Vec<_> = messages.iter().map(|message| payload(message)).collect();
-        let mut headers = self.headers.clone();
-        let body = request::body(content, &payloads, self.gzip, &mut headers)?;
-        let response = self.client.send(Method::POST, &self.url, &headers, body.into()).await?;
+        if content == Content::RemoteWrite {
+            return self.remote_write(&payloads).await;
+        }
+        let response = self.post(content, &payloads).await?;
         self.verdict(content, &payloads, &response)
     }
 }

@@ -1,6 +1,7 @@
 //! Remote write into Prometheus.
 
 use std::process::Command;
+use std::time::UNIX_EPOCH;
 
 use pollard_tests::numbered::{Arrival, Peer, Stream};
 use pollard_tests::{
@@ -271,6 +272,39 @@ fn a_sample_that_is_too_old_costs_no_other() {
     prometheus.wait_for_value("count(collectd_p_gauge) == 149");
     agent.wait_for_output("remotewrite", "dropped_total", 1);
     agent.process.wait_for_log("out of bounds");
+}
+
+/// Prometheus 2 would take it, and then refuse all of the present as too old.
+#[test]
+#[ignore = "needs prometheus"]
+fn a_sample_from_the_future_costs_no_other() {
+    let Receiver { prometheus } = Receiver::start();
+    let agent = fed_agent(&output("remoteWrite", &Receiver::url(prometheus.port)));
+    let tomorrow = UNIX_EPOCH.elapsed().unwrap().as_secs() + 86_400;
+    for round in 1..=2 {
+        let present = |name| format!("PUTVAL h/p/gauge-{name}{round} N:1\n");
+        let ahead = format!("PUTVAL h/ahead/gauge-{round} {tomorrow}:1\n");
+        tell(&agent, &[present("before"), ahead, present("after")].concat());
+        agent.wait_for_output("remotewrite", "sent_total", 2 * round);
+        agent.wait_for_output("remotewrite", "dropped_total", round);
+    }
+    prometheus.wait_for_value("count(collectd_p_gauge) == 4");
+    agent.process.wait_for_log("ahead of its clock");
+}
+
+#[test]
+#[ignore = "needs prometheus"]
+fn the_stale_marker_of_a_stop_costs_no_sample_whose_time_lags() {
+    let Receiver { prometheus } = Receiver::start();
+    let mut agent = fed_agent(&output("remoteWrite", &Receiver::url(prometheus.port)));
+    let now = UNIX_EPOCH.elapsed().unwrap().as_secs();
+    for time in [now - 630, now - 30] {
+        tell(&agent, &format!("PUTVAL h/p/gauge interval=600 {time}:1"));
+        agent.wait_for_output("remotewrite", "sent_total", 1);
+        assert!(agent.process.terminate().success());
+        agent.restart();
+    }
+    prometheus.wait_for_value("count_over_time(collectd_p_gauge[1h]) == 2");
 }
 
 #[test]
