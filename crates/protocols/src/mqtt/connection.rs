@@ -281,6 +281,12 @@ impl Connection {
         }
     }
 
+    /// Has TCP acknowledge what has arrived. A broker with Nagle's algorithm, such as Mosquitto,
+    /// holds its further answers back until then, which would be 40 ms if we write nothing.
+    pub fn ask_for_the_rest(&self) {
+        let _ = socket2::SockRef::from(&self.socket).set_tcp_quickack(true);
+    }
+
     /// Waits for the broker to close, since closing first could discard what it has yet to read.
     pub async fn disconnect(mut self) -> Result<()> {
         self.output.extend_from_slice(&packet::GOODBYE);

@@ -160,3 +160,17 @@ fn drops_that_have_had_no_line_are_logged_at_the_stop() {
     let logged = count.captures_iter(&log).map(|line| line[1].parse::<u32>().unwrap());
     assert_eq!(logged.sum::<u32>(), 30, "{log}");
 }
+
+/// At 40 ms for each of Mosquitto's windows of 20, this would take longer than a test waits.
+#[test]
+#[ignore = "needs mosquitto"]
+fn a_backlog_over_mqtt_5_does_not_wait_for_delayed_tcp_acknowledgements() {
+    const VALUES: usize = 70_000;
+    let broker = Mosquitto::with_acl("topic readwrite other/#\n", "");
+    let agent = fed_agent(&broker_output("mqtt", broker.port, "version: v5, qos: 1"));
+    let lines = (1..=VALUES).map(|time| format!("PUTVAL h/p/gauge {time}:1\n"));
+    tell(&agent, &String::from_iter(lines));
+    broker.set_acl("topic readwrite #\n");
+    agent.process.signal(rustix::process::Signal::HUP);
+    agent.wait_for_output("broker", "sent_total", VALUES);
+}

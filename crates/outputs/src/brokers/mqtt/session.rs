@@ -13,6 +13,9 @@ use super::refused_topics::RefusedTopics;
 
 /// How long acknowledgements may gather before each is read as it comes.
 const GATHER: Duration = Duration::from_millis(250);
+/// Gathering can cost the 40 ms of TCP's delayed acknowledgement for each window. Below this size,
+/// as with the 20 that Mosquitto states in MQTT 5, a backlog would crawl.
+const SMALLEST_GATHERED_WINDOW: usize = 256;
 /// At QoS 0, a broker that has not closed the connection within this time has taken a message.
 const TIME_TO_OBJECT: Duration = Duration::from_secs(1);
 
@@ -88,7 +91,11 @@ impl Session {
             }
             if (std::mem::take(&mut has_received) || begins) && awaited > 0 && qos == 1 {
                 // With a backlog, the broker works on half a window while we fill the other.
-                let acks = if sender.has_waiting() { awaited.div_ceil(2) } else { awaited };
+                let acks = match sender.has_waiting() {
+                    true if window < SMALLEST_GATHERED_WINDOW => 1,
+                    true => awaited.div_ceil(2),
+                    false => awaited,
+                };
                 connection.wake_at(acks * ACK_BYTES);
                 gather_until = Some(Instant::now() + GATHER);
             }
@@ -170,6 +177,7 @@ impl Session {
             while self.in_flight.awaited > 0 {
                 self.connection.flush().await?;
                 pollard_net::within(self.connection.timeout, self.connection.receive()).await?;
+                self.connection.ask_for_the_rest();
                 self.read_packets()?;
             }
             self.has_just_declined = self.in_flight.has_declined;
