@@ -153,8 +153,7 @@ impl Agent {
     pub async fn wait_for_any_room(&self) {
         loop {
             self.wait_for_room().await;
-            let full = self.queues.count_with(Room::None);
-            if full == 0 || full < self.pipeline.lock().outlets.len() {
+            if !self.queues.have_no_room() {
                 return;
             }
             tokio::time::sleep(20 * LOOK_FOR_ROOM).await;

@@ -95,8 +95,8 @@ impl Queue {
                 SharedQueue::start(store, &directory)
             }
         };
-        open_queues
-            .insert(directory.clone(), OpenQueue { shared: shared.clone(), phase: phase.clone() });
+        let open = OpenQueue { shared: shared.clone(), phase: phase.clone(), takes_values: true };
+        open_queues.insert(directory.clone(), open);
         drop(open_queues);
         queues.unused_since.lock().remove(&directory);
         shared.is_ending.store(false, Relaxed);
@@ -117,6 +117,13 @@ impl Queue {
         });
         let name = health.name.clone();
         Self { pending: Vec::new(), shared, queues, directory, phase, task, name, hand_over }
+    }
+
+    /// For an output that takes no values. Its room is no reason to read on from a broker.
+    pub fn keep_for_notifications(&self) {
+        if let Some(open) = self.queues.by_spool_directory.lock().get_mut(&self.directory) {
+            open.takes_values = false;
+        }
     }
 
     /// Adds one message, made of these pieces in a row, that holds this many samples. It is not

@@ -27,6 +27,8 @@ pub(super) struct OpenQueue {
     pub shared: Arc<SharedQueue>,
     /// The phase of that output.
     pub phase: watch::Sender<Phase>,
+    /// False for an output that sends only notifications.
+    pub takes_values: bool,
 }
 
 /// The open queues, in which an output finds that of the one it replaces.
@@ -47,6 +49,15 @@ impl Queues {
         let open = self.by_spool_directory.lock();
         let running = open.values().filter(|queue| *queue.phase.borrow() == Phase::Running);
         running.filter(|queue| queue.shared.store.lock().room() == room).count()
+    }
+
+    /// Whether some output queues values, and all that do are full and stuck.
+    pub fn have_no_room(&self) -> bool {
+        let open = self.by_spool_directory.lock();
+        let running = open.values().filter(|queue| *queue.phase.borrow() == Phase::Running);
+        let mut for_values = running.filter(|queue| queue.takes_values).peekable();
+        for_values.peek().is_some()
+            && for_values.all(|queue| queue.shared.store.lock().room() == Room::None)
     }
 
     pub fn retry_now(&self) {

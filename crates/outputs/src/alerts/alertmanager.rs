@@ -54,6 +54,7 @@ impl Destination for Alertmanager {
             http_sender.probes = true;
             Ok(())
         });
+        queue.keep_for_notifications();
         let resolve_after = options.resolve_after.0;
         let mut repeater = JoinSet::new();
         let agent = Arc::downgrade(&context.agent);

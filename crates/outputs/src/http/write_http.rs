@@ -23,6 +23,9 @@ impl Destination for Http {
             http_sender.probes = !options.metrics;
             Ok(())
         });
+        if !options.metrics {
+            queue.keep_for_notifications();
+        }
         Ok(match options.format {
             HttpFormat::Json => output(Json, Content::Json, queue, &options),
             HttpFormat::Command => {

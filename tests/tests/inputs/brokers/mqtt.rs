@@ -3,8 +3,8 @@
 use std::process::Command;
 
 use pollard_tests::{
-    Agent, Collectd, DISK_FAILURE, Mosquitto, broker_output, fed_agent, resource, run, tell,
-    wait_until,
+    Agent, Collectd, DISK_FAILURE, Mosquitto, WebServer, broker_output, fed_agent, free_port,
+    named_output, no_inputs, output, resource, run, tell, wait_until,
 };
 
 use super::{received, subscription};
@@ -76,6 +76,36 @@ fn a_kept_session_gets_what_came_while_the_agent_was_away() {
         agent.restart();
         assert_eq!(received(&agent, "collectd_p_gauge{instance=\"h\"}"), 7.0);
     }
+}
+
+#[test]
+#[ignore = "needs mosquitto"]
+fn messages_wait_at_the_broker_also_beside_outputs_that_queue_no_values() {
+    const MESSAGES: usize = 3000;
+    let broker = logging_broker();
+    let web = WebServer::start();
+    let url = format!("url: '{}'", web.url("/"));
+    let config = |values_url: &str| {
+        subscription("mqtt", broker.port, "")
+            + &output("http", &format!("{values_url}, queue: {{memory: 256Ki}}"))
+            + &output("prometheus", "")
+            + &output("alertmanager", &url)
+            + &named_output("hook", "http", &format!("{url}, metrics: false, notifications: true"))
+    };
+    let agent = subscriber(&broker, &config(&format!("url: 'http://127.0.0.1:{}/'", free_port())));
+    let topic = format!("collectd/h/p/gauge-{}", "x".repeat(200));
+    let publish = format!(
+        "seq {MESSAGES} | sed 's/$/:1/' | mosquitto_pub -h 127.0.0.1 -p {} -q 1 -t {topic} -l",
+        broker.port
+    );
+    run(Command::new("sh").args(["-c", &publish]));
+    // After two failures the queue is held to its limit.
+    let errors = r#"pollard_output_errors_total{output="http"}"#;
+    let before = agent.wait_for_metric(errors, |errors| errors >= 1.0);
+    agent.wait_for_metric(errors, |errors| errors >= before + 3.0);
+    agent.reconfigure(&(no_inputs() + &config(&url)));
+    agent.wait_for_output("http", "sent_total", MESSAGES);
+    agent.wait_for_output("http", "dropped_total", 0);
 }
 
 #[test]

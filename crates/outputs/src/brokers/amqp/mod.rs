@@ -61,6 +61,9 @@ impl Amqp {
         templates: KeyTemplates,
         context: &Context,
     ) -> Box<dyn Output> {
+        if templates.values.is_none() {
+            queue.keep_for_notifications();
+        }
         let graphite = content.graphite.clone().unwrap_or_default();
         Box::new(Self {
             queue,
