@@ -6,6 +6,8 @@ use regex_syntax::hir::{Class, Hir, HirKind};
 use serde_json::Value;
 
 use crate::fields::{Match, Regex};
+use crate::plugins::PluginOptions;
+use crate::plugins::web::Curl;
 use crate::schema::FORMAT;
 
 /// The most memory that the compiled expressions of one node may take together.
@@ -31,7 +33,8 @@ pub struct Regexes {
 impl Regexes {
     /// Sizes are estimated first, so a refusal costs no compilation.
     pub(crate) fn add_spec(&mut self, schema: &Value, spec: &Value) -> Result<(), TooManyRegexes> {
-        let mut patterns = Vec::new();
+        let for_pages = Curl::page_patterns(&spec["plugins"][Curl::NAME]);
+        let mut patterns = Vec::from_iter(for_pages.iter().map(String::as_str));
         find_patterns(schema, spec, &mut patterns);
         patterns.sort_unstable();
         patterns.dedup();
@@ -114,6 +117,17 @@ mod tests {
             let real = regex_automata::meta::Regex::new(pattern).unwrap().memory_usage();
             let estimated = estimate(pattern);
             assert!((real / 2..real * 2).contains(&estimated), "{pattern}: {estimated}, {real}");
+        }
+    }
+
+    #[test]
+    fn what_curl_runs_on_a_page_is_compiled_ahead_too() {
+        let page = json!({"matches": [{"regex": "a", "excludeRegex": "b"}]});
+        let spec = json!({"plugins": {"curl": {"pages": [page]}}});
+        let mut regexes = Regexes::default();
+        Kind::PluginConfig.add_regexes(&spec, &mut regexes).unwrap();
+        for written in ["a", "b"] {
+            assert!(regexes.compiled[&Curl::by_line(written)].is_some());
         }
     }
 

@@ -44,7 +44,13 @@ impl Matcher {
     /// Goes on from the totals and the interval of a predecessor with the same options.
     pub fn succeed(&mut self, predecessors: &mut Vec<Self>) {
         let options = json!(self.options);
-        if let Some(same) = predecessors.iter().position(|old| json!(old.options) == options) {
+        // The names come first, since comparing all options of every pair would hold up a reload.
+        let is_same = |old: &Self| {
+            old.options.instance == self.options.instance
+                && old.options.type_name == self.options.type_name
+                && json!(old.options) == options
+        };
+        if let Some(same) = predecessors.iter().position(is_same) {
             *self = predecessors.swap_remove(same);
         }
     }

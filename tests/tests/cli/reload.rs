@@ -104,6 +104,39 @@ fn a_pipe_among_the_files_holds_up_no_reload() {
 }
 
 #[test]
+fn a_pipe_that_a_collectd_conf_includes_holds_up_no_reload() {
+    let directory = tempfile::tempdir().unwrap();
+    let path = |name: &str| directory.path().join(name);
+    fs::create_dir(path("more")).unwrap();
+    fs::write(path("more/load.conf"), "LoadPlugin load\n").unwrap();
+    fs::write(path("collectd.conf"), format!("Include {:?}\n", path("more"))).unwrap();
+    let agent = Agent::start_with(&no_inputs(), |command| {
+        command.arg("--config").arg(path("collectd.conf"));
+    });
+    run(Command::new("mkfifo").arg(path("more/pipe.conf")));
+    agent.process.signal(Signal::HUP);
+    agent.process.wait_for_log("pipe.conf: it is not a regular file");
+    fs::remove_file(path("more/pipe.conf")).unwrap();
+    agent.reconfigure(&inputs("uptime: {}"));
+}
+
+#[test]
+fn an_edit_of_many_aggregations_takes_no_time_for_each_pair() {
+    let config = |edit: &str| {
+        let aggregation = |number| {
+            format!("{{plugin: {edit}{number}, type: gauge, groupBy: [host], calculateSum: true}},")
+        };
+        let rules = |name: u32| {
+            let all = String::from_iter((name * 100..(name + 1) * 100).map(aggregation));
+            resource("RuleConfig", &format!("r{name}"), &format!("{{aggregations: [{all}]}}"))
+        };
+        no_inputs() + &String::from_iter((0..30).map(rules))
+    };
+    // Comparing each old one with each new one would take longer than a test waits.
+    Agent::start(&config("old")).reconfigure(&config("new"));
+}
+
+#[test]
 fn a_link_that_is_swapped_above_the_files_is_noticed() {
     let directory = tempfile::tempdir().unwrap();
     let path = |name: &str| directory.path().join(name);

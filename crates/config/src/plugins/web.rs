@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use pollard_model::wire::prometheus::clean_name;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 use super::{
     Address, Entries, LineMatch, Plugin, PluginOptions, PodSelector, Request, Servers, checks,
@@ -26,6 +27,21 @@ pub struct Curl {
     /// The pages.
     #[schemars(length(min = 1, max = 256))]
     pub pages: Vec<CurlPage>,
+}
+
+impl Curl {
+    /// The text is a whole page, so `^` and `$` must match at each of its lines.
+    pub fn by_line(regex: &str) -> String {
+        format!("(?mR){regex}")
+    }
+
+    /// The expressions that run on the pages, for options that need not be valid.
+    pub(crate) fn page_patterns(options: &Value) -> Vec<String> {
+        let pages = options["pages"].as_array().into_iter().flatten();
+        let matches = pages.filter_map(|page| page["matches"].as_array()).flatten();
+        let patterns = matches.flat_map(|entry| [&entry["regex"], &entry["excludeRegex"]]);
+        patterns.filter_map(Value::as_str).map(Self::by_line).collect()
+    }
 }
 
 impl PluginOptions for Curl {

@@ -95,13 +95,16 @@ impl Summary {
 impl Aggregations {
     /// An aggregation that has not changed keeps its members and its counters.
     pub fn configure(&mut self, set: &RuleSet) {
-        let mut old = std::mem::take(&mut self.all);
+        let key = |options: &Aggregation| json!(options).to_string();
+        let mut old = HashMap::<_, Vec<_>>::default();
+        for aggregator in self.all.drain(..).rev() {
+            old.entry(key(&aggregator.options)).or_default().push(aggregator);
+        }
         for (resource, spec) in set.named_specs() {
             for (index, options) in spec.aggregations.iter().cloned().enumerate() {
                 let location = format!("{resource}: aggregations[{index}]");
-                let same = old.iter().position(|old| json!(old.options) == json!(options));
-                self.all.push(match same {
-                    Some(position) => Aggregator { location, options, ..old.swap_remove(position) },
+                self.all.push(match old.get_mut(&key(&options)).and_then(Vec::pop) {
+                    Some(same) => Aggregator { location, options, ..same },
                     None => Aggregator {
                         location,
                         options,

@@ -1,5 +1,6 @@
 //! Reads a configuration with its `Include`s in their places.
 
+use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 
 use glob::{MatchOptions, Pattern};
@@ -89,6 +90,10 @@ impl Walk<'_> {
             }
             () if self.import.files.len() >= MAX_FILES || self.bytes > MAX_BYTES => {
                 return Err(fault(&"over 1,000 files or 16 MiB are included"));
+            }
+            // It may never get a writer, and no later reload would be read.
+            () if !is_first && path.metadata().is_ok_and(|it| it.file_type().is_fifo()) => {
+                return Err(fault(&"it is not a regular file"));
             }
             () => self.open.push(real),
         }

@@ -25,11 +25,17 @@ pub struct Curl {
     fetcher: Fetcher,
     id_prefix: IdPrefix,
     matchers: Vec<Matcher>,
+    context: Context,
 }
 
-/// The text is a whole page, so `^` and `$` must match at each of its lines.
+/// It was compiled when the configuration was loaded.
 fn by_line(regex: &Regex) -> Result<Regex> {
-    format!("(?mR){regex}").parse().map_err(Error::msg)
+    options::Curl::by_line(regex.as_str()).parse().map_err(Error::msg)
+}
+
+/// What a successor knows a page's totals by.
+fn subject(page: &options::CurlPage) -> String {
+    format!("{}\n{}", page.plugin.as_deref().unwrap_or_default(), page.name)
 }
 
 impl Plugin for Curl {
@@ -44,10 +50,14 @@ impl Plugin for Curl {
         };
         let source = |mut page: options::CurlPage| {
             let fetcher = Fetcher::new(&page.request, page.interval, MAX_ANSWER, context)?;
+            let mut matchers = page.matches.drain(..).map(matcher).collect::<Result<Vec<_>>>()?;
+            let mut predecessors = context.inherit(&subject(&page)).unwrap_or_default();
+            matchers.iter_mut().for_each(|matcher| matcher.succeed(&mut predecessors));
             Ok(Self {
                 fetcher: fetcher.posting(page.post.take()),
                 id_prefix: IdPrefix::new(page.plugin.as_deref().unwrap_or("curl"), &page.name),
-                matchers: page.matches.drain(..).map(matcher).collect::<Result<_>>()?,
+                matchers,
+                context: context.clone(),
                 page,
             })
         };
@@ -89,5 +99,14 @@ impl Source for Curl {
                 matcher.put(id_prefix, out)
             })
         })
+    }
+}
+
+impl Drop for Curl {
+    /// Here and not in [`Source::stop`], so that a reload does not wait for a slow page.
+    fn drop(&mut self) {
+        if self.context.health.is_stopping() {
+            self.context.hand_over(&subject(&self.page), std::mem::take(&mut self.matchers));
+        }
     }
 }
