@@ -47,7 +47,7 @@ impl ClusterArgs {
     pub async fn connect(&self) -> Result<Cluster> {
         let options =
             KubeConfigOptions { context: self.context.clone(), ..KubeConfigOptions::default() };
-        let config = match (&self.kubeconfig, &self.context) {
+        let mut config = match (&self.kubeconfig, &self.context) {
             (Some(file), _) => {
                 Config::from_custom_kubeconfig(Kubeconfig::read_from(file)?, &options).await?
             }
@@ -56,6 +56,7 @@ impl ClusterArgs {
                 .await
                 .map_err(|_| anyhow!("found no cluster; set KUBECONFIG or --kubeconfig"))?,
         };
+        crate::proxy::settle(&mut config)?;
         Ok(Cluster { client: pollard_crds::client(config)?, namespace: self.namespace.clone() })
     }
 }

@@ -3,6 +3,7 @@
 mod cluster;
 mod import;
 mod link;
+mod proxy;
 mod repeat;
 mod stat;
 mod status;
@@ -82,6 +83,8 @@ fn run(Cli { socket, mut command }: Cli) -> Result<ExitCode> {
 }
 
 fn main() -> ExitCode {
+    // SAFETY: no thread has been started yet.
+    unsafe { proxy::tidy_environment() };
     run(Cli::parse_from(stat::with_long_flags(std::env::args_os()))).unwrap_or_else(|error| {
         eprintln!("error: {error:#}");
         ExitCode::FAILURE
