@@ -77,7 +77,15 @@ impl PodInput for ServerInPod {
         let port = &|name: &str| pod.port_named(name);
         let facts = PodFacts { name: &pod.name, namespace: &pod.namespace, ip, port };
         // Its server stops before it leaves the list, which would show as a failure in each roll-out.
-        (!pod.is_terminating).then(|| self.servers.options_for(&self.options, &facts))
+        if pod.is_terminating {
+            return None;
+        }
+        Some(match self.servers.host_on_the_node(&self.options, &facts) {
+            Some(host) if !pod.host_network => {
+                Err(format!("{host} is the node, not this pod; write {{pod.ip}} in its place"))
+            }
+            _ => self.servers.options_for(&self.options, &facts),
+        })
     }
 
     fn run(&self, options: Value, context: Context) -> impl Future<Output = ()> + Send + 'static {

@@ -4,7 +4,7 @@ use std::net::{IpAddr, Ipv4Addr};
 
 use serde_json::{Value, json};
 
-use super::servers::{Address, Entries, Servers};
+use super::servers::{Address, Entries, Servers, is_on_the_node};
 use crate::unknown;
 
 /// How each placeholder starts.
@@ -57,6 +57,18 @@ impl Servers {
         }
         pod.fill_all(&mut options)?;
         Ok(options)
+    }
+
+    /// A host such as `localhost`, at which the node's server would answer in place of the pod's.
+    /// An address that names the pod is left out, as that of an exporter which probes it.
+    pub fn host_on_the_node(&self, options: &Value, pod: &PodFacts) -> Option<String> {
+        let names_the_pod =
+            |address: &&str| address.contains("{pod.ip}") || address.contains("{pod.name}");
+        let is_the_pods = |host: &str| host.trim_matches(['[', ']']).parse() == Ok(pod.ip);
+        let addresses = self.each(options).into_iter().flat_map(|(_, entry)| self.addresses(entry));
+        let addresses = addresses.filter(|address| !names_the_pod(address));
+        let mut hosts = addresses.filter_map(|address| self.host_in(&pod.fill(address).ok()?));
+        hosts.find(|host| is_on_the_node(host) && !is_the_pods(host))
     }
 
     /// Whether an entry has something that only a pod can fill in.
@@ -133,6 +145,21 @@ mod tests {
         }
         let lacking = for_pod("chrony", "10.0.0.1", json!({"port": "ntp"}));
         assert_eq!(lacking, Err("the pod has no port named \"ntp\"".into()));
+    }
+
+    #[test]
+    fn the_nodes_loopback_is_found_unless_the_address_names_the_pod() {
+        let ip = "10.0.0.1".parse().unwrap();
+        let pod = PodFacts { name: "a", namespace: "shop", ip, port: &|_| Some(80) };
+        for (plugin, options, host) in [
+            ("redis", json!({}), None),
+            ("redis", json!({"nodes": [{"host": "far"}, {"host": "::1"}]}), Some("::1")),
+            ("nginx", json!({"url": "http://localhost:{pod.port.web}/"}), Some("localhost")),
+            ("nginx", json!({"url": "http://localhost:9115/probe?target={pod.ip}"}), None),
+        ] {
+            let servers = Plugin::named(plugin).unwrap().servers.unwrap();
+            assert_eq!(servers.host_on_the_node(&options, &pod).as_deref(), host, "{options}");
+        }
     }
 
     #[test]

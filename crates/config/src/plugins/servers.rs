@@ -97,13 +97,17 @@ impl Servers {
         self.each(options).into_iter().filter_map(remote).collect()
     }
 
-    fn remote_host(&self, entry: &Value) -> Option<String> {
-        let host_of = |address: &str| match self.address {
-            _ if address.contains(super::for_pod::PLACEHOLDER) => None,
+    pub(super) fn host_in(&self, address: &str) -> Option<String> {
+        match self.address {
             Address::Url => Some(Url::parse(address).ok()?.host_str()?.to_owned()),
             _ => Some(address.to_owned()),
-        };
-        let mut hosts = self.addresses(entry).into_iter().filter_map(host_of);
+        }
+    }
+
+    fn remote_host(&self, entry: &Value) -> Option<String> {
+        let addresses = self.addresses(entry).into_iter();
+        let fixed = addresses.filter(|address| !address.contains(super::for_pod::PLACEHOLDER));
+        let mut hosts = fixed.filter_map(|address| self.host_in(address));
         hosts.find(|host| !is_on_the_node(host) && !(self.suits_every_node)(entry))
     }
 
@@ -145,7 +149,7 @@ impl Servers {
 }
 
 /// Link-local addresses count, since services such as a node's DNS cache have them.
-fn is_on_the_node(host: &str) -> bool {
+pub(super) fn is_on_the_node(host: &str) -> bool {
     match host.trim_matches(['[', ']']).parse::<IpAddr>().map(|ip| ip.to_canonical()) {
         Ok(ip) if ip.is_loopback() || ip.is_unspecified() => true,
         Ok(IpAddr::V4(ip)) => ip.is_link_local(),

@@ -7,6 +7,8 @@ use super::{Node, pod};
 
 const PODS: &str =
     "interval: 200ms, pods: {namespaces: [shop], selector: {matchLabels: {app: cache}}}";
+const NGINX_STATUS: &str = "Active connections: 7\nserver accepts handled requests\n 1 1 1\n\
+                            Reading: 0 Writing: 1 Waiting: 0\n";
 
 fn redis(port: u16) -> Process {
     let words = format!("redis-server --port {port} --bind 127.0.0.1 ::1 --dir /tmp");
@@ -55,9 +57,7 @@ fn pods_come_and_go_and_disturb_no_other() {
 
 #[test]
 fn placeholders_are_filled_in_and_a_changed_label_is_followed() {
-    let status = "Active connections: 7\nserver accepts handled requests\n 1 1 1\n\
-                  Reading: 0 Writing: 1 Waiting: 0\n";
-    let server = WebServer::with_pages(&[("/shop/web", status)]);
+    let server = WebServer::with_pages(&[("/shop/web", NGINX_STATUS)]);
     let url = "http://{pod.ip}:{pod.port.main}/{pod.namespace}/{pod.name}";
     let mut web = pod("web", "127.0.0.1", server.port);
     let node =
@@ -68,4 +68,18 @@ fn placeholders_are_filled_in_and_a_changed_label_is_followed() {
     node.api.put(web);
     node.wait_for_end("/metrics/collectd", "shop");
     node.agent.wait_for_metric(r#"pollard_input_pods{input="nginx/test"}"#, |pods| pods == 0.0);
+}
+
+#[test]
+fn a_server_on_the_nodes_loopback_passes_only_for_a_pod_on_the_hosts_network() {
+    let server = WebServer::with_pages(&[("/", NGINX_STATUS)]);
+    let mut shares = pod("shares", "127.0.0.2", server.port);
+    shares["spec"]["hostNetwork"] = true.into();
+    let spec = format!("{{{PODS}, plugins: {{nginx: {{url: '{}'}}}}}}", server.url("/"));
+    let node = Node::start(&spec, &[shares, pod("apart", "127.0.0.3", server.port)]);
+    wait_for_value(&node.agent.process, "nginx-shop_shares/nginx_connections-active", 7.0);
+    let fault = &node.wait_for_pods(2, 1)["faults"][0];
+    assert_eq!(fault["pod"], "shop/apart");
+    assert!(fault["message"].to_string().contains("127.0.0.1 is the node"), "{fault}");
+    assert!(!node.agent.page("/metrics/collectd").series.keys().any(|it| it.contains("apart")));
 }
