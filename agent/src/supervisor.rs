@@ -10,6 +10,7 @@ use pollard_config::outputs::{QueueOptions, Shaping};
 use pollard_config::plugins::Globals;
 use pollard_config::regexes::Regexes;
 use pollard_config::{NodeConfig, NodeOutput, NodePlugin};
+use pollard_engine::emit::Target;
 use pollard_engine::input::{Started, add_inline, renew_inline};
 use pollard_engine::output::{Closing, Outlet, Output};
 use pollard_engine::status::{Applied, Health, Role};
@@ -206,7 +207,8 @@ impl Supervisor {
             let globals = standalone.map_or(&config.globals, |it| &it.globals);
             let mut context = self.context(globals, plugin.interval, health.clone());
             if let Some(standalone) = standalone {
-                context.target = Some(Arc::default());
+                let names_host = standalone.pods.is_none();
+                context.target = Some(Target { names_host, ..Target::default() }.into());
                 context.types = own_types.get(&standalone.resource).unwrap_or(&self.types).clone();
             }
             let options = || plugin.options.clone();

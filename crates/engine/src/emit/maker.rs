@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 use pollard_model::{
-    Identifier, IdentifierRef, Labels, Metric, MetricKind, Naming, Series, Text, Types, shorten,
+    Identifier, IdentifierRef, Labels, Metric, MetricKind, Naming, Namings, Series, Text, Types,
+    shorten,
 };
 
 use super::Target;
@@ -69,10 +70,15 @@ impl Recent {
 impl Maker {
     /// The series with the labels and the instance of the input's target, if it has one.
     pub fn finish(&mut self, series: Series) -> Series {
-        match self.target.clone() {
-            Some(target) => self.about(&target, series),
-            None => series,
+        let Some(target) = self.target.clone() else { return series };
+        let series = self.about(&target, series);
+        let lacks_host = Namings::PROMETHEUS.contains(series.naming())
+            && series.labels().get("instance").is_none();
+        if !(target.names_host && lacks_host) {
+            return series;
         }
+        let labels = self.recent.labels(series.labels(), [("instance", &*self.host)].into_iter());
+        series.renamed(series.id().clone(), labels)
     }
 
     pub fn about(&mut self, target: &Target, series: Series) -> Series {

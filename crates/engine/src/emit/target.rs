@@ -11,6 +11,9 @@ pub struct Target {
     pub labels: Labels,
     /// Put before the plugin instance of each series in collectd's naming.
     pub instance: String,
+    /// Whether series in Prometheus's namings get their host as the label `instance`. An endpoint
+    /// shows no host otherwise, so they could equal the node's own.
+    pub names_host: bool,
 }
 
 impl Target {

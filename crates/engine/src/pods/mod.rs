@@ -98,7 +98,7 @@ impl Pod {
     /// The pod as what series are about. Neither of its two names can hold a `_`.
     pub fn target(&self, allowed_labels: &[Match]) -> Target {
         let instance = format!("{}_{}", self.namespace, self.name);
-        Target { labels: self.series_labels(allowed_labels), instance }
+        Target { labels: self.series_labels(allowed_labels), instance, names_host: false }
     }
 }
 
