@@ -141,7 +141,8 @@ fn sample<'a>(line: &'a str, families: &Families<'a>) -> Result<Exposed<'a>, &'s
     if sample.labels.iter().any(is_bad_bound) {
         return Err("a bucket's le and a summary's quantile must be numbers");
     }
-    let (value, time) = word(rest);
+    // Some exporters add OpenMetrics's exemplars whatever they are asked for.
+    let (value, time) = word(rest.split_once(" # {").map_or(rest, |(sample, _exemplar)| sample));
     sample.value = value.parse().map_err(|_| "expected a number as the value")?;
     if !time.is_empty() {
         let wrong = "only a time in whole milliseconds may follow the value";
@@ -217,6 +218,16 @@ mod tests {
             ]
         );
         assert_eq!((&*all[0].help, &*all[0].label_pairs()), ("Two\nlines", &[("le", "+Inf")][..]));
+    }
+
+    #[test]
+    fn an_exemplar_costs_no_sample() {
+        let text = "a{b=\" # {\"} 2 # {trace_id=\"c\"} 0.5 1700000000.1\n";
+        let read = samples(text).next().unwrap().unwrap();
+        assert_eq!(
+            (&*read.label_pairs(), read.value, read.time),
+            (&[("b", " # {")][..], 2.0, None)
+        );
     }
 
     #[test]
