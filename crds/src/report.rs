@@ -1,5 +1,7 @@
 //! What an agent tells the operator: one small object per pod, written only when it changes.
 
+use std::collections::BTreeSet;
+
 use kube::CustomResource;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -12,6 +14,8 @@ const MAX_MESSAGE: usize = 300;
 /// More than a bundle can hold.
 const MAX_RESOURCES: usize = 10_000;
 const MAX_PROBLEMS: usize = 20;
+/// A rule for one workload matches nothing on most nodes, so there are many of these.
+const MAX_UNMATCHED: usize = 250;
 const MAX_POD_RESOURCES: usize = 250;
 const MAX_POD_FAULTS: usize = 3;
 /// The largest number that every JSON reader keeps exact.
@@ -49,9 +53,9 @@ pub struct Report {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = MAX_POD_RESOURCES))]
     pub pods: Vec<PodsReport>,
-    /// The first few selectors that have matched no series.
+    /// The selectors that have matched no series.
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    #[schemars(length(max = MAX_PROBLEMS))]
+    #[schemars(length(max = MAX_UNMATCHED))]
     pub unmatched: Vec<UnmatchedReport>,
 }
 
@@ -64,15 +68,21 @@ impl Report {
         self.applied.sort_unstable();
         self.applied.truncate(MAX_RESOURCES);
         self.volumes.truncate(MAX_RESOURCES);
-        self.problems.truncate(MAX_PROBLEMS);
+        if self.problems.len() > MAX_PROBLEMS {
+            let rest = self.problems.split_off(MAX_PROBLEMS - 1);
+            self.problems.push(Fault::standing_for(&rest));
+        }
         self.problems.iter_mut().for_each(|fault| cut(&mut fault.message, MAX_MESSAGE));
         self.pods.truncate(MAX_POD_RESOURCES);
         for pods in &mut self.pods {
             pods.faults.truncate(MAX_POD_FAULTS);
             pods.faults.iter_mut().for_each(|fault| cut(&mut fault.message, MAX_MESSAGE));
         }
-        self.unmatched.truncate(MAX_PROBLEMS);
-        self.unmatched.iter_mut().for_each(|it| cut(&mut it.message, MAX_MESSAGE));
+        self.unmatched.truncate(MAX_UNMATCHED);
+        for (index, UnmatchedReport { message, .. }) in self.unmatched.iter_mut().enumerate() {
+            *message =
+                if index < MAX_PROBLEMS { shorten(message, MAX_MESSAGE) } else { String::new() };
+        }
         self
     }
 }
@@ -118,7 +128,8 @@ pub struct UnmatchedReport {
     /// Its path in the resource.
     #[schemars(length(max = MAX_NAME))]
     pub field: String,
-    /// What it says, and the cause if that is known.
+    /// What it says, and the cause if that is known. Only the first few have this.
+    #[serde(skip_serializing_if = "String::is_empty")]
     #[schemars(length(max = MAX_MESSAGE))]
     pub message: String,
 }
@@ -155,6 +166,16 @@ impl Fault {
     pub fn new(revisions: Vec<Revision>, message: &str) -> Self {
         let message = pollard_config::redact::mask(message);
         Self { revisions, message: shorten(&message, MAX_MESSAGE) }
+    }
+
+    /// One for all that do not fit in a report, whose resources would otherwise seem unanswered.
+    fn standing_for(faults: &[Self]) -> Self {
+        let revisions = BTreeSet::from_iter(faults.iter().flat_map(|it| &it.revisions).copied());
+        Self {
+            revisions: revisions.into_iter().take(MAX_RESOURCES).collect(),
+            message: "more fails here than a report can name; the agent's log has the reasons"
+                .into(),
+        }
     }
 }
 

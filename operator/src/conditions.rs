@@ -5,7 +5,7 @@ use pollard_config::plugins::{RemoteServer, remote_servers};
 use pollard_config::{Kind, Resource};
 use pollard_crds::{
     ACCEPTED, Entry, MATCHED, NodeCounts, OverriddenField, PodCounts, READ_ONCE, READY, Status,
-    VolumeStatus, shorten,
+    UnmatchedReport, VolumeStatus, shorten,
 };
 
 use crate::admission::Refusal;
@@ -76,7 +76,7 @@ impl Findings<'_> {
                     .map_or_else(now, |old| old.last_transition_time.clone()),
             }
         };
-        let warnings = [(MATCHED, self.unmatched()), (READ_ONCE, self.read_by_many())];
+        let warnings = [(MATCHED, self.unmatched(old)), (READ_ONCE, self.read_by_many())];
         let warnings = warnings.into_iter().filter_map(|(kind, verdict)| Some((kind, verdict?)));
         let warnings = Vec::from_iter(warnings);
         let mut ready = self.ready();
@@ -106,9 +106,17 @@ impl Findings<'_> {
         self.accepted.map(|entry| &entry.resource)
     }
 
-    fn unmatched(&self) -> Option<Verdict> {
+    fn unmatched(&self, old: &Status) -> Option<Verdict> {
+        // The series may be on just the node whose agent is restarting.
+        if self.tally.has_unheard_node && old.condition(MATCHED).is_none() {
+            return None;
+        }
         let selectors = self.tally.unmatched.as_ref().filter(|selectors| !selectors.is_empty())?;
-        let messages = Vec::from_iter(selectors.iter().map(|selector| selector.message.as_str()));
+        let message = |UnmatchedReport { field, message, .. }: &UnmatchedReport| match &**message {
+            "" => format!("{field} has matched no series"),
+            _ => message.clone(),
+        };
+        let messages = Vec::from_iter(selectors.iter().map(message));
         Some(Verdict::no("NoMatchingSeries", messages.join("; ")))
     }
 

@@ -28,6 +28,8 @@ pub struct Tally {
     pub failing_pods: Vec<FailingPod>,
     /// The selectors that match nothing on any of the nodes so far. `None` before the first node.
     pub unmatched: Option<Vec<UnmatchedReport>>,
+    /// Whether some node has no Ready agent with a report, so that its series are not known.
+    pub has_unheard_node: bool,
 }
 
 /// Nodes that no selector tells apart.
@@ -112,6 +114,8 @@ impl Tally {
         if let Some(report) = report.filter(|_| *health == PodHealth::Ready) {
             self.add_pods(node, revision, report);
             self.keep_unmatched_in(revision, report);
+        } else {
+            self.has_unheard_node = true;
         }
         let fault = report.and_then(|report| {
             report.problems.iter().find(|fault| fault.revisions.contains(&revision))
@@ -142,10 +146,15 @@ impl Tally {
 
     fn keep_unmatched_in(&mut self, revision: Revision, report: &Report) {
         let here = || report.unmatched.iter().filter(|it| it.revision == revision);
-        match &mut self.unmatched {
-            Some(so_far) => so_far.retain(|known| here().any(|it| it.field == known.field)),
-            None => self.unmatched = Some(here().cloned().collect()),
-        }
+        let so_far = self.unmatched.get_or_insert_with(|| here().cloned().collect());
+        so_far.retain_mut(|known| {
+            let Some(own) = here().find(|it| it.field == known.field) else { return false };
+            // A cause such as an input that is off need not hold on the node that has that input.
+            if own.message.len() < known.message.len() {
+                known.message.clone_from(&own.message);
+            }
+            true
+        });
     }
 
     fn fail(&mut self, node: &str, message: &str) {

@@ -72,7 +72,9 @@ impl<'a> Offer<'a> {
                 .any(|it| it.set_plugin.is_some() || it.set_type_instance.is_some());
             !spec.rename.is_empty() || !spec.chains.is_empty() || names_results
         });
-        let is_open = renames || inputs.iter().any(|input| RECEIVERS.contains(&input.name));
+        // Every agent in a cluster has the socket of `--socket`, which no resource names.
+        let mut named = inputs.iter().filter(|input| !input.resources.is_empty());
+        let is_open = renames || named.any(|input| RECEIVERS.contains(&input.name));
         Self { inputs, types, plugins, metrics, is_open }
     }
 
@@ -80,9 +82,18 @@ impl<'a> Offer<'a> {
     pub fn lacks(&self, selector: &Selector) -> Option<String> {
         let plugin = exact(&selector.plugin);
         let type_name = exact(&selector.type_name);
-        (plugin.and_then(|plugin| self.lacks_plugin(plugin)))
-            .or_else(|| self.lacks_type(plugin, type_name?))
+        // An unknown type comes first, since the input may be on at other nodes.
+        (type_name.and_then(|type_name| self.lacks_type(type_name)))
+            .or_else(|| self.lacks_plugin(plugin?))
+            .or_else(|| self.lacks_percentages(plugin?, type_name?))
             .or_else(|| self.lacks_metric(exact(&selector.name)?))
+    }
+
+    /// Why no series of the selector's type has this data source.
+    pub fn lacks_data_source(&self, selector: &Selector, name: &str) -> Option<String> {
+        let data_set = self.types.get(exact(&selector.type_name)?)?;
+        let sources = || data_set.sources.iter().map(|source| &*source.name);
+        sources().all(|known| known != name).then(|| unknown("data source", name, sources()))
     }
 
     /// Why no series can match an entry of an output's `include` or `exclude`.
@@ -93,8 +104,10 @@ impl<'a> Offer<'a> {
         match text.split_once('/') {
             Some((plugin, kind)) => {
                 let plugin = without_instance(plugin);
-                self.lacks_plugin(&plugin)
-                    .or_else(|| self.lacks_type(Some(&plugin), &without_instance(kind)))
+                let type_name = without_instance(kind);
+                self.lacks_type(&type_name)
+                    .or_else(|| self.lacks_plugin(&plugin))
+                    .or_else(|| self.lacks_percentages(&plugin, &type_name))
             }
             None if self.plugins.contains(text.as_str()) || self.declares(text) => None,
             None if text.contains(['_', '.']) && Plugin::named(text).is_none() => {
@@ -118,15 +131,19 @@ impl<'a> Offer<'a> {
         }
     }
 
-    fn lacks_type(&self, plugin: Option<&str>, type_name: &str) -> Option<String> {
+    fn lacks_type(&self, type_name: &str) -> Option<String> {
         let has_own_types =
             self.inputs.iter().flat_map(|input| &input.standalone).any(|it| {
                 it.globals.types.contains_key(type_name) || !it.globals.types_dbs.is_empty()
             });
-        if self.types.get(type_name).is_none() && !has_own_types {
-            return Some(unknown("type", type_name, self.types.names()));
+        (self.types.get(type_name).is_none() && !has_own_types)
+            .then(|| unknown("type", type_name, self.types.names()))
+    }
+
+    fn lacks_percentages(&self, plugin: &str, type_name: &str) -> Option<String> {
+        if !type_name.starts_with("percent") || self.is_open {
+            return None;
         }
-        let plugin = plugin.filter(|_| type_name.starts_with("percent") && !self.is_open)?;
         let schema = Plugin::named(plugin)?.options_schema();
         let has_percentages = |input: &NodePlugin| {
             let option = |name: &str| {

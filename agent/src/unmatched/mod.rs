@@ -46,10 +46,16 @@ impl Selectors {
         let mut causes = BTreeMap::new();
         let mut filters = BTreeSet::new();
         for (place, selector) in series_selectors::of_rules(&rules) {
-            if let RuleSelector::Filter(selector) | RuleSelector::Reader(selector) = &selector {
-                causes.extend(offer.lacks(selector).map(|cause| (place.clone(), cause)));
-            }
-            if !matches!(selector, RuleSelector::Reader(_)) {
+            let cause = match &selector {
+                RuleSelector::Filter(selector) => offer.lacks(selector),
+                RuleSelector::Reader { selector, data_source } => {
+                    (data_source.as_ref().and_then(|name| offer.lacks_data_source(selector, name)))
+                        .or_else(|| offer.lacks(selector))
+                }
+                RuleSelector::Matches(_) => None,
+            };
+            causes.extend(cause.map(|cause| (place.clone(), cause)));
+            if !matches!(selector, RuleSelector::Reader { .. }) {
                 filters.insert(place);
             }
         }

@@ -29,7 +29,11 @@ pub enum RuleSelector {
     /// Of `drop`, `keep` or `rename`.
     Filter(Box<Selector>),
     /// Of a threshold or an aggregation, which reads one naming of what is written.
-    Reader(Box<Selector>),
+    Reader {
+        selector: Box<Selector>,
+        /// What a series must have, for a threshold that checks only this.
+        data_source: Option<String>,
+    },
     /// Of a rule in a chain.
     Matches(Vec<RuleMatch>),
 }
@@ -67,26 +71,28 @@ pub fn of_rules(set: &RuleSet) -> Vec<(SelectorPlace, RuleSelector)> {
     for (name, spec) in set.named_specs() {
         let place =
             |field, written: Value| SelectorPlace::new(Kind::RuleConfig, name, field, &written);
-        let filter: fn(Box<Selector>) -> RuleSelector = RuleSelector::Filter;
-        let lists: [(_, _, Vec<&Selector>); 5] = [
-            ("drop", filter, spec.drop.iter().collect()),
-            ("keep", filter, spec.keep.iter().collect()),
-            ("rename", filter, spec.rename.iter().map(|it| &it.from).collect()),
-            (
-                "thresholds",
-                RuleSelector::Reader,
-                spec.thresholds.iter().map(|it| &it.selector).collect(),
-            ),
-            (
-                "aggregations",
-                RuleSelector::Reader,
-                spec.aggregations.iter().map(|it| &it.selector).collect(),
-            ),
+        let filters: [(_, Vec<&Selector>); 3] = [
+            ("drop", spec.drop.iter().collect()),
+            ("keep", spec.keep.iter().collect()),
+            ("rename", spec.rename.iter().map(|it| &it.from).collect()),
         ];
-        for (list, role, selectors) in lists {
+        for (list, selectors) in filters {
             for (index, selector) in selectors.into_iter().enumerate() {
                 let place = place(format!("spec.{list}[{index}]"), json!(selector));
-                found.push((place, role(selector.clone().into())));
+                found.push((place, RuleSelector::Filter(selector.clone().into())));
+            }
+        }
+        let thresholds = spec.thresholds.iter().map(|it| (&it.selector, it.data_source.clone()));
+        let aggregations = spec.aggregations.iter().map(|it| (&it.selector, None));
+        let readers: [(_, Vec<_>); 2] =
+            [("thresholds", thresholds.collect()), ("aggregations", aggregations.collect())];
+        for (list, selectors) in readers {
+            for (index, (selector, data_source)) in selectors.into_iter().enumerate() {
+                let mut written = json!(selector);
+                written["dataSource"] = json!(data_source);
+                let place = place(format!("spec.{list}[{index}]"), written);
+                let selector = selector.clone().into();
+                found.push((place, RuleSelector::Reader { selector, data_source }));
             }
         }
         for (chain_index, chain) in spec.chains.iter().enumerate() {
@@ -122,10 +128,13 @@ pub fn of_output(output: &NodeOutput) -> Vec<(SelectorPlace, Match)> {
 pub fn of_input(input: &NodePlugin) -> Vec<SelectorPlace> {
     let mut entries = Vec::new();
     let plugin = crate::plugins::Plugin::named(input.name).filter(|_| !input.resources.is_empty());
-    // What pods have differs from pod to pod.
-    if let Some(plugin) = plugin.filter(|_| input.options.get("podAnnotations").is_none()) {
+    if let Some(plugin) = plugin {
         let mut note = |entry: &mut Value, _: &mut Problems| entries.push(entry.take());
         let options = &mut input.options.clone();
+        // These select pods and their labels, not series.
+        if let Some(Value::Object(pods)) = options.get_mut("podAnnotations") {
+            pods.retain(|field, _| !["namespaces", "labels"].contains(&field.as_str()));
+        }
         let schema = plugin.options_schema();
         schema::for_each_of_format("match", &schema, options, &mut Problems::default(), &mut note);
     }

@@ -6,6 +6,7 @@ const OTHER_NAMES: &[(&str, &str)] = &[
     ("battery", "powersupplyclass"),
     ("cgroups", "cadvisor cgroup container containers docker kubernetes pods"),
     ("conntrack", "nf_conntrack"),
+    ("contextswitch", "kernel"),
     ("cpu", "cpu_usage stat"),
     ("cpuinfo", "cpu_info"),
     ("curl", "http_response"),
@@ -17,7 +18,7 @@ const OTHER_NAMES: &[(&str, &str)] = &[
     ("fhcount", "filefd filenr"),
     ("interface", "net net_usage netdev nif"),
     ("irq", "interrupts"),
-    ("load", "load_average loadavg"),
+    ("load", "load_average loadavg system"),
     ("md", "mdadm mdstat raid"),
     ("memory", "mem mem_usage meminfo"),
     ("nfs", "nfsclient nfsd"),
@@ -47,6 +48,9 @@ const OTHER_NAMES: &[(&str, &str)] = &[
     ("tsdb", "opentsdb write_tsdb"),
 ];
 
+/// Other systems' inputs that we lack, and that are spelt like an unrelated one of ours.
+const LOOKALIKES: [&str; 2] = ["dbi", "zone"];
+
 /// Case and separators aside.
 fn plain(name: &str) -> String {
     let letters = name.chars().filter(|c| !"_-".contains(*c));
@@ -55,7 +59,7 @@ fn plain(name: &str) -> String {
 
 /// The valid name that `name` is a near spelling of, or another system's word for.
 pub fn nearest<'a>(name: &str, valid: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let name = plain(name);
+    let name = Some(plain(name)).filter(|name| !LOOKALIKES.contains(&name.as_str()))?;
     let distance = |valid: &str| {
         let others = OTHER_NAMES.iter().filter(|(ours, _)| *ours == valid);
         if others.flat_map(|(_, others)| others.split(' ')).any(|other| plain(other) == name) {
@@ -99,10 +103,11 @@ mod tests {
             ("filesystem", "df"),
             ("diskstats", "disk"),
             ("net", "interface"),
+            ("system", "load"),
         ] {
             assert_eq!(input(name), Some(ours), "{name}");
         }
-        for name in ["kafka", "haproxy", "mongodb", "docker-swarm", "gpu_nvidia", "x", ""] {
+        for name in ["kafka", "haproxy", "mongodb", "docker-swarm", "gpu_nvidia", "dbi", "x", ""] {
             assert_eq!(input(name), None, "{name}");
         }
         assert_eq!(nearest("mysql", ["amqp", "mqtt"]), None);

@@ -184,9 +184,13 @@ impl Health {
         *known = has_yielded.max(*known);
     }
 
-    /// Whether the input works, and none of its readings has had a value.
+    /// Whether the input works, and none of its readings has had a value, for any of its pods.
     pub fn yields_nothing(&self) -> bool {
-        *self.has_yielded.lock() == Some(false) && self.state() == State::Working
+        let has_yielded = |health: &Self| *health.has_yielded.lock();
+        let of_pods = self.pods().map(|pods| {
+            pods.iter().any(|PodHealth { health, .. }| has_yielded(health) == Some(true))
+        });
+        has_yielded(self).max(of_pods) == Some(false) && self.state() == State::Working
     }
 
     pub fn is_failing(&self) -> bool {

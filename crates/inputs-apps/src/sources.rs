@@ -70,6 +70,11 @@ impl SourceFeed {
         self.feed.push(|out| fill(out, &self.rejections))
     }
 
+    /// As [`Feed::push_outcome`].
+    pub fn put_outcome(&mut self, fill: impl FnOnce(&mut Emitter, &Rejections)) {
+        self.feed.push_outcome(|out| fill(out, &self.rejections))
+    }
+
     /// Returns once the outputs have caught up, for a source that can be kept waiting.
     pub async fn wait_for_room(&self) {
         self.context().agent.wait_for_room().await

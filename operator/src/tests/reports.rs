@@ -1,6 +1,6 @@
 //! What a status makes of the agents' reports.
 
-use pollard_crds::{MATCHED, PodCounts, READ_ONCE};
+use pollard_crds::{Fault, MATCHED, PodCounts, READ_ONCE, Report, UnmatchedReport};
 use serde_json::{Value, json};
 use tokio::time::sleep;
 
@@ -77,6 +77,54 @@ async fn a_selector_is_named_only_while_it_matches_on_no_node() {
         assert_eq!(ready.message, "works on 2 of 2 nodes, but zfs has matched no series");
         cluster.confirm("n1");
         until("it is gone", || warning().is_none()).await;
+    };
+    cluster.lead(test).await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_selector_waits_for_every_node_and_gets_no_cause_that_holds_only_on_some() {
+    let cluster = Cluster::new();
+    cluster.add_node("n2", json!({}));
+    let warning = || cluster.status(OUTPUTS, "out").condition(MATCHED).cloned();
+    let saying = |message| json!({"field": "spec.mqtt.include[0]", "message": message});
+    let test = async {
+        cluster.apply(OUTPUTS, "out", json!({"mqtt": {"include": ["redis"]}}));
+        cluster.reaches(OUTPUTS, "out", "Pending").await;
+        report_with(&cluster, "n1", "unmatched", saying("no series: redis is not turned on"));
+        sleep(HOUR).await;
+        assert_eq!(warning(), None);
+
+        report_with(&cluster, "n2", "unmatched", saying("no series"));
+        until("it is named", || warning().is_some()).await;
+        assert_eq!(warning().unwrap().message, "no series");
+        cluster.add_node("n3", json!({}));
+        cluster.reaches(OUTPUTS, "out", "Pending").await;
+        assert!(warning().is_some(), "a node that joins has ended it");
+    };
+    cluster.lead(test).await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_fault_and_a_selector_behind_many_others_still_reach_their_resource() {
+    let cluster = Cluster::new();
+    let test = async {
+        cluster.apply(OUTPUTS, "out", json!({"mqtt": {"include": ["zfs"]}}));
+        cluster.reaches(OUTPUTS, "out", "Pending").await;
+        let revisions = || [0; 200].into_iter().chain([cluster.entries()[0].revision]);
+        let unmatched = |revision| UnmatchedReport {
+            revision,
+            field: "spec.mqtt.include[0]".into(),
+            message: "a long story".into(),
+        };
+        let report = Report {
+            problems: revisions().map(|it| Fault::new(vec![it], "refused")).collect(),
+            unmatched: revisions().map(unmatched).collect(),
+            ..Report::default()
+        };
+        cluster.report("n1", report.within_limits());
+        assert!(cluster.reaches(OUTPUTS, "out", "Failing").await.message.contains("agent's log"));
+        let warning = cluster.status(OUTPUTS, "out").condition(MATCHED).cloned().unwrap();
+        assert_eq!(warning.message, "spec.mqtt.include[0] has matched no series");
     };
     cluster.lead(test).await;
 }

@@ -17,6 +17,9 @@ fn check_warns_where_it_can_know() {
         (threshold("plugin: memroy, type: memory"), Some("did you mean \"memory\"?")),
         (threshold("plugin: memory, type: percent"), Some("memory's percentages are off")),
         (threshold("plugin: df, type: df_complex"), Some("the input df is not turned on")),
+        (threshold("plugin: df, type: df_complx"), Some("did you mean \"df_complex\"?")),
+        (threshold("type: load, dataSource: shrtterm"), Some("did you mean \"shortterm\"?")),
+        (threshold("type: load, dataSource: shortterm"), None),
         (output("node_lod1"), Some("unknown metric")),
         (threshold("plugin: memory, type: memory"), None),
         (output("load, memory/memory-used"), None),
@@ -37,15 +40,27 @@ fn the_log_and_the_page_name_a_selector_until_it_matches() {
             format!("{{interval: 200ms, percentages: [{percentages}], plugins: {{memory: {{}}}}}}");
         plugin_config(&inputs) + &threshold("plugin: memory, type: percent")
     };
-    let agent = Agent::start(&with(""));
+    let agent = Agent::with_socket(&with(""));
     agent.wait_for_metric(UNMATCHED, |count| count == 1.0);
-    agent.process.wait_for_log("has matched no series");
+    agent.process.wait_for_log("has matched no series: memory's percentages are off");
     let is_shown = || http::get(agent.port, "/ui/status").contains("has matched no series");
     assert!(is_shown());
 
     agent.reconfigure(&with("memory"));
     agent.wait_for_metric(UNMATCHED, |count| count == 0.0);
     wait_until("the page to be clear", || !is_shown());
+}
+
+#[test]
+fn a_threshold_on_a_data_source_that_its_series_lack_matches_nothing() {
+    let with = |source: &str| {
+        plugin_config("{interval: 200ms, plugins: {load: {}}}")
+            + &threshold(&format!("type: load, dataSource: {source}"))
+    };
+    let agent = Agent::start(&with("value"));
+    agent.wait_for_metric(UNMATCHED, |count| count == 1.0);
+    agent.reconfigure(&with("shortterm"));
+    agent.wait_for_metric(UNMATCHED, |count| count == 0.0);
 }
 
 #[test]

@@ -147,11 +147,11 @@ spec:
                       type: string
                       maxLength: 253
                     message:
-                      description: What it says, and the cause if that is known.
+                      description: What it says, and the cause if that is known. Only the first few have this.
                       type: string
                       maxLength: 300
-                description: The first few selectors that have matched no series.
-                maxItems: 20
+                description: The selectors that have matched no series.
+                maxItems: 250
             description: What one agent runs and what fails there. The agent writes it; it has its pod's name and goes with that pod.
         required:
         - spec

@@ -36,11 +36,17 @@ impl Feed {
 
     /// Sends what `fill` puts through the pipeline. Put all that has arrived in one call.
     pub fn push<T>(&mut self, fill: impl FnOnce(&mut Emitter) -> T) -> T {
+        let (result, has_yielded) = self.push_outcome(|out| (fill(out), out.has_yielded()));
+        self.context.health.note_yield(has_yielded);
+        result
+    }
+
+    /// The same, for values about a reading, which do not show that its selection has matched.
+    pub fn push_outcome<T>(&mut self, fill: impl FnOnce(&mut Emitter) -> T) -> T {
         self.out.expire_by_clock();
         self.out.begin(self.round());
         let result = fill(&mut self.out);
         self.context.health.counts.rejected.add(self.out.end().is_some().into());
-        self.context.health.note_yield(self.out.has_yielded());
         dispatch(&self.context, &mut self.out);
         result
     }

@@ -33,13 +33,19 @@ impl Selectors {
         self.note(|selector| match selector {
             RuleSelector::Filter(selector) => selects(selector, series),
             RuleSelector::Matches(matches) => may_all_hold(matches, series),
-            RuleSelector::Reader(_) => false,
+            RuleSelector::Reader { .. } => false,
         });
     }
 
     /// For a series as thresholds and aggregations get it.
     pub fn try_readers_on(&self, series: &Series) {
-        self.note(|selector| matches!(selector, RuleSelector::Reader(it) if reads(it, series)));
+        let has = |name: &str| series.data_set.sources.iter().any(|source| *source.name == *name);
+        self.note(|selector| match selector {
+            RuleSelector::Reader { selector, data_source } => {
+                reads(selector, series) && data_source.as_deref().is_none_or(has)
+            }
+            RuleSelector::Filter(_) | RuleSelector::Matches(_) => false,
+        });
     }
 
     fn note(&self, is_match: impl Fn(&RuleSelector) -> bool) {

@@ -2,15 +2,14 @@
 
 use std::process::Command;
 
-use pollard_tests::{Finished, Reply, WebServer, http};
+use pollard_tests::{Finished, Reply, WebServer, http, wait_for};
 use serde_json::{Value, json};
 
 use super::{Node, pod};
 
 fn scraping(options: &str, pods: &[Value]) -> Node {
-    let input =
-        format!("prometheus: {{interval: 200ms, podAnnotations: {{timeout: 1m, {options}}}}}");
-    Node::start(&format!("plugins: {{{input}}}"), pods)
+    let input = format!("prometheus: {{podAnnotations: {{timeout: 1m, {options}}}}}");
+    Node::start(&format!("{{interval: 200ms, plugins: {{{input}}}}}"), pods)
 }
 
 fn annotated(name: &str, server: &WebServer, path: &str) -> Value {
@@ -84,6 +83,18 @@ fn a_failed_scrape_ends_the_series_and_up_goes_on() {
     (0..10_000).for_each(|_| server.reply_once("500 Internal Server Error", ""));
     node.agent.wait_for_metric(&format!("up{{{own}}}"), |up| up == 0.0);
     node.wait_for_end("/metrics", "orders");
+}
+
+#[test]
+fn a_list_of_metrics_is_reported_until_some_pod_has_one_of_them() {
+    let server = WebServer::with_pages(&[("/orders", "orders 5\n"), ("/rows", "rows 1\n")]);
+    let node =
+        scraping("namespaces: [shop], metrics: [rows]", &[annotated("a", &server, "/orders")]);
+    let unmatched = || Some(node.api.written().pop()?["spec"]["unmatched"][0]["message"].clone());
+    let message = wait_for("the report", || unmatched().filter(Value::is_string));
+    assert_eq!(message, "spec.plugins.prometheus [rows] has matched no series");
+    node.api.put(annotated("b", &server, "/rows"));
+    wait_for("the report to end", || unmatched().filter(Value::is_null));
 }
 
 #[test]

@@ -161,7 +161,7 @@ impl Source for Scrape {
         if self.is_of_pod {
             let up = f64::from(u8::from(result.is_ok()));
             let values = [up, start.elapsed().as_secs_f64(), exposed as f64];
-            feed.put(|out, rejections| {
+            feed.put_outcome(|out, rejections| {
                 for ((name, help), value) in OUTCOMES.into_iter().zip(values) {
                     let kind = MetricKind::Gauge;
                     let about = Described {
