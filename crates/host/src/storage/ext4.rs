@@ -8,7 +8,13 @@ use std::time::{Duration, Instant, SystemTime};
 use rustix::time::{ClockId, clock_gettime};
 
 use super::mounts::{Mount, READ_AGAIN};
+use crate::system::kernel_version;
 use crate::{Host, read_text};
+
+/// From this version on, mountinfo tells of every ext4 that has stopped.
+const MARKED_SINCE: [u32; 2] = [6, 15];
+/// The superblock's code for EROFS, with which an aborted journal refuses a change.
+const REFUSED_BY_JOURNAL: &str = "8";
 
 /// Follows the errors of one mounted ext4.
 #[derive(Debug)]
@@ -28,9 +34,13 @@ pub fn boot_time() -> SystemTime {
 }
 
 impl Ext4Errors {
-    /// `None` for another kind of file system.
+    /// `None` for another kind of file system, and on a kernel that marks it.
     pub fn of(host: &Host, mount: &Mount, mounted_after: SystemTime) -> Option<Self> {
         if !matches!(&*mount.fs_type, "ext2" | "ext3" | "ext4") {
+            return None;
+        }
+        let release = read_text(host.path("proc/sys/kernel/osrelease")).unwrap_or_default();
+        if kernel_version(&release).is_some_and(|version| version >= MARKED_SINCE) {
             return None;
         }
         let (major, minor) = mount.number;
@@ -42,16 +52,31 @@ impl Ext4Errors {
     pub fn has_stopped(&mut self, host: &Host) -> bool {
         if self.read_at.is_none_or(|at| at.elapsed() >= READ_AGAIN) {
             self.read_at = Some(Instant::now());
-            self.has_stopped = self.has_new_error(host) && self.stops_on_errors(host);
+            // A later error takes the place of the one that told of the journal.
+            self.has_stopped = self.is_new(host, "last")
+                && (self.has_stopped || self.stops_on_errors(host) || self.has_lost_journal(host));
         }
         self.has_stopped
     }
 
-    fn has_new_error(&self, host: &Host) -> bool {
-        let path = host.path(format!("sys/fs/ext4/{}/last_error_time", self.name));
-        let last_error = read_text(path).ok().and_then(|text| text.trim().parse::<u64>().ok());
+    /// A field of the `first` or `last` error that the file system has recorded.
+    fn recorded(&self, host: &Host, which: &str, field: &str) -> String {
+        let path = host.path(format!("sys/fs/ext4/{}/{which}_error_{field}", self.name));
+        read_text(path).unwrap_or_default()
+    }
+
+    fn is_new(&self, host: &Host, which: &str) -> bool {
+        let time = self.recorded(host, which, "time").parse::<u64>();
         let mounted = self.mounted_after.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
-        last_error.is_some_and(|time| time > 0 && time >= mounted.as_secs())
+        time.is_ok_and(|time| time > 0 && time >= mounted.as_secs())
+    }
+
+    /// A disk that fails aborts the journal, which stops the file system even with `errors=continue`.
+    fn has_lost_journal(&self, host: &Host) -> bool {
+        ["first", "last"].into_iter().filter(|which| self.is_new(host, which)).any(|which| {
+            self.recorded(host, which, "func") == "ext4_journal_check_start"
+                || self.recorded(host, which, "errcode") == REFUSED_BY_JOURNAL
+        })
     }
 
     /// mountinfo leaves the option out where it is the file system's own default.

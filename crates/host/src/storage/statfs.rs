@@ -27,6 +27,8 @@ pub struct Space {
     pub inodes: u64,
     pub free_inodes: u64,
     pub read_only: bool,
+    /// Known only to [`Probe::of_xfs`].
+    pub is_shut_down: bool,
     from_memory: bool,
 }
 
@@ -47,8 +49,16 @@ fn statfs(path: &Path) -> Answer {
         inodes,
         free_inodes: stat.f_ffree as u64,
         read_only: stat.f_flags as u64 & StatVfsMountFlags::RDONLY.bits() != 0,
+        is_shut_down: false,
         from_memory: FROM_MEMORY.contains(&(stat.f_type as u32)),
     })
+}
+
+/// An XFS that an error has shut down stays `rw` and answers statfs, but refuses stat, which it
+/// otherwise answers from memory.
+fn statfs_of_xfs(path: &Path) -> Answer {
+    let is_shut_down = rustix::fs::stat(path).is_err_and(|cause| cause == Errno::IO);
+    Ok(Space { is_shut_down, ..statfs(path)? })
 }
 
 /// Asks one mount, on a thread of its own, with at most one call outstanding.
@@ -67,6 +77,10 @@ pub struct Probe {
 impl Probe {
     pub fn new(path: PathBuf) -> Self {
         Self { path, call: statfs, local_path: false, outstanding: None, answer: None, slow: false }
+    }
+
+    pub fn of_xfs(path: PathBuf) -> Self {
+        Self { call: statfs_of_xfs, ..Self::new(path) }
     }
 
     /// Starts a round. Ask all mounts before taking any answer, so that they share one deadline.

@@ -23,3 +23,9 @@ pub fn file_handles(text: &str) -> Option<[u64; 3]> {
         .filter(|(_, count)| *count == 3)
         .map(|(handles, _)| handles)
 }
+
+/// The first two numbers of a release such as `6.1.0-59-cloud-amd64`.
+pub fn kernel_version(release: &str) -> Option<[u32; 2]> {
+    let mut parts = release.split(|c: char| !c.is_ascii_digit());
+    Some([parts.next()?.parse().ok()?, parts.next()?.parse().ok()?])
+}

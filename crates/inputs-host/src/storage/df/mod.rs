@@ -88,7 +88,8 @@ impl Input for Df {
             }
             mount.failing = answer.is_err();
             if mount.in_node_naming {
-                let is_read_only = mount.is_read_only(&self.host);
+                let is_shut_down = answer.as_ref().is_ok_and(|space| space.is_shut_down);
+                let is_read_only = is_shut_down || mount.is_read_only(&self.host);
                 put_node(out, &self.options, mount, is_read_only, answer.as_ref());
             }
             if let Some(instance) = &mount.instance

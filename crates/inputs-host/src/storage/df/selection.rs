@@ -82,10 +82,13 @@ pub fn watch(
         {
             continue;
         }
-        let old = before.remove(&mount.point).filter(|old| old.mount.device == mount.device);
+        let old = before
+            .remove(&mount.point)
+            .filter(|old| old.mount.device == mount.device && old.mount.fs_type == mount.fs_type);
         let failing = old.as_ref().is_some_and(|old| old.failing);
         let (mut probe, ext4) = match old {
             Some(old) => (old.probe, old.ext4),
+            None if mount.fs_type == "xfs" => (Probe::of_xfs(host.path(&mount.point)), None),
             None => {
                 (Probe::new(host.path(&mount.point)), Ext4Errors::of(host, &mount, mounted_after))
             }
