@@ -15,13 +15,16 @@ pub fn unless_nothing(out: &Emitter, reason: &str) -> Result<()> {
 }
 
 /// For a reading of several files, where one that fails must cost only its own values. The reading
-/// fails, and so backs off, only if it has no value at all.
+/// fails, and so backs off, only if no part has worked. The samples alone cannot tell that: a round
+/// whose values are not needed has none.
 pub fn unless_all_failed(
     out: &mut Emitter,
     parts: impl IntoIterator<Item = Result<()>>,
 ) -> Result<()> {
-    match parts.into_iter().find_map(Result::err) {
-        Some(error) if out.samples.is_empty() => return Err(error),
+    let mut has_worked = !out.samples.is_empty();
+    let errors = parts.into_iter().filter_map(|part| part.inspect(|()| has_worked = true).err());
+    match errors.min_by_key(|error| error.is::<Unsupported>()) {
+        Some(error) if !has_worked => return Err(error),
         Some(error) if !error.is::<Unsupported>() => out.partly_failed(error),
         _ => {}
     }

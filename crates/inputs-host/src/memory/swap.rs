@@ -50,16 +50,18 @@ impl Plugin for Swap {
 
 impl Input for Swap {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        let parts = [self.put_totals(out), self.put_devices(out), self.put_traffic(out)];
-        unless_all_failed(out, parts)
+        let has_traffic = self.options.report_io && out.wants(Naming::Collectd);
+        let parts = [
+            Some(self.put_totals(out)),
+            self.options.report_by_device.then(|| self.put_devices(out)),
+            has_traffic.then(|| self.put_traffic(out)),
+        ];
+        unless_all_failed(out, parts.into_iter().flatten())
     }
 }
 
 impl Swap {
     fn put_devices(&mut self, out: &mut Emitter) -> Result<()> {
-        if !self.options.report_by_device {
-            return Ok(());
-        }
         for device in swaps::swap_devices(self.swaps.read()?) {
             let free = device.size_bytes.saturating_sub(device.used_bytes);
             for (state, bytes) in [("used", device.used_bytes), ("free", free)] {
@@ -73,9 +75,6 @@ impl Swap {
     }
 
     fn put_traffic(&self, out: &mut Emitter) -> Result<()> {
-        if !self.options.report_io || !out.wants(Naming::Collectd) {
-            return Ok(());
-        }
         let unit = if self.options.report_bytes { page_bytes() } else { 1 };
         let vmstat = self.vmstat.read(out.round())?;
         let traffic = text::pairs(vmstat.text())

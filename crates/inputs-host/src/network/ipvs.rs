@@ -13,6 +13,7 @@ use pollard_host::network::ipvs::{self, Service, Traffic};
 use pollard_host::system::namespace;
 use tracing::info;
 
+use crate::emit::unless_all_failed;
 use crate::host_files::net_file;
 
 metrics! {
@@ -50,11 +51,15 @@ impl Plugin for Ipvs {
 
 impl Input for Ipvs {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        // First, because asking netlink on a host without IPVS would load its module.
-        let totals = self.totals.parse("five totals", ipvs::totals).map_err(unless_absent)?;
-        TOTALS.into_iter().zip(totals).for_each(|(name, total)| out.put(&TOTAL, &[name], total));
+        let totals = self.totals.parse("five totals", ipvs::totals).map(|totals| {
+            TOTALS
+                .into_iter()
+                .zip(totals)
+                .for_each(|(name, total)| out.put(&TOTAL, &[name], total));
+        });
+        let table = self.table.read();
         let words = |address: SocketAddr| [address.ip().to_string(), address.port().to_string()];
-        for (service, server, figures) in ipvs::backends(self.table.read()?) {
+        for (service, server, figures) in table.iter().copied().flat_map(ipvs::backends) {
             let ([address, port], mark, protocol) = match service {
                 Service::Address(protocol, address) => (words(address), "", protocol),
                 Service::Mark(mark) => (["", "0"].map(String::from), mark, "FWM"),
@@ -68,6 +73,8 @@ impl Input for Ipvs {
                 );
             }
         }
+        // First, because asking netlink on a host without IPVS would load its module.
+        unless_all_failed(out, [totals, table.map(drop)].map(|part| part.map_err(unless_absent)))?;
         if self.may_ask {
             match ipvs::traffic(|service, server, traffic| {
                 put_traffic(out, service, server, traffic)

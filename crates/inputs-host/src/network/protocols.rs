@@ -10,6 +10,7 @@ use pollard_host::TextFile;
 use pollard_host::network::tables;
 use pollard_model::{Naming, Value};
 
+use crate::emit::unless_all_failed;
 use crate::host_files::net_file;
 
 metrics! {
@@ -46,8 +47,7 @@ impl Input for Protocols {
         let options::Protocols { values, ignore_selected } = &self.options;
         let collectd = out.wants(Naming::Collectd);
         let node = out.wants(Naming::Node);
-        let snmp = self.snmp.read().map_err(unless_absent)?;
-        let netstat = self.netstat.read();
+        let texts = [self.snmp.read(), self.netstat.read()];
         let mut put = |(protocol, field, value): (&str, &str, &str), in_collectd: bool| {
             let in_node =
                 node && ((!values.is_empty() && !ignore_selected) || is_exported(protocol, field));
@@ -70,14 +70,14 @@ impl Input for Protocols {
                 }
             }
         };
-        for text in [snmp, netstat.unwrap_or_default()] {
+        for text in texts.iter().flatten() {
             tables::protocol_fields(text).for_each(|field| put(field, collectd));
         }
         if node {
             let snmp6 = self.snmp6.read().unwrap_or_default();
             tables::protocol_fields6(snmp6).for_each(|field| put(field, false));
         }
-        Ok(())
+        unless_all_failed(out, texts.map(|text| text.map(drop).map_err(unless_absent)))
     }
 }
 

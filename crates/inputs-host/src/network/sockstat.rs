@@ -11,6 +11,7 @@ use pollard_host::memory::page_bytes;
 use pollard_host::network::tables;
 use pollard_model::Naming;
 
+use crate::emit::unless_all_failed;
 use crate::host_files::net_file;
 
 metrics! {
@@ -43,9 +44,8 @@ impl Input for SockStat {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         let selected = &self.options.protocols;
         let selection = IgnoreList(selected, false);
-        let texts =
-            [self.ipv4.read().map_err(unless_absent)?, self.ipv6.read().unwrap_or_default()];
-        let counts = texts.into_iter().flat_map(tables::socket_counts);
+        let texts = [self.ipv4.read(), self.ipv6.read()];
+        let counts = texts.iter().flatten().copied().flat_map(tables::socket_counts);
         for (protocol, field, value) in counts.filter(|(protocol, ..)| selection.keeps(protocol)) {
             out.put(&FIELD, &[protocol, field], value);
             if field == "mem" {
@@ -61,6 +61,6 @@ impl Input for SockStat {
                 }
             }
         }
-        Ok(())
+        unless_all_failed(out, texts.map(|text| text.map(drop).map_err(unless_absent)))
     }
 }

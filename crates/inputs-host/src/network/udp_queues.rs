@@ -8,6 +8,8 @@ use pollard_engine::{Context, metrics};
 use pollard_host::Host;
 use pollard_host::network::tcp::from_table;
 
+use crate::emit::unless_all_failed;
+
 metrics! {
     BYTES = gauge("node_udp_queues{ip,queue}", "Bytes that wait to be sent (tx) or read (rx), over all sockets.");
 }
@@ -28,20 +30,18 @@ impl Plugin for UdpQueues {
 
 impl Input for UdpQueues {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        for (version, table) in [("v4", "net/udp"), ("v6", "net/udp6")] {
+        let parts = [("v4", "net/udp"), ("v6", "net/udp6")].map(|(version, table)| {
             let mut sending = 0.0;
             let mut receiving = 0.0;
             let read = from_table(&self.host, table, |_, [tx, rx]| {
                 sending += tx as f64;
                 receiving += rx as f64;
             });
-            match read {
-                Err(error) if version == "v6" && error.is_absent() => continue,
-                read => read.map_err(unless_absent)?,
-            }
+            read.map_err(unless_absent)?;
             out.put(&BYTES, &[version, "tx"], sending);
             out.put(&BYTES, &[version, "rx"], receiving);
-        }
-        Ok(())
+            Ok(())
+        });
+        unless_all_failed(out, parts)
     }
 }

@@ -1,7 +1,5 @@
 //! The kernel's pool of entropy.
 
-use std::convert::identity;
-
 use anyhow::{Context as _, Result};
 use pollard_config::plugins::system as options;
 use pollard_engine::emit::{Declared, Emitter};
@@ -10,7 +8,7 @@ use pollard_engine::{Context, metrics};
 use pollard_host::Directory;
 use pollard_host::text::number;
 
-use crate::emit::{put_files, unless_all_failed};
+use crate::emit::unless_all_failed;
 use crate::host_files::directory;
 
 metrics! {
@@ -34,18 +32,18 @@ impl Plugin for Entropy {
 
 impl Input for Entropy {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        let available = self.put_available(out);
-        put_files(out, &BITS, &[], &mut self.random, "poolsize=pool_size", identity);
-        unless_all_failed(out, [available])
+        let available = self.bits("entropy_avail").map(|bits| {
+            out.put(&ENTROPY, &[], bits);
+            out.put(&BITS, &["available"], bits);
+        });
+        let size = self.bits("poolsize").map(|bits| out.put(&BITS, &["pool_size"], bits));
+        unless_all_failed(out, [available, size])
     }
 }
 
 impl Entropy {
-    fn put_available(&mut self, out: &mut Emitter) -> Result<()> {
-        let bits = number(self.random.read("entropy_avail").map_err(unless_absent)?);
-        let bits = bits.context("entropy_avail holds no number")?;
-        out.put(&ENTROPY, &[], bits);
-        out.put(&BITS, &["available"], bits);
-        Ok(())
+    fn bits(&mut self, file: &str) -> Result<f64> {
+        let bits = number(self.random.read(file).map_err(unless_absent)?);
+        bits.with_context(|| format!("{file} holds no number"))
     }
 }

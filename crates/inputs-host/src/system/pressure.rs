@@ -36,7 +36,7 @@ impl Plugin for Pressure {
 
 impl Input for Pressure {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        let mut failures = Vec::new();
+        let mut parts = Vec::new();
         for (resource, file) in RESOURCES.into_iter().zip(&mut self.files) {
             let text = match file.read() {
                 // Few kernels are built with it, and none gains it while it runs.
@@ -45,11 +45,12 @@ impl Input for Pressure {
                     break;
                 }
                 Err(error) => {
-                    failures.push(Err(unless_absent(error)));
+                    parts.push(Err(unless_absent(error)));
                     continue;
                 }
                 Ok(text) => text,
             };
+            parts.push(Ok(()));
             for (extent, microseconds) in pressure::stalls(text) {
                 let state = match (resource, extent) {
                     (_, "some") => "waiting",
@@ -60,6 +61,6 @@ impl Input for Pressure {
                 out.put(&SECONDS, &[resource, state], microseconds as f64 / 1e6);
             }
         }
-        unless_all_failed(out, failures)
+        unless_all_failed(out, parts)
     }
 }
