@@ -1,13 +1,16 @@
 //! A pod's network counters. They belong to no cgroup, but to the namespace of its processes.
 
+use std::cmp::Reverse;
+use std::collections::HashSet;
 use std::fs::{self, File};
 use std::io::Read;
 
 use procfs::{FromBufRead, ProcessCGroups};
-use rustix::fs::{Mode, OFlags, openat};
+use rustix::fs::{AtFlags, Mode, OFlags, openat, statat};
 
 use super::kubepods::container_id;
 use crate::Host;
+use crate::network::netdev;
 
 /// A few thousand interfaces.
 const MAX_BYTES: u64 = 1 << 20;
@@ -42,6 +45,26 @@ pub struct NetworkNamespace {
 impl NetworkNamespace {
     pub fn of(host: &Host, pid: u32) -> Option<Self> {
         File::open(host.path(format!("proc/{pid}"))).ok().map(|process| Self { process })
+    }
+
+    /// A pod's, among those of some of its processes. Kata's shim stays in the node's namespace,
+    /// and gVisor's gofer has one that lacks the pod's interface.
+    pub fn of_pod(host: &Host, pids: impl Iterator<Item = u32>) -> Option<Self> {
+        let mut seen = HashSet::new();
+        seen.extend(Self::of(host, 1).and_then(|node| node.inode()));
+        let mut text = String::new();
+        let with_interfaces = |namespace: Self| {
+            namespace.inode().filter(|inode| seen.insert(*inode))?;
+            namespace.read(&mut text)?;
+            Some((netdev::interfaces(&text).count(), namespace))
+        };
+        let found = pids.filter_map(|pid| Self::of(host, pid)).filter_map(with_interfaces);
+        found.min_by_key(|(interfaces, _)| Reverse(*interfaces)).map(|(_, namespace)| namespace)
+    }
+
+    /// Tells namespaces apart. `ns/net` would too, but only for those who may trace the process.
+    fn inode(&self) -> Option<u64> {
+        statat(&self.process, "net/dev", AtFlags::empty()).ok().map(|stat| stat.st_ino)
     }
 
     /// Replaces `text` with its `net/dev`. `None` once the process has ended.

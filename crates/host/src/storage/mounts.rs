@@ -87,6 +87,11 @@ impl Mount {
     }
 }
 
+/// The [`visible`] mounts of a table that is read once. One that cannot be read has none.
+pub fn read(mountinfo: PathBuf) -> Vec<Mount> {
+    KernelFile::new(mountinfo).read(&mut Vec::new()).map(visible).unwrap_or_default()
+}
+
 /// The mounts that can be seen, in the kernel's order: of several on one point, the top one.
 pub fn visible(mountinfo: &[u8]) -> Vec<Mount> {
     let mut mounts: Vec<_> =

@@ -112,6 +112,6 @@ impl Layout {
 }
 
 /// A static pod's cgroup is named after its configuration's hash.
-fn uids(pod: &Pod) -> impl Iterator<Item = &str> {
+pub(super) fn uids(pod: &Pod) -> impl Iterator<Item = &str> {
     [Some(&*pod.uid), pod.config_hash.as_deref()].into_iter().flatten()
 }

@@ -31,6 +31,15 @@ struct NamedPod {
     network: Option<NetworkNamespace>,
 }
 
+/// A process in one of a pod's cgroups.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Process {
+    /// The pod's index.
+    pod: usize,
+    role: Role,
+    pid: u32,
+}
+
 /// The last search for the pods' cgroups.
 #[derive(Clone, Copy)]
 struct Search {
@@ -163,12 +172,13 @@ impl NamedPods {
         }
         let mut processes = Vec::new();
         container_processes(host, |id, pid| {
-            processes.extend(wanted.get(id).map(|(index, role)| (*index, *role, pid)));
+            processes.extend(wanted.get(id).map(|&(pod, role)| Process { pod, role, pid }));
         });
         processes.sort_unstable();
-        for (index, _, pid) in processes {
-            let network = &mut self.pods[index].network;
-            *network = network.take().or_else(|| NetworkNamespace::of(host, pid));
+        for of_one_role in processes.chunk_by(|a, b| (a.pod, a.role) == (b.pod, b.role)) {
+            let pids = of_one_role.iter().map(|process| process.pid);
+            let network = &mut self.pods[of_one_role[0].pod].network;
+            *network = network.take().or_else(|| NetworkNamespace::of_pod(host, pids));
         }
     }
 }

@@ -61,8 +61,7 @@ impl Plugin for MountStats {
 
 impl Input for MountStats {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        let table = std::fs::read(self.host.path("proc/self/mountinfo")).unwrap_or_default();
-        let table = mounts::visible(&table);
+        let table = mounts::read(self.host.path("proc/self/mountinfo"));
         let mut seen = HashSet::new();
         let mut seen_points = HashSet::new();
         for mount in nfs_mounts(self.file.read().map_err(unless_absent)?) {

@@ -27,9 +27,8 @@ pub(super) fn mount_of(
     let find = |place: &ClaimMount| {
         let container =
             pod.containers.iter().find(|container| *container.name == *place.container)?;
-        let table =
-            std::fs::read(host.path(format!("proc/{}/mountinfo", processes.get(&*container.id)?)));
-        mounts::visible(&table.ok()?).into_iter().find(|mount| shows_whole_volume(mount, place))
+        let table = host.path(format!("proc/{}/mountinfo", processes.get(&*container.id)?));
+        mounts::read(table).into_iter().find(|mount| shows_whole_volume(mount, place))
     };
     pod.claims.iter().filter(|place| *place.claim == *claim).find_map(find)
 }

@@ -8,10 +8,13 @@ use anyhow::{Context, Result, bail};
 use http::header::AUTHORIZATION;
 use http::{HeaderMap, Method, StatusCode};
 use pollard_config::fields::{Secret, TlsClient};
+use pollard_engine::pods::Pod;
 use pollard_host::read_text;
 use pollard_net::{HttpClient, bearer_auth, describe_status};
 use serde::Deserialize;
 use url::Url;
+
+use crate::cgroups::members::uids;
 
 /// No option changes the address, since the agent's token goes there.
 const PORT: u16 = 10250;
@@ -24,7 +27,14 @@ const MAX_ANSWER: usize = 16 << 20;
 #[derive(Default, Deserialize)]
 #[serde(default)]
 pub(super) struct Summary {
-    pub pods: Vec<PodSummary>,
+    pods: Vec<PodSummary>,
+}
+
+impl Summary {
+    /// By its uid: a StatefulSet gives a new pod the name of the one that filled its disk.
+    pub fn of(&self, pod: &Pod) -> Option<&PodSummary> {
+        self.pods.iter().find(|measured| uids(pod).any(|uid| uid == measured.pod_ref.uid))
+    }
 }
 
 #[derive(Default, Deserialize)]
@@ -39,8 +49,8 @@ pub(super) struct PodSummary {
 #[derive(Default, Deserialize)]
 #[serde(default)]
 pub(super) struct Reference {
-    pub namespace: String,
     pub name: String,
+    pub uid: String,
 }
 
 #[derive(Default, Deserialize)]
@@ -76,5 +86,29 @@ pub(super) async fn summary(node: IpAddr, insecure_skip_verify: bool) -> Result<
             bail!("the kubelet refuses; set the chart's kubeletStats.enabled, or `usage: false`")
         }
         _ => bail!(describe_status(&url, &answer)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use pollard_engine::pods::Manifest;
+    use serde_json::{from_value, json};
+
+    use super::*;
+
+    #[test]
+    fn a_pod_gets_its_own_usage_and_not_that_of_its_predecessor() {
+        let measured = |uid: &str, bytes: u64| json!({"podRef": {"name": "db-0", "uid": uid}, "ephemeral-storage": {"usedBytes": bytes}});
+        let pods = [measured("old", 900), measured("new", 1), measured("hash", 2)];
+        let summary: Summary = from_value(json!({"pods": pods})).unwrap();
+        let used = |uid: &str, hash: Option<&str>| {
+            let annotations = json!({"kubernetes.io/config.hash": hash});
+            let metadata = json!({"name": "db-0", "uid": uid, "annotations": annotations});
+            let manifest: Manifest = from_value(json!({"metadata": metadata})).unwrap();
+            summary.of(&manifest.into())?.ephemeral_storage.used_bytes
+        };
+        assert_eq!(used("new", None), Some(1));
+        assert_eq!(used("newer", None), None);
+        assert_eq!(used("mirror", Some("hash")), Some(2));
     }
 }

@@ -94,10 +94,7 @@ impl AsyncInput for PodStorage {
         let disks = self.diskstats.read().inspect_err(|error| out.partly_failed(error));
         let disks = Vec::from_iter(diskstats::disks(disks.unwrap_or_default()));
         for StoringPod { pod, name, claims } in &self.pods {
-            let mut measured = summary.iter().flat_map(|summary| &summary.pods);
-            let measured = measured.find(|it| {
-                *it.pod_ref.name == *pod.name && *it.pod_ref.namespace == *pod.namespace
-            });
+            let measured = summary.and_then(|summary| summary.of(pod));
             let used = measured.and_then(|it| it.ephemeral_storage.used_bytes);
             put_ephemeral(out, name, used.map(|bytes| bytes as f64), pod.ephemeral_storage_limit);
             for Claim { claim, name, mount } in claims {

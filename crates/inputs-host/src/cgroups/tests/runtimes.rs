@@ -75,6 +75,27 @@ fn an_empty_cgroup_is_not_taken_for_the_sandbox_that_holds_the_use() {
 }
 
 #[test]
+fn a_sandboxed_pods_network_is_neither_the_nodes_nor_a_helpers() {
+    let mut node = Node::new(json!({}));
+    node.cgroup_with(&format!("{POD}/{}", id('5')), GIB);
+    let shim = (7, "lo eth0 cni0 veth1", 9999);
+    let gofer = (8, "lo tunl0", 0);
+    let sandbox = (9, "lo tunl0 eth0", 100);
+    for (pid, interfaces, bytes) in [shim, gofer, sandbox] {
+        let line = |name| format!("{name}: {bytes}{}\n", " 0".repeat(15));
+        let lines = String::from_iter(interfaces.split(' ').map(line));
+        node.host.write(format!("proc/{pid}/net/dev"), lines);
+        node.host.write(format!("proc/{pid}/cgroup"), format!("0::{POD}/{}\n", id('5')));
+    }
+    std::os::unix::fs::symlink("7", node.host.root.path().join("proc/1")).unwrap();
+    node.apply(manifest('a'));
+    let received = node.read(Cadvisor, "container_network_receive_bytes_total");
+    let labels = format!(r#"id="{POD}",image="pause",interface="eth0",namespace="shop",pod="web""#);
+    assert_eq!(received[&format!("container_network_receive_bytes_total{{{labels}}}")], [100.0]);
+    assert_eq!(received.len(), 2);
+}
+
+#[test]
 fn a_running_pod_with_only_a_sleeping_sandbox_is_named() {
     let mut node = Node::new(json!({}));
     node.cgroup_with(&format!("{POD}/{}", id('5')), 1024.0);
