@@ -21,13 +21,19 @@ pub struct Nvme {
     controllers: Directory,
 }
 
+impl Nvme {
+    pub fn new(_: options::Nvme, context: &Context) -> Self {
+        Self { controllers: directory(context, "sys/class/nvme") }
+    }
+}
+
 // Apart, because reading `nuse` sends the controller a command.
 impl Plugin for Nvme {
     type Options = options::Nvme;
     const METRICS: &[&Declared] = METRICS;
 
-    fn start(_: Self::Options, context: &Context) -> Result<Started> {
-        Started::apart(Self { controllers: directory(context, "sys/class/nvme") })
+    fn start(options: Self::Options, context: &Context) -> Result<Started> {
+        Started::apart(Self::new(options, context))
     }
 }
 
@@ -40,17 +46,23 @@ impl Input for Nvme {
             let namespaces = controller.entries().into_iter().flatten();
             for (entry, namespace) in namespaces.filter(|(entry, _)| entry.starts_with("nvme")) {
                 let (_, id) = entry.rsplit_once('n').unwrap_or_default();
-                put_namespace(out, [name, id], namespace);
+                put_namespace(out, [name, id], namespace, state == "live");
             }
         }
         Ok(())
     }
 }
 
-fn put_namespace(out: &mut Emitter, [device, id]: [&str; 2], namespace: &mut Directory) {
+fn put_namespace(
+    out: &mut Emitter,
+    [device, id]: [&str; 2],
+    namespace: &mut Directory,
+    is_live: bool,
+) {
     out.put(&NAMESPACE, &[device, id, namespace.read("ana_state").unwrap_or("unknown")], 1.0);
     let Some(block) = namespace.number("queue/logical_block_size") else { return };
     out.put(&BYTES, &["logical_block_size", device, id], block);
-    let files = "size=capacity size nuse=used";
+    // A command for any other controller waits until it is back, and no state would be reported.
+    let files = if is_live { "size=capacity size nuse=used" } else { "size=capacity size" };
     put_files(out, &BYTES, &[device, id], namespace, files, |blocks| blocks * block);
 }

@@ -5,6 +5,7 @@ use pollard_model::Naming::{self, Collectd, Node, Shh};
 use serde_json::json;
 
 use super::md::Md;
+use super::nvme::Nvme;
 use super::zfs_arc::ZfsArc;
 use crate::testing::{Reading, TestHost, TestInput};
 
@@ -147,4 +148,25 @@ fn the_arcs_hit_ratio_covers_the_time_since_the_last_reading() {
         input.read(Collectd)
     });
     assert_eq!(reading["zfs_arc/cache_ratio-arc"], [0.75]);
+}
+
+#[test]
+fn only_a_live_nvme_controller_is_sent_a_command() {
+    let host = TestHost::new(&[]);
+    for (name, state) in [("nvme0", "resetting"), ("nvme1", "live")] {
+        host.write(format!("sys/class/nvme/{name}/state"), state);
+        for (file, text) in [("size", "8"), ("nuse", "2"), ("queue/logical_block_size", "512")] {
+            host.write(format!("sys/class/nvme/{name}/{name}n1/{file}"), text);
+        }
+    }
+    let reading = host.build(Nvme::new, json!({})).read(Node);
+    let bytes = |figure: &str| {
+        ["nvme0", "nvme1"].map(|name| {
+            let series =
+                format!(r#"node_nvme_namespace_{figure}_bytes{{device="{name}",nsid="1"}}"#);
+            reading.get(&series).map(|values| values[0])
+        })
+    };
+    assert_eq!(bytes("used"), [None, Some(1024.0)]);
+    assert_eq!(bytes("size"), [Some(4096.0); 2]);
 }

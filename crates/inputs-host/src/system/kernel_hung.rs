@@ -10,6 +10,7 @@ use pollard_host::text::number;
 
 metrics! {
     HUNG = counter("node_kernel_hung_tasks_total", "Times that a task was found blocked for longer than hung_task_timeout_secs.");
+    IN_DASHBOARD = untyped("node_kernel_hung_tasks", "The same counter, under the name that the dashboard Node Exporter Full asks for.");
 }
 
 /// The input `kernel_hung`, from /proc/sys/kernel.
@@ -30,7 +31,9 @@ impl Plugin for KernelHung {
 
 impl Input for KernelHung {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
-        out.put(&HUNG, &[], self.count.parse("a number", number).map_err(unless_absent)?);
+        let count = self.count.parse("a number", number).map_err(unless_absent)?;
+        out.put(&HUNG, &[], count);
+        out.put(&IN_DASHBOARD, &[], count);
         Ok(())
     }
 }

@@ -114,3 +114,11 @@ fn a_missing_file_costs_only_its_own_values() {
         assert_eq!(crate::testing::names(&host.start(plugin, json!({})).read(Node)), [name]);
     }
 }
+
+#[test]
+fn hung_tasks_have_node_exporters_name_and_the_dashboards() {
+    let host = TestHost::new(&[("proc/sys/kernel/hung_task_detect_count", "42\n")]);
+    let reading = host.start("kernel_hung", json!({})).read(Node);
+    assert_eq!(reading["node_kernel_hung_tasks_total"], [42.0]);
+    assert_eq!(reading["node_kernel_hung_tasks"], [42.0]);
+}
