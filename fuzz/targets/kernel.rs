@@ -2,6 +2,7 @@
 
 #![no_main]
 
+use pollard_host::network::qdisc;
 use pollard_host::{cgroup, fuzzing, netlink};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
@@ -10,6 +11,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     assert!(rows.all(|rows| rows <= text.len()));
     cgroup::parse_as_every_file(&text);
     let _ = (cgroup::kubepods::pod_uid(&text), cgroup::kubepods::container_id(&text));
+    let _ = qdisc::root(bytes);
     let parts = netlink::messages(bytes).chain(netlink::attributes(bytes));
     assert!(parts.count() <= bytes.len());
 });

@@ -9,7 +9,7 @@ use proptest::test_runner::RngSeed;
 
 use crate::cpu::{interrupts, stat};
 use crate::memory::meminfo;
-use crate::network::{netdev, tables};
+use crate::network::{netdev, qdisc, tables};
 use crate::storage::diskstats;
 use crate::{fuzzing, netlink};
 
@@ -84,7 +84,14 @@ fn an_offline_processor_does_not_shift_the_numbers_of_the_others() {
     assert_eq!(tables::softnet("a 0 0 0 0 0 0 0 0 0 0 0 2\n").next().unwrap().0, 2);
 }
 
-const KERNEL_LIKE: &str = "(md0 : |active| blocks|resync|->|FWM|TCP|cpu|CPU|total=|entries|\
+#[test]
+fn a_qdiscs_message_that_is_cut_anywhere_gives_nothing() {
+    let message = include_bytes!("../../../fuzz/seeds/kernel/qdisc");
+    assert_eq!(qdisc::root(message).map(|root| (root.bytes, root.drops)), Some((1000, 3)));
+    assert!((0..message.len()).all(|length| qdisc::root(&message[..length]).is_none()));
+}
+
+const KERNEL_LIKE: &str = "(md0 : |active| blocks|resync|->|FWM|TCP|cpu|CPU|total=|entries|processor|\
                            18446744073709551615|ffffffff|[0-9 \n\t:()/,.é\\[\\]\\-]){0,60}";
 
 proptest! {

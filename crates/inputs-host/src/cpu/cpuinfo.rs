@@ -2,14 +2,14 @@
 
 use std::collections::BTreeSet;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use pollard_config::fields::IgnoreList;
 use pollard_config::plugins::cpu as options;
 use pollard_engine::emit::{Declared, Emitter};
 use pollard_engine::input::{Input, Plugin, Started, unless_absent};
 use pollard_engine::{Context, metrics};
+use pollard_host::TextFile;
 use pollard_host::cpu::cpuinfo;
-use pollard_host::{Error, TextFile};
 
 metrics! {
     INFO = gauge("node_cpu_info{cpu,package,core,vendor,family,model,model_name,microcode,stepping,cachesize}", "Always 1.");
@@ -50,7 +50,6 @@ impl Plugin for CpuInfo {
 impl Input for CpuInfo {
     fn collect(&mut self, out: &mut Emitter) -> Result<()> {
         let cpus = cpuinfo::read(&mut self.file).map_err(unless_absent)?;
-        ensure!(cpus.num_cores() > 0, Error::malformed(self.file.path(), "processors"));
         for cpu in 0..cpus.num_cores() {
             let labels = FIELDS.map(|field| cpus.get_field(cpu, field).unwrap_or_default());
             out.put(&INFO, &labels, 1.0);
