@@ -139,8 +139,9 @@ impl Supervisor {
         for outlet in std::mem::take(&mut self.agent.pipeline.lock().outlets) {
             self.closing.spawn(outlet.output.close(Closing::Shutdown, deadline));
         }
-        // An output that has reached the deadline still needs a moment to save what is left.
-        let last_moment = deadline + Duration::from_secs(1);
+        // An output that has reached the deadline still needs a moment to save what is left, also
+        // if the inputs have taken longer than that.
+        let last_moment = deadline.max(Instant::now()) + Duration::from_secs(1);
         if tokio::time::timeout_at(last_moment.into(), self.closing.join_all()).await.is_err() {
             warn!("an output did not finish in time");
         }

@@ -110,6 +110,8 @@ pub(super) struct Follower {
     current: Option<OpenFile>,
     rotated: Option<Rotated>,
     bookmark_file: Option<BookmarkFile>,
+    /// One whose file was not found at the start, as before its volume is mounted.
+    unused_bookmark: Option<Bookmark>,
 }
 
 /// A file that no longer has the name, but may still be written to.
@@ -130,6 +132,7 @@ impl Follower {
             current: None,
             rotated: None,
             bookmark_file: None,
+            unused_bookmark: None,
         }
     }
 
@@ -144,8 +147,10 @@ impl Follower {
 
     /// Notes how far it has read. Call it once the values of those lines are queued.
     pub fn save_position(&mut self) {
-        if let (Some(file), Some(current)) = (&mut self.bookmark_file, &self.current) {
-            file.save(current.bookmark());
+        // After a rotation, nothing may have the name yet.
+        let newest = self.current.as_ref().or(self.rotated.as_ref().map(|old| &old.file));
+        if let (Some(file), Some(newest)) = (&mut self.bookmark_file, newest) {
+            file.save(newest.bookmark());
         }
     }
 
@@ -182,6 +187,7 @@ impl Follower {
                 OpenFile::new(open_regular(&self.permissions, &path).ok()?, true).ok()?;
             file.go_to(bookmark).then_some(file)
         });
+        self.unused_bookmark = self.current.is_none().then_some(bookmark);
     }
 
     /// Hands over the lines that are new.
@@ -189,11 +195,16 @@ impl Follower {
         if !self.from_start {
             self.open_at_bookmark();
         }
-        let (found, not_found) = match open_regular(&self.permissions, &self.path) {
+        let (mut found, not_found) = match open_regular(&self.permissions, &self.path) {
             Ok(file) => (Some(OpenFile::new(file, self.from_start)?), None),
             Err(error) if is_not_found(&error) => (None, Some(error)),
             Err(error) => return Err(error),
         };
+        if let Some(file) = &mut found
+            && let Some(bookmark) = self.unused_bookmark.take()
+        {
+            file.go_to(bookmark);
+        }
         self.from_start = true;
         let is_over = match &mut self.rotated {
             Some(Rotated { file, since }) => {

@@ -10,6 +10,7 @@ use parking_lot::Mutex;
 use pollard_config::plugins::listeners::{self as options, ListenNetwork, Unixsock};
 use pollard_engine::emit::{Declared, Described, Emitter};
 use pollard_engine::input::{Feed, Plugin, Started};
+use pollard_engine::output::Closing;
 use pollard_engine::schedule::next_tick;
 use pollard_engine::status::StopSignal;
 use pollard_engine::{Context, metrics};
@@ -33,6 +34,7 @@ metrics! {
 const MAX_CONNECTIONS: usize = 128;
 /// A connection that is silent for this long at a stop has nothing more to read.
 const LAST_LINES: Duration = Duration::from_millis(10);
+const SERVER: &str = "server";
 
 /// The `listen` input.
 pub struct Listen;
@@ -94,6 +96,25 @@ impl Stream {
     }
 }
 
+/// A client, with the start of its next line.
+struct Connection {
+    stream: Stream,
+    lines: Lines,
+}
+
+/// What a reload hands on. A client gets no answer, so it could not tell which lines were lost
+/// with a connection that was closed.
+struct Server {
+    options: options::Listen,
+    listener: Listener,
+    connections: Vec<Connection>,
+}
+
+fn is_same_socket(old: &options::Listen, new: &options::Listen) -> bool {
+    (old.network, &old.address, &old.socket_perms, &old.socket_group)
+        == (new.network, &new.address, &new.socket_perms, &new.socket_group)
+}
+
 /// What all connections share.
 struct Intake {
     feed: Feed,
@@ -104,7 +125,15 @@ struct Intake {
 
 async fn serve(options: options::Listen, mut feed: Feed) -> Result<()> {
     let context = feed.context.clone();
-    let listener = Listener::bind(&options, &context).await?;
+    let mut inherited = context.inherit::<Server>(SERVER);
+    let clients = inherited.as_mut().map(|server| std::mem::take(&mut server.connections));
+    // Another socket is closed here, before the new one is bound.
+    let kept = inherited.filter(|server| is_same_socket(&server.options, &options));
+    let is_kept = kept.is_some();
+    let listener = match kept {
+        Some(server) => server.listener,
+        None => Listener::bind(&options, &context).await?,
+    };
     let idle = options.timeout.map_or(context.interval, |timeout| timeout.0);
     let rejections =
         Rejections::of_place(&context.health, &format!("what {} receives", options.address));
@@ -119,6 +148,10 @@ async fn serve(options: options::Listen, mut feed: Feed) -> Result<()> {
     }));
     let mut stop = context.health.stop_signal();
     let mut open = JoinSet::new();
+    for client in clients.into_iter().flatten() {
+        let idle = if is_kept { idle } else { LAST_LINES };
+        open.spawn(read(client, idle, intake.clone(), stop.clone()));
+    }
     let mut connections = 0_u64;
     let mut due = Instant::now();
     context.health.working();
@@ -132,13 +165,17 @@ async fn serve(options: options::Listen, mut feed: Feed) -> Result<()> {
                 }
                 while open.try_join_next().is_some() {}
                 if open.len() < MAX_CONNECTIONS {
-                    open.spawn(read(stream, idle, intake.clone(), stop.clone()));
+                    let client = Connection { stream, lines: Lines::default() };
+                    open.spawn(read(client, idle, intake.clone(), stop.clone()));
                 } else {
                     rejections.add(format_args!("{MAX_CONNECTIONS} connections are open already"));
                 }
             }
-            _ = stop.received() => {
-                open.join_all().await;
+            why = stop.received() => {
+                let connections = open.join_all().await.into_iter().flatten().collect();
+                if why == Closing::Replaced {
+                    context.hand_over(SERVER, Server { options, listener, connections });
+                }
                 return Ok(());
             }
             () = sleep_until(due.into()), if options.meta => {
@@ -151,13 +188,13 @@ async fn serve(options: options::Listen, mut feed: Feed) -> Result<()> {
     }
 }
 
+/// Gives the connection back if it is for a successor.
 async fn read(
-    mut stream: Stream,
+    Connection { mut stream, mut lines }: Connection,
     idle: Duration,
     intake: Arc<Mutex<Intake>>,
     mut stop: StopSignal,
-) {
-    let mut lines = Lines::default();
+) -> Option<Connection> {
     // A packet must be read in one go, so there is room for the longest line.
     let mut piece = Vec::with_capacity(MAX_LINE + 1);
     let mut deadline = Instant::now() + idle;
@@ -169,11 +206,14 @@ async fn read(
         };
         let read = tokio::select! {
             biased;
+            why = stop.received() => match why {
+                Closing::Replaced => return Some(Connection { stream, lines }),
+                // Nothing is acknowledged, so what has arrived is read before the connection closes.
+                _ => timeout(LAST_LINES, stream.read(&mut piece)).await,
+            },
             read = next => read,
-            // Nothing is acknowledged, so what has arrived is read before the connection closes.
-            _ = stop.received() => timeout(LAST_LINES, stream.read(&mut piece)).await,
         };
-        let Ok(Ok(length)) = read else { return };
+        let length = read.ok()?.ok()?;
         let Intake { feed, rejections, values, bad_lines } = &mut *intake.lock();
         feed.push(|out| {
             let take = |line: Line| match put(line, out) {
@@ -186,7 +226,7 @@ async fn read(
             if length == 0 { lines.finish(take) } else { lines.split(&piece, take) }
         });
         if length == 0 {
-            return;
+            return None;
         }
         if piece.contains(&b'\n') {
             deadline = Instant::now() + idle;
