@@ -96,10 +96,12 @@ impl Pipeline {
         notifications.iter().for_each(|notification| self.notify(notification));
     }
 
-    /// Takes series that their input no longer has out of scrapes, and tells the outputs.
+    /// Takes series that their input no longer has out of scrapes and sums, and tells the outputs.
     pub(crate) fn end_series(&mut self, ended: &[Arc<Series>]) {
-        for series in ended.iter().flat_map(|series| self.rules.identities_of(series)) {
+        let identities = Vec::from_iter(ended.iter().flat_map(|it| self.rules.identities_of(it)));
+        for series in identities {
             if self.cache.end(&series) {
+                self.rules.end_series(&series);
                 self.outlets.iter_mut().for_each(|outlet| outlet.end_series(&series));
             }
         }

@@ -143,6 +143,13 @@ impl Aggregations {
         }
     }
 
+    /// A series that has ended is not added to its successor.
+    pub fn forget(&mut self, series: &Series) {
+        for aggregator in &mut self.all {
+            aggregator.members.remove(series);
+        }
+    }
+
     pub fn results(&mut self, now: Instant, interval: Duration) -> Vec<Sample> {
         let time = Time::now();
         let mut samples = Vec::new();

@@ -98,6 +98,10 @@ impl Rules {
         renamed.cloned().chain([series.clone()])
     }
 
+    pub fn end_series(&mut self, series: &Series) {
+        self.aggregations.forget(series);
+    }
+
     /// Tries the selectors on the series whose routes are planned already, and on these.
     pub fn try_selectors_again(&self, more: &[Arc<Series>]) {
         let Self { program, thresholds, aggregations, selectors, .. } = self;

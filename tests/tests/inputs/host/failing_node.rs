@@ -3,7 +3,7 @@
 use std::fs;
 use std::process::Command;
 
-use pollard_tests::{Agent, Guest, Page, Prometheus, output, run, wait_until};
+use pollard_tests::{Agent, Guest, Page, Prometheus, output, rule_config, run, wait_until};
 use serde_json::json;
 
 use super::{host_config, once};
@@ -244,4 +244,15 @@ fn a_running_agent_serves_what_is_beside_a_missing_file() {
     }
     let log = agent.process.log();
     assert!(!log.contains("has nothing to read"), "{log}");
+}
+
+#[test]
+fn a_sum_leaves_out_the_series_that_a_reading_has_replaced() {
+    let root = host_with(&[("proc/1/net/arp", "head\n1 2 3 4 5 old\n")]);
+    let inputs = host_config("arp: {}").replace("interval:", "timeout: 1000, interval:");
+    let sum = rule_config("  {aggregations: [{name: node_arp_entries, calculateSum: true}]}");
+    let agent = Agent::start_on(root.path(), &(inputs + &sum));
+    agent.wait_for_metric("node_arp_entries:sum", |sum| sum == 1.0);
+    fs::write(root.path().join("proc/1/net/arp"), "head\n1 2 3 4 5 new\n6 7 8 9 0 new\n").unwrap();
+    agent.wait_for_metric("node_arp_entries:sum", |sum| sum == 2.0);
 }
