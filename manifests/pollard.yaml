@@ -209,11 +209,11 @@ spec:
                       type: string
                       maxLength: 253
                     message:
-                      description: What it says, and the cause if that is known.
+                      description: What it says, and the cause if that is known. Only the first few have this.
                       type: string
                       maxLength: 300
-                description: The first few selectors that have matched no series.
-                maxItems: 20
+                description: The selectors that have matched no series.
+                maxItems: 250
             description: What one agent runs and what fails there. The agent writes it; it has its pod's name and goes with that pod.
         required:
         - spec
@@ -9447,6 +9447,15 @@ spec:
       enableServiceLinks: false
       nodeSelector:
         kubernetes.io/os: linux
+      tolerations:
+      - effect: NoExecute
+        key: node.kubernetes.io/not-ready
+        operator: Exists
+        tolerationSeconds: 5
+      - effect: NoExecute
+        key: node.kubernetes.io/unreachable
+        operator: Exists
+        tolerationSeconds: 5
       securityContext: {"runAsGroup":65532,"runAsNonRoot":true,"runAsUser":65532,"seccompProfile":{"type":"RuntimeDefault"}}
       topologySpreadConstraints:
         - topologyKey: kubernetes.io/hostname
@@ -9486,6 +9495,7 @@ spec:
             timeoutSeconds: 5
           env:
             - {name: POLLARD_POD_NAME, valueFrom: {fieldRef: {fieldPath: metadata.name}}}
+            - {name: POLLARD_NODE_NAME, valueFrom: {fieldRef: {fieldPath: spec.nodeName}}}
             - {name: POLLARD_STORE_POD, value: "{\"metadata\":{\"labels\":{\"app.kubernetes.io/component\":\"store\",\"app.kubernetes.io/instance\":\"pollard\",\"app.kubernetes.io/name\":\"pollard\",\"app.kubernetes.io/part-of\":\"pollard\",\"app.kubernetes.io/version\":\"0.1.0\"}},\"spec\":{\"automountServiceAccountToken\":false,\"containers\":[{\"command\":[\"pollard-agent\",\"store\",\"--listen=[::]:9105\",\"--state-dir=/data\"],\"env\":[{\"name\":\"POLLARD_STORE_TOKEN\",\"valueFrom\":{\"secretKeyRef\":{\"key\":\"token\",\"name\":\"pollard-store\"}}}],\"image\":\"localhost/pollard:0.1.0\",\"imagePullPolicy\":\"IfNotPresent\",\"name\":\"store\",\"ports\":[{\"containerPort\":9105,\"name\":\"metrics\"}],\"readinessProbe\":{\"failureThreshold\":10,\"httpGet\":{\"path\":\"/readyz\",\"port\":\"metrics\"},\"periodSeconds\":2,\"timeoutSeconds\":5},\"resources\":{\"limits\":{\"memory\":\"1Gi\"},\"requests\":{\"cpu\":\"50m\",\"memory\":\"128Mi\"}},\"securityContext\":{\"allowPrivilegeEscalation\":false,\"capabilities\":{\"drop\":[\"ALL\"]},\"readOnlyRootFilesystem\":true},\"terminationMessagePolicy\":\"FallbackToLogsOnError\",\"volumeMounts\":[{\"mountPath\":\"/data\",\"name\":\"data\"}]}],\"enableServiceLinks\":false,\"nodeSelector\":{\"kubernetes.io/os\":\"linux\"},\"securityContext\":{\"fsGroup\":65532,\"fsGroupChangePolicy\":\"OnRootMismatch\",\"runAsGroup\":65532,\"runAsNonRoot\":true,\"runAsUser\":65532,\"seccompProfile\":{\"type\":\"RuntimeDefault\"}},\"terminationGracePeriodSeconds\":60}}"}
           args:
             - run

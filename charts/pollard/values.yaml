@@ -183,6 +183,7 @@ operator:
   nodeSelector:
     kubernetes.io/os: linux
   affinity: {}
+  # Unless these say otherwise, the pod is replaced 5 s after its node is found not Ready.
   tolerations: []
   priorityClassName: ""
   podLabels: {}

@@ -31,12 +31,17 @@ pub struct Move {
 }
 
 /// Remembers since when the agents that have a resource are away.
-#[derive(Default)]
 pub struct Assigner {
+    /// The operator's node. It loses ties, since nothing moves at once if the two are lost together.
+    own_node: Option<String>,
     away_since: HashMap<String, Instant>,
 }
 
 impl Assigner {
+    pub fn new(own_node: Option<&str>) -> Self {
+        Self { own_node: own_node.map(String::from), away_since: HashMap::new() }
+    }
+
     /// How soon a move may be due although nothing changes.
     pub fn next_deadline(&self) -> Option<Duration> {
         let left = |since: &Instant| AGENT_GRACE.checked_sub(since.elapsed());
@@ -79,7 +84,8 @@ impl Assigner {
                 let ranked = agents.iter().filter_map(|(&node, agent)| {
                     let fitness = fitness(world, node, &selector, is_ready(Some(agent)))?;
                     let load = loads.get(node).copied().unwrap_or(0);
-                    Some((fitness, load, tie_breaker.hash_one((node, &entry.uid)), node))
+                    let is_own = self.own_node.as_deref() == Some(node);
+                    Some((fitness, load, is_own, tie_breaker.hash_one((node, &entry.uid)), node))
                 });
                 ranked
                     .min()

@@ -91,6 +91,9 @@ struct Run {
     /// This replica's name, in the Lease and in Events.
     #[arg(long, env = "POLLARD_POD_NAME")]
     pod_name: String,
+    /// This replica's node. Of equally busy nodes, it is the last to get a oneNode resource.
+    #[arg(long, env = "POLLARD_NODE_NAME")]
+    node_name: Option<String>,
     /// Seconds after a leader's last sign of life at which another takes over.
     #[arg(long, env = "POLLARD_LEASE_DURATION", default_value_t = 15, value_parser = clap::value_parser!(u64).range(4..=3600))]
     lease_duration: u64,
@@ -167,7 +170,9 @@ async fn run(options: Run) -> Result<()> {
             _ = interrupt.recv() => {}
         }
     };
-    let lead = || reconcile::lead(&client, &options.release, &stores, &options.pod_name, &metrics);
+    let Run { release, pod_name, node_name, .. } = &options;
+    let lead =
+        || reconcile::lead(&client, release, &stores, pod_name, node_name.as_deref(), &metrics);
     election.run(lead, shutdown).await;
     Ok(())
 }

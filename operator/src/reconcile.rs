@@ -32,6 +32,7 @@ pub async fn lead(
     release: &Release,
     stores: &Stores,
     identity: &str,
+    own_node: Option<&str>,
     metrics: &Metrics,
 ) {
     let watched = Watched::default();
@@ -45,7 +46,7 @@ pub async fn lead(
         encoded: Vec::new(),
         refusals: HashMap::new(),
         overrides: Overrides::default(),
-        assigner: Assigner::default(),
+        assigner: Assigner::new(own_node),
         written_at: HashMap::new(),
     };
     tokio::join!(

@@ -1,3 +1,14 @@
+{{- /* By default a pod stays on a lost node for five minutes, and so would that node's oneNode resources. */}}
+{{- $tolerations := .Values.operator.tolerations | default list }}
+{{- range $key := list "node.kubernetes.io/not-ready" "node.kubernetes.io/unreachable" }}
+{{- $isSet := false }}
+{{- range $.Values.operator.tolerations }}
+{{- $isSet = or $isSet (and (eq (default $key .key) $key) (eq (default "NoExecute" .effect) "NoExecute")) }}
+{{- end }}
+{{- if not $isSet }}
+{{- $tolerations = append $tolerations (dict "key" $key "operator" "Exists" "effect" "NoExecute" "tolerationSeconds" 5) }}
+{{- end }}
+{{- end -}}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -8,7 +19,7 @@ spec:
     matchLabels:
       {{- include "pollard.selector" (list $ "operator") | nindent 6 }}
   template:
-    {{- include "pollard.pod" (list $ "operator" .Values.operator) | nindent 4 }}
+    {{- include "pollard.pod" (list $ "operator" (set (deepCopy .Values.operator) "tolerations" $tolerations)) | nindent 4 }}
       topologySpreadConstraints:
         - topologyKey: kubernetes.io/hostname
           maxSkew: 1
@@ -18,6 +29,7 @@ spec:
               {{- include "pollard.selector" (list $ "operator") | nindent 14 }}
       containers:
         - {{ include "pollard.container" (list $ "operator" .Values.operator) | indent 10 | trim }}
+            - {name: POLLARD_NODE_NAME, valueFrom: {fieldRef: {fieldPath: spec.nodeName}}}
             - {name: POLLARD_STORE_POD, value: {{ include "pollard.storePod" . | quote }}}
           args:
             - run

@@ -128,6 +128,17 @@ fn optional_objects_render_and_bad_values_are_refused(cluster: &Cluster) -> Resu
     let operator = object("Deployment")?;
     ensure!(operator.contains(r#"securityContext: {"runAsNonRoot":true}"#), "{operator}");
     ensure!(operator.contains(r#"\"fsGroup\":7"#) && !operator.contains("NET_RAW"), "{operator}");
+    for (tolerations, added) in [
+        ("[{key: gpu, operator: Exists}]", 2),
+        ("[{key: node.kubernetes.io/not-ready, operator: Exists}]", 1),
+        ("[{operator: Exists}]", 0),
+    ] {
+        let all = render(&format!("operator: {{tolerations: {tolerations}}}"))?;
+        let mut documents = all.split("---\n");
+        let operator = documents.find(|text| text.contains("\nkind: Deployment\n"));
+        let count = operator.context("no operator")?.matches("tolerationSeconds: 5").count();
+        ensure!(count == added && all.matches("tolerationSeconds").count() == added, "{all}");
+    }
     for (values, explanation) in
         [("hostNetwerk: true", "hostNetwerk"), ("state: {type: disk}", "/state/type")]
     {

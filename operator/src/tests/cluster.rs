@@ -27,14 +27,14 @@ impl Cluster {
         cluster
     }
 
-    /// Runs a leader for as long as `test` takes.
+    /// Runs a leader on `n1` for as long as `test` takes.
     pub async fn lead(&self, test: impl Future<Output = ()>) {
         let client = self.server.client("operator");
         let release =
             Release { bundle: "bundle".into(), lease: "lease".into(), agents: "agent".into() };
         let stores = Stores::for_test();
         tokio::select! {
-            () = reconcile::lead(&client, &release, &stores, "operator", &self.metrics) => {
+            () = reconcile::lead(&client, &release, &stores, "operator", Some("n1"), &self.metrics) => {
                 panic!("the leader has stopped")
             }
             () = test => {}

@@ -71,6 +71,18 @@ async fn resources_are_spread_and_stay_through_new_nodes_edits_and_leaders() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn the_operators_own_node_is_the_last_to_get_one() {
+    let cluster = with_nodes(12);
+    let test = async {
+        (0..11).for_each(|number| apply(&cluster, &format!("db{number}")));
+        until("all have a node", || assigned(&cluster).len() == 11).await;
+        assert!(!assigned(&cluster).contains(&"n1".into()), "{:?}", assigned(&cluster));
+        assert_eq!(place(&cluster).await, "n1");
+    };
+    cluster.lead(test).await;
+}
+
+#[tokio::test(start_paused = true)]
 async fn another_node_takes_over_within_a_minute_however_the_first_is_lost() {
     let losses: [fn(&Cluster, &str); 4] = [
         |cluster, node| cluster.server.delete("nodes", node),
