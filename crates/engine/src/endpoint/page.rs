@@ -1,5 +1,5 @@
-//! The text of a metrics endpoint. Its lines are sorted and named only when the set of series changes; a
-//! scrape that finds the same series as the last one only has numbers to print.
+//! The text of a metrics endpoint. A line is named when its series is new, and the lines are sorted
+//! when the set of series changes. A scrape that finds the same series only has numbers to print.
 
 use std::sync::Arc;
 
@@ -18,6 +18,7 @@ const STALENESS: std::time::Duration = std::time::Duration::from_secs(300);
 struct Line {
     /// The `# HELP` and `# TYPE` lines, before a family's first line.
     header: Option<Box<str>>,
+    metric: Arc<Metric>,
     name: Text,
     labels: Labels,
     /// Which of a snapshot's numbers is its own.
@@ -48,19 +49,37 @@ pub struct Snapshot {
 }
 
 impl Page {
-    fn of(series: Arc<[Arc<Series>]>, shaping: &Shaping) -> Self {
+    fn change_to(&mut self, series: Arc<[Arc<Series>]>, shaping: &Shaping) {
         /// The allocator's overhead for a line, and a share of the series that it keeps alive.
         const OVERHEAD: usize = 64;
-        let lines = lay_out(&series, shaping);
+        let mut lines = self.lines_that_stay(&series);
+        add_missing_lines(&mut lines, &series, shaping);
+        arrange(&mut lines);
         let bytes = lines.iter().map(|line| size_of::<Line>() + line.name.len() + OVERHEAD).sum();
-        Self { series, lines: Arc::new(lines), bytes }
+        *self = Self { series, lines: Arc::new(lines), bytes };
+    }
+
+    /// In their order, which leaves little to sort, and with the numbers that they have in `next`.
+    fn lines_that_stay(&self, next: &[Arc<Series>]) -> Vec<Line> {
+        let new_numbers: HashMap<_, _> = sources_of(next).zip(0..).collect();
+        let renumbered = Vec::from_iter(sources_of(&self.series).map(|it| new_numbers.get(&it)));
+        let staying = |line: &Line| {
+            Some(Line {
+                header: None,
+                metric: line.metric.clone(),
+                name: line.name.clone(),
+                labels: line.labels.clone(),
+                number: *renumbered[line.number]?,
+            })
+        };
+        self.lines.iter().filter_map(staying).collect()
     }
 
     pub fn snapshot(&mut self, naming: Naming, samples: &[Sample]) -> Snapshot {
         let same = |(known, sample): (&Arc<Series>, &Sample)| Arc::ptr_eq(known, &sample.series);
         if self.series.len() != samples.len() || !self.series.iter().zip(samples).all(same) {
             let series = samples.iter().map(|sample| sample.series.clone()).collect();
-            *self = Self::of(series, &Shaping::default());
+            self.change_to(series, &Shaping::default());
         }
         let mut snapshot = Snapshot {
             series: self.series.clone(),
@@ -89,7 +108,7 @@ impl Reshaped {
         let Self(page) = self;
         let series = whole.series.clone();
         if !Arc::ptr_eq(&page.series, &series) {
-            *page = Page::of(series.clone(), shaping);
+            page.change_to(series.clone(), shaping);
         }
         let values = whole.values.clone();
         let times = whole.times.clone();
@@ -103,57 +122,57 @@ impl Reshaped {
     }
 }
 
-fn lay_out(all: &[Arc<Series>], shaping: &Shaping) -> Vec<Line> {
-    let shaped = |series: &Arc<Series>| match changes_nothing(shaping) {
-        true => Some(series.clone()),
-        false => match treat(shaping, series) {
-            Treatment::Skip => None,
-            Treatment::Pass => Some(series.clone()),
-            Treatment::Relabel(series) => Some(series),
-        },
-    };
-    let sources = all.iter().flat_map(|series| {
-        let shaped = shaped(series);
-        series.data_set.sources.iter().map(move |source| Some((shaped.clone()?, source)))
-    });
-    let mut lines: Vec<_> = sources
-        .enumerate()
-        .filter_map(|(number, source)| Some((number, source?)))
-        .map(|(number, (series, source))| {
-            let series = &*series;
-            let (name, metric) = prometheus::name(series, source);
-            let labels = prometheus::labels(series);
-            let (name, labels) = match series.naming() {
-                Naming::Collectd => {
-                    (with_collectd_labels(&name, series, &labels), Labels::default())
-                }
-                _ => (name, labels),
-            };
-            (metric, Line { header: None, name, labels, number })
-        })
-        .collect();
-    lines.sort_by(|(a, a_line), (b, b_line)| {
-        (&a.family, &a_line.name)
-            .cmp(&(&b.family, &b_line.name))
-            .then_with(|| a_line.labels.rendered().cmp(b_line.labels.rendered()))
+/// What each of a snapshot's numbers is: a series, and the index of a data source.
+fn sources_of(all: &[Arc<Series>]) -> impl Iterator<Item = (*const Series, usize)> {
+    all.iter().flat_map(|series| {
+        (0..series.data_set.sources.len()).map(|index| (Arc::as_ptr(series), index))
+    })
+}
+
+fn add_missing_lines(lines: &mut Vec<Line>, all: &[Arc<Series>], shaping: &Shaping) {
+    let mut has_line = vec![false; sources_of(all).count()];
+    lines.iter().for_each(|line| has_line[line.number] = true);
+    // collectd's series have no `Metric` of their own to share.
+    let mut metrics = HashMap::<Text, Arc<Metric>>::default();
+    let sources = all.iter().flat_map(|it| it.data_set.sources.iter().map(move |own| (it, own)));
+    for (number, (series, source)) in sources.enumerate().filter(|(at, _)| !has_line[*at]) {
+        let treatment =
+            if changes_nothing(shaping) { Treatment::Pass } else { treat(shaping, series) };
+        let series = match &treatment {
+            Treatment::Skip => continue,
+            Treatment::Pass => series,
+            Treatment::Relabel(series) => series,
+        };
+        let (mut name, mut metric) = prometheus::name(series, source);
+        let mut labels = prometheus::labels(series);
+        if series.naming() == Naming::Collectd {
+            name = with_collectd_labels(&name, series, &std::mem::take(&mut labels));
+            metric = metrics.entry(metric.help.clone()).or_insert(metric).clone();
+        }
+        lines.push(Line { header: None, metric, name, labels, number });
+    }
+}
+
+/// Sorts the lines, and gives the first of each family its header.
+fn arrange(lines: &mut Vec<Line>) {
+    lines.sort_by(|a, b| {
+        (&a.metric.family, &a.name)
+            .cmp(&(&b.metric.family, &b.name))
+            .then_with(|| a.labels.rendered().cmp(b.labels.rendered()))
+            .then(a.number.cmp(&b.number))
     });
     // Two equal lines would fail the scrape; the one that was put first stays.
-    lines.dedup_by(|(_, a), (_, b)| a.name == b.name && a.labels == b.labels);
-    let disputed = disputed_families(lines.iter().map(|(metric, _)| &**metric));
-    let mut family = None;
-    let with_header = |(metric, mut line): (Arc<Metric>, Line)| {
-        if family.replace(metric.family.clone()).as_ref() != Some(&metric.family)
-            && !disputed.contains(&metric.family)
-        {
-            let mut header = String::new();
-            prometheus::write_header(&mut header, &metric);
-            line.header = Some(header.into());
-        }
-        line
-    };
-    let mut lines: Vec<_> = lines.into_iter().map(with_header).collect();
+    lines.dedup_by(|a, b| a.name == b.name && a.labels == b.labels);
     lines.shrink_to_fit();
-    lines
+    let disputed = disputed_families(lines.iter().map(|line| &*line.metric));
+    for family in lines.chunk_by_mut(|a, b| a.metric.family == b.metric.family) {
+        let first = &mut family[0];
+        if !disputed.contains(&first.metric.family) {
+            let mut header = String::new();
+            prometheus::write_header(&mut header, &first.metric);
+            first.header = Some(header.into());
+        }
+    }
 }
 
 /// The families that exporters disagree on, where one has a histogram or a summary and another
@@ -227,5 +246,39 @@ impl Snapshot {
         let mut text = String::new();
         self.write_from(0, &mut text, usize::MAX);
         text
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use pollard_model::{Identifier, Time, Types, Value};
+
+    use super::*;
+
+    #[test]
+    fn a_page_that_has_changed_equals_one_that_is_new() {
+        let types = Types::default();
+        let sample = |number: usize| {
+            // Each identifier is there twice, and only the first may show.
+            let kind = ["gauge", "load", "if_octets"][number / 2 % 3];
+            let id = Identifier::parse(&format!("h/p-{}/{kind}", number / 2)).unwrap();
+            let data_set = types.get(kind).unwrap().clone();
+            let values = (0..data_set.sources.len()).map(|at| (number * 10 + at) as f64);
+            let values = values.map(Value::Gauge).collect();
+            let series = Arc::new(Series::collectd(id, Labels::default(), data_set));
+            Sample::new(series, Time::default(), Duration::from_secs(10), values)
+        };
+        let all = Vec::from_iter((0..40).map(sample));
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut page = Page::default();
+        for _ in 0..50 {
+            let mut some = Vec::from_iter(all.iter().filter(|_| random.bool()).cloned());
+            random.shuffle(&mut some);
+            let new = Page::default().snapshot(Naming::Node, &some).to_text();
+            assert!(new.contains("# TYPE collectd_p_"));
+            assert_eq!(page.snapshot(Naming::Node, &some).to_text(), new);
+        }
     }
 }
