@@ -30,8 +30,9 @@ fn collector(input: &str) -> Option<&str> {
         "thermal" => "thermal_zone",
         "vmem" => "vmstat",
         "zfs_arc" => "zfs",
-        // Debian's node_exporter has no watchdog collector yet; ours stays on.
-        "swap" | "uptime" | "watchdog" => return None,
+        "swap" | "uptime" => return None,
+        // Debian's node_exporter has no such collectors yet; our inputs stay on.
+        "dmmultipath" | "kernel_hung" | "watchdog" => return None,
         same => same,
     })
 }
