@@ -109,6 +109,22 @@ fn with_more_shards_a_node_stays_with_its_history_and_new_ones_spread() {
 }
 
 #[test]
+fn a_resource_that_moves_between_nodes_stays_with_its_history() {
+    let stores = [(); 2].map(|()| Store::start(r#""retention": "1d""#));
+    let ports = stores.each_ref().map(|store| store.port);
+    let once = "{runOn: oneNode, interval: 1s, plugins: {uptime: {}}}";
+    let config = sending_to(&ports) + &pollard_tests::resource("PluginConfig", "orders", once);
+    // These are spread over both shards.
+    for node in ["a", "b", "c", "d"] {
+        let agent = Agent::start_with(&config, |command| {
+            command.env("TOKEN", TOKEN).env("POLLARD_NODE_NAME", node);
+        });
+        agent.wait_for_metric(SENT, |sent| sent >= 4.0);
+    }
+    assert_eq!(stores.iter().filter(|store| store.path("orders").exists()).count(), 1);
+}
+
+#[test]
 fn only_the_token_writes_and_only_inside_the_directory() {
     let store = Store::start(r#""cacheTimeout": 0"#);
     let good = line("n/p/t.rrd", "GAUGE", 1, 1);
