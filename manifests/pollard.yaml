@@ -497,6 +497,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -724,6 +731,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -907,16 +921,19 @@ spec:
                     maxLength: 1024
                   topic:
                     type: string
-                    description: By default `{prefix}/{host}/{fullPlugin}/{fullType}`, or `{prefix}/{host}` for batches. Also `{node}`, `{plugin}`, `{pluginInstance}`, `{type}`, `{typeInstance}` and `{labels.NAME}`. What is empty or absent is `_`.
+                    description: By default `{prefix}/{host}/{fullPlugin}/{fullType}`, or `{prefix}/{host}` for a cycle. Also `{node}`, `{plugin}`, `{pluginInstance}`, `{type}`, `{typeInstance}` and `{labels.NAME}`. What is empty or absent is `_`.
                     minLength: 1
                     maxLength: 1024
                   format:
-                    description: 'The payload. `collectd`: `time:value`, a message for each sample. `json`: collectd''s JSON object, a message for each sample. `jsonBatch`: An array of those objects for each cycle. Default: "collectd".'
+                    description: 'The payload. `collectd`: `time:value`, a message for each sample. `json`: collectd''s JSON object, a message for each sample. `jsonBatch`: An array of those objects for each cycle. `value`: A bare number, a message for each data source. `flatJson`: An object of names and numbers for each cycle. `influx`: A cycle''s lines in InfluxDB''s line protocol. Default: "collectd".'
                     type: string
                     enum:
                     - collectd
                     - json
                     - jsonBatch
+                    - value
+                    - flatJson
+                    - influx
                   trailingNul:
                     type: boolean
                     description: 'Ends each payload in a NUL byte, as collectd does. Default: false.'
@@ -941,6 +958,25 @@ spec:
                   maxPacketSize:
                     x-kubernetes-int-or-string: true
                     description: 'The largest packet that the broker takes, 256 bytes or more. Batches are split to fit. Default: "128Ki".'
+                  maxMessagesPerSecond:
+                    type: integer
+                    minimum: 1
+                    description: Spreads messages evenly, for a broker that has a quota. Those beyond it wait in the queue.
+                    maximum: 1000000
+                  homeAssistant:
+                    type: object
+                    properties:
+                      discoveryPrefix:
+                        type: string
+                        description: 'As in Home Assistant''s MQTT settings. Default: "homeassistant".'
+                        minLength: 1
+                        maxLength: 1024
+                      stateTopic:
+                        type: string
+                        description: 'Holds the newest values, which Home Assistant reads. It is written as `topic` is. Default: "{prefix}/{host}/state".'
+                        minLength: 1
+                        maxLength: 1024
+                    description: Makes each node a device in Home Assistant. Unless they are set, `preset` is then `essentials`, `format` is `flatJson`, and `statusTopic` is `{prefix}/{host}/status`.
                   queue:
                     type: object
                     properties:
@@ -951,6 +987,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -1163,6 +1206,13 @@ spec:
                   bufferSize:
                     x-kubernetes-int-or-string: true
                     description: 'The most bytes in one request; 1Ki to 16Mi. Default: "4Ki".'
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -1390,6 +1440,13 @@ spec:
                   gzip:
                     type: boolean
                     description: 'Compresses requests. Default: true.'
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -1603,6 +1660,13 @@ spec:
                   round:
                     type: boolean
                     description: 'Rounds times to the nearest multiple of the interval. Default: true.'
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -1808,6 +1872,13 @@ spec:
                   gzip:
                     type: boolean
                     description: 'Compresses requests. Default: true.'
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -2013,6 +2084,13 @@ spec:
                   staleMarkers:
                     type: boolean
                     description: 'Tells the receiver when a series has ended. Default: true.'
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -2208,6 +2286,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -2294,6 +2379,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -2401,6 +2493,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -2551,6 +2650,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -2689,6 +2795,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -2737,6 +2850,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -2783,6 +2903,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -2834,6 +2961,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -2997,6 +3131,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -3072,6 +3213,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -3486,6 +3634,13 @@ spec:
                     description: The user's password.
                     required:
                     - secretKeyRef
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:

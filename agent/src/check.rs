@@ -34,6 +34,7 @@ pub(crate) fn run(agent: &Arc<Agent>, paths: &[PathBuf]) -> Result<()> {
             .extend(error.map(|error| format!("input {} cannot start: {error:#}", plugin.label())));
     }
     ensure!(errors.is_empty(), "{}", errors.join("\n"));
+    config.outputs.iter().filter_map(NodeOutput::warning).for_each(|warning| warn!("{warning}"));
     let (types, _) = config::types(&config.globals, &agent.settings.permissions);
     Selectors::of(&config, &types).foreseen().for_each(|unmatched| warn!("{unmatched}"));
     println!(

@@ -10,12 +10,17 @@ pub fn inputs() -> impl Iterator<Item = &'static InputKind> {
     INPUTS.iter().copied().flatten().copied().flatten()
 }
 
+/// Those that an output's `preset` turns on.
+pub fn preset_inputs() -> impl Iterator<Item = &'static InputKind> {
+    pollard_inputs_host::PRESET_INPUTS.iter()
+}
+
 pub fn outputs() -> impl Iterator<Item = &'static OutputKind> {
     pollard_outputs::OUTPUTS.iter().copied().flatten()
 }
 
 pub fn input(name: &str) -> Option<&'static InputKind> {
-    inputs().find(|kind| kind.name == name)
+    inputs().chain(preset_inputs()).find(|kind| kind.name == name)
 }
 
 pub fn output(name: &str) -> Option<&'static OutputKind> {

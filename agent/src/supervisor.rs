@@ -264,6 +264,7 @@ impl Supervisor {
     pub fn start_output(&self, output: &NodeOutput, globals: &Globals) -> (RunningOutput, Outlet) {
         let health = self.agent.status.health(Role::Output, &output.name, output.kind);
         let context = self.context(globals, globals.interval.0, health.clone());
+        output.warning().inspect(|warning| warn!("{warning}"));
         let started = registry::output(output.kind)
             .context("this agent has no such output")
             .and_then(|kind| (kind.start)(&output.options, &context));

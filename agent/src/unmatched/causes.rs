@@ -62,6 +62,7 @@ impl<'a> Offer<'a> {
                 Naming::Collectd => {
                     plugins.extend(before(&['-', '/']).trim_matches(['<', '>']).split('|'))
                 }
+                Naming::Plain => {}
                 _ => metrics.push(before(&['{'])),
             }
         }

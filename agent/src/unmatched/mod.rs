@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use causes::Offer;
 use pollard_config::outputs::served::Prometheus;
-use pollard_config::outputs::{OutputOptions, Shaping};
+use pollard_config::outputs::{OutputOptions, Preset, Shaping};
 use pollard_config::rule_set::RuleSet;
 use pollard_config::series_selectors::{self, RuleSelector, SelectorPlace};
 use pollard_config::{NodeConfig, NodeOutput};
@@ -59,14 +59,15 @@ impl Selectors {
                 filters.insert(place);
             }
         }
-        for (place, entry) in config.outputs.iter().flat_map(series_selectors::of_output) {
+        let of_all_inputs = config.outputs.iter().filter(|output| output.preset() == Preset::All);
+        for (place, entry) in of_all_inputs.flat_map(series_selectors::of_output) {
             causes.extend(offer.lacks_entry(&entry).map(|cause| (place, cause)));
         }
         let of_inputs = config.plugins.iter().flat_map(|input| {
             series_selectors::of_input(input).into_iter().map(|place| (place, input.label()))
         });
         let endpoint = |output: &NodeOutput| Endpoint {
-            namings: Shaping::deserialize(&output.options).unwrap_or_default().naming.namings(),
+            namings: Shaping::deserialize(&output.options).unwrap_or_default().namings(),
             entries: OutputEntries::of(output),
         };
         let endpoints = config.outputs.iter().filter(|output| output.kind == Prometheus::NAME);
@@ -108,7 +109,7 @@ impl Selectors {
     fn try_on_scrapes(&mut self, agent: &Agent, may_scrape: bool) {
         let has_idle_filter =
             agent.pipeline.lock().unmatched().iter().any(|it| self.filters.contains(it));
-        for naming in [Naming::Node, Naming::Cadvisor, Naming::Collectd] {
+        for naming in [Naming::Node, Naming::Cadvisor, Naming::Collectd, Naming::Plain] {
             let is_open = |endpoint: &&mut Endpoint| endpoint.entries.unmatched().next().is_some();
             let mut open = Vec::from_iter(self.endpoints.iter_mut().filter(is_open));
             let is_needed = open.iter().any(|endpoint| endpoint.namings.contains(naming))

@@ -19,11 +19,17 @@ peers are not listed.
 ";
 
 pub fn page() -> String {
-    let mut kinds: Vec<_> = registry::inputs().filter(|kind| !kind.metrics.is_empty()).collect();
+    let mut kinds: Vec<_> = registry::inputs()
+        .chain(registry::preset_inputs())
+        .filter(|kind| !kind.metrics.is_empty())
+        .collect();
     kinds.sort_by_key(|kind| kind.name);
     let inputs = kinds.iter().map(|kind| {
-        let default =
-            if Plugin::named(kind.name).unwrap().default { "Runs by default.\n\n" } else { "" };
+        let default = match Plugin::named(kind.name) {
+            Some(plugin) if plugin.default => "Runs by default.\n\n",
+            Some(_) => "",
+            None => "Runs for an output that has a [preset](consumers.md#presets).\n\n",
+        };
         format!("\n## {}\n\n{default}{}", kind.name, table(kind.metrics))
     });
     format!(
@@ -42,9 +48,10 @@ fn table(metrics: &[&Declared]) -> String {
             Naming::Node => "Prometheus",
             Naming::Cadvisor => "cAdvisor",
             Naming::Shh => "shh",
+            Naming::Plain => "preset",
         };
         let kind = match metric.kind {
-            _ if metric.naming == Naming::Collectd => "",
+            _ if matches!(metric.naming, Naming::Collectd | Naming::Plain) => "",
             MetricKind::Counter => " counter",
             MetricKind::Untyped => "",
             _ => " gauge",

@@ -7,8 +7,9 @@ use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
 use crate::fields::Period;
-use crate::outputs::Output;
-use crate::plugins::{Globals, Plugin, Running};
+use crate::outputs::{Output, Preset};
+use crate::plugins::presets::{Essentials, Workloads};
+use crate::plugins::{Globals, Plugin, PluginOptions, Running};
 use crate::{Kind, NodeLabels, Resource};
 
 /// What one agent runs. It holds secrets, and so has no `Debug`.
@@ -67,6 +68,19 @@ pub struct NodeOutput {
     pub options: Value,
 }
 
+impl NodeOutput {
+    pub fn preset(&self) -> Preset {
+        Preset::deserialize(&self.options["preset"]).unwrap_or_default()
+    }
+
+    /// What its options allow, but is hardly meant.
+    pub fn warning(&self) -> Option<String> {
+        let Self { name, kind, options } = self;
+        let output = Output::all().find(|output| output.name == *kind)?;
+        Some(format!("OutputConfig/{name}: spec.{kind}.{}", (output.warning)(options)?))
+    }
+}
+
 /// A field of one PluginConfig that another gives a different value.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Override {
@@ -105,13 +119,14 @@ impl NodeConfig {
         let globals = Globals::deserialize(&merged).unwrap_or_default();
         let mut plugins = enabled_plugins(&merged, &globals, &shared);
         plugins.extend(standalone.into_iter().flat_map(|it| standalone_plugins(it, &globals)));
+        let outputs =
+            Vec::from_iter(of_kind(Kind::OutputConfig).filter_map(|it| node_output(it, labels)));
+        plugins.extend(preset_plugins(&outputs, &globals));
         Self {
             revision: String::new(),
             plugins,
             globals,
-            outputs: of_kind(Kind::OutputConfig)
-                .filter_map(|resource| node_output(resource, labels))
-                .collect(),
+            outputs,
             rules: of_kind(Kind::RuleConfig).cloned().collect(),
             overrides: layers.overrides,
         }
@@ -135,6 +150,25 @@ fn enabled_plugins(spec: &Value, globals: &Globals, resources: &[&Resource]) -> 
         })
     };
     Plugin::all().filter_map(enabled).collect()
+}
+
+fn preset_plugins(outputs: &[NodeOutput], globals: &Globals) -> Vec<NodePlugin> {
+    let is_used = |preset| outputs.iter().any(|output| output.preset() == preset);
+    let names: &[_] = if is_used(Preset::Pods) {
+        &[Essentials::NAME, Workloads::NAME]
+    } else if is_used(Preset::Essentials) {
+        &[Essentials::NAME]
+    } else {
+        &[]
+    };
+    let plugin = |name| NodePlugin {
+        name,
+        interval: globals.interval.0,
+        options: json!({}),
+        resources: Vec::new(),
+        standalone: None,
+    };
+    names.iter().copied().map(plugin).collect()
 }
 
 fn standalone_plugins(resource: &Resource, node: &Globals) -> Vec<NodePlugin> {
@@ -213,6 +247,7 @@ impl Layers {
 fn node_output(resource: &Resource, node_labels: &NodeLabels) -> Option<NodeOutput> {
     let (output, options) = Output::in_spec(&resource.spec)?;
     let mut options = options.as_object()?.clone();
+    (output.complete)(&mut options);
     for (field, default) in output.defaults() {
         options.entry(field).or_insert(default);
     }

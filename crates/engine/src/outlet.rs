@@ -1,5 +1,6 @@
 //! An output together with what every output's options ask for: naming, selection, labels, rates.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -25,6 +26,10 @@ pub trait Output: Send {
     fn end_batch(&mut self) {}
 
     fn notify(&mut self, _notification: &Notification) {}
+
+    /// Each `alert` that a threshold names, and whether it is firing. It is called before the end
+    /// of a batch in which that may have changed.
+    fn set_alerts(&mut self, _is_firing: &BTreeMap<&str, bool>) {}
 
     /// Writes out what it holds back: all of it or one series, if older than `age`.
     fn flush(&mut self, _id: Option<&Identifier>, _age: Duration) {}
@@ -63,7 +68,7 @@ impl Outlet {
             name: name.to_owned(),
             kind,
             output,
-            namings: if is_fed { shaping.naming.namings() } else { Namings::NONE },
+            namings: if is_fed { shaping.namings() } else { Namings::NONE },
             treatments: (!changes_nothing(&shaping)).then(SeriesMap::default),
             entries: OutputEntries::default(),
             shaping,

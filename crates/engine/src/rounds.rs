@@ -22,7 +22,7 @@ pub fn next_round(page: Option<Naming>, wanted: Namings) -> Round {
 #[derive(Debug, Default)]
 pub struct PerReader<T> {
     interval: T,
-    pages: [Option<T>; 4],
+    pages: [Option<T>; Naming::COUNT],
 }
 
 impl<T: Clone> PerReader<T> {

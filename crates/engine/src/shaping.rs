@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use pollard_config::NodeOutput;
 use pollard_config::fields::Match;
-use pollard_config::outputs::Shaping;
+use pollard_config::outputs::{Preset, Shaping};
+use pollard_config::plugins::presets::Workloads;
 use pollard_config::series_selectors::{self, SelectorPlace};
-use pollard_model::Series;
+use pollard_model::{Naming, Series};
 
 pub(crate) enum Treatment {
     Skip,
@@ -15,7 +16,10 @@ pub(crate) enum Treatment {
 }
 
 pub(crate) fn changes_nothing(shaping: &Shaping) -> bool {
-    shaping.include.is_empty() && shaping.exclude.is_empty() && shaping.labels.is_empty()
+    shaping.preset != Preset::Essentials
+        && shaping.include.is_empty()
+        && shaping.exclude.is_empty()
+        && shaping.labels.is_empty()
 }
 
 /// The entries of an output's `include` and `exclude` that no series has matched yet.
@@ -52,7 +56,9 @@ fn matcher(series: &Series) -> impl Fn(&Match) -> bool {
 pub(crate) fn treat(shaping: &Shaping, series: &Series) -> Treatment {
     let is_match = matcher(series);
     let any_matches = |entries: &[Match]| entries.iter().any(&is_match);
-    if any_matches(&shaping.exclude)
+    let is_workload = series.naming() == Naming::Plain && *series.id().plugin == *Workloads::PLUGIN;
+    if (is_workload && shaping.preset == Preset::Essentials)
+        || any_matches(&shaping.exclude)
         || !(shaping.include.is_empty() || any_matches(&shaping.include))
     {
         Treatment::Skip

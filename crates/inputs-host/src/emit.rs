@@ -70,3 +70,8 @@ pub fn put_info<'a>(
 pub fn percent(part: u64, whole: u64) -> f64 {
     100.0 * part as f64 / whole as f64
 }
+
+/// To two decimals, for a figure that a person reads.
+pub fn rounded(number: f64) -> f64 {
+    (number * 100.0).round() / 100.0
+}

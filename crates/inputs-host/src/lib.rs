@@ -3,6 +3,7 @@
 pub mod cgroups;
 mod cpu;
 mod emit;
+mod essentials;
 mod hardware;
 mod host_files;
 mod memory;
@@ -27,3 +28,7 @@ pub const INPUTS: &[&[InputKind]] = &[
     system::INPUTS,
     cgroups::INPUTS,
 ];
+
+/// Those that an output's `preset` turns on.
+pub const PRESET_INPUTS: &[InputKind] =
+    &[InputKind::of::<essentials::Essentials>(), InputKind::of::<cgroups::Workloads>()];

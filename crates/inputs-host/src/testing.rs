@@ -12,7 +12,13 @@ use pollard_model::{Naming, Namings};
 use serde_json::Value;
 
 pub fn kind_named(plugin: &str) -> &'static InputKind {
-    crate::INPUTS.iter().copied().flatten().find(|kind| kind.name == plugin).unwrap()
+    crate::INPUTS
+        .iter()
+        .copied()
+        .flatten()
+        .chain(crate::PRESET_INPUTS)
+        .find(|kind| kind.name == plugin)
+        .unwrap()
 }
 
 /// A host root in a temporary directory.

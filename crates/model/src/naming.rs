@@ -13,6 +13,14 @@ pub enum Naming {
     Cadvisor,
     /// shh's dotted names.
     Shh,
+    /// The presets' few values. They are written as collectd's identifiers are, and reach only the
+    /// outputs that have a preset.
+    Plain,
+}
+
+impl Naming {
+    /// The length of an array that has a place for each naming.
+    pub const COUNT: usize = Self::Plain as usize + 1;
 }
 
 /// A set of namings.
@@ -24,7 +32,8 @@ impl Namings {
     pub const COLLECTD: Self = Self::of(Naming::Collectd);
     pub const PROMETHEUS: Self = Self(Self::of(Naming::Node).0 | Self::of(Naming::Cadvisor).0);
     pub const SHH: Self = Self::of(Naming::Shh);
-    pub const ALL: Self = Self(Self::COLLECTD.0 | Self::PROMETHEUS.0 | Self::SHH.0);
+    pub const PLAIN: Self = Self::of(Naming::Plain);
+    pub const ALL: Self = Self(Self::COLLECTD.0 | Self::PROMETHEUS.0 | Self::SHH.0 | Self::PLAIN.0);
 
     pub const fn of(naming: Naming) -> Self {
         Self(1 << naming as u8)

@@ -43,7 +43,7 @@ pub struct Series {
     /// The namings whose consumers get this series: its own, and those it stands in for.
     pub serves: Namings,
     pub data_set: Arc<DataSet>,
-    /// `None` in collectd's naming.
+    /// `None` in collectd's naming and the presets'.
     pub metric: Option<Arc<Metric>>,
 }
 
@@ -70,6 +70,11 @@ impl Series {
             metric: Some(metric),
         }
         .hashed()
+    }
+
+    /// This series of collectd's form as one of a preset.
+    pub fn into_plain(self) -> Self {
+        Self { naming: Naming::Plain, serves: Namings::PLAIN, ..self }.hashed()
     }
 
     fn hashed(mut self) -> Self {

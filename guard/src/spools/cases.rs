@@ -63,6 +63,8 @@ pub const CASES: &[Case] = &[
     case("log", "json", Destination::Printed, "format: json"),
     case("mqtt", "batch", Destination::Mosquitto, "qos: 1, format: jsonBatch"),
     case("mqtt", "collectd", Destination::Mosquitto, "qos: 1"),
+    case("mqtt", "flat", Destination::Mosquitto, "qos: 1, format: flatJson"),
+    case("mqtt", "influx", Destination::Mosquitto, "qos: 1, format: influx"),
     case("network", "parts", Destination::Udp, ""),
     case("otlp", "protobuf", Destination::Http, "gzip: false"),
     case("remoteWrite", "protobuf", Destination::Http, "staleMarkers: false"),

@@ -271,6 +271,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -498,6 +505,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -681,16 +695,19 @@ spec:
                     maxLength: 1024
                   topic:
                     type: string
-                    description: By default `{prefix}/{host}/{fullPlugin}/{fullType}`, or `{prefix}/{host}` for batches. Also `{node}`, `{plugin}`, `{pluginInstance}`, `{type}`, `{typeInstance}` and `{labels.NAME}`. What is empty or absent is `_`.
+                    description: By default `{prefix}/{host}/{fullPlugin}/{fullType}`, or `{prefix}/{host}` for a cycle. Also `{node}`, `{plugin}`, `{pluginInstance}`, `{type}`, `{typeInstance}` and `{labels.NAME}`. What is empty or absent is `_`.
                     minLength: 1
                     maxLength: 1024
                   format:
-                    description: 'The payload. `collectd`: `time:value`, a message for each sample. `json`: collectd''s JSON object, a message for each sample. `jsonBatch`: An array of those objects for each cycle. Default: "collectd".'
+                    description: 'The payload. `collectd`: `time:value`, a message for each sample. `json`: collectd''s JSON object, a message for each sample. `jsonBatch`: An array of those objects for each cycle. `value`: A bare number, a message for each data source. `flatJson`: An object of names and numbers for each cycle. `influx`: A cycle''s lines in InfluxDB''s line protocol. Default: "collectd".'
                     type: string
                     enum:
                     - collectd
                     - json
                     - jsonBatch
+                    - value
+                    - flatJson
+                    - influx
                   trailingNul:
                     type: boolean
                     description: 'Ends each payload in a NUL byte, as collectd does. Default: false.'
@@ -715,6 +732,25 @@ spec:
                   maxPacketSize:
                     x-kubernetes-int-or-string: true
                     description: 'The largest packet that the broker takes, 256 bytes or more. Batches are split to fit. Default: "128Ki".'
+                  maxMessagesPerSecond:
+                    type: integer
+                    minimum: 1
+                    description: Spreads messages evenly, for a broker that has a quota. Those beyond it wait in the queue.
+                    maximum: 1000000
+                  homeAssistant:
+                    type: object
+                    properties:
+                      discoveryPrefix:
+                        type: string
+                        description: 'As in Home Assistant''s MQTT settings. Default: "homeassistant".'
+                        minLength: 1
+                        maxLength: 1024
+                      stateTopic:
+                        type: string
+                        description: 'Holds the newest values, which Home Assistant reads. It is written as `topic` is. Default: "{prefix}/{host}/state".'
+                        minLength: 1
+                        maxLength: 1024
+                    description: Makes each node a device in Home Assistant. Unless they are set, `preset` is then `essentials`, `format` is `flatJson`, and `statusTopic` is `{prefix}/{host}/status`.
                   queue:
                     type: object
                     properties:
@@ -725,6 +761,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -937,6 +980,13 @@ spec:
                   bufferSize:
                     x-kubernetes-int-or-string: true
                     description: 'The most bytes in one request; 1Ki to 16Mi. Default: "4Ki".'
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -1164,6 +1214,13 @@ spec:
                   gzip:
                     type: boolean
                     description: 'Compresses requests. Default: true.'
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -1377,6 +1434,13 @@ spec:
                   round:
                     type: boolean
                     description: 'Rounds times to the nearest multiple of the interval. Default: true.'
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -1582,6 +1646,13 @@ spec:
                   gzip:
                     type: boolean
                     description: 'Compresses requests. Default: true.'
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -1787,6 +1858,13 @@ spec:
                   staleMarkers:
                     type: boolean
                     description: 'Tells the receiver when a series has ended. Default: true.'
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -1982,6 +2060,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -2068,6 +2153,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -2175,6 +2267,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -2325,6 +2424,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -2463,6 +2569,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -2511,6 +2624,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -2557,6 +2677,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -2608,6 +2735,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -2771,6 +2905,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -2846,6 +2987,13 @@ spec:
                         x-kubernetes-int-or-string: true
                         description: 'The most that waits on disk, across restarts: 1Mi or more, or 0 for no spool. The default is the agent''s --spool-size.'
                     description: Holds values until the peer has them. When it is full, the oldest are dropped and counted.
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:
@@ -3260,6 +3408,13 @@ spec:
                     description: The user's password.
                     required:
                     - secretKeyRef
+                  preset:
+                    type: string
+                    enum:
+                    - all
+                    - essentials
+                    - pods
+                    description: '`essentials` sends a few dozen plain values in place of all inputs''; `pods` adds workloads. Default: "all".'
                   naming:
                     type: string
                     enum:

@@ -41,7 +41,8 @@ impl Alertmanager {
 
 impl OutputOptions for Alertmanager {
     const NAME: &'static str = "alertmanager";
-    const WITHOUT: &'static [&'static str] = &["naming", "include", "exclude", "storeRates"];
+    const WITHOUT: &'static [&'static str] =
+        &["preset", "naming", "include", "exclude", "storeRates"];
 
     fn check(&self, problems: &mut Problems) {
         self.endpoint.check(problems);

@@ -46,6 +46,24 @@ pub trait OutputOptions: DeserializeOwned + JsonSchema {
 
     /// Reports what the schema cannot see, such as fields that contradict each other.
     fn check(&self, _problems: &mut Problems) {}
+
+    /// Sets the fields whose default depends on another field.
+    fn complete(_options: &mut Map<String, Value>) {}
+
+    /// What is allowed, but hardly meant. It starts with the field's name.
+    fn warning(&self) -> Option<String> {
+        None
+    }
+}
+
+/// Which values an output gets.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub enum Preset {
+    #[default]
+    All,
+    Essentials,
+    Pods,
 }
 
 /// Whose names the series have.
@@ -72,6 +90,8 @@ impl NamingChoice {
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct Shaping {
+    /// `essentials` sends a few dozen plain values in place of all inputs'; `pods` adds workloads.
+    pub preset: Preset,
     /// Whose names the series get: collectd's, node_exporter's and cAdvisor's, or shh's.
     pub naming: NamingChoice,
     /// Sends only these series. An entry, exact or /regex/, is tried on the plugin (`df`), on the
@@ -87,6 +107,13 @@ pub struct Shaping {
     pub node_labels: BTreeMap<String, String>,
 }
 
+impl Shaping {
+    /// Those of the series that the output gets.
+    pub fn namings(&self) -> Namings {
+        if self.preset == Preset::All { self.naming.namings() } else { Namings::PLAIN }
+    }
+}
+
 /// A kind of output, with its type erased.
 pub struct Output {
     pub name: &'static str,
@@ -95,13 +122,21 @@ pub struct Output {
     pub without: &'static [&'static str],
     options: fn() -> Value,
     check: fn(&Value, &mut Problems),
+    pub(crate) complete: fn(&mut Map<String, Value>),
+    pub(crate) warning: fn(&Value) -> Option<String>,
 }
 
 impl Output {
     pub const fn of<T: OutputOptions>() -> Self {
         let check = |value: &Value, problems: &mut Problems| {
-            if let Some(options) = problems.parse::<T>(value) {
+            let mut value = value.clone();
+            value.as_object_mut().into_iter().for_each(T::complete);
+            if let Some(options) = problems.parse::<T>(&value) {
                 options.check(problems);
+            }
+            let preset = Preset::deserialize(&value["preset"]).unwrap_or_default();
+            if preset != Preset::All && value.get("naming").is_some() {
+                problems.add_at("naming", "a preset has names of its own; remove one of the two");
             }
         };
         Self {
@@ -111,6 +146,8 @@ impl Output {
             without: T::WITHOUT,
             options: schema::of::<T>,
             check,
+            complete: T::complete,
+            warning: |options| T::deserialize(options).ok()?.warning(),
         }
     }
 

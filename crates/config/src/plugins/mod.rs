@@ -13,6 +13,7 @@ pub mod listeners;
 mod matching;
 pub mod memory;
 pub mod network;
+pub mod presets;
 pub mod programs;
 mod request;
 mod scope;

@@ -73,7 +73,7 @@ pub(crate) struct Collector {
     own: Option<Emitter>,
     process: OwnProcess,
     /// By naming.
-    endpoints: [Endpoint; 4],
+    endpoints: [Endpoint; Naming::COUNT],
     samples: Vec<Sample>,
 }
 

@@ -25,6 +25,12 @@ impl Declared {
         Self { naming: Naming::Collectd, template, kind: MetricKind::Gauge, unit: "", help }
     }
 
+    /// A preset's value, written as for [`Self::collectd`], with `{labels}` that say what the
+    /// plugin instance says.
+    pub const fn plain(template: Str, help: Str) -> Self {
+        Self { naming: Naming::Plain, ..Self::collectd(template, help) }
+    }
+
     /// `name{label,label}`. A name that starts with `container_` or `machine_` is cAdvisor's.
     pub const fn gauge(template: Str, help: Str) -> Self {
         let naming = match template.as_bytes() {
@@ -105,11 +111,13 @@ impl Tables {
 
     /// The input's namings that reach someone who wants one of `wanted`.
     pub fn needed_for(self, wanted: Namings) -> Namings {
-        [Naming::Collectd, Naming::Node, Naming::Cadvisor, Naming::Shh]
+        [Naming::Collectd, Naming::Node, Naming::Cadvisor, Naming::Shh, Naming::Plain]
             .into_iter()
-            // An input that declares nothing learns its names as it runs, but never cAdvisor's.
+            // An input that declares nothing learns its names as it runs, but never cAdvisor's or
+            // a preset's.
             .filter(|naming| {
-                self.0.contains(*naming) || (self.0.is_empty() && *naming != Naming::Cadvisor)
+                let can_be_learned = !matches!(naming, Naming::Cadvisor | Naming::Plain);
+                self.0.contains(*naming) || (self.0.is_empty() && can_be_learned)
             })
             .filter(|naming| self.served_by(*naming).intersects(wanted))
             .fold(Namings::NONE, |needed, naming| needed | Namings::of(naming))

@@ -117,7 +117,7 @@ impl Maker {
             metric.template
         );
         let mut arguments = arguments.iter().copied();
-        if metric.naming == Naming::Collectd {
+        if matches!(metric.naming, Naming::Collectd | Naming::Plain) {
             let with_host = format!("/{template}");
             let [_, plugin, plugin_instance, type_name, type_instance] =
                 &IdentifierRef::parse(&with_host)
@@ -125,10 +125,9 @@ impl Maker {
                     .fields()
                     .map(|field| fill(field, &mut arguments));
             let labels = self.recent.labels(scope, label_names.zip(arguments));
-            return self.identified(
-                IdentifierRef { host: "", plugin, plugin_instance, type_name, type_instance },
-                labels,
-            );
+            let id = IdentifierRef { host: "", plugin, plugin_instance, type_name, type_instance };
+            let series = self.identified(id, labels)?;
+            return Some(if metric.naming == Naming::Plain { series.into_plain() } else { series });
         }
         let name = match (metric.naming, fill(template, &mut arguments)) {
             (Naming::Shh, name) => name.replace('_', "-").replace('#', "."),

@@ -7,7 +7,7 @@ use http::header::{AUTHORIZATION, WWW_AUTHENTICATE};
 use http::{HeaderValue, Request, Response, StatusCode};
 use parking_lot::Mutex;
 use pollard_config::outputs::served::Prometheus;
-use pollard_config::outputs::{NamingChoice, Shaping};
+use pollard_config::outputs::{NamingChoice, Preset, Shaping};
 use pollard_model::Naming;
 use pollard_net::http_server::{Body, Secured, ServerTls, text};
 use ring::digest::{SHA256, digest};
@@ -25,7 +25,7 @@ pub struct Site {
     tls: Option<ServerTls>,
     logins: Vec<Login>,
     shaping: Shaping,
-    pages: Mutex<[Reshaped; 4]>,
+    pages: Mutex<[Reshaped; Naming::COUNT]>,
 }
 
 struct Login {
@@ -109,6 +109,9 @@ impl Site {
 
     /// The naming of /metrics.
     pub(crate) fn naming(&self) -> Naming {
+        if self.shaping.preset != Preset::All {
+            return Naming::Plain;
+        }
         let is_collectd = self.health.is_some() && self.shaping.naming == NamingChoice::Collectd;
         if is_collectd { Naming::Collectd } else { Naming::Node }
     }

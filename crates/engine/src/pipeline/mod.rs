@@ -23,7 +23,7 @@ use tracing::{info, warn};
 use crate::cache::{Cache, Origin};
 use crate::emit::Target;
 use crate::outlet::Outlet;
-use crate::rules::{RuleContext, Rules};
+use crate::rules::{ALERT, RuleContext, Rules};
 use crate::shaping::OutputEntries;
 
 /// Hears every notification, until it answers `false`.
@@ -39,12 +39,15 @@ pub struct Pipeline {
     pub(crate) rules: Rules,
     /// `None` outside a cluster.
     pub events: Option<EventBudget>,
+    /// Whether the outputs have yet to hear which alerts are firing.
+    alerts_have_changed: bool,
 }
 
 impl Pipeline {
     /// Called at each reload, once the outlets are those of `config`.
     pub fn configure(&mut self, config: &NodeConfig) {
         self.cache.timeout = config.globals.timeout;
+        self.alerts_have_changed = true;
         for (outlet, output) in self.outlets.iter_mut().zip(&config.outputs) {
             if !outlet.namings().is_empty() {
                 outlet.entries = OutputEntries::of(output);
@@ -137,6 +140,10 @@ impl Pipeline {
     }
 
     pub fn end_batch(&mut self) {
+        if std::mem::take(&mut self.alerts_have_changed) {
+            let is_firing = self.rules.thresholds.named_alerts();
+            self.outlets.iter_mut().for_each(|outlet| outlet.output.set_alerts(&is_firing));
+        }
         self.outlets.iter_mut().for_each(|outlet| outlet.output.end_batch());
     }
 
@@ -156,6 +163,7 @@ impl Pipeline {
 
     pub fn notify(&mut self, notification: &Notification) {
         let Notification { id, message, severity, .. } = notification;
+        self.alerts_have_changed |= notification.meta.iter().any(|(name, _)| name == ALERT);
         // A peer's text must not pass for further lines of the log.
         let line = || format!("{} {id}: {message}", severity.name()).replace(char::is_control, " ");
         match severity {

@@ -8,6 +8,7 @@ pub type Ticks = [u64; 10];
 pub const USER: usize = 0;
 pub const NICE: usize = 1;
 pub const IDLE: usize = 3;
+pub const IO_WAIT: usize = 4;
 /// Included in [`USER`].
 pub const GUEST: usize = 8;
 /// Included in [`NICE`].

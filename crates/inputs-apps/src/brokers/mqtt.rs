@@ -43,7 +43,10 @@ impl Plugin for Mqtt {
 
 impl Subscription for Mqtt {
     async fn run(&mut self, inbox: &Inbox<'_>) -> Result<Infallible> {
-        let (mut connection, _) = self.broker.connect().await?;
+        let (mut connection, limits) = self.broker.connect().await?;
+        // AWS IoT Core never answers a subscription above its maximum.
+        let qos = self.qos.min(limits.and_then(|limits| limits.max_qos).unwrap_or(2));
+        self.write_subscribe(&mut connection, qos)?;
         self.receive(&mut connection, inbox).await.with_context(|| self.broker.address())
     }
 }
@@ -54,7 +57,6 @@ impl Mqtt {
         connection: &mut Connection,
         inbox: &Inbox<'_>,
     ) -> Result<Infallible> {
-        self.write_subscribe(connection)?;
         let v5 = connection.v5;
         let mut answer_due = Some(Instant::now() + connection.timeout);
         loop {
@@ -86,15 +88,15 @@ impl Mqtt {
         }
     }
 
-    fn write_subscribe(&self, connection: &mut Connection) -> Result<()> {
+    fn write_subscribe(&self, connection: &mut Connection, qos: u8) -> Result<()> {
         let topics = self.topics.iter().cloned();
         let out = &mut connection.output;
         if connection.v5 {
-            let qos = rumqttc::v5::mqttbytes::qos(self.qos).context("no such QoS")?;
+            let qos = rumqttc::v5::mqttbytes::qos(qos).context("no such QoS")?;
             let filters = topics.map(|topic| v5::Filter::new(topic, qos)).collect();
             v5::Subscribe { pkid: 1, filters, properties: None }.write(out)?;
         } else {
-            let qos = rumqttc::qos(self.qos)?;
+            let qos = rumqttc::qos(qos)?;
             let filters = topics.map(|topic| v4::SubscribeFilter::new(topic, qos)).collect();
             v4::Subscribe { pkid: 1, filters }.write(out)?;
         }

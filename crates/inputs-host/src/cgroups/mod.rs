@@ -11,6 +11,7 @@ mod subject;
 mod tcp;
 #[cfg(test)]
 mod tests;
+mod workloads;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -32,6 +33,7 @@ use pollard_model::Naming;
 use rustix::process::getrlimit;
 use subject::Subject;
 use tracing::warn;
+pub(crate) use workloads::Workloads;
 
 pub const INPUTS: &[InputKind] = &[
     InputKind::of::<Cgroups>(),

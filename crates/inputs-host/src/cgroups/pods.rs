@@ -118,6 +118,14 @@ impl NamedPods {
         pods.chain(&mut self.classes)
     }
 
+    /// Each pod, with the cgroups that together hold all of its use.
+    pub fn wholes(&mut self) -> impl Iterator<Item = (&Pod, &mut [Subject])> {
+        self.pods.iter_mut().map(|named| match named.reports_own {
+            true => (&*named.pod, std::slice::from_mut(&mut named.own)),
+            false => (&*named.pod, &mut named.containers[..]),
+        })
+    }
+
     /// The pods that run, and whose use was not found.
     pub fn missing(&self) -> impl Iterator<Item = &Arc<Pod>> {
         let hidden = self.pods.iter().filter(|named| named.has_only_an_idle_sandbox());

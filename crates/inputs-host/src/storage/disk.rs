@@ -163,7 +163,7 @@ fn put_collectd(
 }
 
 /// Partitions, whose I/O their disk already counts, and RAM, loop and floppy devices.
-fn is_left_out_by_node_exporter(name: &str) -> bool {
+pub(crate) fn is_left_out_by_node_exporter(name: &str) -> bool {
     let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
     let is_lettered_disk = stem
         .strip_suffix(|c: char| c.is_ascii_lowercase())

@@ -17,6 +17,8 @@ mod tests;
 mod xfs;
 mod zfs_arc;
 
+pub(crate) use df::Df;
+pub(crate) use disk::is_left_out_by_node_exporter;
 use pollard_engine::input::InputKind;
 
 pub(crate) const INPUTS: &[InputKind] = &[

@@ -32,7 +32,10 @@ pub fn write_header(out: &mut String, metric: &Metric) {
 /// The name and family of one data source of a series.
 pub fn name(series: &Series, source: &DataSource) -> (Text, Arc<Metric>) {
     let (Some(name), Some(metric)) = (series.name(), &series.metric) else {
-        let metric = collectd_metric(series, source);
+        let metric = match series.naming() {
+            Naming::Plain => plain_metric(series),
+            _ => collectd_metric(series, source),
+        };
         return (metric.family.clone(), Arc::new(metric));
     };
     // Colons are allowed in the names of metrics, though not in those of labels.
@@ -44,6 +47,18 @@ pub fn name(series: &Series, source: &DataSource) -> (Text, Arc<Metric>) {
     }
     let name = Text::from(cleaned);
     (name.clone(), Arc::new(Metric { family: name, ..(**metric).clone() }))
+}
+
+/// A preset's series has labels for what its plugin instance says.
+fn plain_metric(series: &Series) -> Metric {
+    let id = series.id().as_ref();
+    let figure = if id.type_instance.is_empty() { id.type_name } else { id.type_instance };
+    Metric {
+        family: clean_name(&format!("pollard_{}_{figure}", id.plugin)).into(),
+        kind: MetricKind::Gauge,
+        help: "A value of a preset.".into(),
+        unit: Text::default(),
+    }
 }
 
 fn collectd_metric(series: &Series, source: &DataSource) -> Metric {

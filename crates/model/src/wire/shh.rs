@@ -53,7 +53,9 @@ impl Shh {
     fn name(series: &Series, source: &str) -> String {
         let [_, plugin, instance, type_name, type_instance] = series.id().as_ref().fields();
         let parts = match series.naming() {
-            Naming::Collectd => [plugin, instance, type_name, type_instance, source],
+            Naming::Collectd | Naming::Plain => {
+                [plugin, instance, type_name, type_instance, source]
+            }
             Naming::Shh => [type_instance, instance, "", "", ""],
             _ => [plugin, type_instance, instance, "", ""],
         };

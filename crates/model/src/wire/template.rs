@@ -69,6 +69,32 @@ impl Template {
         self.0.iter().any(|piece| matches!(piece, Piece::Label(_)))
     }
 
+    fn has(&self, field: &str) -> bool {
+        self.0.iter().any(|piece| matches!(piece, Piece::Field(own) if *own == field))
+    }
+
+    /// Whether two hosts get different texts.
+    pub fn has_host(&self) -> bool {
+        self.has("host")
+    }
+
+    /// Whether two nodes get different texts for their own series.
+    pub fn tells_nodes_apart(&self) -> bool {
+        self.has_host() || self.has("node")
+    }
+
+    /// The placeholders that it would need to give each series of each node its own text.
+    pub fn lacking(&self) -> Vec<&'static str> {
+        let has_plugin = self.has("fullPlugin") || self.has("plugin") && self.has("pluginInstance");
+        let has_type = self.has("fullType") || self.has("type") && self.has("typeInstance");
+        let parts = [
+            ("{host}", self.tells_nodes_apart()),
+            ("{fullPlugin}", has_plugin),
+            ("{fullType}", has_type),
+        ];
+        parts.into_iter().filter(|(_, is_there)| !is_there).map(|(name, _)| name).collect()
+    }
+
     /// The prefix is the user's own text, and goes in as it is. Every other value, empty if it is
     /// absent, goes through `escape`.
     pub fn render(&self, subject: Subject, escape: impl Fn(&str) -> String) -> String {

@@ -3,7 +3,9 @@
 mod amqp;
 mod amqp_faults;
 mod delivery;
+mod home_assistant;
 mod mqtt;
+mod mqtt_consumers;
 mod mqtt_faults;
 
 use pollard_tests::{fed_agent, resource};

@@ -4,7 +4,7 @@ mod amqp;
 mod mqtt;
 
 pub use amqp::{Amqp, Amqp1, AmqpBroker, AmqpContent, AmqpExchange, AmqpFormat};
-pub use mqtt::{Mqtt, MqttBroker, MqttFormat, MqttVersion};
+pub use mqtt::{HomeAssistant, Mqtt, MqttBroker, MqttFormat, MqttVersion};
 
 use super::Output;
 

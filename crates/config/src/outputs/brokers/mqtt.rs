@@ -1,7 +1,9 @@
 //! MQTT.
 
+use pollard_model::wire::template::Template;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
 
 use crate::Problems;
 use crate::fields::{ByteSize, Period, Secret, TlsClient};
@@ -115,6 +117,46 @@ pub enum MqttFormat {
     Json,
     /// An array of those objects for each cycle.
     JsonBatch,
+    /// A bare number, a message for each data source.
+    Value,
+    /// An object of names and numbers for each cycle.
+    FlatJson,
+    /// A cycle's lines in InfluxDB's line protocol.
+    Influx,
+}
+
+/// Makes each node a device in Home Assistant. Unless they are set, `preset` is then `essentials`,
+/// `format` is `flatJson`, and `statusTopic` is `{prefix}/{host}/status`.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", default)]
+pub struct HomeAssistant {
+    /// As in Home Assistant's MQTT settings.
+    #[schemars(length(min = 1, max = 1024))]
+    pub discovery_prefix: String,
+    /// Holds the newest values, which Home Assistant reads. It is written as `topic` is.
+    #[schemars(length(min = 1, max = 1024))]
+    pub state_topic: String,
+}
+
+impl Default for HomeAssistant {
+    fn default() -> Self {
+        Self {
+            discovery_prefix: "homeassistant".into(),
+            state_topic: "{prefix}/{host}/state".into(),
+        }
+    }
+}
+
+fn check_characters(field: &str, topic: &str, problems: &mut Problems) {
+    if topic.contains(|c: char| matches!(c, '+' | '#') || c.is_control()) {
+        problems.add_at(field, "a topic to publish to may hold no +, # or control character");
+    }
+}
+
+fn check_topic_of_node(field: &str, topic: &str, problems: &mut Problems) {
+    if topic.parse().is_ok_and(|topic: Template| !topic.tells_nodes_apart()) {
+        problems.add_at(field, "all nodes would share this topic; add {host}");
+    }
 }
 
 /// Publishes to an MQTT broker.
@@ -131,7 +173,7 @@ pub struct Mqtt {
     /// `{prefix}` in topics.
     #[schemars(length(max = 1024))]
     pub prefix: String,
-    /// By default `{prefix}/{host}/{fullPlugin}/{fullType}`, or `{prefix}/{host}` for batches.
+    /// By default `{prefix}/{host}/{fullPlugin}/{fullType}`, or `{prefix}/{host}` for a cycle.
     /// Also `{node}`, `{plugin}`, `{pluginInstance}`, `{type}`, `{typeInstance}` and
     /// `{labels.NAME}`. What is empty or absent is `_`.
     #[schemars(length(min = 1, max = 1024))]
@@ -153,10 +195,18 @@ pub struct Mqtt {
     pub max_inflight: Option<u16>,
     /// The largest packet that the broker takes, 256 bytes or more. Batches are split to fit.
     pub max_packet_size: ByteSize,
+    /// Spreads messages evenly, for a broker that has a quota. Those beyond it wait in the queue.
+    #[schemars(range(min = 1, max = 1_000_000))]
+    pub max_messages_per_second: Option<u32>,
+    pub home_assistant: Option<HomeAssistant>,
     pub queue: QueueOptions,
     #[serde(flatten, skip_serializing)]
     #[schemars(skip)]
     extra_labels: ExtraLabels,
+    /// A second look at the option that every output has.
+    #[serde(skip_serializing)]
+    #[schemars(skip)]
+    store_rates: bool,
 }
 
 impl Default for Mqtt {
@@ -174,8 +224,11 @@ impl Default for Mqtt {
             status_topic: None,
             max_inflight: None,
             max_packet_size: ByteSize(128 << 10),
+            max_messages_per_second: None,
+            home_assistant: None,
             queue: QueueOptions::default(),
             extra_labels: ExtraLabels::default(),
+            store_rates: Self::STORE_RATES,
         }
     }
 }
@@ -183,15 +236,61 @@ impl Default for Mqtt {
 impl Mqtt {
     pub fn topic(&self) -> &str {
         self.topic.as_deref().unwrap_or(match self.format {
-            MqttFormat::JsonBatch => "{prefix}/{host}",
+            MqttFormat::JsonBatch | MqttFormat::FlatJson | MqttFormat::Influx => "{prefix}/{host}",
             _ => "{prefix}/{host}/{fullPlugin}/{fullType}",
         })
+    }
+
+    /// Whether running totals reach the output as rates.
+    pub fn stores_rates(&self) -> bool {
+        self.store_rates
+    }
+
+    /// Says what the topic lacks, if it gives two series the same one.
+    fn ambiguity(&self) -> Option<String> {
+        let lacking = self.topic().parse::<Template>().ok()?.lacking();
+        (!lacking.is_empty())
+            .then(|| format!("different series would share a topic; add {}", lacking.join(", ")))
+    }
+
+    fn check_home_assistant(&self, problems: &mut Problems) {
+        let Some(HomeAssistant { discovery_prefix, state_topic }) = &self.home_assistant else {
+            return;
+        };
+        let status_topic = self.status_topic.as_deref().unwrap_or_default();
+        check_topic_of_node("statusTopic", status_topic, problems);
+        problems.at("homeAssistant", |problems| {
+            check_characters("discoveryPrefix", discovery_prefix, problems);
+            check_characters("stateTopic", state_topic, problems);
+            checks::template("stateTopic", state_topic, problems);
+            check_topic_of_node("stateTopic", state_topic, problems);
+            if [self.topic(), status_topic, &self.notification_topic].contains(&&**state_topic) {
+                problems.add_at("stateTopic", "must differ from the output's other topics");
+            }
+        });
     }
 }
 
 impl OutputOptions for Mqtt {
     const NAME: &'static str = "mqtt";
     const STORE_RATES: bool = true;
+
+    fn complete(options: &mut Map<String, Value>) {
+        if options.get("homeAssistant").is_some_and(Value::is_object) {
+            options.entry("format").or_insert("flatJson".into());
+            options.entry("statusTopic").or_insert("{prefix}/{host}/status".into());
+            if !options.contains_key("naming") {
+                options.entry("preset").or_insert("essentials".into());
+            }
+        }
+    }
+
+    fn warning(&self) -> Option<String> {
+        // A JSON object names its series, but a broker retains only one for each topic.
+        let needs_topic =
+            self.format == MqttFormat::Collectd || (self.format == MqttFormat::Json && self.retain);
+        self.ambiguity().filter(|_| needs_topic).map(|ambiguity| format!("topic: {ambiguity}"))
+    }
 
     fn check(&self, problems: &mut Problems) {
         self.broker.check(problems);
@@ -204,10 +303,15 @@ impl OutputOptions for Mqtt {
             ("notificationTopic", notification_topic),
             ("statusTopic", status_topic),
         ] {
-            if text.contains(|c: char| matches!(c, '+' | '#') || c.is_control()) {
-                problems
-                    .add_at(field, "a topic to publish to may hold no +, # or control character");
+            check_characters(field, text, problems);
+        }
+        self.check_home_assistant(problems);
+        match self.format {
+            MqttFormat::Value if let Some(ambiguity) = self.ambiguity() => {
+                problems.add_at("topic", ambiguity)
             }
+            MqttFormat::FlatJson => check_topic_of_node("topic", self.topic(), problems),
+            _ => {}
         }
         if self.prefix.contains('{') {
             problems.add_at("prefix", "is plain text; put placeholders in topic");
@@ -215,8 +319,11 @@ impl OutputOptions for Mqtt {
         checks::template("notificationTopic", notification_topic, problems);
         checks::template("statusTopic", status_topic, problems);
         let topic = checks::template("topic", self.topic(), problems);
-        if self.format == MqttFormat::Collectd && topic.is_some_and(|topic| !topic.has_labels()) {
-            self.extra_labels.refuse("use {labels.NAME} in topic, or a JSON format", problems);
+        let has_no_labels =
+            matches!(self.format, MqttFormat::Collectd | MqttFormat::Value | MqttFormat::FlatJson);
+        if has_no_labels && topic.is_some_and(|topic| !topic.has_labels()) {
+            let remedy = "use {labels.NAME} in topic, or the format json, jsonBatch or influx";
+            self.extra_labels.refuse(remedy, problems);
         }
         if self.trailing_nul && self.format != MqttFormat::Collectd {
             problems.add_at("trailingNul", "is only for the format collectd");

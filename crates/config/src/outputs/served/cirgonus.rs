@@ -59,7 +59,7 @@ impl Cirgonus {
 impl OutputOptions for Cirgonus {
     const NAME: &str = "cirgonus";
     const WITHOUT: &[&str] =
-        &["naming", "include", "exclude", "storeRates", "labels", "nodeLabels"];
+        &["preset", "naming", "include", "exclude", "storeRates", "labels", "nodeLabels"];
 
     fn check(&self, problems: &mut Problems) {
         match self.address() {

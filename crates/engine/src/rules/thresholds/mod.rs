@@ -3,6 +3,7 @@
 mod judge;
 mod message;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -99,6 +100,17 @@ impl Thresholds {
 
     pub fn standing(&self) -> impl Iterator<Item = &Notification> {
         self.states.values().filter_map(|state| state.standing.as_deref())
+    }
+
+    /// Each `alert` that a threshold names, and whether it is firing for any series.
+    pub fn named_alerts(&self) -> BTreeMap<&str, bool> {
+        let names = self.all.iter().filter_map(|it| it.threshold.alert.as_deref());
+        let mut is_firing = BTreeMap::from_iter(names.map(|name| (name, false)));
+        let details = self.standing().flat_map(|alert| &alert.meta);
+        for (_, name) in details.filter(|(detail, _)| detail == ALERT) {
+            is_firing.entry(name).and_modify(|is_firing| *is_firing = true);
+        }
+        is_firing
     }
 
     /// The series is missing if no other value has come by `expires_at`.

@@ -27,6 +27,7 @@ fn id(digit: char) -> String {
 struct Node {
     host: TestHost,
     pods: Arc<Pods>,
+    context: Context,
     input: TestInput,
 }
 
@@ -42,7 +43,7 @@ impl Node {
         let kind = kind_named("cgroups");
         let Started::Inline(input) = (kind.start)(&options, &context).unwrap() else { panic!() };
         let input = TestInput { input, out: context.emitter(kind.metrics) };
-        Self { host, pods: context.agent.pods.clone(), input }
+        Self { host, pods: context.agent.pods.clone(), context, input }
     }
 
     /// The pod shop/web, with the container `a` as `app` and the sandbox `5`.
@@ -284,4 +285,30 @@ fn shh_has_its_five_names() {
 fn a_host_without_cgroups_is_no_error() {
     let error = TestHost::new(&[]).start("cgroups", json!({})).try_read(None, Collectd);
     assert!(error.unwrap_err().is::<Unsupported>());
+}
+
+#[test]
+fn a_workload_is_the_sum_of_its_running_pods() {
+    let node = Node::new(json!({}));
+    for (digit, phase) in [('a', "Running"), ('b', "Running"), ('c', "Succeeded")] {
+        let uid = UID.replace('7', &digit.to_string());
+        let path = format!("/kubepods/burstable/pod{uid}");
+        for path in ["/kubepods", "/kubepods/burstable", &path, &format!("{path}/{}", id(digit))] {
+            node.cgroup(path, 1);
+        }
+        let mut pod = manifest(digit);
+        let owner = json!([{"kind": "StatefulSet", "name": "db", "controller": true}]);
+        pod["metadata"] = json!({"namespace": "shop", "name": format!("db-{digit}"), "uid": uid, "ownerReferences": owner});
+        pod["status"]["phase"] = json!(phase);
+        pod["status"]["containerStatuses"][0]["restartCount"] = json!(2);
+        node.apply(pod);
+    }
+    let kind = kind_named("workloads");
+    let Started::Inline(input) = (kind.start)(&json!({}), &node.context).unwrap() else { panic!() };
+    let mut input = TestInput { input, out: node.context.emitter(kind.metrics) };
+    input.read(Naming::Plain);
+    assert_eq!(
+        lines(&input.read(Naming::Plain), |name| name.replace("workload-shop_db/gauge-", "")),
+        "cpu_percent_of_core [0.0]\nmemory_bytes [1200.0]\nrestarts [4.0]\n"
+    );
 }

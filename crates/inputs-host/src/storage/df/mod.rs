@@ -2,6 +2,7 @@
 
 mod selection;
 
+use std::collections::HashSet;
 use std::io::ErrorKind;
 use std::time::{Duration, Instant, SystemTime};
 
@@ -54,14 +55,7 @@ impl Plugin for Df {
     const METRICS: &[&Declared] = METRICS;
 
     fn start(options: Self::Options, context: &Context) -> Result<Started> {
-        let host = context.host().clone();
-        Started::inline(Self {
-            options,
-            table: MountTable::of(&host),
-            table_read_at: boot_time(),
-            host,
-            mounts: Vec::new(),
-        })
+        Started::inline(Self::new(options, context.host().clone()))
     }
 }
 
@@ -105,6 +99,31 @@ impl Input for Df {
 }
 
 impl Df {
+    pub(crate) fn new(options: options::Df, host: Host) -> Self {
+        let table = MountTable::of(&host);
+        Self { options, table, table_read_at: boot_time(), host, mounts: Vec::new() }
+    }
+
+    /// Shows the name, the mount point and the space of each file system that keeps data and
+    /// answers. One that is mounted twice is shown where its path is shortest.
+    pub(crate) fn each_lasting(&mut self, mut see: impl FnMut(&str, &str, &Space)) -> Result<()> {
+        let wait = if self.table.has_been_read() { WAIT } else { FIRST_WAIT };
+        self.follow_mounts()?;
+        let mut lasting = Vec::from_iter(self.mounts.iter_mut().filter(|it| it.keeps_data()));
+        lasting.sort_by_key(|watched| watched.point.len());
+        let mut devices = HashSet::new();
+        lasting.retain(|watched| devices.insert(watched.mount.device.clone()));
+        lasting.iter_mut().for_each(|watched| watched.probe.ask());
+        let deadline = Instant::now() + wait;
+        for watched in lasting {
+            let space = watched.probe.answer(deadline).ok().filter(|space| space.blocks > 0);
+            if let Some((instance, space)) = watched.instance.as_ref().zip(space) {
+                see(instance, &watched.point, &space);
+            }
+        }
+        Ok(())
+    }
+
     fn follow_mounts(&mut self) -> Result<()> {
         if let Some(mounts) = self.table.changed()? {
             let before = std::mem::take(&mut self.mounts);

@@ -41,6 +41,11 @@ pub struct Watched {
 }
 
 impl Watched {
+    /// The root counts whatever it is, since in a container it is an overlay.
+    pub fn keeps_data(&self) -> bool {
+        self.point == "/" || (self.in_node_naming && !is_in("ramfs tmpfs", &self.mount.fs_type))
+    }
+
     pub fn is_read_only(&mut self, host: &Host) -> bool {
         self.mount.read_only || self.ext4.as_mut().is_some_and(|ext4| ext4.has_stopped(host))
     }

@@ -1,12 +1,17 @@
 //! The packets of one connection that the broker has yet to acknowledge.
 
 use std::collections::VecDeque;
+use std::fmt::Display;
+use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use bytes::BytesMut;
 use pollard_engine::delivery::{Failure, Sender};
 use pollard_protocols::mqtt::packet::{self, PUBLISH_OVERHEAD, Packet, Publish};
+use tracing::warn;
 
+use super::joined::Joined;
+use super::pace::Pace;
 use super::record::{MqttRecord, Role};
 use super::refused_topics::RefusedTopics;
 
@@ -51,14 +56,6 @@ pub struct SentPacket {
     verdict: Verdict,
 }
 
-/// A JSON array that may still grow.
-#[derive(Default)]
-struct JsonArray {
-    topic: Vec<u8>,
-    payload: Vec<u8>,
-    messages: usize,
-}
-
 /// The output's options, within the limits that the broker has stated.
 #[derive(Clone, Copy)]
 pub struct PublishSettings {
@@ -68,12 +65,15 @@ pub struct PublishSettings {
     pub max_packet: usize,
     /// The most packets in flight.
     pub window: usize,
+    pub max_per_second: Option<u32>,
+    /// How long the rest of a cycle is waited for, where all of it makes one message.
+    pub linger: Duration,
 }
 
 /// The packets that are not settled yet, oldest first.
 pub struct InFlight {
     pub settings: PublishSettings,
-    /// The most bytes in a packet with a JSON array.
+    /// The most bytes in a packet that joins several records.
     pub max_array: usize,
     pub packets: VecDeque<SentPacket>,
     /// How many of them have no verdict yet.
@@ -84,7 +84,9 @@ pub struct InFlight {
     pub lacks_permission: bool,
     /// The packet id of the oldest, less one. Those after it count on from there.
     id_offset: usize,
-    array: JsonArray,
+    joined: Joined,
+    pub pace: Pace,
+    has_warned: bool,
 }
 
 impl InFlight {
@@ -99,7 +101,9 @@ impl InFlight {
             has_declined: false,
             lacks_permission: false,
             id_offset: 0,
-            array: JsonArray::default(),
+            joined: Joined::default(),
+            pace: Pace::new(settings.max_per_second),
+            has_warned: false,
         }
     }
 
@@ -119,6 +123,7 @@ impl InFlight {
             Verdict::Unsendable("a message is larger than the broker or maxPacketSize allows")
         } else {
             Publish { topic, payload, qos, retain, id }.write(out, v5);
+            self.pace.count_one();
             if qos == 0 { Verdict::Accepted } else { Verdict::Awaited }
         };
         self.awaited += usize::from(verdict == Verdict::Awaited);
@@ -129,17 +134,15 @@ impl InFlight {
     /// [`Self::end_array`] after the last.
     pub fn add(&mut self, out: &mut BytesMut, message: &[u8], refused: &mut RefusedTopics) -> bool {
         let unreadable = MqttRecord { role: Role::Value, topic: &[], payload: &[] };
-        let MqttRecord { role, topic, payload } = MqttRecord::parse(message).unwrap_or(unreadable);
-        if self.array.messages > 0 {
-            let joined = topic.len() + self.array.payload.len() + payload.len() + 2;
-            let fits = joined + PUBLISH_OVERHEAD <= self.max_array.min(self.settings.max_packet);
-            if role == Role::NextOfBatch && self.array.topic == topic && fits {
-                self.array.add(b',', payload);
-                return true;
-            }
-            self.end_array(out);
+        let record = MqttRecord::parse(message).unwrap_or(unreadable);
+        let MqttRecord { role, topic, payload } = record;
+        let max_bytes =
+            self.max_array.min(self.settings.max_packet).saturating_sub(PUBLISH_OVERHEAD);
+        if self.joined.add(&record, max_bytes) {
+            return true;
         }
-        if self.packets.len() >= self.settings.window || out.len() >= WRITE_AT {
+        self.end_array(out);
+        if !self.has_room() || out.len() >= WRITE_AT {
             return false;
         }
         match role {
@@ -150,21 +153,31 @@ impl InFlight {
             }
             Role::Value => self.publish(out, topic, payload, self.settings.retain, 1),
             Role::Notification => self.publish(out, topic, payload, false, 1),
-            Role::FirstOfBatch | Role::NextOfBatch => {
-                topic.clone_into(&mut self.array.topic);
-                self.array.add(b'[', payload);
-            }
+            _ => self.joined.begin(&record),
         }
         true
     }
 
+    /// Whether the window and the pace allow another packet now.
+    pub fn has_room(&self) -> bool {
+        self.packets.len() < self.settings.window && self.pace.allows()
+    }
+
+    /// Writes the message that is being joined, if there is one.
     pub fn end_array(&mut self, out: &mut BytesMut) {
-        if self.array.messages > 0 {
-            let mut array = std::mem::take(&mut self.array);
-            array.payload.push(b']');
-            self.publish(out, &array.topic, &array.payload, self.settings.retain, array.messages);
-            array.payload.clear();
-            self.array = JsonArray { messages: 0, ..array };
+        if self.joined.messages > 0 {
+            let mut joined = std::mem::take(&mut self.joined);
+            joined.end();
+            let messages = std::mem::take(&mut joined.messages);
+            self.publish(out, &joined.topic, joined.payload(), self.settings.retain, messages);
+            self.joined = joined;
+        }
+    }
+
+    /// For a packet that holds nothing of the queue, and so counts as no drop.
+    fn warn_once(&mut self, what: impl Display) {
+        if !std::mem::replace(&mut self.has_warned, true) {
+            warn!("the status topic or one for Home Assistant is not published: {what}");
         }
     }
 
@@ -176,13 +189,14 @@ impl InFlight {
         let index = (usize::from(id) + 2 * Self::IDS - 1 - self.id_offset) % Self::IDS;
         let awaited = self.packets.get_mut(index).filter(|sent| sent.verdict == Verdict::Awaited);
         let Some(sent) = awaited else { return Ok(()) };
+        let mut declined_own = None;
         sent.verdict = match (packet.kind(), code) {
             (packet::PUBACK | packet::PUBREC, 0x80..) if sent.messages > 0 => {
                 self.lacks_permission = code == packet::NOT_AUTHORIZED;
                 Verdict::Declined(code)
             }
             (packet::PUBACK | packet::PUBREC, 0x80..) => {
-                tracing::warn!("the broker declines the status topic: {}", packet::reason(code));
+                declined_own = Some(code);
                 Verdict::Accepted
             }
             (packet::PUBREC, _) => {
@@ -193,6 +207,9 @@ impl InFlight {
         };
         self.has_declined |= sent.verdict != Verdict::Accepted;
         self.awaited -= 1;
+        if let Some(code) = declined_own {
+            self.warn_once(format_args!("the broker declines it: {}", packet::reason(code)));
+        }
         Ok(())
     }
 
@@ -211,6 +228,7 @@ impl InFlight {
             }
             self.id_offset = (self.id_offset + alike) % Self::IDS;
             match verdict {
+                Verdict::Unsendable(why) if messages == 0 => self.warn_once(why),
                 Verdict::Unsendable(why) => sender.give_up(messages, why),
                 _ if messages > 0 => sender.acknowledged(messages),
                 _ => {}
@@ -226,13 +244,5 @@ impl InFlight {
         self.has_declined = false;
         let packets = self.packets.drain(..);
         packets.flat_map(|sent| (0..sent.messages).map(move |_| sent.verdict.to_result())).collect()
-    }
-}
-
-impl JsonArray {
-    fn add(&mut self, separator: u8, element: &[u8]) {
-        self.payload.push(separator);
-        self.payload.extend_from_slice(element);
-        self.messages += 1;
     }
 }

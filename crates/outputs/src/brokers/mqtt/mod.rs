@@ -1,74 +1,47 @@
 //! The MQTT output: a sample becomes a topic and a payload.
 
+mod encoder;
+mod flat_keys;
+mod home_assistant;
 mod in_flight;
+mod joined;
+mod pace;
 mod publisher;
 mod record;
 mod refused_topics;
 mod session;
+mod topics;
 
+use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::Result;
+use encoder::Encoder;
 use futures_util::future::BoxFuture;
-use pollard_config::outputs::brokers::{self as options, MqttFormat};
+use home_assistant::Announcer;
+use pace::Load;
+use pollard_config::outputs::brokers as options;
 use pollard_engine::Context;
 use pollard_engine::delivery::Queue;
 use pollard_engine::output::{Closing, Destination, Output};
-use pollard_model::wire::json::JsonSeries;
-use pollard_model::wire::template::{Subject, Template};
-use pollard_model::wire::text;
-use pollard_model::{Identifier, Labels, Notification, Sample, SeriesMap, shorten};
+use pollard_model::wire::template::Template;
+use pollard_model::{Notification, Sample, Series};
 use pollard_protocols::mqtt::connection::Broker;
 use pollard_protocols::notification;
 use publisher::Publisher;
 use record::{MqttRecord, Role};
-
-/// Far below the protocol's 65,535 bytes, and above any name that an input makes.
-const MAX_TOPIC: usize = 8192;
-
-struct Topics {
-    prefix: String,
-    node: String,
-}
-
-impl Topics {
-    fn render(&self, template: &Template, id: &Identifier, labels: &Labels) -> Box<str> {
-        let subject = Subject { prefix: &self.prefix, node: &self.node, id, labels };
-        let topic = template.render(subject, topic_level);
-        let topic = topic.strip_prefix('/').filter(|_| self.prefix.is_empty()).unwrap_or(&topic);
-        shorten(topic, MAX_TOPIC).into()
-    }
-}
-
-/// Text fit for one level of a topic. Brokers close the connection over a wildcard, a control
-/// character or one of Unicode's non-characters.
-fn topic_level(text: &str) -> String {
-    let is_forbidden = |c: char| {
-        matches!(c, '+' | '#' | '/' | '\u{fdd0}'..='\u{fdef}')
-            || c.is_control()
-            || u32::from(c) & 0xfffe == 0xfffe
-    };
-    if text.is_empty() { "_".into() } else { text.replace(is_forbidden, "_") }
-}
-
-/// What depends only on the series.
-struct KnownSeries {
-    topic: Box<str>,
-    /// `None` in collectd's format.
-    json: Option<Box<JsonSeries>>,
-}
+use topics::Topics;
 
 /// The `mqtt` output.
 pub struct Mqtt {
     queue: Queue,
     topics: Topics,
-    topic: Template,
+    encoder: Encoder,
     notification_topic: Option<Template>,
-    format: MqttFormat,
-    trailing_nul: bool,
-    known: SeriesMap<KnownSeries>,
-    payload: String,
-    in_batch: bool,
+    announcer: Announcer,
+    /// With `maxMessagesPerSecond`.
+    load: Option<Load>,
 }
 
 impl Destination for Mqtt {
@@ -79,21 +52,19 @@ impl Destination for Mqtt {
         let mut broker = Broker::new(options.broker.clone(), &node, &context.health.name);
         let topics = Topics { prefix: options.prefix.clone(), node };
         if let (Some(template), Ok(broker)) = (&options.status_topic, &mut broker) {
-            let id = Identifier { host: context.hostname.clone(), ..Identifier::default() };
-            broker.will_topic =
-                Some(topics.render(&template.parse()?, &id, &Labels::default()).into());
+            broker.will_topic = Some(topics.of_host(template, &context.hostname)?);
         }
         let notification_topic = options.notification_topic.parse()?;
-        let publisher = broker.map(|broker| Publisher::new(broker, &options));
+        let announcer = Announcer::new(&options, &topics, context)?;
+        let publisher = broker
+            .map(|broker| Publisher::new(broker, &options, announcer.retained(), context.interval));
+        let load = |limit| Load::new(&context.health.name, limit, context.interval);
         Ok(Box::new(Self {
             topics,
-            topic: options.topic().parse()?,
+            encoder: Encoder::new(&options, context)?,
             notification_topic: options.notifications.then_some(notification_topic),
-            format: options.format,
-            trailing_nul: options.trailing_nul,
-            known: SeriesMap::default(),
-            payload: String::new(),
-            in_batch: false,
+            announcer,
+            load: options.max_messages_per_second.map(load),
             queue: Queue::with_transport_or_hold(context, &options.queue, publisher),
         }))
     }
@@ -101,32 +72,18 @@ impl Destination for Mqtt {
 
 impl Output for Mqtt {
     fn write(&mut self, sample: &Sample) {
-        let series = &sample.series;
-        let KnownSeries { topic, json } = self.known.get_or_insert_with(series, || {
-            let json =
-                (self.format != MqttFormat::Collectd).then(|| JsonSeries::new(series).into());
-            let topic = self.topics.render(&self.topic, series.id(), series.labels());
-            KnownSeries { topic, json }
-        });
-        self.payload.clear();
-        match json {
-            Some(json) => json.write(&mut self.payload, sample),
-            None => text::write_values(&mut self.payload, sample),
-        }
-        if self.trailing_nul {
-            self.payload.push('\0');
-        }
-        let role = match (self.format, std::mem::replace(&mut self.in_batch, true)) {
-            (MqttFormat::JsonBatch, false) => Role::FirstOfBatch,
-            (MqttFormat::JsonBatch, true) => Role::NextOfBatch,
-            _ => Role::Value,
-        };
-        self.queue
-            .push(1, &[&MqttRecord::head(role, topic), topic.as_bytes(), self.payload.as_bytes()]);
+        self.encoder.write(sample, &self.topics, &mut self.queue);
+        self.announcer.write(sample);
+    }
+
+    fn end_series(&mut self, series: &Arc<Series>) {
+        self.announcer.end_series(series);
     }
 
     fn end_batch(&mut self) {
-        self.in_batch = false;
+        let has_new_state = self.announcer.end_batch();
+        let messages = self.encoder.end_batch() + u64::from(has_new_state);
+        self.load.iter_mut().for_each(|load| load.end_batch(messages));
         self.queue.commit();
     }
 
@@ -139,7 +96,12 @@ impl Output for Mqtt {
         self.queue.commit();
     }
 
+    fn set_alerts(&mut self, is_firing: &BTreeMap<&str, bool>) {
+        self.announcer.set_alerts(is_firing);
+    }
+
     fn close(self: Box<Self>, why: Closing, deadline: Instant) -> BoxFuture<'static, ()> {
+        self.announcer.close(why);
         self.queue.close(why, deadline)
     }
 }

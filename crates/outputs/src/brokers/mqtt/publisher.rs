@@ -2,16 +2,18 @@
 //! known whether a message or the broker's set-up is at fault.
 
 use std::pin::pin;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
-use pollard_config::outputs::brokers::Mqtt;
+use pollard_config::outputs::brokers::{Mqtt, MqttFormat};
 use pollard_engine::delivery::{Batches, Failure, Hold, Refusal, Sender, Setback, Sink, Transport};
 use pollard_net::BackOff;
 use pollard_protocols::mqtt::connection::{Broker, Closed};
 use tokio::time::sleep;
 use tracing::warn;
 
+use super::home_assistant::Retained;
 use super::in_flight::PublishSettings;
 use super::record::{MqttRecord, Role};
 use super::refused_topics::RefusedTopics;
@@ -23,6 +25,8 @@ const ARRAYS_STAY_SMALL: Duration = Duration::from_secs(600);
 /// succession, connections are [`CONNECTION_GAP`] apart.
 const QUICK_CONNECTIONS: u32 = 20;
 const CONNECTION_GAP: Duration = Duration::from_millis(500);
+/// Inputs that run apart deliver their part of a cycle a little later than the others.
+const LINGER: Duration = Duration::from_millis(200);
 
 /// The transport of the `mqtt` output.
 pub struct Publisher {
@@ -36,6 +40,7 @@ pub struct Publisher {
 struct Link {
     broker: Broker,
     settings: PublishSettings,
+    retained: Arc<Retained>,
     session: Option<Session>,
     /// When the connections so far would have ended, had each waited for its gap.
     paced_until: Instant,
@@ -56,7 +61,12 @@ struct SmallArrays {
 }
 
 impl Publisher {
-    pub fn new(broker: Broker, options: &Mqtt) -> Self {
+    pub fn new(
+        broker: Broker,
+        options: &Mqtt,
+        retained: Arc<Retained>,
+        interval: Duration,
+    ) -> Self {
         let qos = options.qos;
         let window = match qos {
             0 => usize::MAX,
@@ -65,11 +75,20 @@ impl Publisher {
             _ => options.max_inflight.unwrap_or(20).into(),
         };
         let max_packet = options.max_packet_size.0 as usize;
-        let settings =
-            PublishSettings { v5: false, qos, retain: options.retain, max_packet, window };
+        let lingers = options.format == MqttFormat::FlatJson || options.home_assistant.is_some();
+        let settings = PublishSettings {
+            v5: false,
+            qos,
+            retain: options.retain,
+            max_packet,
+            window,
+            max_per_second: options.max_messages_per_second,
+            linger: if lingers { LINGER.min(interval / 4) } else { Duration::ZERO },
+        };
         let link = Link {
             broker,
             settings,
+            retained,
             session: None,
             paced_until: Instant::now(),
             refuses_by_closing: false,
@@ -184,7 +203,7 @@ impl Link {
                 self.small_arrays.take_if(|small| small.since.elapsed() > ARRAYS_STAY_SMALL);
                 let ahead = self.paced_until.saturating_duration_since(Instant::now());
                 sleep(ahead.saturating_sub(CONNECTION_GAP * QUICK_CONNECTIONS)).await;
-                let session = Session::open(&self.broker, self.settings).await?;
+                let session = Session::open(&self.broker, self.settings, &self.retained).await?;
                 self.paced_until = self.paced_until.max(Instant::now()) + CONNECTION_GAP;
                 session
             }

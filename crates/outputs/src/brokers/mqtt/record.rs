@@ -12,6 +12,26 @@ pub enum Role {
     NextOfBatch = 2,
     /// Never retained.
     Notification = 3,
+    /// The first members of a cycle's flat object. The payload is the object's time, and then each
+    /// member after a comma, so that an object can begin with any of its records.
+    FirstOfObject = 4,
+    NextOfObject = 5,
+    /// The first of a cycle's lines, with its line end.
+    FirstOfLines = 6,
+    NextOfLines = 7,
+}
+
+impl Role {
+    const ALL: [Self; 8] = [
+        Self::Value,
+        Self::FirstOfBatch,
+        Self::NextOfBatch,
+        Self::Notification,
+        Self::FirstOfObject,
+        Self::NextOfObject,
+        Self::FirstOfLines,
+        Self::NextOfLines,
+    ];
 }
 
 /// A message that has been read back from the queue.
@@ -30,8 +50,7 @@ impl<'a> MqttRecord<'a> {
 
     pub fn parse(message: &'a [u8]) -> Option<Self> {
         let (&[role, high, low], rest) = message.split_first_chunk()?;
-        let roles = [Role::Value, Role::FirstOfBatch, Role::NextOfBatch, Role::Notification];
         let (topic, payload) = rest.split_at_checked(u16::from_be_bytes([high, low]).into())?;
-        Some(Self { role: *roles.get(usize::from(role))?, topic, payload })
+        Some(Self { role: *Role::ALL.get(usize::from(role))?, topic, payload })
     }
 }

@@ -1,13 +1,15 @@
 //! One connection of the publisher, with one write and one wake-up for a cycle's values.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use pollard_engine::delivery::{Failure, Sender};
 use pollard_protocols::mqtt::connection::{Broker, Connection};
 use pollard_protocols::mqtt::packet::{self, ACK_BYTES, Publish};
-use tokio::time::{Instant, sleep_until, timeout, timeout_at};
+use tokio::time::{Instant, sleep, sleep_until, timeout, timeout_at};
 
+use super::home_assistant::{Retained, RetainedMessage};
 use super::in_flight::{InFlight, PublishSettings};
 use super::refused_topics::RefusedTopics;
 
@@ -31,6 +33,7 @@ pub enum Streamed {
 pub struct Session {
     connection: Connection,
     pub in_flight: InFlight,
+    retained: Arc<Retained>,
     pub opened_at: Instant,
     /// Whether the broker has taken a JSON array of several samples.
     pub has_sent_an_array: bool,
@@ -39,7 +42,11 @@ pub struct Session {
 }
 
 impl Session {
-    pub async fn open(broker: &Broker, mut settings: PublishSettings) -> Result<Self> {
+    pub async fn open(
+        broker: &Broker,
+        mut settings: PublishSettings,
+        retained: &Arc<Retained>,
+    ) -> Result<Self> {
         let (mut connection, limits) = broker.connect().await?;
         settings.v5 = connection.v5;
         if let Some(limits) = limits {
@@ -47,6 +54,8 @@ impl Session {
             ensure!(settings.qos <= max_qos, "the broker allows at most QoS {max_qos}");
             let may_retain = limits.retain_available != Some(0);
             ensure!(may_retain || !settings.retain, "the broker does not allow retain");
+            let why = "the broker does not allow retain, which homeAssistant needs";
+            ensure!(may_retain || !retained.has_device(), why);
             if let Some(most) = limits.max_packet_size {
                 settings.max_packet = settings.max_packet.min(most as usize);
             }
@@ -58,9 +67,11 @@ impl Session {
         if let Some(topic) = &broker.will_topic {
             in_flight.publish(&mut connection.output, topic.as_bytes(), b"online", true, 0);
         }
+        retained.connected();
         Ok(Self {
             connection,
             in_flight,
+            retained: retained.clone(),
             opened_at: Instant::now(),
             has_sent_an_array: false,
             has_just_declined: false,
@@ -73,17 +84,27 @@ impl Session {
         sender: &mut Sender,
         refused: &mut RefusedTopics,
     ) -> Result<Streamed> {
-        let PublishSettings { qos, window, .. } = self.in_flight.settings;
+        let PublishSettings { qos, window, linger, .. } = self.in_flight.settings;
         let mut last_progress = Instant::now();
         let mut gather_until = None;
         let mut has_received = false;
+        // Each has its turn to go first, so that a slow pace starves neither.
+        let mut is_queues_turn = false;
         loop {
-            let Self { connection, in_flight, .. } = self;
-            let was_idle = in_flight.awaited == 0;
-            if !in_flight.has_declined {
-                sender.take(|message| in_flight.add(&mut connection.output, message, refused));
+            let was_idle = self.in_flight.awaited == 0;
+            if !self.in_flight.has_declined {
+                is_queues_turn = !is_queues_turn && self.publish_retained();
+                let Self { connection, in_flight, .. } = self;
+                let mut has_taken = false;
+                sender.take(|message| {
+                    let is_added = in_flight.add(&mut connection.output, message, refused);
+                    has_taken |= is_added;
+                    is_added
+                });
                 in_flight.end_array(&mut connection.output);
+                is_queues_turn &= !has_taken;
             }
+            let Self { connection, in_flight, .. } = self;
             let awaited = in_flight.awaited;
             let begins = was_idle && awaited > 0;
             if begins {
@@ -101,7 +122,7 @@ impl Session {
             }
             connection.flush().await?;
             self.settle(sender);
-            let Self { connection, in_flight, .. } = self;
+            let Self { connection, in_flight, retained, .. } = self;
             if in_flight.has_declined && in_flight.awaited == 0 {
                 self.has_just_declined = true;
                 return Ok(Streamed::UntilDeclined(in_flight.take_verdicts()));
@@ -114,6 +135,19 @@ impl Session {
             let has_room = in_flight.packets.len() < window && !in_flight.has_declined;
             let deadline = gather_until.unwrap_or(last_progress + connection.timeout);
             let upkeep = connection.next_upkeep();
+            let lingers =
+                !linger.is_zero() && !is_waiting && !sender.has_waiting() && !retained.has_next();
+            let may_be_ready = has_room && !(is_waiting && sender.is_finished());
+            let ready = async {
+                in_flight.pace.wait().await;
+                tokio::select! {
+                    () = sender.ready() => {}
+                    () = retained.ready() => {}
+                }
+                if lingers {
+                    sleep(linger).await;
+                }
+            };
             tokio::select! {
                 biased;
                 received = connection.receive() => {
@@ -136,9 +170,22 @@ impl Session {
                     }
                     connection.keep_alive()?;
                 }
-                () = sender.ready(), if has_room && !(is_waiting && sender.is_finished()) => {}
+                () = ready, if may_be_ready => {}
             }
         }
+    }
+
+    /// Writes the retained messages that are due, as far as there is room. Says whether it wrote any.
+    fn publish_retained(&mut self) -> bool {
+        let mut has_written = false;
+        while self.in_flight.has_room()
+            && let Some(RetainedMessage { topic, payload }) = self.retained.take_next()
+        {
+            let out = &mut self.connection.output;
+            self.in_flight.publish(out, topic.as_bytes(), payload.as_bytes(), true, 0);
+            has_written = true;
+        }
+        has_written
     }
 
     pub fn settle(&mut self, sender: &mut Sender) {
@@ -166,6 +213,7 @@ impl Session {
         let mut rest = messages.iter().peekable();
         while rest.peek().is_some() {
             let Self { connection, in_flight, .. } = self;
+            in_flight.pace.wait().await;
             while rest
                 .next_if(|message| in_flight.add(&mut connection.output, message, refused))
                 .is_some()
@@ -190,6 +238,7 @@ impl Session {
     /// This publishes one packet of it, and gives the broker time to object.
     pub async fn probe(&mut self, sender: &mut Sender, refused: &mut RefusedTopics) -> Result<()> {
         let Self { connection, in_flight, .. } = self;
+        in_flight.pace.wait().await;
         let window = std::mem::replace(&mut in_flight.settings.window, 1);
         sender.take(|message| in_flight.add(&mut connection.output, message, refused));
         in_flight.end_array(&mut connection.output);
@@ -223,9 +272,18 @@ impl Session {
     }
 
     pub async fn close(mut self, broker: &Broker) -> Result<()> {
-        if let Some(topic) = &broker.will_topic {
-            Publish { topic: topic.as_bytes(), payload: b"offline", qos: 0, retain: true, id: 0 }
-                .write(&mut self.connection.output, self.connection.v5);
+        let status = broker.will_topic.clone().filter(|_| !self.retained.is_deleted());
+        let offline = status.map(|topic| RetainedMessage { topic, payload: "offline".into() });
+        let due = std::iter::from_fn(|| self.retained.take_next());
+        for RetainedMessage { topic, payload } in due.chain(offline) {
+            Publish {
+                topic: topic.as_bytes(),
+                payload: payload.as_bytes(),
+                qos: 0,
+                retain: true,
+                id: 0,
+            }
+            .write(&mut self.connection.output, self.connection.v5);
         }
         self.connection.disconnect().await
     }
