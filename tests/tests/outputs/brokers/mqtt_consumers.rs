@@ -1,12 +1,13 @@
 //! Presets, the formats for readers other than collectd, and the pace.
 
+use std::collections::BTreeSet;
 use std::time::Instant;
 
 use pollard_tests::{
     Agent, Message, Mosquitto, broker_output, fed_agent, named_output, output, plugin_config,
     run_agent, tell, wait_for, wait_until,
 };
-use serde_json::{Value, json};
+use serde_json::Value;
 
 fn to(broker: &Mosquitto, name: &str, options: &str) -> String {
     let address = format!("host: 127.0.0.1, port: {}, prefix: {name}", broker.port);
@@ -91,14 +92,12 @@ fn a_paced_output_is_never_faster_and_loses_nothing() {
         tell(&agent, &String::from_iter((1..=100).map(|n| format!("PUTVAL h/p/gauge {n}:{n}\n"))));
         let payloads = wait_for("all messages", || {
             let own = witness.messages().into_iter().filter(|it| it.qos == qos);
-            let payloads = Vec::from_iter(own.map(|message| message.payload));
+            // Mosquitto changes the order of what it has to hold back for a subscriber.
+            let payloads = BTreeSet::from_iter(own.map(|message| message.payload));
             assert!(payloads.len() as f64 <= 50.0 * start.elapsed().as_secs_f64() + 2.0);
             (payloads.len() >= 100).then_some(payloads)
         });
-        assert_eq!(
-            json!(payloads),
-            json!(Vec::from_iter((1..=100).map(|n| format!("{n}.000:{n}"))))
-        );
+        assert_eq!(payloads, BTreeSet::from_iter((1..=100).map(|n| format!("{n}.000:{n}"))));
     }
     let config = plugin_config("{interval: 200ms, plugins: {memory: {}}}")
         + &to(&broker, "slow", "maxMessagesPerSecond: 2");

@@ -275,15 +275,13 @@ impl Session {
         let status = broker.will_topic.clone().filter(|_| !self.retained.is_deleted());
         let offline = status.map(|topic| RetainedMessage { topic, payload: "offline".into() });
         let due = std::iter::from_fn(|| self.retained.take_next());
-        for RetainedMessage { topic, payload } in due.chain(offline) {
-            Publish {
-                topic: topic.as_bytes(),
-                payload: payload.as_bytes(),
-                qos: 0,
-                retain: true,
-                id: 0,
-            }
-            .write(&mut self.connection.output, self.connection.v5);
+        for RetainedMessage { topic, payload } in Vec::from_iter(due.chain(offline)) {
+            self.in_flight.pace.wait().await;
+            self.in_flight.pace.count_one();
+            let topic = topic.as_bytes();
+            Publish { topic, payload: payload.as_bytes(), qos: 0, retain: true, id: 0 }
+                .write(&mut self.connection.output, self.connection.v5);
+            self.connection.flush().await?;
         }
         self.connection.disconnect().await
     }
