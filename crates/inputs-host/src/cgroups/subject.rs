@@ -13,7 +13,7 @@ use pollard_model::{Identifier, Labels, Text, shorten};
 /// collectd's limit for a field.
 const MAX_INSTANCE: usize = 127;
 /// Only the runtime knows the real one.
-pub(super) const SANDBOX_IMAGE: &str = "pause";
+const SANDBOX_IMAGE: &str = "pause";
 
 /// What is known of a cgroup beyond its files.
 #[derive(Debug, PartialEq)]

@@ -14,7 +14,7 @@ use pollard_model::Naming;
 
 use super::devices::Devices;
 use super::sandbox::IdleUsage;
-use super::subject::{Change, Name, SANDBOX_IMAGE};
+use super::subject::{Change, Name};
 
 metrics! {
     TICKS = collectd("cgroups-<name>/cpu-<user|system>", "Hundredths of a second of CPU, for each cgroup two levels down.");
@@ -48,7 +48,7 @@ metrics! {
     TASK_LIMIT = gauge("container_threads_max", "The limit on processes and threads, if there is one.");
     WAITING = counter("container_pressure_<cpu|memory|io>_waiting_seconds_total", "Time in which some tasks waited for the resource.");
     STALLED = counter("container_pressure_<cpu|memory|io>_stalled_seconds_total", "Time in which all tasks waited for the resource.");
-    TRAFFIC = counter("container_network_<receive|transmit>_<bytes|packets|errors|packets_dropped>_total{interface,+image}", "A counter of the pod's network interface. The image is the sandbox's.");
+    TRAFFIC = counter("container_network_<receive|transmit>_<bytes|packets|errors|packets_dropped>_total{interface}", "A counter of the pod's network interface.");
     QUOTA = gauge("container_spec_cpu_quota", "Microseconds of CPU allowed in each period, if there is a limit.");
     PERIOD = gauge("container_spec_cpu_period", "The period of the CPU limit in microseconds.");
     SHARES = gauge("container_spec_cpu_shares", "The weight for CPU time; 1024 for each core requested.");
@@ -240,10 +240,8 @@ pub(super) fn put_network(out: &mut Emitter, options: &Cgroups, name: &Name, net
             ("dropped", "packets_dropped", DROPPED),
         ] {
             to.collectd(&NETWORK, &[collectd, name], Some([received[column], sent[column]]));
-            for (direction, counts) in [("receive", received), ("transmit", sent)] {
-                let words = [direction, cadvisor, name, SANDBOX_IMAGE];
-                to.cadvisor(&TRAFFIC, &words, Some(counts[column]));
-            }
+            to.cadvisor(&TRAFFIC, &["receive", cadvisor, name], Some(received[column]));
+            to.cadvisor(&TRAFFIC, &["transmit", cadvisor, name], Some(sent[column]));
         }
     }
 }

@@ -90,7 +90,7 @@ fn a_sandboxed_pods_network_is_neither_the_nodes_nor_a_helpers() {
     std::os::unix::fs::symlink("7", node.host.root.path().join("proc/1")).unwrap();
     node.apply(manifest('a'));
     let received = node.read(Cadvisor, "container_network_receive_bytes_total");
-    let labels = format!(r#"id="{POD}",image="pause",interface="eth0",namespace="shop",pod="web""#);
+    let labels = format!(r#"id="{POD}",interface="eth0",namespace="shop",pod="web""#);
     assert_eq!(received[&format!("container_network_receive_bytes_total{{{labels}}}")], [100.0]);
     assert_eq!(received.len(), 2);
 }
